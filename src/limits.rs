@@ -1,0 +1,19 @@
+//! The stated limits. Anything past one is refused before work begins.
+
+/// The most coordinates a point may have.
+pub const MAX_DIMENSIONS: usize = 256;
+
+/// The largest magnitude of a coordinate. Below it, no squared distance overflows.
+pub const MAX_COORDINATE: f64 = 1e150;
+
+/// The most points one file may hold.
+pub const MAX_POINTS: u64 = 1 << 48;
+
+/// The most attribute columns one file may hold.
+pub const MAX_COLUMNS: usize = 4096;
+
+/// The most points a leaf may be asked to hold.
+pub const MAX_LEAF_SIZE: usize = 65_536;
+
+/// The deepest nesting of a filter expression.
+pub const MAX_FILTER_DEPTH: usize = 64;

@@ -1,0 +1,3 @@
+//! The `nearfile` command.
+
+fn main() {}
