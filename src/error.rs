@@ -1,5 +1,8 @@
 //! Everything that can go wrong.
 
+use std::io;
+use std::path::{Path, PathBuf};
+
 use crate::ColumnType;
 
 /// The result of every fallible call in this crate.
@@ -9,6 +12,144 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// The operating system refused a read or a write.
+    #[error("cannot {action} {}: {cause}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// What was being done, as a verb.
+        action: &'static str,
+        /// The file or directory.
+        path: PathBuf,
+        /// The system's error.
+        cause: io::Error,
+    },
+
+    /// The file is something other than an index.
+    #[error("not a nearfile index: {found}")]
+    #[non_exhaustive]
+    NotAnIndex {
+        /// What it is instead, as far as can be told.
+        found: &'static str,
+    },
+
+    /// A later release wrote the file, in a format version that this one cannot read.
+    #[error(
+        "the header (page 0) gives format version {found}, newer than version {supported}, \
+         which this release reads; upgrade nearfile"
+    )]
+    #[non_exhaustive]
+    NewerVersion {
+        /// The file's version.
+        found: u32,
+        /// The newest version this release reads.
+        supported: u32,
+    },
+
+    /// The file needs a feature that this release lacks.
+    #[error("the file uses {feature}, which this release does not know; upgrade nearfile")]
+    #[non_exhaustive]
+    Unsupported {
+        /// The section or code that is unknown.
+        feature: String,
+    },
+
+    /// The file is shorter than its header says.
+    #[error(
+        "the file is truncated: it has {found} of {expected} bytes and ends at page {}, \
+         in section {section}; copy or build it again",
+        found / 4096
+    )]
+    #[non_exhaustive]
+    Truncated {
+        /// The length that the header gives.
+        expected: u64,
+        /// The actual length.
+        found: u64,
+        /// The first section that is incomplete.
+        section: &'static str,
+    },
+
+    /// A page does not match its checksum.
+    #[error(
+        "the file is damaged: page {page}, in section {section}, fails its checksum; \
+         copy or build it again"
+    )]
+    #[non_exhaustive]
+    Damaged {
+        /// The section that holds the page.
+        section: &'static str,
+        /// The page, counted from the start of the file.
+        page: u64,
+    },
+
+    /// The checksums hold, but the content breaks the format's rules.
+    #[error("the file is malformed: in section {section} (page {page}), {problem}")]
+    #[non_exhaustive]
+    Malformed {
+        /// The section at fault.
+        section: &'static str,
+        /// The page at fault, or else the section's first.
+        page: u64,
+        /// The rule that is broken.
+        problem: String,
+    },
+
+    /// A point or query has the wrong number of coordinates.
+    #[error("{} has {found} coordinates, but the index has {expected}", subject(*row))]
+    #[non_exhaustive]
+    WrongDimension {
+        /// The zero-based row, or `None` for a single query.
+        row: Option<u64>,
+        /// The index's dimension.
+        expected: usize,
+        /// The number of coordinates given.
+        found: usize,
+    },
+
+    /// A coordinate is NaN, infinite or out of range.
+    #[error("{} has {value:?} on axis {axis}: {rule}", subject(*row))]
+    #[non_exhaustive]
+    BadCoordinate {
+        /// The zero-based row, or `None` for a single query.
+        row: Option<u64>,
+        /// The zero-based axis.
+        axis: usize,
+        /// The coordinate.
+        value: f64,
+        /// What a coordinate must be.
+        rule: &'static str,
+    },
+
+    /// Two points have the same id.
+    #[error("id {id} is repeated, in rows {first_row} and {second_row}; ids must be unique")]
+    #[non_exhaustive]
+    RepeatedId {
+        /// The id.
+        id: u64,
+        /// The first zero-based row that has it.
+        first_row: u64,
+        /// The second.
+        second_row: u64,
+    },
+
+    /// A radius is negative or NaN.
+    #[error("the radius is {radius:?}; it must be zero or more")]
+    #[non_exhaustive]
+    BadRadius {
+        /// The radius.
+        radius: f64,
+    },
+
+    /// No attribute column has this name.
+    #[error("there is no column {name:?}; {}", listing(known))]
+    #[non_exhaustive]
+    UnknownColumn {
+        /// The name asked for.
+        name: String,
+        /// The names that exist.
+        known: Vec<String>,
+    },
+
     /// A value does not suit its column.
     #[error("column {column:?} holds {expected} values, but was given {found}")]
     #[non_exhaustive]
@@ -20,4 +161,57 @@ pub enum Error {
         /// The value, as text.
         found: String,
     },
+
+    /// An option or argument is out of range, past a [limit](crate::limits), or at odds with
+    /// another.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What is wrong.
+        problem: String,
+    },
+}
+
+fn subject(row: Option<u64>) -> String {
+    row.map_or_else(|| "the query".to_owned(), |row| format!("row {row}"))
+}
+
+fn listing(known: &[String]) -> String {
+    if known.is_empty() {
+        return "the index has no attribute columns".to_owned();
+    }
+    let quoted: Vec<String> = known.iter().map(|name| format!("{name:?}")).collect();
+    format!("the columns are {}", quoted.join(", "))
+}
+
+impl Error {
+    pub(crate) fn invalid(problem: impl Into<String>) -> Self {
+        Self::Invalid { problem: problem.into() }
+    }
+
+    /// An argument for `map_err` that names the action and the path.
+    pub(crate) fn io<'a>(action: &'static str, path: &'a Path) -> impl Fn(io::Error) -> Self + 'a {
+        move |cause| Self::Io { action, path: path.to_owned(), cause }
+    }
+}
+
+/// An [`Error`] one word wide, so that results on the hot path stay in registers.
+#[derive(Debug)]
+pub(crate) struct Fault(Box<Error>);
+
+/// The result of reading from a file that may be damaged.
+pub(crate) type Checked<T> = Result<T, Fault>;
+
+impl From<Error> for Fault {
+    #[cold]
+    fn from(error: Error) -> Self {
+        Self(Box::new(error))
+    }
+}
+
+impl From<Fault> for Error {
+    #[cold]
+    fn from(fault: Fault) -> Self {
+        *fault.0
+    }
 }

@@ -1,8 +1,47 @@
 //! Exact nearest-neighbour and range queries, straight from a memory-mapped file.
+//!
+//! A [`Builder`] writes points into one `.near` file. Any process can then open it as an
+//! [`Index`], which takes microseconds at any size, and query it without deserialising anything.
+//!
+//! ```
+//! use nearfile::{Builder, Index};
+//!
+//! # let directory = tempfile::tempdir().unwrap();
+//! # let path = directory.path().join("cloud.near");
+//! let coordinates = [0.0, 0.0, 0.0, /**/ 1.0, 2.0, 2.0, /**/ 9.0, 9.0, 9.0];
+//! Builder::new(3).points(&coordinates).write(&path)?;
+//!
+//! let index = Index::open(&path)?;
+//! let origin = [0.0, 0.0, 0.0];
+//! assert_eq!(index.nearest(&origin)?.map(|neighbor| neighbor.id), Some(0));
+//! assert_eq!(index.knn(&origin, 2)?[1].distance, 3.0);
+//! assert_eq!(index.within(&origin, 3.0)?.len(), 2);
+//! # Ok::<(), nearfile::Error>(())
+//! ```
+//!
+//! # What an answer is
+//!
+//! - It equals a brute-force scan, for every tree, thread count and instruction set.
+//! - Distances are true distances, computed in `f64`. Radii and boxes include their edges.
+//! - Neighbours rank by distance (for the Euclidean metric, by its square) and then by id.
+//! - A damaged file gives the right answer or an [`Error`] that names the section and page.
 
+mod build;
 mod error;
+mod filter;
+mod format;
+mod geometry;
+mod index;
 pub mod limits;
+mod search;
+mod trees;
 mod value;
 
+pub use build::{Builder, Progress, Stream};
 pub use error::{Error, Result};
+pub use filter::{Expr, Filter, Operand, col};
+pub use format::{Field, Schema, TreeKind};
+pub use geometry::{Kernel, Metric, Scalar, Space};
+pub use index::{BoxQuery, Explanation, Index, Info, Point, Query, Report, SectionInfo};
+pub use search::collect::Neighbor;
 pub use value::{Column, ColumnType, Value};

@@ -1,6 +1,7 @@
 //! Attribute values, and columns of them on their way into a file.
 
 use std::fmt;
+use std::ops::Range;
 
 use crate::{Error, Result};
 
@@ -61,7 +62,7 @@ impl Value<'_> {
             Self::Bool(value) => u64::from(value),
             Self::Int(value) => value as u64 ^ SIGN,
             Self::UInt(value) => value,
-            Self::Float(value) if value.is_sign_negative() => !value.to_bits(),
+            Self::Float(value) if value.is_sign_negative() => SIGN - value.abs().to_bits(),
             Self::Float(value) => value.to_bits() | SIGN,
             Self::Text(text) => {
                 let mut prefix = [0; 8];
@@ -72,16 +73,31 @@ impl Value<'_> {
         }
     }
 
+    /// The value with its type, for messages.
+    pub(crate) fn describe(self) -> String {
+        match self {
+            Self::Null => "null".to_owned(),
+            Self::Bool(value) => format!("the boolean {value}"),
+            Self::Int(value) => format!("the integer {value}"),
+            Self::UInt(value) => format!("the unsigned integer {value}"),
+            Self::Float(value) => format!("the float {value:?}"),
+            Self::Text(text) => format!("the text {text:?}"),
+        }
+    }
+
     /// The inverse of [`Value::key`]; `None` for text, which a key does not hold whole.
     pub(crate) fn from_key(kind: ColumnType, key: u64) -> Option<Self> {
         Some(match kind {
             ColumnType::Bool => Self::Bool(key != 0),
             ColumnType::Int => Self::Int((key ^ SIGN) as i64),
             ColumnType::UInt => Self::UInt(key),
-            ColumnType::Float if key & SIGN == 0 => Self::Float(f64::from_bits(!key)),
-            ColumnType::Float => Self::Float(f64::from_bits(key ^ SIGN)),
+            ColumnType::Float => Self::Float(Self::float_of(key)),
             ColumnType::Text => return None,
         })
+    }
+
+    pub(crate) fn float_of(key: u64) -> f64 {
+        if key < SIGN { -f64::from_bits(SIGN - key) } else { f64::from_bits(key - SIGN) }
     }
 }
 
@@ -153,7 +169,7 @@ impl Column {
         Ok(column)
     }
 
-    /// Appends a value. A float that is NaN is stored as null.
+    /// Appends a value. A float that is NaN is stored as null, and negative zero as zero.
     ///
     /// # Errors
     /// [`Error::WrongType`] unless the value is null or of the column's type.
@@ -163,28 +179,28 @@ impl Column {
             Value::Float(number) if number.is_nan() => Value::Null,
             value => value,
         };
-        let cell = match (self.kind, value) {
-            (ColumnType::Text, Value::Null) => self.text.len() as u64,
-            (ColumnType::Text, Value::Text(text)) => {
-                self.text.push_str(text);
-                self.text.len() as u64
-            }
+        self.check(value)?;
+        if let Value::Text(text) = value {
+            self.text.push_str(text);
+        }
+        let cell = if self.kind == ColumnType::Text { self.text.len() as u64 } else { value.key() };
+        self.cells.push(cell);
+        self.nulls.push(matches!(value, Value::Null));
+        Ok(())
+    }
+
+    /// Checks that a value could be pushed.
+    #[inline]
+    pub(crate) fn check(&self, value: Value<'_>) -> Result<()> {
+        match (self.kind, value) {
             (_, Value::Null)
             | (ColumnType::Bool, Value::Bool(_))
             | (ColumnType::Int, Value::Int(_))
             | (ColumnType::UInt, Value::UInt(_))
-            | (ColumnType::Float, Value::Float(_)) => value.key(),
-            _ => {
-                return Err(Error::WrongType {
-                    column: self.name.clone(),
-                    expected: self.kind,
-                    found: format!("{value:?}"),
-                });
-            }
-        };
-        self.cells.push(cell);
-        self.nulls.push(matches!(value, Value::Null));
-        Ok(())
+            | (ColumnType::Float, Value::Float(_))
+            | (ColumnType::Text, Value::Text(_)) => Ok(()),
+            _ => Err(Error::WrongType { column: self.name.clone(), expected: self.kind, found: value.describe() }),
+        }
     }
 
     /// The value in a row, or `None` past the last row.
@@ -193,11 +209,43 @@ impl Column {
         if *self.nulls.get(row)? {
             return Some(Value::Null);
         }
-        let cell = self.cells[row];
-        Value::from_key(self.kind, cell).or_else(|| {
-            let start = row.checked_sub(1).map_or(0, |before| self.cells[before]);
-            Some(Value::Text(&self.text[start as usize..cell as usize]))
-        })
+        Value::from_key(self.kind, self.cells[row]).or_else(|| Some(Value::Text(&self.text[self.span(row)])))
+    }
+
+    /// Every value, in order.
+    #[inline]
+    pub fn values(&self) -> impl Iterator<Item = Value<'_>> {
+        (0..self.len()).map(|row| self.get(row).unwrap_or(Value::Null))
+    }
+
+    /// The values of a text column, end to end.
+    pub(crate) fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// A column of the values in these rows.
+    pub(crate) fn gather(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
+        let mut column = Self::new(self.name.clone(), self.kind);
+        column.nulls = match self.nulls.contains(&true) {
+            true => rows.clone().map(|row| self.nulls[row]).collect(),
+            false => rows.clone().map(|_| false).collect(),
+        };
+        if self.kind != ColumnType::Text {
+            column.cells = rows.map(|row| self.cells[row]).collect();
+            return column;
+        }
+        let spans: Vec<_> = rows.map(|row| self.span(row)).collect();
+        for span in spans {
+            column.text.push_str(&self.text[span]);
+            column.cells.push(column.text.len() as u64);
+        }
+        column
+    }
+
+    /// Where a row of a text column lies in `text`.
+    #[inline]
+    fn span(&self, row: usize) -> Range<usize> {
+        row.checked_sub(1).map_or(0, |before| self.cells[before] as usize)..self.cells[row] as usize
     }
 
     /// The column's name.

@@ -1,0 +1,185 @@
+//! Working columns in memory.
+
+use std::io;
+use std::ops::Range;
+
+use fearless_simd::{f64x4, mask64x4, prelude::*};
+use rayon::prelude::*;
+use smallvec::SmallVec;
+
+use super::select::Selector;
+use super::store::{Cell, Cut, PIECE, Store, Visit};
+use crate::Kernel;
+use crate::geometry::Interval;
+use crate::geometry::simd::dispatch;
+
+/// Columns of equal length, and a spare one to split them through.
+pub(super) struct Table {
+    columns: Vec<Vec<f64>>,
+    spare: Vec<f64>,
+}
+
+impl Table {
+    pub fn new(columns: usize, count: usize) -> Self {
+        Self { columns: (0..columns).map(|_| vec![0.0; count]).collect(), spare: vec![0.0; count] }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.spare.len() as u64
+    }
+
+    /// Has `fill` write stretches of all the columns in parallel, given where each begins.
+    pub fn fill(&mut self, fill: impl Fn(usize, &mut [&mut [f64]]) + Sync) {
+        const STRETCH: usize = 1 << 16;
+        let mut stretches: Vec<Vec<&mut [f64]>> = Vec::new();
+        stretches.resize_with(self.spare.len().div_ceil(STRETCH), Vec::new);
+        for column in &mut self.columns {
+            for (stretch, values) in stretches.iter_mut().zip(column.chunks_mut(STRETCH)) {
+                stretch.push(values);
+            }
+        }
+        stretches.par_iter_mut().enumerate().for_each(|(number, columns)| fill(number * STRETCH, columns));
+    }
+
+    pub fn column(&self, column: usize) -> &[f64] {
+        &self.columns[column]
+    }
+
+    /// The table as the points from position `first` on.
+    pub fn view(&mut self, kernel: Kernel, first: u64) -> Memory<'_> {
+        Memory::new(kernel, first, self.columns.iter_mut().map(Vec::as_mut_slice).collect(), &mut self.spare)
+    }
+}
+
+/// A stretch of a [`Table`], which one thread may reorder.
+pub(super) struct Memory<'a> {
+    kernel: Kernel,
+    first: u64,
+    columns: Vec<&'a mut [f64]>,
+    spare: &'a mut [f64],
+    /// For each four points of the cell being split, those that go first.
+    sides: Vec<u8>,
+    selector: Selector,
+}
+
+/// Notes which of `keys` go first, four to a byte.
+#[inline(always)]
+pub(super) fn choose_sides<S: Simd>(simd: S, keys: &[f64], cut: &mut Cut, sides: &mut Vec<u8>) {
+    let (fours, tail) = keys.as_chunks::<4>();
+    let mut last = [f64::INFINITY; 4];
+    last[..tail.len()].copy_from_slice(tail);
+    sides.resize(fours.len() + 1, 0);
+    let (whole, end) = sides.split_at_mut(fours.len());
+    for (fours, sides) in [(fours, whole), (&[last], end)] {
+        for (four, side) in fours.iter().zip(sides) {
+            let four = f64x4::load_array_ref(simd, four);
+            *side = four.simd_lt(cut.at).to_bitmask() as u8;
+            if cut.ties > 0 {
+                let mut tied = four.simd_eq(cut.at).to_bitmask() as u8;
+                while tied != 0 && cut.ties > 0 {
+                    *side |= tied & tied.wrapping_neg();
+                    tied &= tied - 1;
+                    cut.ties -= 1;
+                }
+            }
+        }
+    }
+}
+
+/// Moves the values that go first to the front, and the others into `spare`, each in order. Gives
+/// the number that go first.
+#[inline(always)]
+pub(super) fn deal<S: Simd>(simd: S, values: &mut [f64], sides: &[u8], spare: &mut [f64]) -> usize {
+    let (mut front, whole) = (0, values.len() / 4);
+    let spare = &mut spare[..values.len()];
+    for (at, &side) in (0..).step_by(4).zip(&sides[..whole]) {
+        let four = f64x4::from_slice(simd, &values[at..at + 4]);
+        let first = mask64x4::from_bitmask(simd, side.into());
+        four.compress(first).store_slice(&mut values[front..front + 4]);
+        four.compress(!first).store_slice(&mut spare[at - front..at - front + 4]);
+        front += side.count_ones() as usize;
+    }
+    for at in whole * 4..values.len() {
+        (values[front], spare[at - front]) = (values[at], values[at]);
+        front += usize::from(sides[whole] >> (at % 4) & 1);
+    }
+    front
+}
+
+impl<'a> Memory<'a> {
+    fn new(kernel: Kernel, first: u64, columns: Vec<&'a mut [f64]>, spare: &'a mut [f64]) -> Self {
+        Self { kernel, first, columns, spare, sides: Vec::new(), selector: Selector::default() }
+    }
+
+    fn range(&self, positions: &Range<u64>) -> Range<usize> {
+        (positions.start - self.first) as usize..(positions.end - self.first) as usize
+    }
+
+    /// All of this stretch, as a cell in `axes` dimensions.
+    pub fn cell(&self, axes: usize) -> Cell {
+        let side = |values: &&mut [f64]| dispatch!(self.kernel, simd => Interval::around(simd, values));
+        Cell {
+            positions: self.first..self.first + self.spare.len() as u64,
+            extent: self.columns[..axes].iter().map(side).collect(),
+        }
+    }
+
+    /// One stretch for each of some ranges, which ascend and do not overlap.
+    pub fn divide(&mut self, ranges: impl Iterator<Item = Range<u64>>) -> Vec<Memory<'_>> {
+        let mut rest: Vec<&mut [f64]> = self.columns.iter_mut().map(|column| &mut **column).collect();
+        rest.push(self.spare);
+        let mut next = self.first;
+        let take = |range: Range<u64>| {
+            let (skip, end) = ((range.start - next) as usize, (range.end - next) as usize);
+            next = range.end;
+            let mut columns = Vec::with_capacity(rest.len());
+            for column in &mut rest {
+                let (taken, after) = std::mem::take(column).split_at_mut(end);
+                *column = after;
+                columns.push(&mut taken[skip..]);
+            }
+            let spare = columns.pop().unwrap_or_default();
+            Memory::new(self.kernel, range.start, columns, spare)
+        };
+        ranges.map(take).collect()
+    }
+}
+
+impl Store for Memory<'_> {
+    fn scan(&mut self, positions: Range<u64>, columns: Range<usize>, visit: Visit<'_>) -> io::Result<()> {
+        let range = self.range(&positions);
+        for start in range.clone().step_by(PIECE) {
+            let piece = start..range.end.min(start + PIECE);
+            let slices: SmallVec<[&[f64]; 8]> = self.columns[columns.clone()].iter().map(|column| &column[piece.clone()]).collect();
+            visit(&slices)?;
+        }
+        Ok(())
+    }
+
+    fn select(&mut self, cell: &Cell, axis: usize, count: u64) -> io::Result<Cut> {
+        let values = &self.columns[axis][self.range(&cell.positions)];
+        Ok(dispatch!(self.kernel, simd => self.selector.cut(simd, values, cell.extent[axis], count as usize)))
+    }
+
+    fn split(&mut self, cell: &Cell, axis: usize, mut cut: Cut) -> io::Result<[Cell; 2]> {
+        let range = self.range(&cell.positions);
+        let mut halves = [cell.clone(), cell.clone()];
+        let mut front = 0;
+        dispatch!(self.kernel, simd => {
+            choose_sides(simd, &self.columns[axis][range.clone()], &mut cut, &mut self.sides);
+            for (column, values) in self.columns.iter_mut().enumerate() {
+                let values = &mut values[range.clone()];
+                front = deal(simd, values, &self.sides, self.spare);
+                let (first, second) = values.split_at_mut(front);
+                second.copy_from_slice(&self.spare[..second.len()]);
+                if column < cell.extent.len() {
+                    halves[0].extent[column] = Interval::around(simd, first);
+                    halves[1].extent[column] = Interval::around(simd, second);
+                }
+            }
+        });
+        halves[0].positions.end = cell.positions.start + front as u64;
+        halves[1].positions.start = halves[0].positions.end;
+        Ok(halves)
+    }
+}

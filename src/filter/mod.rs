@@ -1,0 +1,9 @@
+//! Filters on attributes: expressions as users write them, and the plans they compile to.
+
+mod expr;
+mod plan;
+mod set;
+
+pub use expr::{Expr, Operand, col};
+pub use plan::Filter;
+pub(crate) use plan::Plan;

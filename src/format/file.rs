@@ -1,0 +1,216 @@
+//! An open file, whose pages are checked the first time they are read.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use byteorder::{ByteOrder, LE};
+use memmap2::Mmap;
+
+use super::header::{Header, Placement, SectionKind};
+use super::pages::{PAGE, entry_of, seal};
+use crate::error::{Checked, Fault};
+use crate::geometry::simd::prefetch;
+use crate::{Error, Result};
+
+/// The bytes of a whole file, wherever they are.
+pub(crate) enum Bytes {
+    Mapped(Mmap),
+    Held(Box<dyn AsRef<[u8]> + Send + Sync>),
+}
+
+impl Bytes {
+    pub fn map(path: &Path) -> Result<Self> {
+        // Opening a named pipe would wait for a writer, so look before opening.
+        let kind = path.metadata().map_err(Error::io("open", path))?.file_type();
+        if !kind.is_file() {
+            let found = if kind.is_dir() { "it is a directory" } else { "it is not a regular file" };
+            return Err(Error::NotAnIndex { found });
+        }
+        let file = File::open(path).map_err(Error::io("open", path))?;
+        // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in
+        // place. No mapping can guard against another program that rewrites or truncates the file;
+        // `Index::open` documents that and the way round it.
+        #[allow(unsafe_code)]
+        let map = unsafe { Mmap::map(&file) }.map_err(Error::io("map", path))?;
+        Ok(Self::Mapped(map))
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> &[u8] {
+        match self {
+            Self::Mapped(map) => map,
+            Self::Held(bytes) => (**bytes).as_ref(),
+        }
+    }
+}
+
+pub(crate) struct IndexFile {
+    pub header: Header,
+    pub bytes: Arc<Bytes>,
+    /// The known sections by code; one that is absent is empty.
+    places: [Placement; SectionKind::Checksums as usize + 1],
+    /// One bit a page, set once its checksum has matched.
+    checked: Box<[AtomicU64]>,
+}
+
+impl IndexFile {
+    /// Reads the header and checks the length.
+    pub fn new(bytes: Arc<Bytes>) -> Result<Self> {
+        let header = Header::decode(bytes.get())?;
+        let (expected, found) = (header.length, bytes.get().len() as u64);
+        if found < expected {
+            let section = header.section_at(found / PAGE as u64);
+            return Err(Error::Truncated { expected, found, section });
+        }
+        if found > expected {
+            let problem = format!("the length is given as {expected} bytes, but is {found}");
+            return Err(Error::Malformed { section: "header", page: 0, problem });
+        }
+        let mut places =
+            std::array::from_fn(|code| Placement { code: code as u32, ..Placement::default() });
+        for section in &header.sections {
+            if let Some(place) = places.get_mut(section.code as usize) {
+                *place = *section;
+            }
+        }
+        let words = (expected / PAGE as u64).div_ceil(64);
+        let checked = (0..words).map(|_| AtomicU64::new(0)).collect();
+        Ok(Self { header, bytes, places, checked })
+    }
+
+    pub fn pages(&self) -> u64 {
+        self.header.length / PAGE as u64
+    }
+
+    #[inline(always)]
+    pub fn section(&self, kind: SectionKind) -> Section<'_> {
+        let place = &self.places[kind as usize];
+        let bytes = self.bytes.get().get(place.offset as usize..(place.offset + place.length) as usize);
+        Section {
+            bytes: bytes.unwrap_or_default(),
+            first_page: place.offset as usize / PAGE,
+            checked: &self.checked,
+            file: self,
+            kind,
+        }
+    }
+
+    /// The pages read since the file was opened: the header, those checked, and their checksums.
+    pub fn pages_touched(&self) -> u64 {
+        let mut touched = std::collections::BTreeSet::from([0]);
+        for (word, first) in self.checked.iter().zip((0..).step_by(64)) {
+            let word = word.load(Relaxed);
+            for page in (first..first + 64).filter(|page| word >> (page % 64) & 1 == 1) {
+                touched.extend([page, entry_of(self.table_page(), page).0]);
+            }
+        }
+        touched.len() as u64
+    }
+
+    fn table_page(&self) -> u64 {
+        self.places[SectionKind::Checksums as usize].first_page()
+    }
+
+    /// Checks any page against its checksum. The error names the page of the checksum table if
+    /// that is what is damaged.
+    pub fn check_page(&self, page: u64) -> Result<()> {
+        let damaged = |page| Error::Damaged { section: self.header.section_at(page), page };
+        let read = |page: u64| {
+            let start = page as usize * PAGE;
+            self.bytes.get().get(start..start + PAGE).ok_or_else(|| damaged(page))
+        };
+        let salt = self.header.salt;
+        if page >= self.table_page() {
+            let bytes = read(page)?;
+            let sealed = LE::read_u32(&bytes[PAGE - 4..]) == seal(bytes, page, salt);
+            return if sealed { Ok(()) } else { Err(damaged(page)) };
+        }
+        let (table_page, offset) = entry_of(self.table_page(), page);
+        if page > 0 && LE::read_u32(&read(table_page)?[offset..]) != crc32fast::hash(read(page)?) ^ salt {
+            self.check_page(table_page)?;
+            return Err(damaged(page));
+        }
+        self.checked[page as usize / 64].fetch_or(1 << (page % 64), Relaxed);
+        Ok(())
+    }
+}
+
+/// A section of an open file.
+#[derive(Clone, Copy)]
+pub(crate) struct Section<'a> {
+    bytes: &'a [u8],
+    first_page: usize,
+    checked: &'a [AtomicU64],
+    file: &'a IndexFile,
+    kind: SectionKind,
+}
+
+impl<'a> Section<'a> {
+    pub fn len(&self) -> u64 {
+        self.bytes.len() as u64
+    }
+
+    #[inline(always)]
+    fn is_checked(&self, page: usize) -> bool {
+        self.checked.get(page / 64).is_some_and(|word| word.load(Relaxed) >> (page % 64) & 1 == 1)
+    }
+
+    /// `length` bytes from `offset`, all on pages whose checksums hold.
+    #[inline(always)]
+    pub fn read(&self, offset: u64, length: usize) -> Checked<&'a [u8]> {
+        let start = usize::try_from(offset).unwrap_or(usize::MAX);
+        if let Some(bytes) = self.bytes.get(start..start.wrapping_add(length))
+            && (1..=PAGE).contains(&length)
+            && self.is_checked(self.first_page + start / PAGE)
+            && self.is_checked(self.first_page + (start + length - 1) / PAGE)
+        {
+            return Ok(bytes);
+        }
+        Self::check_and_read(self.file, self.kind, start, length)
+    }
+
+    /// Takes the section by name rather than by reference, so that a caller's copy of it can stay
+    /// in registers.
+    #[cold]
+    #[inline(never)]
+    fn check_and_read(file: &'a IndexFile, kind: SectionKind, start: usize, length: usize) -> Checked<&'a [u8]> {
+        let section = file.section(kind);
+        let Some(bytes) = section.bytes.get(start..start.wrapping_add(length)) else {
+            return Err(section.malformed(0, format!("{length} bytes at {start} lie past the end")));
+        };
+        for page in start / PAGE..(start + length).div_ceil(PAGE) {
+            if !section.is_checked(section.first_page + page) {
+                file.check_page((section.first_page + page) as u64)?;
+            }
+        }
+        Ok(bytes)
+    }
+
+    /// Starts loading bytes that a later `read` will probably want.
+    #[inline(always)]
+    pub fn prefetch(&self, offset: u64, length: usize) {
+        if let Some(bytes) = self.bytes.get(offset as usize..(offset as usize).wrapping_add(length)) {
+            for line in bytes.chunks(64) {
+                prefetch(&line[0]);
+            }
+        }
+    }
+
+    /// The error for a broken rule at `offset`.
+    #[cold]
+    pub fn malformed(self, offset: u64, problem: impl Into<String>) -> Fault {
+        let section = self.file.places[self.kind as usize].name();
+        let page = self.first_page as u64 + offset / PAGE as u64;
+        Error::Malformed { section, page, problem: problem.into() }.into()
+    }
+
+    /// Checks that the section is as long as the header's counts imply.
+    pub fn expect_length(self, expected: u64) -> Checked<()> {
+        if self.len() == expected {
+            return Ok(());
+        }
+        Err(self.malformed(0, format!("there are {} bytes where {expected} are needed", self.len())))
+    }
+}

@@ -1,0 +1,90 @@
+//! Ids in tree order, and the small index that finds a position by id.
+//!
+//! The index lists, in id order, the *block* of positions that holds each id, and every 32nd id as
+//! a *fence*. A lookup scans a block rather than reading a position outright, which keeps ids and
+//! index together near four bytes a point.
+
+use super::packed::{Packed, length_of, width_for};
+use super::{Header, IndexFile, SectionKind};
+use crate::error::Checked;
+
+/// The ids from one fence to the next.
+pub(crate) const FENCE_STEP: u64 = 32;
+
+#[inline(always)]
+pub(crate) fn id_width(header: &Header) -> u32 {
+    width_for(header.greatest_id - header.least_id)
+}
+
+pub(crate) fn block_width(header: &Header) -> u32 {
+    width_for(header.points.saturating_sub(1) >> header.id_block_shift)
+}
+
+pub(crate) fn check_lengths(file: &IndexFile) -> Checked<()> {
+    let header = &file.header;
+    let fences = header.points.div_ceil(FENCE_STEP);
+    file.section(SectionKind::Ids).expect_length(length_of(header.points, id_width(header)))?;
+    file.section(SectionKind::IdFences).expect_length(length_of(fences, id_width(header)))?;
+    file.section(SectionKind::IdBlocks).expect_length(length_of(header.points, block_width(header)))
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Ids<'a> {
+    /// Each id less `least`.
+    pub packed: Packed<'a>,
+    pub least: u64,
+}
+
+impl<'a> Ids<'a> {
+    #[inline(always)]
+    pub fn of(file: &'a IndexFile) -> Self {
+        let packed = Packed::new(file.section(SectionKind::Ids), 0, id_width(&file.header));
+        Self { packed, least: file.header.least_id }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, position: u64) -> Checked<u64> {
+        Ok(self.packed.get(position)?.wrapping_add(self.least))
+    }
+}
+
+pub(crate) fn fences(file: &IndexFile) -> Packed<'_> {
+    Packed::new(file.section(SectionKind::IdFences), 0, id_width(&file.header))
+}
+
+pub(crate) fn blocks(file: &IndexFile) -> Packed<'_> {
+    Packed::new(file.section(SectionKind::IdBlocks), 0, block_width(&file.header))
+}
+
+/// The position of the point with this id.
+pub(crate) fn position_of(file: &IndexFile, id: u64) -> Checked<Option<u64>> {
+    let header = &file.header;
+    if header.points == 0 || !(header.least_id..=header.greatest_id).contains(&id) {
+        return Ok(None);
+    }
+    let wanted = id - header.least_id;
+    let fences = fences(file);
+    let (mut fence, mut end) = (0, header.points.div_ceil(FENCE_STEP));
+    while end - fence > 1 {
+        let middle = fence + (end - fence) / 2;
+        *(if fences.get(middle)? <= wanted { &mut fence } else { &mut end }) = middle;
+    }
+
+    // Where ids are consecutive, the last rank that could hold this one does.
+    let first = fence * FENCE_STEP;
+    let reach = wanted.saturating_sub(fences.get(fence)?).min(FENCE_STEP - 1);
+    let (ids, blocks) = (Ids::of(file), blocks(file));
+    for rank in (first..=(first + reach).min(header.points - 1)).rev() {
+        let start = blocks.get(rank)? << header.id_block_shift;
+        if start >= header.points {
+            let section = file.section(SectionKind::IdBlocks);
+            return Err(section.malformed(0, "a block lies past the last point"));
+        }
+        let count = (header.points - start).min(1 << header.id_block_shift) as usize;
+        let run = ids.packed.run(start, count)?;
+        if let Some(index) = (0..count).find(|&index| run.get(index) == wanted) {
+            return Ok(Some(start + index as u64));
+        }
+    }
+    Ok(None)
+}

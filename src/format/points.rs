@@ -1,0 +1,64 @@
+//! The points, in tree order, in *tiles* of eight: eight values of the first axis, eight of the
+//! second, and so on. One vector load then serves eight points.
+
+use std::io::{self, Write};
+
+use byteorder::{ByteOrder, LE};
+use zerocopy::IntoBytes;
+
+use super::{Header, IndexFile, SectionKind};
+use crate::Scalar;
+use crate::error::Checked;
+
+pub(crate) const TILE: usize = 8;
+
+#[inline(always)]
+fn tile_length(header: &Header) -> usize {
+    TILE * header.axes() * header.point_scalar().size()
+}
+
+pub(crate) fn check_length(file: &IndexFile) -> Checked<()> {
+    let tiles = file.header.points.div_ceil(TILE as u64);
+    file.section(SectionKind::Points).expect_length(tiles * tile_length(&file.header) as u64)
+}
+
+/// The value at `index` in an array of `scalar`.
+#[inline(always)]
+pub(crate) fn value_at(bytes: &[u8], scalar: Scalar, index: usize) -> f64 {
+    match scalar {
+        Scalar::F32 => f64::from(LE::read_f32(&bytes[index * 4..])),
+        Scalar::F64 => LE::read_f64(&bytes[index * 8..]),
+    }
+}
+
+/// The value on one of the tree's axes of the point at `position`.
+#[inline]
+pub(crate) fn coordinate(file: &IndexFile, position: u64, axis: usize) -> Checked<f64> {
+    let (scalar, tile) = (file.header.point_scalar(), position / TILE as u64);
+    let within = (axis * TILE + position as usize % TILE) * scalar.size();
+    let offset = tile * tile_length(&file.header) as u64 + within as u64;
+    Ok(value_at(file.section(SectionKind::Points).read(offset, scalar.size())?, scalar, 0))
+}
+
+/// Writes points given axis by axis. Only the last call may end with part of a tile.
+pub(crate) fn write(axes: &[&[f64]], scalar: Scalar, out: &mut impl Write) -> io::Result<()> {
+    let count = axes[0].len();
+    let mut tiles = vec![[0.0; TILE]; count.div_ceil(TILE) * axes.len()];
+    for (axis, values) in axes.iter().enumerate() {
+        let (whole, rest) = values.as_chunks::<TILE>();
+        let mut rows = tiles.iter_mut().skip(axis).step_by(axes.len());
+        for (values, row) in whole.iter().zip(&mut rows) {
+            *row = *values;
+        }
+        if let Some(row) = rows.next() {
+            row[..rest.len()].copy_from_slice(rest);
+        }
+    }
+    match scalar {
+        Scalar::F64 => out.write_all(tiles.as_bytes()),
+        Scalar::F32 => {
+            let narrow: Vec<f32> = tiles.as_flattened().iter().map(|&value| value as f32).collect();
+            out.write_all(narrow.as_bytes())
+        }
+    }
+}

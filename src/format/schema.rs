@@ -1,0 +1,89 @@
+//! What each point of an index consists of: named axes and named, typed columns.
+
+use std::io::{self, Write};
+
+use byteorder::{ByteOrder, LE, WriteBytesExt};
+
+use super::columns::{Layout, read_layouts};
+use super::{IndexFile, SectionKind};
+use crate::error::Checked;
+use crate::{ColumnType, Error, Result, Scalar, Space};
+
+/// The name and type of an attribute column.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Field {
+    /// The column's name.
+    pub name: String,
+    /// The type of its values.
+    pub kind: ColumnType,
+}
+
+impl Field {
+    /// A field with this name and type.
+    pub fn new(name: impl Into<String>, kind: ColumnType) -> Self {
+        Self { name: name.into(), kind }
+    }
+}
+
+/// The space, axes and attribute columns of an index.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Schema {
+    /// The space that the points live in.
+    pub space: Space,
+    /// How coordinates are stored.
+    pub scalar: Scalar,
+    /// The name of each axis.
+    pub axes: Vec<String>,
+    /// The attribute columns, in the order they were given.
+    pub columns: Vec<Field>,
+    /// Of the coordinate columns, then of the user's.
+    pub(crate) layouts: Vec<Layout>,
+}
+
+impl Schema {
+    /// The number of the attribute column with this name.
+    ///
+    /// # Errors
+    /// [`Error::UnknownColumn`], which lists the names there are.
+    pub fn column(&self, name: &str) -> Result<usize> {
+        self.columns.iter().position(|field| field.name == name).ok_or_else(|| Error::UnknownColumn {
+            name: name.to_owned(),
+            known: self.columns.iter().map(|field| field.name.clone()).collect(),
+        })
+    }
+
+    /// Where the user's columns begin in `layouts`.
+    pub(crate) fn first_column(&self) -> usize {
+        self.layouts.len() - self.columns.len()
+    }
+
+    pub(crate) fn read(file: &IndexFile, space: Space) -> Checked<Self> {
+        let layouts = read_layouts(file)?;
+        let mut axes = read_names(file)?;
+        let names = axes.split_off(file.header.dimensions);
+        let kinds = layouts[layouts.len() - names.len()..].iter().map(|layout| layout.kind);
+        let columns = names.into_iter().zip(kinds).map(|(name, kind)| Field { name, kind }).collect();
+        Ok(Self { space, scalar: file.header.scalar, axes, columns, layouts })
+    }
+}
+
+/// The names of the axes, then of the user's columns.
+fn read_names(file: &IndexFile) -> Checked<Vec<String>> {
+    let section = file.section(SectionKind::Names);
+    let mut offset = 0;
+    let next = |_| {
+        let length = LE::read_u32(section.read(offset, 4)?);
+        let name = str::from_utf8(section.read(offset + 4, length as usize)?)
+            .map_err(|_| section.malformed(offset, "a name is not UTF-8"))?;
+        offset += 4 + u64::from(length);
+        Ok(name.to_owned())
+    };
+    (0..file.header.dimensions + file.header.columns).map(next).collect()
+}
+
+pub(crate) fn write_name(name: &str, out: &mut impl Write) -> io::Result<()> {
+    out.write_u32::<LE>(u32::try_from(name.len()).map_err(io::Error::other)?)?;
+    out.write_all(name.as_bytes())
+}

@@ -1,0 +1,98 @@
+//! The least and greatest key of a column over *zones* of consecutive positions.
+//!
+//! Each level's zones are eight times as long as the last's. In a k-d tree they are exactly the
+//! leaves and the nodes; a node of another tree is covered by a few of them.
+
+use std::io::{self, Write};
+use std::ops::Range;
+
+use super::columns::Layout;
+use super::packed::{Packed, Packer};
+use super::{Header, Section};
+use crate::ColumnType;
+use crate::error::Checked;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Summary {
+    /// Above `greatest` when every value is null.
+    pub least: u64,
+    pub greatest: u64,
+    pub has_null: bool,
+}
+
+impl Summary {
+    pub const EMPTY: Self = Self { least: u64::MAX, greatest: 0, has_null: false };
+
+    /// The summary of one key, or of a null.
+    #[inline]
+    pub fn of(key: Option<u64>) -> Self {
+        match key {
+            Some(key) => Self { least: key, greatest: key, has_null: false },
+            None => Self { has_null: true, ..Self::EMPTY },
+        }
+    }
+
+    #[inline]
+    pub fn join(self, other: Self) -> Self {
+        Self {
+            least: self.least.min(other.least),
+            greatest: self.greatest.max(other.greatest),
+            has_null: self.has_null | other.has_null,
+        }
+    }
+
+    pub fn has_value(self) -> bool {
+        self.least <= self.greatest
+    }
+}
+
+/// Text keys take a whole word; others are narrowed as the column's values are.
+fn width(layout: &Layout) -> u32 {
+    if layout.kind == ColumnType::Text { 64 } else { layout.width }
+}
+
+/// The zones, numbered through all levels, that cover a range of positions that is not empty.
+pub(crate) fn zones(header: &Header, positions: &Range<u64>) -> Range<u64> {
+    let (mut size, mut first) = (u64::from(header.zone_size), 0);
+    let mut count = header.points.div_ceil(size);
+    while size * 8 <= positions.end - positions.start {
+        first += count;
+        (size, count) = (size * 8, count.div_ceil(8));
+    }
+    first + positions.start / size..first + positions.end.div_ceil(size)
+}
+
+pub(crate) fn read(section: Section<'_>, layout: &Layout, zones: &Range<u64>) -> Checked<Summary> {
+    let count = (zones.end - zones.start) as usize;
+    let run = Packed::new(section, layout.summaries, width(layout)).run(zones.start * 3, count * 3)?;
+    let zone = |zone: usize| match (run.get(zone * 3), run.get(zone * 3 + 1)) {
+        (least, greatest) if least > greatest => Summary::of(None),
+        (least, greatest) => Summary {
+            least: layout.widen(least),
+            greatest: layout.widen(greatest),
+            has_null: run.get(zone * 3 + 2) != 0,
+        },
+    };
+    Ok((0..count).map(zone).fold(Summary::EMPTY, Summary::join))
+}
+
+/// Writes every level, given the summaries of the smallest zones.
+pub(crate) fn write(
+    layout: &Layout,
+    smallest: Vec<Summary>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let mut packer = Packer::new(width(layout));
+    let mut level = smallest;
+    loop {
+        for zone in &level {
+            let keys = [zone.least, zone.greatest];
+            let [least, greatest] = if zone.has_value() { keys.map(|key| layout.narrow(key)) } else { [1, 0] };
+            packer.extend([least, greatest, zone.has_null.into()], out)?;
+        }
+        if level.len() <= 1 {
+            return packer.finish(out);
+        }
+        level = level.chunks(8).map(|zones| zones.iter().copied().fold(Summary::EMPTY, Summary::join)).collect();
+    }
+}

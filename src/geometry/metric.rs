@@ -1,0 +1,110 @@
+//! Metrics, and the *keys* by which a search ranks points.
+//!
+//! A key rises with distance and is cheaper to compute: for the Euclidean metric it is the squared
+//! distance. Callers never see one.
+
+use super::sphere;
+use crate::{Error, Result};
+
+/// How distance is measured in a flat or periodic space.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// The straight line; on a geographic index, the great circle.
+    #[default]
+    Euclidean,
+    /// The sum of the differences along the axes.
+    Manhattan,
+    /// The largest difference along any axis.
+    Chebyshev,
+    /// The `p`-th root of the sum of the differences to the power `p`, for `p` of 1 or more.
+    Minkowski(f64),
+}
+
+impl Metric {
+    /// This metric under its simplest name.
+    #[inline]
+    pub(crate) fn canonical(self) -> Result<Self> {
+        match self {
+            Self::Minkowski(1.0) => Ok(Self::Manhattan),
+            Self::Minkowski(2.0) => Ok(Self::Euclidean),
+            Self::Minkowski(f64::INFINITY) => Ok(Self::Chebyshev),
+            Self::Minkowski(p) if p.is_nan() || p < 1.0 => {
+                Err(Error::invalid(format!("the Minkowski power is {p:?}; it must be 1 or more")))
+            }
+            other => Ok(other),
+        }
+    }
+}
+
+/// The Minkowski length of a vector of non-negative differences. Where the powers would overflow
+/// or vanish, the largest difference is factored out first.
+pub(crate) fn minkowski(differences: impl Iterator<Item = f64> + Clone, p: f64) -> f64 {
+    let sum = |unit: f64| differences.clone().map(|d| libm::pow(d / unit, p)).sum::<f64>();
+    let plain = sum(1.0);
+    if (1e-290..1e290).contains(&plain) {
+        return libm::pow(plain, 1.0 / p);
+    }
+    let largest = differences.clone().fold(0.0, f64::max);
+    if largest == 0.0 || largest.is_infinite() {
+        return largest;
+    }
+    largest * libm::pow(sum(largest), 1.0 / p)
+}
+
+/// The distance to the nearest image, along an axis where two values are `apart` and space repeats
+/// every `period`.
+#[inline(always)]
+pub(crate) fn wrap(apart: f64, period: f64) -> f64 {
+    if period == f64::INFINITY {
+        return apart;
+    }
+    let rest = apart - period * (apart / period).floor();
+    rest.min(period - rest).abs()
+}
+
+/// How keys relate to distances.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scale {
+    /// The key is the distance.
+    Plain,
+    /// The key is the distance squared.
+    Squared,
+    /// The key is that of [`sphere`].
+    Arc,
+}
+
+impl Scale {
+    #[inline(always)]
+    pub fn distance(self, key: f64) -> f64 {
+        match self {
+            Self::Plain => key,
+            Self::Squared => key.sqrt(),
+            Self::Arc => sphere::metres(key),
+        }
+    }
+
+    /// The largest key whose distance is at most `radius`. So a distance that was returned, used
+    /// as a radius, finds its point again.
+    #[inline]
+    pub fn limit(self, radius: f64) -> Result<f64> {
+        if radius.is_nan() || radius < 0.0 {
+            return Err(Error::BadRadius { radius });
+        }
+        Ok(match self {
+            _ if radius == f64::INFINITY => f64::MAX,
+            Self::Plain => radius.abs(),
+            Self::Arc => sphere::limit(radius),
+            Self::Squared => {
+                let mut key = (radius * radius).min(f64::MAX);
+                while key.sqrt() > radius {
+                    key = key.next_down();
+                }
+                while key < f64::MAX && key.next_up().sqrt() <= radius {
+                    key = key.next_up();
+                }
+                key
+            }
+        })
+    }
+}

@@ -1,0 +1,136 @@
+//! Searches for the points in a box, or at one place.
+
+use super::conditions::{Conditions, filter_methods};
+use crate::error::Checked;
+use crate::filter::Plan;
+use crate::format::SpaceKind;
+use crate::geometry::{Extent, Interval, Scale, sphere};
+use crate::search::collect::Count;
+use crate::search::{Search, Sieve, Target, Trace};
+use crate::{Error, Explanation, Index, Point, Result, Scalar, Space};
+
+/// A search for the points in a box, from [`Index::in_box`] or [`Index::find`].
+///
+/// In a periodic space it compares coordinates as they were given, without wrapping.
+#[must_use = "a query does nothing until it is run"]
+pub struct BoxQuery<'a> {
+    conditions: Conditions<'a>,
+    min: &'a [f64],
+    /// `None` for the single place `min`.
+    max: Option<&'a [f64]>,
+}
+
+impl<'a> BoxQuery<'a> {
+    pub(super) fn between(index: &'a Index, min: &'a [f64], max: &'a [f64]) -> Self {
+        Self { conditions: Conditions::new(index), min, max: Some(max) }
+    }
+
+    pub(super) fn at(index: &'a Index, place: &'a [f64]) -> Self {
+        Self { conditions: Conditions::new(index), min: place, max: None }
+    }
+
+    filter_methods!();
+
+    /// The box on the tree's axes, and any further test that its points must pass.
+    fn region(&self, index: &Index) -> Result<(Extent, Option<Plan>)> {
+        let Some(max) = self.max else {
+            let mut vector = [0.0; 3];
+            index.locate(self.min, None, &mut vector)?;
+            let round = |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
+            let mut place: Vec<f64> = self.min.iter().map(round).collect();
+            if index.header().space == SpaceKind::Geographic {
+                place = sphere::unit_vector(place[0], place[1]).to_vec();
+            }
+            return Ok((place.into_iter().map(Interval::at).collect(), None));
+        };
+        for corner in [self.min, max] {
+            if corner.len() != index.dimensions() {
+                return Err(Error::WrongDimension { row: None, expected: index.dimensions(), found: corner.len() });
+            }
+            if let Some(axis) = corner.iter().position(|value| value.is_nan()) {
+                let rule = "the end of a box must be a number";
+                return Err(Error::BadCoordinate { row: None, axis, value: f64::NAN, rule });
+            }
+        }
+        let geographic = index.header().space == SpaceKind::Geographic;
+        let sides: Extent = self.min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
+        if let Some(axis) = (usize::from(geographic)..sides.len()).find(|&axis| sides[axis].width() < 0.0) {
+            let Interval { low, high } = sides[axis];
+            return Err(Error::invalid(format!("the box's minimum {low:?} is above its maximum {high:?} on axis {axis}")));
+        }
+        if geographic {
+            for corner in [self.min, max] {
+                Space::Geographic.check_point(2, Scalar::F64, corner, None)?;
+            }
+            return on_sphere(sides[0], sides[1]);
+        }
+        let finite = |end: f64| end.clamp(-f64::MAX, f64::MAX);
+        Ok((sides.iter().map(|side| Interval { low: finite(side.low), high: finite(side.high) }).collect(), None))
+    }
+
+    fn search<R>(&self, index: &Index, trace: Option<&Trace>, work: impl FnOnce(&Search<'_>) -> Checked<R>) -> Result<R> {
+        let (sides, plan) = self.region(index)?;
+        let sieve = self.conditions.sieve(index, plan.as_ref())?;
+        Ok(work(&Search {
+            parts: &index.parts,
+            kernel: index.kernel,
+            target: Target::Box(&sides),
+            scale: Scale::Plain,
+            eps: 0.0,
+            sieve: sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
+            trace,
+        })?)
+    }
+
+    /// The points in the box, in order of id.
+    ///
+    /// # Errors
+    /// [`Error::WrongDimension`] or [`Error::BadCoordinate`] for a corner, [`Error::Invalid`] if a
+    /// minimum is above its maximum, or [`Error::Damaged`] if a page that it needs is.
+    pub fn run(&self) -> Result<Vec<Point<'a>>> {
+        let (index, mut found) = (self.conditions.index, Vec::new());
+        self.search(index, None, |search| search.gather(0.0, false, &mut found))?;
+        found.sort_unstable_by_key(|found| found.id);
+        Ok(found.into_iter().map(|found| Point::new(index, found.id, found.slot)).collect())
+    }
+
+    /// The number of points in the box. Subtrees inside it are counted unread.
+    ///
+    /// # Errors
+    /// As for [`BoxQuery::run`].
+    pub fn count(&self) -> Result<u64> {
+        self.search(self.conditions.index, None, count)
+    }
+
+    /// Does what [`BoxQuery::run`] does, and reports the work in place of the answer.
+    ///
+    /// # Errors
+    /// As for [`BoxQuery::run`].
+    pub fn explain(&self) -> Result<Explanation> {
+        let gather = |search: &Search<'_>| search.gather(0.0, false, &mut Vec::new());
+        self.conditions.index.explain(|index, trace| self.search(index, Some(trace), gather))
+    }
+
+    /// Does what [`BoxQuery::count`] does, and reports the work in place of the answer.
+    ///
+    /// # Errors
+    /// As for [`BoxQuery::run`].
+    pub fn explain_count(&self) -> Result<Explanation> {
+        self.conditions.index.explain(|index, trace| self.search(index, Some(trace), count).map(drop))
+    }
+}
+
+fn count(search: &Search<'_>) -> Checked<u64> {
+    let mut count = Count { bound: 0.0, count: 0 };
+    search.run(&mut count).map(|()| count.count)
+}
+
+/// A box of unit vectors around a bounding box, and the exact test on longitude and latitude.
+fn on_sphere(longitudes: Interval, latitudes: Interval) -> Result<(Extent, Option<Plan>)> {
+    // The east lies this many turns on, and stored longitudes may lie in any turn. Each end is
+    // shifted once from the value given, so that the unshifted one stays exact.
+    let turns = (-longitudes.width() / 360.0).ceil().max(0.0);
+    let shifted = |turn: f64| Interval { low: longitudes.low + 360.0 * turn, high: longitudes.high + 360.0 * (turn + turns) };
+    let plan = Plan::bounding_box(&[-2.0, -1.0, 0.0, 1.0].map(shifted), latitudes)?;
+    Ok((sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(plan)))
+}

@@ -1,0 +1,190 @@
+//! The public face of an index: opening it, and the queries it answers.
+
+mod boxed;
+mod conditions;
+mod info;
+mod point;
+mod query;
+mod verify;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use boxed::BoxQuery;
+pub use info::{Info, SectionInfo};
+pub use point::Point;
+pub use query::{Explanation, Query};
+pub use verify::Report;
+
+use crate::format::{Bytes, Header, ids};
+use crate::search::{Part, slot};
+use crate::trees::Segment;
+use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
+
+/// An open index. It is cheap to clone, and any number of threads may query it at once.
+///
+/// Each page is checked against its checksum the first time a query reads it. So every query can
+/// fail, and on a damaged file it either gives the right answer or an error.
+///
+/// ```
+/// use nearfile::{Builder, Index};
+///
+/// let points = [0.0, 0.0, 3.0, 4.0, 6.0, 8.0];
+/// let index = Index::from_bytes(Builder::new(2).points(&points).to_bytes()?)?;
+///
+/// let nearest = index.knn(&[6.0, 8.0], 2)?;
+/// assert_eq!((nearest[1].id, nearest[1].distance), (1, 5.0));
+/// # Ok::<(), nearfile::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Index {
+    /// Never empty, and all of one schema.
+    pub(crate) parts: Arc<[Part]>,
+    pub(crate) kernel: Kernel,
+}
+
+impl Index {
+    /// Maps a file. This reads its header and nothing else, whatever its size.
+    ///
+    /// The index keeps its answers if the file is later replaced or removed, as nearfile's own
+    /// writers do it. No mapping survives another program *truncating or rewriting the file in
+    /// place*: the process may be killed by the system. Where that can happen, read the file into
+    /// memory and use [`Index::from_bytes`].
+    ///
+    /// # Errors
+    /// [`Io`](crate::Error::Io), [`NotAnIndex`](crate::Error::NotAnIndex),
+    /// [`NewerVersion`](crate::Error::NewerVersion), [`Truncated`](crate::Error::Truncated), or
+    /// [`Damaged`](crate::Error::Damaged) if the header is.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::over(Bytes::map(path.as_ref())?)
+    }
+
+    /// Reads an index from bytes in memory, such as a `Vec<u8>` or `include_bytes!`. They are not
+    /// copied and need no alignment.
+    ///
+    /// # Errors
+    /// As for [`Index::open`].
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
+        Self::over(Bytes::Held(Box::new(bytes)))
+    }
+
+    fn over(bytes: Bytes) -> Result<Self> {
+        let part = Part { segment: Arc::new(Segment::new(Arc::new(bytes))?) };
+        Ok(Self { parts: Arc::new([part]), kernel: Kernel::default() })
+    }
+
+    /// The same index, searched with another instruction set.
+    #[must_use]
+    pub fn with_kernel(&self, kernel: Kernel) -> Self {
+        Self { kernel, ..self.clone() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn first(&self) -> &Segment {
+        &self.parts[0].segment
+    }
+
+    #[inline(always)]
+    pub(crate) fn header(&self) -> &Header {
+        &self.first().file.header
+    }
+
+    /// The number of points.
+    pub fn len(&self) -> u64 {
+        self.parts.iter().map(|part| part.segment.file.header.points).sum()
+    }
+
+    /// Whether there are no points.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of coordinates of each point.
+    pub fn dimensions(&self) -> usize {
+        self.header().dimensions
+    }
+
+    /// The space, the axes and the attribute columns.
+    ///
+    /// # Errors
+    /// If the pages that hold them are damaged.
+    pub fn schema(&self) -> Result<&Schema> {
+        Ok(self.first().schema()?)
+    }
+
+    /// The nearest point, or `None` if the index is empty. Of several equally near, the one with
+    /// the least id.
+    ///
+    /// # Errors
+    /// As for [`Query::run`].
+    pub fn nearest(&self, point: &[f64]) -> Result<Option<Neighbor>> {
+        self.query(point).nearest()
+    }
+
+    /// The `k` nearest points, by distance and then id; all of them if there are fewer.
+    ///
+    /// # Errors
+    /// As for [`Query::run`].
+    pub fn knn(&self, point: &[f64], k: usize) -> Result<Vec<Neighbor>> {
+        self.query(point).k(k).run()
+    }
+
+    /// The points at most `radius` away, by distance and then id.
+    ///
+    /// # Errors
+    /// As for [`Query::run`].
+    pub fn within(&self, point: &[f64], radius: f64) -> Result<Vec<Neighbor>> {
+        self.query(point).within(radius).run()
+    }
+
+    /// Begins a query around a point, for everything the shorthands above do not cover.
+    #[inline]
+    pub fn query<'a>(&'a self, point: &'a [f64]) -> Query<'a> {
+        Query::new(self, point)
+    }
+
+    /// Begins a search for the points in a box, its faces included. Ends may be infinite.
+    ///
+    /// On a geographic index the corners are `[west, south]` and `[east, north]`, and a west
+    /// greater than the east crosses the antimeridian.
+    pub fn in_box<'a>(&'a self, min: &'a [f64], max: &'a [f64]) -> BoxQuery<'a> {
+        BoxQuery::between(self, min, max)
+    }
+
+    /// Begins a search for the points at exactly this place. On an `f32` index the place is first
+    /// rounded, as the points were.
+    pub fn find<'a>(&'a self, place: &'a [f64]) -> BoxQuery<'a> {
+        BoxQuery::at(self, place)
+    }
+
+    /// The point with this id.
+    ///
+    /// # Errors
+    /// If a page that it needs is damaged.
+    pub fn get(&self, id: u64) -> Result<Option<Point<'_>>> {
+        for (number, part) in self.parts.iter().enumerate() {
+            if let Some(position) = ids::position_of(&part.segment.file, id)? {
+                return Ok(Some(Point::new(self, id, slot(number, position))));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Checks a filter expression against the columns and prepares it for [`Query::matching`].
+    ///
+    /// # Errors
+    /// [`UnknownColumn`](crate::Error::UnknownColumn), [`WrongType`](crate::Error::WrongType), or
+    /// [`Invalid`](crate::Error::Invalid) if it nests too deeply.
+    pub fn compile(&self, expr: &Expr) -> Result<Filter> {
+        Filter::new(self.schema()?, expr)
+    }
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Index");
+        fields.field("points", &self.len()).field("dimensions", &self.dimensions());
+        fields.field("tree", &self.header().tree).finish_non_exhaustive()
+    }
+}

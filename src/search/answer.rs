@@ -1,0 +1,88 @@
+//! From a search to a list of neighbours: the choice of collector, and the final distances.
+
+use fearless_simd::{f64x4, prelude::*};
+
+use super::collect::{Best, Block, Each, Log, Nearest, Neighbor};
+use super::kernel::lanes;
+use super::{IdReader, Search};
+use crate::error::Checked;
+use crate::geometry::Scale;
+use crate::geometry::simd::dispatch;
+
+/// Which of the points within a bound are wanted, and how.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted {
+    /// `usize::MAX` for all.
+    pub k: usize,
+    pub ties: bool,
+    pub sorted: bool,
+}
+
+/// Replaces keys by distances.
+#[inline(always)]
+fn to_distances<S: Simd>(simd: S, scale: Scale, mut neighbors: &mut [Neighbor]) {
+    if scale == Scale::Squared {
+        let (fours, rest) = neighbors.as_chunks_mut::<4>();
+        for four in fours {
+            let roots = f64x4::from_fn(simd, |lane| four[lane].distance).sqrt();
+            for (neighbor, root) in four.iter_mut().zip(roots.to_array()) {
+                neighbor.distance = root;
+            }
+        }
+        neighbors = rest;
+    }
+    for neighbor in neighbors {
+        neighbor.distance = scale.distance(neighbor.distance);
+    }
+}
+
+impl Search<'_> {
+    /// Appends the wanted points whose keys are at most `bound`.
+    #[inline]
+    pub fn neighbors(&self, wanted: Wanted, bound: f64, out: &mut Vec<Neighbor>) -> Checked<()> {
+        let start = out.len();
+        match wanted {
+            Wanted { k: 0, .. } => {}
+            Wanted { k: 1, ties: false, .. } => {
+                let mut nearest = Nearest::new(self.parts, self.kernel, bound);
+                self.run(&mut nearest)?;
+                out.extend(nearest.finish(self.scale)?);
+                return Ok(());
+            }
+            Wanted { k: usize::MAX, sorted: false, .. } => self.gather(bound, true, out)?,
+            Wanted { k: usize::MAX, .. } => Log::borrow(|log| {
+                let visit = |block: &Block| {
+                    dispatch!(self.kernel, simd => log.append(simd, block));
+                    Ok(())
+                };
+                self.run(&mut Each { bound, needs_keys: true, visit })?;
+                dispatch!(self.kernel, simd => log.rank(simd, self.parts, usize::MAX, false, out))
+            })?,
+            Wanted { k, ties, .. } => Log::borrow(|log| {
+                let mut best = Best::new(self.parts, self.kernel, k, ties, bound, log);
+                self.run(&mut best)?;
+                best.finish(out)
+            })?,
+        }
+        dispatch!(self.kernel, simd => to_distances(simd, self.scale, &mut out[start..]));
+        Ok(())
+    }
+
+    /// Appends the points within `bound` in storage order, with keys as distances if `needs_keys`.
+    pub fn gather(&self, bound: f64, needs_keys: bool, out: &mut Vec<Neighbor>) -> Checked<()> {
+        let mut reader = IdReader::new(self.parts);
+        let visit = |block: &Block| {
+            let (ids, position) = reader.locate(block.first);
+            let run = ids.packed.run(position, (u32::BITS - block.mask.leading_zeros()) as usize)?;
+            let mut offered = lanes(block.mask);
+            out.reserve(super::collect::BLOCK);
+            out.extend((0..block.mask.count_ones()).map(|_| {
+                let lane = offered.next().unwrap_or(0);
+                let id = run.get(lane).wrapping_add(ids.least);
+                Neighbor { id, distance: block.keys[lane], slot: block.first + lane as u64 }
+            }));
+            Ok(())
+        };
+        self.run(&mut Each { bound, needs_keys, visit })
+    }
+}

@@ -1,0 +1,79 @@
+//! Collectors keep the answer as it grows, and own the bound that prunes the search.
+
+mod best;
+mod ladder;
+mod log;
+mod nearest;
+mod within;
+
+use std::ops::Range;
+
+pub(crate) use best::Best;
+pub(crate) use log::Log;
+pub(crate) use nearest::Nearest;
+pub(crate) use within::{Count, Each};
+
+use crate::error::Checked;
+
+/// The points measured at once.
+pub(crate) const BLOCK: usize = 32;
+
+/// The keys of consecutive points of one leaf or covered node.
+#[repr(C, align(32))]
+pub(crate) struct Block {
+    pub keys: [f64; BLOCK],
+    /// The slot of lane 0.
+    pub first: u64,
+    /// The lanes on offer. Their keys are within the collector's bound; the others mean nothing.
+    pub mask: u32,
+}
+
+impl Block {
+    pub const EMPTY: Self = Self { keys: [0.0; BLOCK], first: 0, mask: 0 };
+}
+
+/// A collector as the scan sees it.
+pub(crate) trait Offer {
+    /// The greatest key that could still belong in the answer. It is finite and never rises.
+    fn bound(&self) -> f64;
+
+    /// Considers a block with at least one lane on offer, and returns the new bound.
+    fn offer(&mut self, block: &Block) -> Checked<f64>;
+
+    /// Accepts points known to be within the bound, unless it needs their keys.
+    fn take(&mut self, _slots: Range<u64>) -> Checked<bool> {
+        Ok(false)
+    }
+
+    /// The most points with equal keys that the answer can hold.
+    fn quota(&self) -> u64 {
+        u64::MAX
+    }
+}
+
+pub(crate) trait Collector: Offer {
+    /// Whether the bound can fall, so that nearer nodes should be visited first.
+    const RANKED: bool;
+}
+
+/// A point in an answer, and how far it is from the query.
+#[derive(Clone, Copy)]
+pub struct Neighbor {
+    /// The point's id.
+    pub id: u64,
+    /// The true distance, never a squared one; metres on a geographic index.
+    pub distance: f64,
+    pub(crate) slot: u64,
+}
+
+impl PartialEq for Neighbor {
+    fn eq(&self, other: &Self) -> bool {
+        (self.id, self.distance) == (other.id, other.distance)
+    }
+}
+
+impl std::fmt::Debug for Neighbor {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Neighbor").field("id", &self.id).field("distance", &self.distance).finish()
+    }
+}

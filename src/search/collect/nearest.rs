@@ -1,0 +1,83 @@
+//! The collector for one nearest neighbour: a vector minimum, and ids only to break ties.
+
+use fearless_simd::{f64x8, mask64x8, prelude::*};
+
+use super::{Block, Collector, Neighbor, Offer};
+use crate::Kernel;
+use crate::error::Checked;
+use crate::geometry::Scale;
+use crate::geometry::simd::dispatch;
+use crate::search::{IdReader, Part};
+
+pub(crate) struct Nearest<'a> {
+    parts: &'a [Part],
+    kernel: Kernel,
+    key: f64,
+    slot: Option<u64>,
+}
+
+/// The least key on offer, and the first lane that has it.
+#[inline(always)]
+fn least<S: Simd>(simd: S, block: &Block) -> (f64, u32) {
+    let rows = block.keys.as_chunks::<8>().0;
+    let none = f64x8::splat(simd, f64::INFINITY);
+    let mut offered = [none; 4];
+    for (row, keys) in offered.iter_mut().enumerate() {
+        let mask = mask64x8::from_bitmask(simd, u64::from(block.mask >> (8 * row)));
+        *keys = mask.select(f64x8::load_array_ref(simd, &rows[row]), none);
+    }
+    let least = offered[0].min(offered[1]).min(offered[2].min(offered[3])).reduce_min();
+    let mut equal = 0;
+    for (row, keys) in offered.iter().enumerate() {
+        equal |= keys.simd_eq(least).to_bitmask() << (8 * row);
+    }
+    (least, equal.trailing_zeros())
+}
+
+impl<'a> Nearest<'a> {
+    #[inline]
+    pub fn new(parts: &'a [Part], kernel: Kernel, bound: f64) -> Self {
+        Self { parts, kernel, key: bound, slot: None }
+    }
+
+    #[inline]
+    pub fn finish(&self, scale: Scale) -> Checked<Option<Neighbor>> {
+        let Some(slot) = self.slot else { return Ok(None) };
+        let id = IdReader::new(self.parts).get(slot)?;
+        Ok(Some(Neighbor { id, distance: scale.distance(self.key), slot }))
+    }
+
+    #[cold]
+    fn break_tie(&mut self, held: u64, slot: u64) -> Checked<f64> {
+        let mut ids = IdReader::new(self.parts);
+        if ids.get(slot)? < ids.get(held)? {
+            self.slot = Some(slot);
+        }
+        Ok(self.key)
+    }
+}
+
+impl Offer for Nearest<'_> {
+    fn bound(&self) -> f64 {
+        self.key
+    }
+
+    fn offer(&mut self, block: &Block) -> Checked<f64> {
+        // A leaf is in id order, so among equal keys its first lane wins.
+        let (key, lane) = dispatch!(self.kernel, simd => least(simd, block));
+        let slot = block.first + u64::from(lane);
+        if key == self.key && let Some(held) = self.slot {
+            return self.break_tie(held, slot);
+        }
+        (self.key, self.slot) = (key, Some(slot));
+        Ok(key)
+    }
+
+    fn quota(&self) -> u64 {
+        1
+    }
+}
+
+impl Collector for Nearest<'_> {
+    const RANKED: bool = true;
+}

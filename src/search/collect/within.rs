@@ -1,0 +1,66 @@
+//! The collectors whose bound is fixed: count what is within it, or hand each block on.
+
+use std::ops::Range;
+
+use super::{Block, Collector, Offer};
+use crate::error::Checked;
+
+pub(crate) struct Count {
+    pub bound: f64,
+    pub count: u64,
+}
+
+impl Offer for Count {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn offer(&mut self, block: &Block) -> Checked<f64> {
+        self.count += u64::from(block.mask.count_ones());
+        Ok(self.bound)
+    }
+
+    fn take(&mut self, slots: Range<u64>) -> Checked<bool> {
+        self.count += slots.end - slots.start;
+        Ok(true)
+    }
+}
+
+impl Collector for Count {
+    const RANKED: bool = false;
+}
+
+/// Passes every block within the bound to a function, in storage order.
+pub(crate) struct Each<F> {
+    pub bound: f64,
+    /// If false, covered points are passed on unmeasured, with keys of zero.
+    pub needs_keys: bool,
+    pub visit: F,
+}
+
+impl<F: FnMut(&Block) -> Checked<()>> Offer for Each<F> {
+    fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    fn offer(&mut self, block: &Block) -> Checked<f64> {
+        (self.visit)(block).map(|()| self.bound)
+    }
+
+    fn take(&mut self, slots: Range<u64>) -> Checked<bool> {
+        if self.needs_keys {
+            return Ok(false);
+        }
+        let mut block = Block::EMPTY;
+        for first in slots.clone().step_by(super::BLOCK) {
+            block.first = first;
+            block.mask = u32::MAX >> (first + super::BLOCK as u64).saturating_sub(slots.end);
+            (self.visit)(&block)?;
+        }
+        Ok(true)
+    }
+}
+
+impl<F: FnMut(&Block) -> Checked<()>> Collector for Each<F> {
+    const RANKED: bool = false;
+}

@@ -1,0 +1,204 @@
+//! The visitor for a single query: it measures the points of each leaf, drops those that a filter
+//! rejects, and offers the rest to the collector.
+
+use std::ops::Range;
+
+use super::collect::{BLOCK, Block, Offer};
+use super::kernel::{Keys, lanes};
+use super::traverse::Visitor;
+use super::{Part, Search, slot};
+use crate::error::Checked;
+use crate::format::ids::Ids;
+use crate::format::points::TILE;
+use crate::format::{Section, SectionKind};
+use crate::geometry::{Scale, sphere};
+
+/// Where a range of points stands against a filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Verdict {
+    /// None passes.
+    Outside,
+    /// Some may.
+    Crossing,
+    /// All pass.
+    Inside,
+}
+
+/// A filter on points, by position.
+pub(crate) trait Sieve {
+    fn judge(&self, part: usize, positions: &Range<u64>) -> Checked<Verdict>;
+
+    /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
+    fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32>;
+}
+
+pub(super) struct Scan<'a, K> {
+    search: &'a Search<'a>,
+    part: usize,
+    points: Section<'a>,
+    ids: Ids<'a>,
+    keys: &'a K,
+    collector: &'a mut dyn Offer,
+    /// Whether there is a filter or a trace to attend to.
+    watched: bool,
+    /// The collector's bound, on keys.
+    bound: f64,
+    /// The same, on the lower bounds of nodes.
+    reach: f64,
+}
+
+impl<'a, K: Keys> Scan<'a, K> {
+    #[inline(always)]
+    pub fn new(search: &'a Search<'a>, part: usize, keys: &'a K, collector: &'a mut dyn Offer) -> Self {
+        let Part { segment, .. } = &search.parts[part];
+        let bound = collector.bound();
+        Self {
+            search,
+            part,
+            points: segment.file.section(SectionKind::Points),
+            ids: Ids::of(&segment.file),
+            keys,
+            collector,
+            watched: search.sieve.is_some() || search.trace.is_some(),
+            bound,
+            reach: if search.scale == Scale::Arc { sphere::chords(bound).high } else { bound },
+        }
+    }
+
+    /// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are
+    /// inside `positions` and within the bound.
+    #[inline(always)]
+    fn measure(&self, first: u64, positions: &Range<u64>, block: &mut Block) -> Checked<()> {
+        let tile_length = self.keys.tile_length();
+        let offset = first / TILE as u64 * tile_length as u64;
+        block.first = slot(self.part, first);
+        if positions.start <= first && first + BLOCK as u64 <= positions.end {
+            let tiles = self.points.read(offset, BLOCK / TILE * tile_length)?;
+            block.mask = self.keys.keys(tiles, self.bound, &mut block.keys);
+        } else {
+            let (skip, end) = (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
+            let tiles = self.points.read(offset, (end as usize).div_ceil(TILE) * tile_length)?;
+            let inside = (u32::MAX << skip) & (u32::MAX >> (BLOCK as u64 - end));
+            block.mask = self.keys.keys(tiles, self.bound, &mut block.keys) & inside;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, first: u64, block: &mut Block) -> Checked<()> {
+        if self.watched && let Some(sieve) = self.search.sieve && block.mask != 0 {
+            block.mask = sieve.retain(self.part, first, block.mask)?;
+        }
+        if block.mask == 0 {
+            return Ok(());
+        }
+        let bound = self.collector.offer(block)?;
+        let mut reach = bound;
+        if self.search.eps > 0.0 {
+            if bound == self.bound {
+                return Ok(());
+            }
+            reach = shrink(self.search.scale, bound, self.search.eps)?;
+        }
+        self.bound = bound;
+        self.reach = if self.search.scale == Scale::Arc { sphere::chords(reach).high } else { reach };
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn count_distances(&self, count: u64) {
+        if self.watched && let Some(trace) = self.search.trace {
+            trace.distances.update(|distances| distances + count);
+        }
+    }
+
+    /// Hands the collector points that are all within its bound, unmeasured, if it will have them.
+    #[inline(always)]
+    fn take(&mut self, positions: &Range<u64>) -> Checked<bool> {
+        self.collector.take(slot(self.part, positions.start)..slot(self.part, positions.end))
+    }
+}
+
+#[cold]
+fn shrink(scale: Scale, key: f64, eps: f64) -> Checked<f64> {
+    Ok(scale.limit(scale.distance(key) / (1.0 + eps))?)
+}
+
+impl<K: Keys> Visitor for Scan<'_, K> {
+    #[inline(always)]
+    fn reach(&self) -> f64 {
+        self.reach
+    }
+
+    #[inline(always)]
+    fn cover(&self) -> f64 {
+        if self.search.scale == Scale::Arc { sphere::chords(self.bound).low } else { self.bound }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, positions: Range<u64>, covered: bool) -> Checked<bool> {
+        if self.watched {
+            let verdict = match self.search.sieve {
+                Some(sieve) => sieve.judge(self.part, &positions)?,
+                None => Verdict::Inside,
+            };
+            if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
+                trace.nodes_visited.update(|nodes| nodes + 1);
+                trace.taken_whole.update(|nodes| nodes + u64::from(covered && verdict == Verdict::Inside));
+            }
+            if verdict != Verdict::Inside {
+                return Ok(verdict == Verdict::Crossing);
+            }
+        }
+        if covered && !self.take(&positions)? {
+            self.leaf(positions)?;
+        }
+        Ok(!covered)
+    }
+
+    #[inline(always)]
+    fn leaf(&mut self, positions: Range<u64>) -> Checked<()> {
+        self.count_distances(positions.end - positions.start);
+        self.ids.packed.prefetch(positions.start);
+        self.ids.packed.prefetch(positions.end);
+        let mut first = positions.start & !(TILE as u64 - 1);
+        while first < positions.end {
+            let mut block = Block::EMPTY;
+            self.measure(first, &positions, &mut block)?;
+            self.offer(first, &mut block)?;
+            first += BLOCK as u64;
+        }
+        Ok(())
+    }
+
+    /// One distance serves all the points, and only the first few by id can matter.
+    #[inline(always)]
+    fn uniform(&mut self, positions: Range<u64>) -> Checked<()> {
+        self.count_distances(1);
+        let mut block = Block::EMPTY;
+        let tile = positions.start & !(TILE as u64 - 1);
+        self.measure(tile, &(positions.start..positions.start + 1), &mut block)?;
+        let Some(lane) = lanes(block.mask).next() else { return Ok(()) };
+        if self.search.sieve.is_none() && self.take(&positions)? {
+            return Ok(());
+        }
+        block.keys = [block.keys[lane]; BLOCK];
+        let (mut first, mut wanted) = (positions.start, self.collector.quota());
+        while first < positions.end && wanted > 0 && block.keys[0] <= self.bound {
+            let count = (positions.end - first).min(wanted).min(BLOCK as u64);
+            block.first = slot(self.part, first);
+            block.mask = u32::MAX >> (BLOCK as u64 - count);
+            self.offer(first, &mut block)?;
+            wanted -= u64::from(block.mask.count_ones());
+            first += count;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn expect(&self, positions: Range<u64>) {
+        let tile_length = self.keys.tile_length();
+        let length = (BLOCK / TILE * tile_length).min(1024);
+        self.points.prefetch(positions.start / TILE as u64 * tile_length as u64, length);
+    }
+}

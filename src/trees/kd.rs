@@ -1,0 +1,128 @@
+//! The k-d tree, which stores no pointers.
+//!
+//! Every leaf but the last is full and every node but the last of its level has eight children, so
+//! children and positions follow from arithmetic. Nodes are numbered level by level from the root,
+//! and each that is not a leaf has the box record of the same number.
+
+use std::ops::Range;
+
+use super::{Content, Tree};
+use crate::error::Checked;
+use crate::format::{IndexFile, Section, SectionKind, boxes};
+
+/// Enough for 2^48 leaves, and a power of two so that a masked index needs no check.
+const HEIGHTS: usize = 32;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct KdShape {
+    points: u64,
+    leaf_size: u64,
+    /// Of the root; leaves have height 0, and the root is never one.
+    pub height: u32,
+    /// The number of the first node at each height.
+    first: [u64; HEIGHTS],
+}
+
+impl KdShape {
+    pub fn new(points: u64, leaf_size: u32) -> Self {
+        let mut shape = Self { points, leaf_size: leaf_size.into(), height: 1, first: [0; HEIGHTS] };
+        while shape.count_at(shape.height) > 1 {
+            shape.height += 1;
+        }
+        for height in (0..shape.height).rev() {
+            shape.first[height as usize] = shape.first[height as usize + 1] + shape.count_at(height + 1);
+        }
+        shape
+    }
+
+    /// The points under a full node of this height.
+    #[inline(always)]
+    pub fn span(&self, height: u32) -> u64 {
+        self.leaf_size << (3 * height)
+    }
+
+    pub fn count_at(&self, height: u32) -> u64 {
+        self.points.div_ceil(self.span(height))
+    }
+
+    pub fn records(&self) -> u64 {
+        self.first[0]
+    }
+
+    pub fn nodes(&self) -> u64 {
+        self.records() + self.count_at(0)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct KdNode {
+    /// Within its level.
+    index: u64,
+    height: u32,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct KdTree<'a> {
+    shape: &'a KdShape,
+    bounds: Section<'a>,
+}
+
+impl<'a> KdTree<'a> {
+    #[inline(always)]
+    pub fn new(file: &'a IndexFile, shape: &'a KdShape) -> Self {
+        Self { shape, bounds: file.section(SectionKind::Bounds) }
+    }
+
+    #[inline(always)]
+    fn number(&self, node: KdNode) -> u64 {
+        self.shape.first[node.height as usize % HEIGHTS] + node.index
+    }
+
+    #[inline(always)]
+    fn below(node: KdNode, lane: u32) -> KdNode {
+        KdNode { index: node.index * 8 + u64::from(lane), height: node.height - 1 }
+    }
+}
+
+impl<'a> Tree<'a> for KdTree<'a> {
+    type Node = KdNode;
+
+    #[inline(always)]
+    fn root(&self) -> Checked<KdNode> {
+        Ok(KdNode { index: 0, height: self.shape.height })
+    }
+
+    #[inline(always)]
+    fn positions(&self, node: KdNode) -> Range<u64> {
+        let span = self.shape.span(node.height);
+        node.index * span..(node.index * span + span).min(self.shape.points)
+    }
+
+    #[inline(always)]
+    fn open(&self, node: KdNode, record_length: usize) -> Checked<Content<'a>> {
+        if node.height == 0 {
+            return Ok(Content::Leaf);
+        }
+        let record = self.bounds.read(self.number(node) * record_length as u64, record_length)?;
+        Ok(if boxes::is_uniform(record) { Content::Uniform } else { Content::Children(record) })
+    }
+
+    #[inline(always)]
+    fn child(&self, node: KdNode, lane: u32) -> Checked<KdNode> {
+        let child = Self::below(node, lane);
+        if self.positions(child).start >= self.shape.points {
+            return Err(self.bounds.malformed(0, "a box belongs to no child"));
+        }
+        Ok(child)
+    }
+
+    #[inline(always)]
+    fn prepare(&self, node: KdNode, lane: u32, record_length: usize) -> Option<Range<u64>> {
+        let child = Self::below(node, lane);
+        if child.height == 0 {
+            return Some(self.positions(child));
+        }
+        self.bounds.prefetch(self.number(child) * record_length as u64, record_length);
+        None
+    }
+}

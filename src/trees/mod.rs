@@ -1,0 +1,46 @@
+//! The shapes of the trees: which children a node has, which positions it covers, and where its
+//! children's bounds are stored.
+//!
+//! Whatever a file holds, a [`Tree`] is finite, no deeper than [`MAX_DEPTH`], and the positions of
+//! a node's children are disjoint, not empty and inside its own.
+
+mod kd;
+mod segment;
+
+use std::ops::Range;
+
+pub(crate) use kd::{KdShape, KdTree};
+pub(crate) use segment::{Geometry, Segment};
+
+use crate::error::Checked;
+
+/// The most levels a tree may have below its root.
+pub(crate) const MAX_DEPTH: usize = 160;
+
+/// What a node holds.
+pub(crate) enum Content<'a> {
+    /// Points, in id order.
+    Leaf,
+    /// Identical points, in id order.
+    Uniform,
+    /// Children, with this record of their bounds.
+    Children(&'a [u8]),
+}
+
+pub(crate) trait Tree<'a>: Copy {
+    type Node: Copy;
+
+    /// The root of a tree that is not empty.
+    fn root(&self) -> Checked<Self::Node>;
+
+    fn positions(&self, node: Self::Node) -> Range<u64>;
+
+    /// Opens a node whose records are `record_length` bytes each.
+    fn open(&self, node: Self::Node, record_length: usize) -> Checked<Content<'a>>;
+
+    /// The child in a lane of the node's record.
+    fn child(&self, node: Self::Node, lane: u32) -> Checked<Self::Node>;
+
+    /// Starts loading what opening that child will read, or returns its positions if it is a leaf.
+    fn prepare(&self, node: Self::Node, lane: u32, record_length: usize) -> Option<Range<u64>>;
+}
