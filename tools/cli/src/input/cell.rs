@@ -1,0 +1,160 @@
+//! One value of an input, and runs of them stored without an allocation each.
+
+use std::fmt;
+
+use super::number::{self, Decimal, EXACT_INTEGERS};
+
+/// A value as its format gives it. `T` is the text, or where the text is kept.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cell<T> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    UInt(u64),
+    Float(f64),
+    /// Text that the format declares to be text.
+    Text(T),
+    /// Text whose type is for the whole column to decide.
+    Written(T, Decimal),
+}
+
+impl<T> Cell<T> {
+    #[inline]
+    fn map<U>(self, convert: impl FnOnce(T) -> U) -> Cell<U> {
+        match self {
+            Self::Null => Cell::Null,
+            Self::Bool(value) => Cell::Bool(value),
+            Self::Int(value) => Cell::Int(value),
+            Self::UInt(value) => Cell::UInt(value),
+            Self::Float(value) => Cell::Float(value),
+            Self::Text(text) => Cell::Text(convert(text)),
+            Self::Written(text, decimal) => Cell::Written(convert(text), decimal),
+        }
+    }
+}
+
+impl<'a> Cell<&'a str> {
+    /// The cell's text, which is empty unless it holds text.
+    pub fn text(self) -> &'a str {
+        match self {
+            Self::Text(text) | Self::Written(text, _) => text,
+            _ => "",
+        }
+    }
+
+    /// The cell as a coordinate.
+    #[inline]
+    pub fn number(self) -> Option<f64> {
+        match self {
+            Self::Null | Self::Bool(_) => None,
+            Self::Int(value) => Some(value as f64),
+            Self::UInt(value) => Some(value as f64),
+            Self::Float(value) => Some(value),
+            Self::Text(text) => number::parse(text.trim(), Decimal::Point),
+            Self::Written(text, decimal) => {
+                number::parse(text, decimal).or_else(|| number::parse(text.trim(), decimal))
+            }
+        }
+    }
+
+    /// The cell as an id. `12.0` is one: data frames write integers so once a column has a gap.
+    pub fn id(self) -> Option<u64> {
+        match self {
+            Self::Int(value) => value.try_into().ok(),
+            Self::UInt(value) => Some(value),
+            Self::Float(value) => {
+                let id = value as u64;
+                (id as f64 == value && id <= EXACT_INTEGERS).then_some(id)
+            }
+            _ => {
+                let text = self.text().trim();
+                text.strip_suffix(".0").unwrap_or(text).parse().ok()
+            }
+        }
+    }
+}
+
+impl fmt::Display for Cell<&str> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Null => Ok(()),
+            Self::Bool(value) => value.fmt(f),
+            Self::Int(value) => value.fmt(f),
+            Self::UInt(value) => value.fmt(f),
+            Self::Float(value) => write!(f, "{value:?}"),
+            Self::Text(text) | Self::Written(text, _) => text.fmt(f),
+        }
+    }
+}
+
+/// Packed so that a stored cell takes 16 bytes.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Span {
+    start: usize,
+    length: u32,
+}
+
+/// A row or a column of cells.
+#[derive(Clone, Default)]
+pub struct Cells {
+    cells: Vec<Cell<Span>>,
+    text: String,
+}
+
+impl Cells {
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The memory in use.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.cells[..]) + self.text.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.cells.clear();
+        self.text.clear();
+    }
+
+    /// The cell at an index; null past the end.
+    #[inline]
+    pub fn get(&self, index: usize) -> Cell<&str> {
+        let cell = self.cells.get(index).unwrap_or(&Cell::Null);
+        cell.map(|Span { start, length }| &self.text[start..start + length as usize])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Cell<&str>> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// The number of cells up to the last that is not null.
+    pub fn filled(&self) -> usize {
+        let is_filled = |cell: &Cell<Span>| !matches!(cell, Cell::Null);
+        self.cells.iter().rposition(is_filled).map_or(0, |i| i + 1)
+    }
+
+    #[inline]
+    pub fn push(&mut self, cell: Cell<&str>) {
+        let cell = self.store(cell);
+        self.cells.push(cell);
+    }
+
+    /// Puts a cell at an index, with nulls in any gap before it.
+    #[inline]
+    pub fn set(&mut self, index: usize, cell: Cell<&str>) {
+        if index >= self.len() {
+            self.cells.resize(index + 1, Cell::Null);
+        }
+        self.cells[index] = self.store(cell);
+    }
+
+    #[inline]
+    fn store(&mut self, cell: Cell<&str>) -> Cell<Span> {
+        cell.map(|text| {
+            let (start, length) = (self.text.len(), text.len() as u32);
+            self.text.push_str(text);
+            Span { start, length }
+        })
+    }
+}
