@@ -91,9 +91,9 @@ pub fn open(mut file: File) -> Result<Opened> {
 fn read_header(file: &mut File) -> Result<NpyHeader> {
     let mut head = Vec::new();
     file.take(10_000).read_to_end(&mut head)?;
-    let (start, length) = match head.get(6..).unwrap_or_default() {
-        &[1, _, a, b, ..] => (10, u16::from_le_bytes([a, b]).into()),
-        &[_, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
+    let (start, length) = match *head.get(6..).unwrap_or_default() {
+        [1, _, a, b, ..] => (10, u16::from_le_bytes([a, b]).into()),
+        [_, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
         _ => bail!("it is cut short"),
     };
     let text = head[start..]

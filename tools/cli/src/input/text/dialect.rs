@@ -200,8 +200,10 @@ impl<'a> Reading<'a> {
                 && (row.cells.len() == self.width
                     || self.delimiter != b' ' && row.cells.filled() > 1)
         };
+        // A spreadsheet pads its title to the width of the table, but fills only one cell of it.
         let header = self.rows.iter().enumerate().position(|(index, row)| {
-            plain(row) && row.cells.len() == self.width && (index < first || options.header)
+            let shaped = row.cells.len() == self.width && row.cells.filled() >= self.width.min(2);
+            plain(row) && shaped && (index < first || options.header)
         });
         let header = header.or_else(|| self.rows[..first].iter().rposition(could_head));
         (header, header.map_or(first, |header| header + 1))

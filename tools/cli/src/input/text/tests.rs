@@ -94,6 +94,10 @@ fn headers_get_unique_names_and_need_no_rows() {
         "x,y [2.0, 3.0] column1=[Int(1)] a=[Int(4)] a_2=[Int(5)] column6=[Int(6)]"
     );
     assert_eq!(show(read("x;y;a\n", "")), "x,y [] a=[]");
+    assert_eq!(
+        show(read("Title,\na,b\n1,2", "--coords 1,2")),
+        "a,b [1.0, 2.0]"
+    );
 }
 
 #[test]
