@@ -33,15 +33,17 @@ mod format;
 mod geometry;
 mod index;
 pub mod limits;
+mod progress;
 mod search;
 mod trees;
 mod value;
 
-pub use build::{Builder, Progress, Stream};
+pub use build::{Builder, Stream};
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, TreeKind};
 pub use geometry::{Kernel, Metric, Scalar, Space};
 pub use index::{BoxQuery, Explanation, Index, Info, Point, Query, Report, SectionInfo};
+pub use progress::Progress;
 pub use search::collect::Neighbor;
 pub use value::{Column, ColumnType, Value};

@@ -1,1 +1,4 @@
-//! x
+//! What the comparison and the criterion benchmarks share: workloads, and a fair way to time them.
+
+pub mod data;
+pub mod race;

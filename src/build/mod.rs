@@ -18,12 +18,11 @@ mod stream;
 use std::path::Path;
 
 use options::Options;
-pub use options::Progress;
 pub use stream::Stream;
 
 use self::input::Input;
 use crate::format::atomic;
-use crate::{Column, Field, Kernel, Result, Scalar, Space};
+use crate::{Column, Field, Kernel, Progress, Result, Scalar, Space};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
 ///

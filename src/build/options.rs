@@ -3,19 +3,7 @@
 use std::collections::HashSet;
 
 use crate::limits::{MAX_COLUMNS, MAX_LEAF_SIZE};
-use crate::{Error, Field, Kernel, Result, Scalar, Space};
-
-/// How far a build has come.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress {
-    /// What is being done, such as `"building the tree"`.
-    pub stage: &'static str,
-    /// The part of this stage that is done.
-    pub done: u64,
-    /// The whole of this stage.
-    pub total: u64,
-}
+use crate::{Error, Field, Kernel, Progress, Result, Scalar, Space};
 
 #[derive(Clone)]
 pub(super) struct Options<'a> {

@@ -13,20 +13,22 @@ use crate::{Error, Explanation, Index, Point, Result, Scalar, Space};
 ///
 /// In a periodic space it compares coordinates as they were given, without wrapping.
 #[must_use = "a query does nothing until it is run"]
-pub struct BoxQuery<'a> {
+pub struct BoxQuery<'a, 'index> {
+    /// The same as in `conditions`, for as long as the points found may use it.
+    index: &'index Index,
     conditions: Conditions<'a>,
     min: &'a [f64],
     /// `None` for the single place `min`.
     max: Option<&'a [f64]>,
 }
 
-impl<'a> BoxQuery<'a> {
-    pub(super) fn between(index: &'a Index, min: &'a [f64], max: &'a [f64]) -> Self {
-        Self { conditions: Conditions::new(index), min, max: Some(max) }
+impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
+    pub(super) fn between(index: &'index Index, min: &'a [f64], max: &'a [f64]) -> Self {
+        Self { index, conditions: Conditions::new(index), min, max: Some(max) }
     }
 
-    pub(super) fn at(index: &'a Index, place: &'a [f64]) -> Self {
-        Self { conditions: Conditions::new(index), min: place, max: None }
+    pub(super) fn at(index: &'index Index, place: &'a [f64]) -> Self {
+        Self { index, conditions: Conditions::new(index), min: place, max: None }
     }
 
     filter_methods!();
@@ -87,8 +89,8 @@ impl<'a> BoxQuery<'a> {
     /// # Errors
     /// [`Error::WrongDimension`] or [`Error::BadCoordinate`] for a corner, [`Error::Invalid`] if a
     /// minimum is above its maximum, or [`Error::Damaged`] if a page that it needs is.
-    pub fn run(&self) -> Result<Vec<Point<'a>>> {
-        let (index, mut found) = (self.conditions.index, Vec::new());
+    pub fn run(&self) -> Result<Vec<Point<'index>>> {
+        let (index, mut found) = (self.index, Vec::new());
         self.search(index, None, |search| search.gather(0.0, false, &mut found))?;
         found.sort_unstable_by_key(|found| found.id);
         Ok(found.into_iter().map(|found| Point::new(index, found.id, found.slot)).collect())
@@ -99,7 +101,7 @@ impl<'a> BoxQuery<'a> {
     /// # Errors
     /// As for [`BoxQuery::run`].
     pub fn count(&self) -> Result<u64> {
-        self.search(self.conditions.index, None, count)
+        self.search(self.index, None, count)
     }
 
     /// Does what [`BoxQuery::run`] does, and reports the work in place of the answer.
@@ -108,7 +110,7 @@ impl<'a> BoxQuery<'a> {
     /// As for [`BoxQuery::run`].
     pub fn explain(&self) -> Result<Explanation> {
         let gather = |search: &Search<'_>| search.gather(0.0, false, &mut Vec::new());
-        self.conditions.index.explain(|index, trace| self.search(index, Some(trace), gather))
+        self.index.explain(|index, trace| self.search(index, Some(trace), gather))
     }
 
     /// Does what [`BoxQuery::count`] does, and reports the work in place of the answer.
@@ -116,7 +118,7 @@ impl<'a> BoxQuery<'a> {
     /// # Errors
     /// As for [`BoxQuery::run`].
     pub fn explain_count(&self) -> Result<Explanation> {
-        self.conditions.index.explain(|index, trace| self.search(index, Some(trace), count).map(drop))
+        self.index.explain(|index, trace| self.search(index, Some(trace), count).map(drop))
     }
 }
 

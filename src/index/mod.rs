@@ -148,13 +148,13 @@ impl Index {
     ///
     /// On a geographic index the corners are `[west, south]` and `[east, north]`, and a west
     /// greater than the east crosses the antimeridian.
-    pub fn in_box<'a>(&'a self, min: &'a [f64], max: &'a [f64]) -> BoxQuery<'a> {
+    pub fn in_box<'a, 'index: 'a>(&'index self, min: &'a [f64], max: &'a [f64]) -> BoxQuery<'a, 'index> {
         BoxQuery::between(self, min, max)
     }
 
     /// Begins a search for the points at exactly this place. On an `f32` index the place is first
     /// rounded, as the points were.
-    pub fn find<'a>(&'a self, place: &'a [f64]) -> BoxQuery<'a> {
+    pub fn find<'a, 'index: 'a>(&'index self, place: &'a [f64]) -> BoxQuery<'a, 'index> {
         BoxQuery::at(self, place)
     }
 

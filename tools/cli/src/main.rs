@@ -1,3 +1,76 @@
-//! The `nearfile` command.
+//! The `nearfile` command. `docs/cli.md` is its manual.
+//!
+//! Results go to standard output, and everything else to standard error. The exit status is 0 for
+//! success, 1 for bad data or files, and 2 for bad usage.
 
-fn main() {}
+mod commands;
+mod filter;
+mod input;
+mod load;
+mod output;
+mod terminal;
+mod units;
+
+use std::process::ExitCode;
+use std::{fmt, io};
+
+use clap::Parser;
+
+/// Exact nearest-neighbour and range queries, straight from a memory-mapped file
+#[derive(Parser)]
+#[command(name = "nearfile", version, after_help = "\
+Examples:
+  nearfile build cities.csv -o cities.near
+  nearfile knn cities.near --lat 48.8584 --lon 2.2945 -k 3 --where \"population >= 2500000\"
+  nearfile range cloud.near --at 1.5,-2,0.25 --radius 0.1 --count
+
+Each command has its own examples, as in `nearfile knn --help`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+    /// The number of threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+/// A mistake in the command line that shows only once the index is open.
+#[derive(Debug)]
+struct Usage(String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+fn usage(problem: impl fmt::Display) -> anyhow::Error {
+    Usage(problem.to_string()).into()
+}
+
+/// Sorts a library error about the command line's own values from one about a file.
+fn blame_arguments(error: nearfile::Error) -> anyhow::Error {
+    use nearfile::Error::*;
+    match error {
+        WrongDimension { .. } | BadCoordinate { .. } | BadRadius { .. } | UnknownColumn { .. } | WrongType { .. } | Invalid { .. } => usage(error),
+        _ => error.into(),
+    }
+}
+
+fn run(cli: Cli) -> anyhow::Result<()> {
+    if let Some(threads) = cli.threads {
+        rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
+    }
+    cli.command.run()
+}
+
+fn main() -> ExitCode {
+    let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
+    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    terminal::say("error", format_args!("{error:#}"));
+    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+}

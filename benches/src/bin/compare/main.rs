@@ -1,0 +1,55 @@
+//! Compares nearfile, reading a mapped file with checksums on, with its peers in memory.
+//!
+//! With no arguments it runs every part. `benches/run` builds it for the native CPU.
+
+mod features;
+mod files;
+mod queries;
+
+use anyhow::{Result, bail};
+use nearfile_benches::data::{self, Workload};
+
+const PARTS: [&str; 6] = ["knn", "radius", "build", "open", "duplicates", "features"];
+
+fn main() -> Result<()> {
+    let chosen: Vec<String> = std::env::args().skip(1).collect();
+    if let Some(unknown) = chosen.iter().find(|part| !PARTS.contains(&part.as_str())) {
+        bail!("there is no part {unknown:?}; the parts are {}", PARTS.join(", "));
+    }
+    let wanted = |part: &str| chosen.is_empty() || chosen.iter().any(|chosen| chosen == part);
+    if wanted("knn") || wanted("radius") || wanted("build") {
+        let mut queries = queries::Tables::new(wanted("knn"), wanted("radius"));
+        let mut builds = files::build_table();
+        macro_rules! on {
+            ($workload:expr) => {{
+                let workload = $workload;
+                queries.run(&workload)?;
+                if wanted("build") {
+                    files::build(&workload, &mut builds)?;
+                }
+            }};
+        }
+        on!(Workload::<2>::uniform("uniform 2-D, 1M", 1_000_000));
+        on!(Workload::<3>::uniform("uniform 3-D, 1M", 1_000_000));
+        on!(Workload::<3>::uniform("uniform 3-D, 10M", 10_000_000));
+        on!(Workload::<3>::clustered("clustered 3-D, 1M"));
+        if std::env::var_os("NEARFILE_DATA").is_some() {
+            on!(Workload::around("cities", data::cities()?));
+            on!(Workload::around("LiDAR", data::lidar()?));
+        } else {
+            eprintln!("NEARFILE_DATA is not set, so the cities and the LiDAR cloud are left out");
+        }
+        queries.print();
+        builds.print();
+    }
+    if wanted("open") {
+        files::open()?;
+    }
+    if wanted("duplicates") {
+        features::duplicates()?;
+    }
+    if wanted("features") {
+        features::run()?;
+    }
+    Ok(())
+}

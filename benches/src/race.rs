@@ -1,0 +1,146 @@
+//! Times several libraries on the same queries, taking turns, after checking that they agree.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+
+const ROUNDS: usize = 5;
+
+/// A library stops a round early after this long. It has then answered fewer of the queries.
+const ROUND: Duration = Duration::from_millis(150);
+
+/// The queries whose answers are compared.
+const CHECKED: usize = 200;
+
+type Answer<'a, Q> = Box<dyn FnMut(&[Q], &mut Vec<u64>) + 'a>;
+
+/// The libraries in one case. The first is ours.
+pub struct Race<'a, Q> {
+    queries: &'a [Q],
+    entrants: Vec<(&'static str, Answer<'a, Q>)>,
+}
+
+/// The median time of each library in a [`Race`], in seconds a query.
+pub struct Times(pub Vec<(&'static str, f64)>);
+
+/// The middle of some measurements.
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The median seconds of each piece of work, run in turn.
+pub fn alternate<const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Result<()>; N]) -> Result<[f64; N]> {
+    let mut times = [const { Vec::new() }; N];
+    for _ in 0..rounds {
+        for (work, times) in works.iter_mut().zip(&mut times) {
+            let start = Instant::now();
+            work()?;
+            times.push(start.elapsed().as_secs_f64());
+        }
+    }
+    Ok(times.map(median))
+}
+
+impl<'a, Q> Race<'a, Q> {
+    /// A case with these queries.
+    pub fn new(queries: &'a [Q]) -> Self {
+        Self { queries, entrants: Vec::new() }
+    }
+
+    /// Adds a library. `answer` appends the ids that one query finds.
+    pub fn enter(&mut self, name: &'static str, mut answer: impl FnMut(&Q, &mut Vec<u64>) + 'a) {
+        let all = move |queries: &[Q], ids: &mut Vec<u64>| {
+            for query in queries {
+                ids.clear();
+                answer(query, ids);
+                black_box(&mut *ids);
+            }
+        };
+        self.entrants.push((name, Box::new(all)));
+    }
+
+    /// Checks that `meaning` makes the same of every library's answers, then times them.
+    pub fn run<M: PartialEq>(mut self, meaning: impl Fn(&Q, &[u64]) -> M) -> Result<Times> {
+        let mut ids = Vec::new();
+        for (number, query) in self.queries.iter().take(CHECKED).enumerate() {
+            let mut ours = None;
+            for (name, answer) in &mut self.entrants {
+                answer(std::slice::from_ref(query), &mut ids);
+                let theirs = meaning(query, &ids);
+                ensure!(ours.as_ref().is_none_or(|ours| *ours == theirs), "{name} disagrees on query {number}");
+                ours = Some(theirs);
+            }
+        }
+        let mut times = vec![Vec::new(); self.entrants.len()];
+        // The first round warms pages and caches, and is not counted.
+        for round in 0..=ROUNDS {
+            for ((_, answer), times) in self.entrants.iter_mut().zip(&mut times) {
+                let (start, mut done) = (Instant::now(), 0);
+                for queries in self.queries.chunks(100).take_while(|_| start.elapsed() < ROUND) {
+                    answer(queries, &mut ids);
+                    done += queries.len();
+                }
+                times.extend((round > 0).then(|| start.elapsed().as_secs_f64() / done as f64));
+            }
+        }
+        Ok(Times(self.entrants.iter().zip(times).map(|((name, _), times)| (*name, median(times))).collect()))
+    }
+}
+
+impl Times {
+    fn fastest_peer(&self) -> (&'static str, f64) {
+        self.0[1..].iter().copied().min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or(self.0[0])
+    }
+
+    /// The fastest peer's time over ours.
+    pub fn lead(&self) -> f64 {
+        self.fastest_peer().1 / self.0[0].1
+    }
+
+    /// The lead, with our time and the fastest peer's name, for a table.
+    pub fn cell(&self) -> String {
+        format!("**{:.2}** ({:.2} µs; {})", self.lead(), self.0[0].1 * 1e6, self.fastest_peer().0)
+    }
+}
+
+/// A Markdown table, printed when it is complete.
+pub struct Table {
+    title: &'static str,
+    head: &'static [&'static str],
+    rows: Vec<String>,
+    leads: Vec<f64>,
+}
+
+impl Table {
+    /// An empty table.
+    pub fn new(title: &'static str, head: &'static [&'static str]) -> Self {
+        Self { title, head, rows: Vec::new(), leads: Vec::new() }
+    }
+
+    /// Adds a row, and shows it on standard error meanwhile.
+    pub fn row(&mut self, cells: &[String]) {
+        self.rows.push(format!("| {} |", cells.join(" | ")));
+        eprintln!("{}: {}", self.title, cells.join(" | "));
+    }
+
+    /// Adds a row of races.
+    pub fn races(&mut self, name: String, races: &[Times]) {
+        self.leads.extend(races.iter().map(Times::lead));
+        self.row(&[name].into_iter().chain(races.iter().map(Times::cell)).collect::<Vec<_>>());
+    }
+
+    /// Prints the table, unless it is empty.
+    pub fn print(&self) {
+        if self.rows.is_empty() {
+            return;
+        }
+        println!("### {}\n\n| {} |\n|{}", self.title, self.head.join(" | "), " --- |".repeat(self.head.len()));
+        println!("{}\n", self.rows.join("\n"));
+        if let Some(least) = self.leads.iter().copied().reduce(f64::min) {
+            let mean = (self.leads.iter().map(|lead| lead.ln()).sum::<f64>() / self.leads.len() as f64).exp();
+            println!("Geometric mean {mean:.2}; least {least:.2}.\n");
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! `nearfile box`
+
+use anyhow::Result;
+use nearfile::{ColumnType, Space};
+
+use super::search::SearchOptions;
+use crate::output::Columns;
+use crate::units::{self, Numbers};
+use crate::{blame_arguments, usage};
+
+/// Find or count the points in a box
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nearfile box cloud.near --min -1,-1,0 --max 1,1,inf
+  nearfile box cities.near --bbox 170,-50,-170,-10 --count")]
+pub struct Boxed {
+    /// The least coordinate on each axis; -inf leaves one open
+    #[arg(long, value_name = "A,B,..", value_parser = units::numbers, allow_hyphen_values = true, requires = "max", required_unless_present = "bbox")]
+    min: Option<Numbers>,
+    /// The greatest coordinate on each axis
+    #[arg(long, value_name = "C,D,..", value_parser = units::numbers, allow_hyphen_values = true, requires = "min")]
+    max: Option<Numbers>,
+    /// West, south, east and north. A west greater than the east crosses the antimeridian
+    #[arg(long, value_name = "W,S,E,N", value_parser = units::numbers, allow_hyphen_values = true, conflicts_with_all = ["min", "max"])]
+    bbox: Option<Numbers>,
+    /// Count the points instead of listing them
+    #[arg(long)]
+    count: bool,
+    #[command(flatten)]
+    search: SearchOptions,
+}
+
+impl Boxed {
+    pub fn run(self) -> Result<()> {
+        let search = self.search.open()?;
+        let geographic = search.index.schema()?.space == Space::Geographic;
+        let (min, max) = match (&self.bbox, &self.min, &self.max) {
+            (Some(Numbers(sides)), ..) if sides.len() == 4 => sides.split_at(2),
+            (None, Some(min), Some(max)) if !geographic => (&min.0[..], &max.0[..]),
+            (None, ..) => return Err(usage("this index is geographic; give the box as --bbox WEST,SOUTH,EAST,NORTH")),
+            _ => return Err(usage("--bbox takes four numbers: west, south, east and north")),
+        };
+        let query = search.filtered(search.index.in_box(min, max));
+        search.explain(0, || if self.count { query.explain_count() } else { query.explain() }).map_err(blame_arguments)?;
+        if !self.count {
+            return search.list(query.run().map_err(blame_arguments)?.into_iter().map(Ok));
+        }
+        let count = query.count().map_err(blame_arguments)?;
+        let mut output = search.output(Columns::default().with("count", ColumnType::UInt), None)?;
+        output.row(&[count.into()])?;
+        output.finish()
+    }
+}

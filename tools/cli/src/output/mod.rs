@@ -1,0 +1,169 @@
+//! Writing rows of results, in any format, to standard output or a file.
+
+mod csv;
+mod destination;
+mod json;
+mod parquet;
+mod table;
+
+use std::collections::HashSet;
+use std::io::{self, IsTerminal};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+pub use destination::refuse_overwriting;
+use destination::{Destination, Out};
+pub use json::inert_json;
+use nearfile::{ColumnType, Field, Point, Schema, Space, Value};
+
+use crate::usage;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Table,
+    Csv,
+    Json,
+    Jsonl,
+    Geojson,
+    Parquet,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputOptions {
+    /// Write to this file, which appears only once it is complete
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// [default: by the file's extension; a table on a terminal; else CSV]
+    #[arg(long)]
+    format: Option<Format>,
+}
+
+/// The columns of a result.
+#[derive(Default)]
+pub struct Columns {
+    fields: Vec<Field>,
+    /// Those that hold a point's coordinates.
+    axes: Range<usize>,
+    geographic: bool,
+}
+
+impl Columns {
+    pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
+        self.fields.push(Field::new(name, kind));
+        self
+    }
+
+    /// Adds the columns that [`push_point`] fills.
+    pub fn with_points(mut self, schema: &Schema) -> Self {
+        self.axes = self.fields.len()..self.fields.len() + schema.axes.len();
+        self.geographic = schema.space == Space::Geographic;
+        self.fields.extend(schema.axes.iter().map(|name| Field::new(name, ColumnType::Float)));
+        self.fields.extend_from_slice(&schema.columns);
+        self
+    }
+
+    /// Gives a later column a suffix where its name is taken.
+    fn make_unique(&mut self, reserved: Option<&str>) {
+        let mut taken: HashSet<String> = reserved.into_iter().map(str::to_owned).collect();
+        for field in &mut self.fields {
+            let (name, mut suffix) = (field.name.clone(), 1);
+            while !taken.insert(field.name.clone()) {
+                suffix += 1;
+                field.name = format!("{name}_{suffix}");
+            }
+        }
+    }
+
+    fn has_geometry(&self) -> bool {
+        matches!(self.axes.len(), 2 | 3)
+    }
+}
+
+/// Appends a point's coordinates and attributes to a row.
+pub fn push_point<'a>(row: &mut Vec<Value<'a>>, schema: &Schema, point: Point<'a>) -> nearfile::Result<()> {
+    for axis in 0..schema.axes.len() {
+        row.push(Value::Float(point.coordinate(axis)?));
+    }
+    for column in 0..schema.columns.len() {
+        row.push(point.value(column)?);
+    }
+    Ok(())
+}
+
+/// Appends a value as plain text: nothing for a null, and floats so that they read back exactly.
+fn spell(value: Value<'_>, text: &mut String) {
+    match value {
+        Value::Bool(value) => text.push_str(if value { "true" } else { "false" }),
+        Value::Int(value) => text.push_str(itoa::Buffer::new().format(value)),
+        Value::UInt(value) => text.push_str(itoa::Buffer::new().format(value)),
+        Value::Float(value) => text.push_str(ryu::Buffer::new().format(value)),
+        Value::Text(value) => text.push_str(value),
+        _ => {}
+    }
+}
+
+trait Encoder {
+    fn row(&mut self, values: &[Value<'_>]) -> io::Result<()>;
+
+    /// Passes on the rows so far, where the format allows.
+    fn flush(&mut self) -> io::Result<()>;
+
+    fn finish(self: Box<Self>) -> io::Result<()>;
+}
+
+/// An open result. Dropping it unfinished leaves no file.
+pub struct Output {
+    encoder: Box<dyn Encoder>,
+    destination: Destination,
+}
+
+impl OutputOptions {
+    fn file(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        self.file().is_none() && io::stdout().is_terminal()
+    }
+
+    /// Starts the output, which must not replace any of `inputs`.
+    pub fn open(&self, mut columns: Columns, inputs: &[&Path]) -> Result<Output> {
+        let extension = self.file().and_then(Path::extension).and_then(|extension| extension.to_str());
+        let named = extension.and_then(|extension| Format::from_str(&extension.replace("ndjson", "jsonl"), true).ok());
+        let format = self.format.or(named).unwrap_or(if self.is_terminal() { Format::Table } else { Format::Csv });
+        match format {
+            Format::Parquet if self.is_terminal() => return Err(usage("Parquet is binary; give -o FILE")),
+            Format::Geojson if !columns.axes.is_empty() && !columns.has_geometry() => {
+                return Err(usage(format!("GeoJSON holds points of 2 or 3 dimensions, not {}", columns.axes.len())));
+            }
+            _ => {}
+        }
+        columns.make_unique((format == Format::Parquet && columns.has_geometry()).then_some(parquet::GEOMETRY));
+        let (destination, out) = Destination::open(self.file(), inputs)?;
+        let encoder: io::Result<Box<dyn Encoder>> = match format {
+            Format::Table => Ok(Box::new(table::Table::new(out, &columns))),
+            Format::Csv => csv::Csv::new(out, &columns, self.is_terminal()).map(|encoder| Box::new(encoder) as _),
+            Format::Parquet => parquet::Parquet::new(out, columns).map(|encoder| Box::new(encoder) as _),
+            _ => json::Json::new(out, columns, format).map(|encoder| Box::new(encoder) as _),
+        };
+        Ok(Output { encoder: encoder.with_context(|| destination.failure())?, destination })
+    }
+}
+
+impl Output {
+    pub fn row(&mut self, values: &[Value<'_>]) -> Result<()> {
+        self.encoder.row(values).with_context(|| self.destination.failure())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.encoder.flush().with_context(|| self.destination.failure())
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let failure = self.destination.failure();
+        self.encoder.finish().and_then(|()| self.destination.commit()).context(failure)
+    }
+}

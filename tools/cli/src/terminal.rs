@@ -1,0 +1,81 @@
+//! What the user sees on standard error, and making text safe to show.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+/// Whether a terminal would act on a character rather than show it.
+pub fn is_active(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// The text with such characters spelled out, as `\n` or `\u{1b}`.
+pub fn inert(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_active) {
+        return text.into();
+    }
+    let spell = |character: char| match is_active(character) {
+        true => character.escape_default().to_string(),
+        false => character.to_string(),
+    };
+    text.chars().map(spell).collect()
+}
+
+/// Prints a labelled message on standard error.
+pub fn say(label: &str, message: impl Display) {
+    let message = message.to_string();
+    let lines: Vec<Cow<'_, str>> = message.split('\n').map(inert).collect();
+    // There is nowhere left to report a failure to.
+    let _ = writeln!(io::stderr(), "{label}: {}", lines.join("\n  "));
+}
+
+pub fn note(message: impl Display) {
+    say("note", message);
+}
+
+static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+/// A progress bar that appears, on a terminal, once the command has taken a noticeable time. It
+/// is erased when dropped.
+pub struct Progress(pub ProgressBar);
+
+impl Progress {
+    /// `total` is `None` where the amount of work is unknown.
+    pub fn new(stage: &'static str, total: Option<u64>) -> Self {
+        let template = if total.is_some() { "{msg:18} {bar:40} {percent:>3}% {elapsed}" } else { "{msg} {spinner} {elapsed}" };
+        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style).with_message(stage);
+        if io::stderr().is_terminal() {
+            let (delay, waiting) = (Duration::from_millis(400).saturating_sub(START.elapsed()), bar.downgrade());
+            std::thread::spawn(move || {
+                std::thread::sleep(delay);
+                if let Some(bar) = waiting.upgrade().filter(|bar| !bar.is_finished()) {
+                    bar.set_draw_target(ProgressDrawTarget::stderr());
+                }
+            });
+        }
+        Self(bar)
+    }
+
+    /// Follows the library's own report.
+    pub fn show(&self, step: nearfile::Progress) {
+        self.0.set_message(step.stage);
+        self.0.set_length(step.total);
+        self.0.set_position(step.done);
+    }
+
+    /// A bar that never appears.
+    pub fn hidden() -> Self {
+        Self(ProgressBar::hidden())
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}
