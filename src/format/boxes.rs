@@ -9,9 +9,8 @@ use std::io::{self, Write};
 
 use zerocopy::IntoBytes;
 
-use super::points::value_at;
 use crate::Scalar;
-use crate::geometry::{Extent, Interval};
+use crate::geometry::Interval;
 
 pub(crate) const LANES: usize = 8;
 
@@ -23,15 +22,6 @@ pub(crate) const fn record_length(axes: usize, scalar_size: usize) -> usize {
 #[inline(always)]
 pub(crate) fn is_uniform(record: &[u8]) -> bool {
     record[0] & 1 == 1
-}
-
-/// The box in one lane of a record.
-pub(crate) fn read(record: &[u8], scalar: Scalar, origin: &[f64], lane: usize) -> Extent {
-    let side = |(axis, origin): (usize, &f64)| Interval {
-        low: origin + value_at(record, scalar, 2 * axis * LANES + lane),
-        high: origin + value_at(record, scalar, (2 * axis + 1) * LANES + lane),
-    };
-    origin.iter().enumerate().map(side).collect()
 }
 
 /// The largest `f32` offset that, added exactly to `origin`, is at most `value`.

@@ -17,25 +17,19 @@ pub(crate) const VERSION: u32 = 1;
 const MAX_SECTIONS: usize = 160;
 const REQUIRED: u32 = 1;
 
-/// The kind of tree in an index. All give the same answers.
+/// The kind of tree in an index.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TreeKind {
     /// The revised k-d tree of Chen et al.
     #[default]
     Kd,
-    /// The compact trie of Gong.
-    Trie,
-    /// A ball tree, by default the Ball*-tree of Dolatshah, Hadian and Minaei-Bidgoli.
-    Ball,
 }
 
 impl fmt::Display for TreeKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Kd => "kd",
-            Self::Trie => "trie",
-            Self::Ball => "ball",
         })
     }
 }
@@ -50,7 +44,7 @@ pub(crate) enum SpaceKind {
 
 // A code in the file is a position in one of these lists, counted from 1.
 const SCALARS: [Scalar; 2] = [Scalar::F32, Scalar::F64];
-const TREES: [TreeKind; 3] = [TreeKind::Kd, TreeKind::Trie, TreeKind::Ball];
+const TREES: [TreeKind; 1] = [TreeKind::Kd];
 const SPACES: [SpaceKind; 3] = [SpaceKind::Flat, SpaceKind::Geographic, SpaceKind::Periodic];
 
 pub(super) fn code_of<T: PartialEq>(list: &[T], item: &T) -> u8 {
@@ -68,7 +62,6 @@ pub(crate) enum SectionKind {
     Points = 1,
     Ids,
     Bounds,
-    Nodes,
     Frame,
     IdFences,
     IdBlocks,
@@ -79,7 +72,7 @@ pub(crate) enum SectionKind {
 }
 
 const SECTION_NAMES: [&str; SectionKind::Checksums as usize] = [
-    "points", "ids", "bounds", "nodes", "frame", "id-fences", "id-blocks", "attributes", "columns",
+    "points", "ids", "bounds", "frame", "id-fences", "id-blocks", "attributes", "columns",
     "names", "checksums",
 ];
 
@@ -98,10 +91,6 @@ impl Placement {
 
     pub fn first_page(&self) -> u64 {
         self.offset / PAGE as u64
-    }
-
-    pub fn pages(&self) -> u64 {
-        self.length.div_ceil(PAGE as u64)
     }
 }
 
@@ -135,10 +124,8 @@ struct RawHeader {
     space: u8,
     bound_scalar: u8,
     id_block_shift: u8,
-    rule: u8,
-    digits: u8,
     sections: u8,
-    reserved: [u8; 176],
+    reserved: [u8; 178],
     table: [RawPlacement; MAX_SECTIONS],
 }
 
@@ -163,10 +150,6 @@ pub(crate) struct Header {
     pub space: SpaceKind,
     pub bound_scalar: Scalar,
     pub id_block_shift: u32,
-    /// A trie's radix, or the code of a ball tree's split rule.
-    pub rule: u8,
-    /// A trie's digits for each axis.
-    pub digits: u8,
     /// Every section, in file order.
     pub sections: Vec<Placement>,
 }
@@ -221,8 +204,6 @@ impl Header {
             space: code_of(&SPACES, &self.space),
             bound_scalar: code_of(&SCALARS, &self.bound_scalar),
             id_block_shift: self.id_block_shift as u8,
-            rule: self.rule,
-            digits: self.digits,
             sections: self.sections.len() as u8,
             ..RawHeader::new_zeroed()
         };
@@ -257,8 +238,6 @@ impl Header {
             space: from_code(&SPACES, raw.space, "space")?,
             bound_scalar: from_code(&SCALARS, raw.bound_scalar, "scalar type")?,
             id_block_shift: raw.id_block_shift.into(),
-            rule: raw.rule,
-            digits: raw.digits,
             sections: section_table(raw)?,
         };
         let sizes = 1..=MAX_LEAF_SIZE as u32;
