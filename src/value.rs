@@ -144,13 +144,7 @@ pub struct Column {
 impl Column {
     /// An empty column.
     pub fn new(name: impl Into<String>, kind: ColumnType) -> Self {
-        Self {
-            name: name.into(),
-            kind,
-            cells: Vec::new(),
-            text: String::new(),
-            nulls: Vec::new(),
-        }
+        Self { name: name.into(), kind, cells: Vec::new(), text: String::new(), nulls: Vec::new() }
     }
 
     /// A column of the given values.
@@ -199,7 +193,11 @@ impl Column {
             | (ColumnType::UInt, Value::UInt(_))
             | (ColumnType::Float, Value::Float(_))
             | (ColumnType::Text, Value::Text(_)) => Ok(()),
-            _ => Err(Error::WrongType { column: self.name.clone(), expected: self.kind, found: value.describe() }),
+            _ => Err(Error::WrongType {
+                column: self.name.clone(),
+                expected: self.kind,
+                found: value.describe(),
+            }),
         }
     }
 
@@ -209,7 +207,8 @@ impl Column {
         if *self.nulls.get(row)? {
             return Some(Value::Null);
         }
-        Value::from_key(self.kind, self.cells[row]).or_else(|| Some(Value::Text(&self.text[self.span(row)])))
+        Value::from_key(self.kind, self.cells[row])
+            .or_else(|| Some(Value::Text(&self.text[self.span(row)])))
     }
 
     /// Every value, in order.

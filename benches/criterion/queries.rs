@@ -13,12 +13,17 @@ fn queries(criterion: &mut Criterion) {
     let mut next = || queries.next().unwrap();
     criterion.bench_function("nearest", |bencher| bencher.iter(|| index.nearest(next())));
     for k in [10, 100] {
-        criterion.bench_function(&format!("knn/{k}"), |bencher| bencher.iter(|| index.knn(next(), k)));
+        criterion
+            .bench_function(&format!("knn/{k}"), |bencher| bencher.iter(|| index.knn(next(), k)));
     }
     for radius in [0.0134, 0.062] {
-        criterion.bench_function(&format!("within/{radius}"), |bencher| bencher.iter(|| index.within(next(), radius)));
+        criterion.bench_function(&format!("within/{radius}"), |bencher| {
+            bencher.iter(|| index.within(next(), radius))
+        });
     }
-    criterion.bench_function("count", |bencher| bencher.iter(|| index.query(next()).within(0.3).count()));
+    criterion.bench_function("count", |bencher| {
+        bencher.iter(|| index.query(next()).within(0.3).count())
+    });
 }
 
 fn build(criterion: &mut Criterion) {

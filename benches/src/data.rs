@@ -50,7 +50,8 @@ impl<const D: usize> Workload<D> {
         let (centres, mut rng) = (uniform::<D>(100, 3), StdRng::seed_from_u64(4));
         let point = |_| {
             let cluster = rng.random_range(0..centres.len());
-            centres[cluster].map(|centre| centre + noise(&mut rng) * (0.002 + 0.00018 * cluster as f64))
+            centres[cluster]
+                .map(|centre| centre + noise(&mut rng) * (0.002 + 0.00018 * cluster as f64))
         };
         Self::around(name, (0..1_000_000).map(point).collect())
     }
@@ -64,7 +65,9 @@ impl<const D: usize> Workload<D> {
             std::array::from_fn(|axis| point[axis] + noise(&mut rng) * 0.001 * extent[axis].1)
         };
         let near = (0..QUERIES).map(near).collect();
-        let place = |unit: [f64; D]| std::array::from_fn(|axis| extent[axis].0 + unit[axis] * extent[axis].1);
+        let place = |unit: [f64; D]| {
+            std::array::from_fn(|axis| extent[axis].0 + unit[axis] * extent[axis].1)
+        };
         let anywhere = uniform(QUERIES, 6).into_iter().map(place).collect();
         Self { name, points, queries: vec![("near", near), ("anywhere", anywhere)] }
     }
@@ -73,7 +76,8 @@ impl<const D: usize> Workload<D> {
 /// A file in the folder that `NEARFILE_DATA` names.
 pub fn data_file(name: &str) -> Result<PathBuf> {
     let folder = std::env::var_os("NEARFILE_DATA");
-    let folder = folder.with_context(|| format!("set NEARFILE_DATA to the folder that holds {name}"))?;
+    let folder =
+        folder.with_context(|| format!("set NEARFILE_DATA to the folder that holds {name}"))?;
     Ok(Path::new(&folder).join(name))
 }
 

@@ -31,7 +31,10 @@ fn median(mut values: Vec<f64>) -> f64 {
 }
 
 /// The median seconds of each piece of work, run in turn.
-pub fn alternate<const N: usize>(rounds: usize, mut works: [&mut dyn FnMut() -> Result<()>; N]) -> Result<[f64; N]> {
+pub fn alternate<const N: usize>(
+    rounds: usize,
+    mut works: [&mut dyn FnMut() -> Result<()>; N],
+) -> Result<[f64; N]> {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..rounds {
         for (work, times) in works.iter_mut().zip(&mut times) {
@@ -69,7 +72,10 @@ impl<'a, Q> Race<'a, Q> {
             for (name, answer) in &mut self.entrants {
                 answer(std::slice::from_ref(query), &mut ids);
                 let theirs = meaning(query, &ids);
-                ensure!(ours.as_ref().is_none_or(|ours| *ours == theirs), "{name} disagrees on query {number}");
+                ensure!(
+                    ours.as_ref().is_none_or(|ours| *ours == theirs),
+                    "{name} disagrees on query {number}"
+                );
                 ours = Some(theirs);
             }
         }
@@ -85,7 +91,13 @@ impl<'a, Q> Race<'a, Q> {
                 times.extend((round > 0).then(|| start.elapsed().as_secs_f64() / done as f64));
             }
         }
-        Ok(Times(self.entrants.iter().zip(times).map(|((name, _), times)| (*name, median(times))).collect()))
+        Ok(Times(
+            self.entrants
+                .iter()
+                .zip(times)
+                .map(|((name, _), times)| (*name, median(times)))
+                .collect(),
+        ))
     }
 }
 
@@ -136,10 +148,17 @@ impl Table {
         if self.rows.is_empty() {
             return;
         }
-        println!("### {}\n\n| {} |\n|{}", self.title, self.head.join(" | "), " --- |".repeat(self.head.len()));
+        println!(
+            "### {}\n\n| {} |\n|{}",
+            self.title,
+            self.head.join(" | "),
+            " --- |".repeat(self.head.len())
+        );
         println!("{}\n", self.rows.join("\n"));
         if let Some(least) = self.leads.iter().copied().reduce(f64::min) {
-            let mean = (self.leads.iter().map(|lead| lead.ln()).sum::<f64>() / self.leads.len() as f64).exp();
+            let mean = (self.leads.iter().map(|lead| lead.ln()).sum::<f64>()
+                / self.leads.len() as f64)
+                .exp();
             println!("Geometric mean {mean:.2}; least {least:.2}.\n");
         }
     }

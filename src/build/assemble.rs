@@ -3,6 +3,7 @@
 use std::io;
 use std::path::Path;
 
+use super::attributes;
 use super::grow::Grower;
 use super::ids::{self, Fences};
 use super::input::{Input, Tags};
@@ -10,7 +11,6 @@ use super::kd::{self, KdRule};
 use super::memory::Table;
 use super::options::Options;
 use super::store::Store;
-use super::attributes;
 use crate::format::columns::coordinate_columns;
 use crate::format::schema::write_name;
 use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, SpaceKind, points};
@@ -18,12 +18,23 @@ use crate::trees::KdShape;
 use crate::{Column, ColumnType, Error, Result, Space};
 
 /// Builds an index into `sink`, which errors call `path`.
-pub(super) fn build(options: &Options<'_>, input: &Input<'_>, sink: &mut dyn Sink, path: &Path) -> Result<()> {
+pub(super) fn build(
+    options: &Options<'_>,
+    input: &Input<'_>,
+    sink: &mut dyn Sink,
+    path: &Path,
+) -> Result<()> {
     let (table, tags) = input.arrange(options)?;
     write(options, input, table, tags, sink).map_err(Error::io("write", path))
 }
 
-fn write(options: &Options<'_>, input: &Input<'_>, mut table: Table, tags: Tags, sink: &mut dyn Sink) -> io::Result<()> {
+fn write(
+    options: &Options<'_>,
+    input: &Input<'_>,
+    mut table: Table,
+    tags: Tags,
+    sink: &mut dyn Sink,
+) -> io::Result<()> {
     let (count, axes) = (table.len(), options.tree_axes());
     let leaf_size = options.leaf_size as u32;
     let mut header = Header {
@@ -71,7 +82,9 @@ fn write(options: &Options<'_>, input: &Input<'_>, mut table: Table, tags: Tags,
         let mut column = match number.checked_sub(hidden) {
             Some(column) => input.columns[column].gather(rows.clone()),
             None => {
-                let values = rows.clone().map(|row| options.scalar.round(input.coordinates[2 * row + number]));
+                let values = rows
+                    .clone()
+                    .map(|row| options.scalar.round(input.coordinates[2 * row + number]));
                 Column::from_values("", ColumnType::Float, values).map_err(io::Error::other)?
             }
         };

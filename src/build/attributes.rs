@@ -60,11 +60,17 @@ fn pack(
 }
 
 /// Appends one column to the attributes section.
-pub(super) fn write(kind: ColumnType, column: &mut dyn Pieces, header: &Header, out: &mut PageWriter<'_>) -> io::Result<Layout> {
+pub(super) fn write(
+    kind: ColumnType,
+    column: &mut dyn Pieces,
+    header: &Header,
+    out: &mut PageWriter<'_>,
+) -> io::Result<Layout> {
     let survey = survey(column, header.zone_size)?;
     let whole = survey.zones.iter().copied().fold(Summary::EMPTY, Summary::join);
     let width = width_for(survey.text_length);
-    let mut layout = Layout { kind, width, shift: 0, base: 0, values: 0, nulls: None, text: 0, summaries: 0 };
+    let mut layout =
+        Layout { kind, width, shift: 0, base: 0, values: 0, nulls: None, text: 0, summaries: 0 };
     if kind != ColumnType::Text && whole.has_value() {
         (layout.base, layout.shift) = (whole.least, survey.varying.trailing_zeros() % 64);
         layout.width = width_for(layout.narrow(whole.greatest));

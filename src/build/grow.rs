@@ -18,7 +18,12 @@ pub(super) trait Rule: Sync {
     type State: Send;
 
     /// Divides a cell; a leaf has no children.
-    fn divide(&self, store: &mut dyn Store, cell: &Cell, state: Self::State) -> io::Result<Children<Self::State>>;
+    fn divide(
+        &self,
+        store: &mut dyn Store,
+        cell: &Cell,
+        state: Self::State,
+    ) -> io::Result<Children<Self::State>>;
 }
 
 /// A cell with fewer points is left to one thread.
@@ -36,7 +41,12 @@ impl<'a, R: Rule> Grower<'a, R> {
         Self { rule, options, done: AtomicU64::new(0), total }
     }
 
-    pub fn in_parallel(&self, memory: &mut Memory<'_>, cell: &Cell, state: R::State) -> io::Result<()> {
+    pub fn in_parallel(
+        &self,
+        memory: &mut Memory<'_>,
+        cell: &Cell,
+        state: R::State,
+    ) -> io::Result<()> {
         if cell.len() < SHARED {
             self.alone(memory, cell, state)?;
             let done = self.done.fetch_add(cell.len(), Relaxed) + cell.len();

@@ -34,19 +34,12 @@ impl Tags {
     pub fn columns(self) -> usize {
         self.id.max(self.row) + 1
     }
+}
 
-    /// Gives `put` each working column's value for one point, whose coordinates are valid.
-    #[inline(always)]
-    pub fn spread(self, options: &Options<'_>, point: &[f64], [rank, id, row]: [u64; 3], mut put: impl FnMut(usize, f64)) {
-        let stored = |axis: usize| options.scalar.round(point[axis]);
-        if self.rank == point.len() {
-            (0..point.len()).for_each(|axis| put(axis, stored(axis)));
-        } else {
-            (0..3).zip(sphere::unit_vector(stored(0), stored(1))).for_each(|(axis, value)| put(axis, value));
-        }
-        put(self.row, f64::from_bits(row));
-        put(self.id, f64::from_bits(id));
-        put(self.rank, f64::from_bits(rank));
+/// Fills a stretch of a column that begins at rank `first`.
+fn fill(stretch: &mut [f64], first: usize, value_at: impl Fn(usize) -> f64) {
+    for (value, rank) in stretch.iter_mut().zip(first..) {
+        *value = value_at(rank);
     }
 }
 
@@ -59,12 +52,14 @@ impl Input<'_> {
     fn check(&self, options: &Options<'_>) -> Result<usize> {
         options.check(&self.fields())?;
         let count = self.coordinates.len().div_ceil(options.dimensions);
-        let check = |(row, point): (usize, &[f64])| {
-            options.space.check_point(options.dimensions, options.scalar, point, Some(row as u64)).err()
-        };
-        let points = self.coordinates.par_chunks(options.dimensions).enumerate().with_min_len(1 << 14);
-        if let Some(error) = points.filter_map(check).reduce_with(|first, _| first) {
-            return Err(error);
+        // Checking values in bulk is much quicker, and is enough for all but the globe.
+        let small =
+            |piece: &[f64]| piece.iter().fold(true, |small, value| small & (value.abs() < 1e38));
+        let whole = count * options.dimensions == self.coordinates.len();
+        if options.is_geographic() || !whole || !self.coordinates.chunks(1024).all(small) {
+            for (point, row) in self.coordinates.chunks(options.dimensions).zip(0..) {
+                options.space.check_point(options.dimensions, options.scalar, point, Some(row))?;
+            }
         }
         if let Some(ids) = self.ids.filter(|ids| ids.len() != count) {
             return Err(Error::invalid(format!("{} ids were given for {count} points", ids.len())));
@@ -81,11 +76,17 @@ impl Input<'_> {
 
     /// The ids with their rows, in order; `None` if that is the input's order.
     fn id_order(&self) -> Result<Option<Vec<(u64, u64)>>> {
-        let Some(ids) = self.ids.filter(|ids| !ids.is_sorted_by(|a, b| a < b)) else { return Ok(None) };
+        let Some(ids) = self.ids.filter(|ids| !ids.is_sorted_by(|a, b| a < b)) else {
+            return Ok(None);
+        };
         let mut order: Vec<(u64, u64)> = ids.iter().copied().zip(0..).collect();
         order.par_sort_unstable();
         match order.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            Some(pair) => Err(Error::RepeatedId { id: pair[0].0, first_row: pair[0].1, second_row: pair[1].1 }),
+            Some(pair) => Err(Error::RepeatedId {
+                id: pair[0].0,
+                first_row: pair[0].1,
+                second_row: pair[1].1,
+            }),
             None => Ok(Some(order)),
         }
     }
@@ -97,14 +98,25 @@ impl Input<'_> {
         let tags = Tags::new(options.tree_axes(), self.ids.is_some(), order.is_some());
         let mut table = Table::new(tags.columns(), count);
         table.fill(|first, columns| {
-            for at in 0..columns[0].len() {
-                let rank = first + at;
-                let (id, row) = match &order {
-                    Some(order) => order[rank],
-                    None => (self.ids.map_or(rank as u64, |ids| ids[rank]), rank as u64),
-                };
-                let point = &self.coordinates[row as usize * options.dimensions..][..options.dimensions];
-                tags.spread(options, point, [rank as u64, id, row], |column, value| columns[column][at] = value);
+            let row = |rank: usize| order.as_ref().map_or(rank, |order| order[rank].1 as usize);
+            let stored = |rank, axis| {
+                options.scalar.round(self.coordinates[row(rank) * options.dimensions + axis])
+            };
+            if let (true, [xs, ys, zs, ..]) = (options.is_geographic(), &mut *columns) {
+                for (at, rank) in (first..first + xs.len()).enumerate() {
+                    [xs[at], ys[at], zs[at]] =
+                        sphere::unit_vector(stored(rank, 0), stored(rank, 1));
+                }
+            } else {
+                (0..tags.rank)
+                    .for_each(|axis| fill(columns[axis], first, |rank| stored(rank, axis)));
+            }
+            fill(columns[tags.rank], first, |rank| f64::from_bits(rank as u64));
+            if let Some(ids) = self.ids {
+                fill(columns[tags.id], first, |rank| f64::from_bits(ids[row(rank)]));
+            }
+            if order.is_some() {
+                fill(columns[tags.row], first, |rank| f64::from_bits(row(rank) as u64));
             }
         });
         Ok((table, tags))

@@ -26,7 +26,7 @@ impl Rule for KdRule {
             span *= LANES as u64;
         }
         let cut = store.select(cell, axis, cell.len().div_ceil(span) / 2 * span)?;
-        Ok(store.split(cell, axis, cut)?.map(|cell| (cell, ())).into())
+        Ok(store.split(cell, axis, cut, 2 * self.leaf_size)?.map(|cell| (cell, ())).into())
     }
 }
 
@@ -40,22 +40,24 @@ fn for_each_leaf(
 ) -> io::Result<()> {
     let axes = root.extent.len();
     let (mut extent, mut filled) = (vec![Interval::EMPTY; axes], 0);
-    store.scan(root.positions.clone(), 0..axes, &mut |piece| dispatch!(kernel, simd => {
-        let mut start = 0;
-        while start < piece[0].len() {
-            let end = piece[0].len().min(start + leaf_size - filled);
-            for (side, values) in extent.iter_mut().zip(piece) {
-                *side = side.join(Interval::around(simd, &values[start..end]));
+    store.scan(root.positions.clone(), 0..axes, &mut |piece| {
+        dispatch!(kernel, simd => {
+            let mut start = 0;
+            while start < piece[0].len() {
+                let end = piece[0].len().min(start + leaf_size - filled);
+                for (side, values) in extent.iter_mut().zip(piece) {
+                    *side = side.join(Interval::around(simd, &values[start..end]));
+                }
+                (filled, start) = (filled + end - start, end);
+                if filled == leaf_size {
+                    visit(&extent)?;
+                    extent.fill(Interval::EMPTY);
+                    filled = 0;
+                }
             }
-            (filled, start) = (filled + end - start, end);
-            if filled == leaf_size {
-                visit(&extent)?;
-                extent.fill(Interval::EMPTY);
-                filled = 0;
-            }
-        }
-        Ok(())
-    }))?;
+            Ok(())
+        })
+    })?;
     if filled > 0 { visit(&extent) } else { Ok(()) }
 }
 
@@ -76,9 +78,12 @@ pub(super) fn write_bounds(
     let (scalar, origin) = boxes::choose_frame(&root.extent, &leaves);
     let mut levels = vec![leaves];
     for _ in 1..shape.height {
-        let join = |group: &[Interval], axis: usize| group[axis..].iter().step_by(axes).copied().fold(Interval::EMPTY, Interval::join);
+        let join = |group: &[Interval], axis: usize| {
+            group[axis..].iter().step_by(axes).copied().fold(Interval::EMPTY, Interval::join)
+        };
         let groups = levels[levels.len() - 1].chunks(LANES * axes);
-        levels.push(groups.flat_map(|group| (0..axes).map(move |axis| join(group, axis))).collect());
+        levels
+            .push(groups.flat_map(|group| (0..axes).map(move |axis| join(group, axis))).collect());
     }
     for group in levels.iter().rev().flat_map(|level| level.chunks(LANES * axes)) {
         boxes::write(group, scalar, &origin, out)?;

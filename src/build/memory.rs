@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use fearless_simd::{f64x4, mask64x4, prelude::*};
+use fearless_simd::{f64x4, prelude::*};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
@@ -11,7 +11,7 @@ use super::select::Selector;
 use super::store::{Cell, Cut, PIECE, Store, Visit};
 use crate::Kernel;
 use crate::geometry::Interval;
-use crate::geometry::simd::dispatch;
+use crate::geometry::simd::{dispatch, pick};
 
 /// Columns of equal length, and a spare one to split them through.
 pub(super) struct Table {
@@ -30,7 +30,7 @@ impl Table {
 
     /// Has `fill` write stretches of all the columns in parallel, given where each begins.
     pub fn fill(&mut self, fill: impl Fn(usize, &mut [&mut [f64]]) + Sync) {
-        const STRETCH: usize = 1 << 16;
+        const STRETCH: usize = 1 << 13;
         let mut stretches: Vec<Vec<&mut [f64]>> = Vec::new();
         stretches.resize_with(self.spare.len().div_ceil(STRETCH), Vec::new);
         for column in &mut self.columns {
@@ -38,7 +38,10 @@ impl Table {
                 stretch.push(values);
             }
         }
-        stretches.par_iter_mut().enumerate().for_each(|(number, columns)| fill(number * STRETCH, columns));
+        stretches
+            .par_iter_mut()
+            .enumerate()
+            .for_each(|(number, columns)| fill(number * STRETCH, columns));
     }
 
     pub fn column(&self, column: usize) -> &[f64] {
@@ -47,7 +50,12 @@ impl Table {
 
     /// The table as the points from position `first` on.
     pub fn view(&mut self, kernel: Kernel, first: u64) -> Memory<'_> {
-        Memory::new(kernel, first, self.columns.iter_mut().map(Vec::as_mut_slice).collect(), &mut self.spare)
+        Memory::new(
+            kernel,
+            first,
+            self.columns.iter_mut().map(Vec::as_mut_slice).collect(),
+            &mut self.spare,
+        )
     }
 }
 
@@ -64,7 +72,7 @@ pub(super) struct Memory<'a> {
 
 /// Notes which of `keys` go first, four to a byte.
 #[inline(always)]
-pub(super) fn choose_sides<S: Simd>(simd: S, keys: &[f64], cut: &mut Cut, sides: &mut Vec<u8>) {
+fn choose_sides<S: Simd>(simd: S, keys: &[f64], cut: &mut Cut, sides: &mut Vec<u8>) {
     let (fours, tail) = keys.as_chunks::<4>();
     let mut last = [f64::INFINITY; 4];
     last[..tail.len()].copy_from_slice(tail);
@@ -89,19 +97,33 @@ pub(super) fn choose_sides<S: Simd>(simd: S, keys: &[f64], cut: &mut Cut, sides:
 /// Moves the values that go first to the front, and the others into `spare`, each in order. Gives
 /// the number that go first.
 #[inline(always)]
-pub(super) fn deal<S: Simd>(simd: S, values: &mut [f64], sides: &[u8], spare: &mut [f64]) -> usize {
-    let (mut front, whole) = (0, values.len() / 4);
-    let spare = &mut spare[..values.len()];
-    for (at, &side) in (0..).step_by(4).zip(&sides[..whole]) {
-        let four = f64x4::from_slice(simd, &values[at..at + 4]);
-        let first = mask64x4::from_bitmask(simd, side.into());
-        four.compress(first).store_slice(&mut values[front..front + 4]);
-        four.compress(!first).store_slice(&mut spare[at - front..at - front + 4]);
-        front += side.count_ones() as usize;
+fn deal<S: Simd>(simd: S, values: &mut [f64], sides: &[u8], spare: &mut [f64]) -> usize {
+    const RUN: usize = 32;
+    let (mut front, runs) = (0, values.len() / RUN);
+    for (run, sides) in sides[..runs * RUN / 4].as_chunks::<{ RUN / 4 }>().0.iter().enumerate() {
+        let mut taken = [0.0; RUN];
+        taken.copy_from_slice(&values[run * RUN..][..RUN]);
+        let (first, second) = (&mut values[front..][..RUN], &mut spare[run * RUN - front..][..RUN]);
+        // Real data comes in runs that lie on one side.
+        if *sides == [0; RUN / 4] {
+            second.copy_from_slice(&taken);
+        } else if *sides == [15; RUN / 4] {
+            first.copy_from_slice(&taken);
+            front += RUN;
+        } else {
+            let mut kept = 0;
+            for (number, (four, &side)) in taken.as_chunks::<4>().0.iter().zip(sides).enumerate() {
+                let (four, side) = (f64x4::load_array_ref(simd, four), u32::from(side) & 15);
+                pick(four, side).store_slice(&mut first[kept..kept + 4]);
+                pick(four, !side).store_slice(&mut second[4 * number - kept..][..4]);
+                kept += side.count_ones() as usize;
+            }
+            front += kept;
+        }
     }
-    for at in whole * 4..values.len() {
+    for at in runs * RUN..values.len() {
         (values[front], spare[at - front]) = (values[at], values[at]);
-        front += usize::from(sides[whole] >> (at % 4) & 1);
+        front += usize::from(sides[at / 4] >> (at % 4) & 1);
     }
     front
 }
@@ -117,7 +139,8 @@ impl<'a> Memory<'a> {
 
     /// All of this stretch, as a cell in `axes` dimensions.
     pub fn cell(&self, axes: usize) -> Cell {
-        let side = |values: &&mut [f64]| dispatch!(self.kernel, simd => Interval::around(simd, values));
+        let side =
+            |values: &&mut [f64]| dispatch!(self.kernel, simd => Interval::around(simd, values));
         Cell {
             positions: self.first..self.first + self.spare.len() as u64,
             extent: self.columns[..axes].iter().map(side).collect(),
@@ -126,7 +149,8 @@ impl<'a> Memory<'a> {
 
     /// One stretch for each of some ranges, which ascend and do not overlap.
     pub fn divide(&mut self, ranges: impl Iterator<Item = Range<u64>>) -> Vec<Memory<'_>> {
-        let mut rest: Vec<&mut [f64]> = self.columns.iter_mut().map(|column| &mut **column).collect();
+        let mut rest: Vec<&mut [f64]> =
+            self.columns.iter_mut().map(|column| &mut **column).collect();
         rest.push(self.spare);
         let mut next = self.first;
         let take = |range: Range<u64>| {
@@ -146,11 +170,17 @@ impl<'a> Memory<'a> {
 }
 
 impl Store for Memory<'_> {
-    fn scan(&mut self, positions: Range<u64>, columns: Range<usize>, visit: Visit<'_>) -> io::Result<()> {
+    fn scan(
+        &mut self,
+        positions: Range<u64>,
+        columns: Range<usize>,
+        visit: Visit<'_>,
+    ) -> io::Result<()> {
         let range = self.range(&positions);
         for start in range.clone().step_by(PIECE) {
             let piece = start..range.end.min(start + PIECE);
-            let slices: SmallVec<[&[f64]; 8]> = self.columns[columns.clone()].iter().map(|column| &column[piece.clone()]).collect();
+            let slices: SmallVec<[&[f64]; 8]> =
+                self.columns[columns.clone()].iter().map(|column| &column[piece.clone()]).collect();
             visit(&slices)?;
         }
         Ok(())
@@ -158,10 +188,18 @@ impl Store for Memory<'_> {
 
     fn select(&mut self, cell: &Cell, axis: usize, count: u64) -> io::Result<Cut> {
         let values = &self.columns[axis][self.range(&cell.positions)];
-        Ok(dispatch!(self.kernel, simd => self.selector.cut(simd, values, cell.extent[axis], count as usize)))
+        Ok(
+            dispatch!(self.kernel, simd => self.selector.cut(simd, values, cell.extent[axis], count as usize)),
+        )
     }
 
-    fn split(&mut self, cell: &Cell, axis: usize, mut cut: Cut) -> io::Result<[Cell; 2]> {
+    fn split(
+        &mut self,
+        cell: &Cell,
+        axis: usize,
+        mut cut: Cut,
+        measured_above: u64,
+    ) -> io::Result<[Cell; 2]> {
         let range = self.range(&cell.positions);
         let mut halves = [cell.clone(), cell.clone()];
         let mut front = 0;
@@ -171,11 +209,12 @@ impl Store for Memory<'_> {
                 let values = &mut values[range.clone()];
                 front = deal(simd, values, &self.sides, self.spare);
                 let (first, second) = values.split_at_mut(front);
-                second.copy_from_slice(&self.spare[..second.len()]);
-                if column < cell.extent.len() {
+                let spare = &self.spare[..second.len()];
+                if column < cell.extent.len() && cell.len() > measured_above {
                     halves[0].extent[column] = Interval::around(simd, first);
-                    halves[1].extent[column] = Interval::around(simd, second);
+                    halves[1].extent[column] = Interval::around(simd, spare);
                 }
+                second.copy_from_slice(spare);
             }
         });
         halves[0].positions.end = cell.positions.start + front as u64;

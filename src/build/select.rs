@@ -4,11 +4,13 @@ use fearless_simd::{f64x4, prelude::*};
 
 use super::store::Cut;
 use crate::geometry::Interval;
+use crate::geometry::simd::pick;
 
 /// Buffers that selection reuses.
 #[derive(Default)]
 pub(super) struct Selector {
-    counts: Vec<u32>,
+    /// Four for each bucket, used in turn, so that neighbours in one bucket do not wait on each other.
+    counts: Vec<[u32; 4]>,
     buckets: Vec<u16>,
     candidates: Vec<f64>,
 }
@@ -29,35 +31,43 @@ impl Selector {
             self.candidates.extend_from_slice(values);
             return cut_among(&mut self.candidates, count);
         }
-        let buckets = (values.len() / 4).clamp(8, 4096);
+        let buckets = (values.len() / 8).clamp(8, 1024);
         let scale = ((buckets - 1) as f64 / range.width()).min(f64::MAX);
         self.counts.clear();
-        self.counts.resize(buckets + 1, 0);
+        self.counts.resize(buckets + 1, [0; 4]);
         let counts = &mut self.counts[..];
         // Adding 2^52 leaves the rounded value in the low bits.
         let shift = (1_u64 << 52) as f64;
         for piece in values.chunks(1024) {
             self.buckets.clear();
-            self.buckets.extend(piece.iter().map(|value| ((value - range.low) * scale + shift).to_bits() as u16));
-            for &bucket in &self.buckets {
-                counts[usize::from(bucket)] += 1;
+            self.buckets.extend(
+                piece.iter().map(|value| ((value - range.low) * scale + shift).to_bits() as u16),
+            );
+            for four in self.buckets.as_chunks::<4>().0 {
+                for (turn, &bucket) in four.iter().enumerate() {
+                    counts[usize::from(bucket)][turn] += 1;
+                }
+            }
+            for &bucket in self.buckets.as_chunks::<4>().1 {
+                counts[usize::from(bucket)][0] += 1;
             }
         }
         let (mut bucket, mut rest) = (0, count);
-        while rest >= counts[bucket] as usize {
-            rest -= counts[bucket] as usize;
+        let size_of = |bucket: usize| counts[bucket].iter().sum::<u32>() as usize;
+        while rest >= size_of(bucket) {
+            rest -= size_of(bucket);
             bucket += 1;
         }
 
-        let (wanted, size) = (shift + bucket as f64, counts[bucket] as usize);
+        let (wanted, size) = (shift + bucket as f64, size_of(bucket));
         self.candidates.resize(size + 4, 0.0);
         let (candidates, mut found) = (&mut self.candidates[..], 0);
         let (fours, tail) = values.as_chunks::<4>();
         for four in fours {
             let four = f64x4::load_array_ref(simd, four);
-            let inside = ((four - range.low) * scale + shift).simd_eq(wanted);
-            four.compress(inside).store_slice(&mut candidates[found..found + 4]);
-            found += inside.to_bitmask().count_ones() as usize;
+            let inside = ((four - range.low) * scale + shift).simd_eq(wanted).to_bitmask();
+            pick(four, inside as u32).store_slice(&mut candidates[found..found + 4]);
+            found += inside.count_ones() as usize;
         }
         for &value in tail {
             candidates[found] = value;

@@ -9,7 +9,7 @@ use crate::geometry::Extent;
 /// sum over them rounds the same wherever the points are kept.
 pub(super) const PIECE: usize = 4096;
 
-/// Consecutive positions, and the tight box of the points there.
+/// Consecutive positions, and the box of the points there.
 #[derive(Clone)]
 pub(super) struct Cell {
     pub positions: Range<u64>,
@@ -35,11 +35,23 @@ pub(super) type Visit<'a> = &'a mut dyn FnMut(&[&[f64]]) -> io::Result<()>;
 
 /// The working columns: the tree's axes, then the [`Tags`](super::input::Tags).
 pub(super) trait Store {
-    fn scan(&mut self, positions: Range<u64>, columns: Range<usize>, visit: Visit<'_>) -> io::Result<()>;
+    fn scan(
+        &mut self,
+        positions: Range<u64>,
+        columns: Range<usize>,
+        visit: Visit<'_>,
+    ) -> io::Result<()>;
 
     /// The cut that puts exactly `count` points first, for a `count` inside the cell.
     fn select(&mut self, cell: &Cell, axis: usize, count: u64) -> io::Result<Cut>;
 
-    /// Reorders a cell by a cut, keeping the order within each side.
-    fn split(&mut self, cell: &Cell, axis: usize, cut: Cut) -> io::Result<[Cell; 2]>;
+    /// Reorders a cell by a cut, keeping the order within each side. A cell of at most
+    /// `measured_above` points hands its own box down, which saves measuring what will be leaves.
+    fn split(
+        &mut self,
+        cell: &Cell,
+        axis: usize,
+        cut: Cut,
+        measured_above: u64,
+    ) -> io::Result<[Cell; 2]>;
 }

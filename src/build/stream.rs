@@ -33,7 +33,9 @@ impl<'a> Stream<'a> {
     pub(super) fn new(Builder { options, input }: Builder<'a>, columns: &[Field]) -> Result<Self> {
         options.check(columns)?;
         if !input.coordinates.is_empty() || input.ids.is_some() || !input.columns.is_empty() {
-            return Err(Error::invalid("a builder that has been given points, ids or columns cannot also stream"));
+            return Err(Error::invalid(
+                "a builder that has been given points, ids or columns cannot also stream",
+            ));
         }
         let columns = columns.iter().map(|field| Column::new(&field.name, field.kind)).collect();
         Ok(Self { options, rows: 0, coordinates: Vec::new(), ids: None, columns })
@@ -58,7 +60,9 @@ impl<'a> Stream<'a> {
         space.check_point(*dimensions, *scalar, point, Some(self.rows))?;
         if values.len() != self.columns.len() {
             let (row, found, expected) = (self.rows, values.len(), self.columns.len());
-            return Err(Error::invalid(format!("row {row} has {found} values for {expected} columns")));
+            return Err(Error::invalid(format!(
+                "row {row} has {found} values for {expected} columns"
+            )));
         }
         if self.rows == MAX_POINTS {
             return Err(Error::invalid("there are too many points; the limit is 2^48"));
@@ -74,7 +78,11 @@ impl<'a> Stream<'a> {
     }
 
     fn builder(&self) -> Builder<'_> {
-        let input = Input { coordinates: &self.coordinates, ids: self.ids.as_deref(), columns: self.columns.iter().collect() };
+        let input = Input {
+            coordinates: &self.coordinates,
+            ids: self.ids.as_deref(),
+            columns: self.columns.iter().collect(),
+        };
         Builder { options: self.options.clone(), input }
     }
 

@@ -153,7 +153,9 @@ impl Operand {
 
     /// Equal to one of `values`.
     pub fn is_in<'a>(self, values: impl IntoIterator<Item = impl Into<Value<'a>>>) -> Expr {
-        self.test(Condition::OneOf(values.into_iter().map(|value| Literal::new(value.into())).collect()))
+        self.test(Condition::OneOf(
+            values.into_iter().map(|value| Literal::new(value.into())).collect(),
+        ))
     }
 
     /// Null.

@@ -54,9 +54,16 @@ pub struct Filter {
 
 impl Filter {
     pub(crate) fn new(schema: &Schema, expr: &Expr) -> Result<Self> {
-        let resolve = |name: &str| match (schema.column(name), schema.axes.iter().position(|axis| axis == name)) {
-            (Ok(column), _) => Ok((Source::Column(schema.first_column() + column), schema.columns[column].kind)),
-            (_, Some(axis)) if schema.space == Space::Geographic => Ok((Source::Column(axis), ColumnType::Float)),
+        let resolve = |name: &str| match (
+            schema.column(name),
+            schema.axes.iter().position(|axis| axis == name),
+        ) {
+            (Ok(column), _) => {
+                Ok((Source::Column(schema.first_column() + column), schema.columns[column].kind))
+            }
+            (_, Some(axis)) if schema.space == Space::Geographic => {
+                Ok((Source::Column(axis), ColumnType::Float))
+            }
             (_, Some(axis)) => Ok((Source::Axis(axis), ColumnType::Float)),
             _ if name == "id" => Ok((Source::Id, ColumnType::UInt)),
             _ => {
@@ -75,7 +82,8 @@ impl Filter {
 
     /// The plan, if it means the same under `schema`.
     pub(crate) fn plan_for(&self, schema: &Schema) -> Result<&Plan> {
-        let same_axes = (self.axes, self.geographic) == (schema.axes.len(), schema.space == Space::Geographic);
+        let same_axes =
+            (self.axes, self.geographic) == (schema.axes.len(), schema.space == Space::Geographic);
         if same_axes && self.columns == schema.columns {
             return Ok(&self.plan);
         }
@@ -84,10 +92,16 @@ impl Filter {
 }
 
 impl Plan {
-    fn compile(expr: &Expr, negated: bool, resolve: &dyn Fn(&str) -> Result<(Source, ColumnType)>) -> Result<Self> {
+    fn compile(
+        expr: &Expr,
+        negated: bool,
+        resolve: &dyn Fn(&str) -> Result<(Source, ColumnType)>,
+    ) -> Result<Self> {
         let negated = negated != expr.negated;
         match &expr.node {
-            Node::TooDeep => Err(Error::invalid(format!("the filter nests more than {MAX_FILTER_DEPTH} deep"))),
+            Node::TooDeep => {
+                Err(Error::invalid(format!("the filter nests more than {MAX_FILTER_DEPTH} deep")))
+            }
             Node::All(terms) => {
                 let plans = terms.iter().map(|term| Self::compile(term, negated, resolve));
                 plans.collect::<Result<_>>().map(if negated { Self::Any } else { Self::All })
@@ -138,8 +152,12 @@ impl Plan {
             Self::Test(test) => lanes(mask).try_fold(0, |kept, lane| {
                 Ok(kept | u32::from(test.passes(segment, first + lane as u64)?) << lane)
             }),
-            Self::All(plans) => plans.iter().try_fold(mask, |kept, plan| plan.retain(segment, first, kept)),
-            Self::Any(plans) => plans.iter().try_fold(0, |kept, plan| Ok(kept | plan.retain(segment, first, mask & !kept)?)),
+            Self::All(plans) => {
+                plans.iter().try_fold(mask, |kept, plan| plan.retain(segment, first, kept))
+            }
+            Self::Any(plans) => plans
+                .iter()
+                .try_fold(0, |kept, plan| Ok(kept | plan.retain(segment, first, mask & !kept)?)),
         }
     }
 }
@@ -153,9 +171,10 @@ impl Test {
         let on_nulls = if self.passes_null { Verdict::Inside } else { Verdict::Outside };
         let on_values = match &self.values {
             _ if !summary.has_value() => return Ok(on_nulls),
-            Values::Keys(set) => {
-                set.judge(|&edge| edge <= summary.least.into(), |&edge| edge <= summary.greatest.into())
-            }
+            Values::Keys(set) => set.judge(
+                |&edge| edge <= summary.least.into(),
+                |&edge| edge <= summary.greatest.into(),
+            ),
             // A key is only a prefix, so an edge with the same key may lie on either side.
             Values::Text(set) => set.judge(
                 |edge| Value::Text(edge).key() < summary.least,
@@ -172,7 +191,8 @@ impl Test {
             Source::Id => Ids::of(file).get(position)?,
             Source::Axis(axis) => Value::Float(points::coordinate(file, position, axis)?).key(),
             Source::Column(column) => {
-                let (section, layout) = (file.section(SectionKind::Attributes), &segment.schema()?.layouts[column]);
+                let (section, layout) =
+                    (file.section(SectionKind::Attributes), &segment.schema()?.layouts[column]);
                 if layout.is_null(section, position)? {
                     return Ok(self.passes_null);
                 }

@@ -13,7 +13,11 @@ pub(super) struct Set<T> {
 
 impl<T: Ord> Set<T> {
     /// `locate` gives the first value that is at least a literal, and the first that is above it.
-    fn new(condition: &Condition, inverted: bool, locate: impl Fn(&Literal) -> Result<[T; 2]>) -> Result<Self> {
+    fn new(
+        condition: &Condition,
+        inverted: bool,
+        locate: impl Fn(&Literal) -> Result<[T; 2]>,
+    ) -> Result<Self> {
         let edges = match condition {
             Condition::AtLeast(literal) => locate(literal).map(|[first, _]| vec![first])?,
             Condition::Above(literal) => locate(literal).map(|[_, after]| vec![after])?,
@@ -67,7 +71,12 @@ impl Set<String> {
 
 /// Edges are wider than keys so that they can lie beyond them on both sides.
 impl Set<i128> {
-    pub fn of_keys(column: &str, kind: ColumnType, condition: &Condition, inverted: bool) -> Result<Self> {
+    pub fn of_keys(
+        column: &str,
+        kind: ColumnType,
+        condition: &Condition,
+        inverted: bool,
+    ) -> Result<Self> {
         Self::new(condition, inverted, |literal| {
             locate(kind, literal.value()).ok_or_else(|| mismatch(column, kind, literal.value()))
         })
@@ -79,7 +88,9 @@ fn locate(kind: ColumnType, value: Value<'_>) -> Option<[i128; 2]> {
     let exactly = |value: Value<'_>| Some([0, 1].map(|step| i128::from(value.key()) + step));
     let integers = match (kind, value) {
         (_, Value::Float(number)) if number.is_nan() => return None,
-        (ColumnType::Bool, Value::Bool(_)) | (ColumnType::Float, Value::Float(_)) => return exactly(value),
+        (ColumnType::Bool, Value::Bool(_)) | (ColumnType::Float, Value::Float(_)) => {
+            return exactly(value);
+        }
         (_, Value::Int(number)) => [0, 1].map(|step| i128::from(number) + step),
         (_, Value::UInt(number)) => [0, 1].map(|step| i128::from(number) + step),
         (_, Value::Float(number)) => {
@@ -95,7 +106,10 @@ fn locate(kind: ColumnType, value: Value<'_>) -> Option<[i128; 2]> {
             let nearest = integers[0] as f64;
             let [first, after] = exactly(Value::Float(nearest))?;
             let rounding = nearest as i128 - integers[0];
-            Some([if rounding < 0 { after } else { first }, if rounding > 0 { first } else { after }])
+            Some([
+                if rounding < 0 { after } else { first },
+                if rounding > 0 { first } else { after },
+            ])
         }
         ColumnType::Bool | ColumnType::Text => None,
     }

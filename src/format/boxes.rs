@@ -44,9 +44,10 @@ pub(crate) fn write(
     out: &mut impl Write,
 ) -> io::Result<()> {
     let axes = origin.len();
-    let uniform = boxes.iter().zip(boxes[..axes].iter().cycle()).all(|(side, first)| {
-        side.low == first.low && side.high == first.low
-    });
+    let uniform = boxes
+        .iter()
+        .zip(boxes[..axes].iter().cycle())
+        .all(|(side, first)| side.low == first.low && side.high == first.low);
     for (axis, &origin) in origin.iter().enumerate() {
         let side = |lane: usize| boxes.get(lane * axes + axis);
         macro_rules! write_axis {
@@ -63,11 +64,11 @@ pub(crate) fn write(
         }
         match scalar {
             Scalar::F64 => write_axis!(f64, |side| side.low, |side| side.high),
-            Scalar::F32 => write_axis!(
-                f32,
-                |side| offset_below(side.low, origin),
-                |side| -offset_below(-side.high, -origin)
-            ),
+            Scalar::F32 => {
+                write_axis!(f32, |side| offset_below(side.low, origin), |side| -offset_below(
+                    -side.high, -origin
+                ))
+            }
         }
     }
     Ok(())
@@ -77,7 +78,8 @@ pub(crate) fn write(
 /// its leaves. `f32` about the median is smaller and faster, unless it would blur the leaves.
 pub(crate) fn choose_frame(extent: &[Interval], leaves: &[Interval]) -> (Scalar, Vec<f64>) {
     let axes = extent.len();
-    let sample: Vec<&[Interval]> = leaves.chunks(axes).step_by(leaves.len() / axes / 2048 + 1).collect();
+    let sample: Vec<&[Interval]> =
+        leaves.chunks(axes).step_by(leaves.len() / axes / 2048 + 1).collect();
     let median = |axis: usize| {
         let mut lows: Vec<f64> = sample.iter().map(|leaf| leaf[axis].low).collect();
         lows.sort_unstable_by(f64::total_cmp);
@@ -85,7 +87,10 @@ pub(crate) fn choose_frame(extent: &[Interval], leaves: &[Interval]) -> (Scalar,
     };
     let origin: Vec<f64> = (0..axes).map(median).collect();
     let radius = |sides: &[Interval]| {
-        let distances = sides.iter().zip(&origin).map(|(side, origin)| (side.high - origin).max(origin - side.low));
+        let distances = sides
+            .iter()
+            .zip(&origin)
+            .map(|(side, origin)| (side.high - origin).max(origin - side.low));
         distances.fold(0.0, f64::max)
     };
     let blurred = sample.iter().filter(|leaf| {

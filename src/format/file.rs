@@ -25,7 +25,8 @@ impl Bytes {
         // Opening a named pipe would wait for a writer, so look before opening.
         let kind = path.metadata().map_err(Error::io("open", path))?.file_type();
         if !kind.is_file() {
-            let found = if kind.is_dir() { "it is a directory" } else { "it is not a regular file" };
+            let found =
+                if kind.is_dir() { "it is a directory" } else { "it is not a regular file" };
             return Err(Error::NotAnIndex { found });
         }
         let file = File::open(path).map_err(Error::io("open", path))?;
@@ -87,7 +88,8 @@ impl IndexFile {
     #[inline(always)]
     pub fn section(&self, kind: SectionKind) -> Section<'_> {
         let place = &self.places[kind as usize];
-        let bytes = self.bytes.get().get(place.offset as usize..(place.offset + place.length) as usize);
+        let bytes =
+            self.bytes.get().get(place.offset as usize..(place.offset + place.length) as usize);
         Section {
             bytes: bytes.unwrap_or_default(),
             first_page: place.offset as usize / PAGE,
@@ -128,7 +130,9 @@ impl IndexFile {
             return if sealed { Ok(()) } else { Err(damaged(page)) };
         }
         let (table_page, offset) = entry_of(self.table_page(), page);
-        if page > 0 && LE::read_u32(&read(table_page)?[offset..]) != crc32fast::hash(read(page)?) ^ salt {
+        if page > 0
+            && LE::read_u32(&read(table_page)?[offset..]) != crc32fast::hash(read(page)?) ^ salt
+        {
             self.check_page(table_page)?;
             return Err(damaged(page));
         }
@@ -168,14 +172,20 @@ impl<'a> Section<'a> {
         {
             return Ok(bytes);
         }
-        Self::check_and_read(self.file, self.kind, start, length)
+        // Slicing again tells the compiler the length, so callers' loops over it unroll.
+        Ok(&Self::check_and_read(self.file, self.kind, start, length)?[..length])
     }
 
     /// Takes the section by name rather than by reference, so that a caller's copy of it can stay
     /// in registers.
     #[cold]
     #[inline(never)]
-    fn check_and_read(file: &'a IndexFile, kind: SectionKind, start: usize, length: usize) -> Checked<&'a [u8]> {
+    fn check_and_read(
+        file: &'a IndexFile,
+        kind: SectionKind,
+        start: usize,
+        length: usize,
+    ) -> Checked<&'a [u8]> {
         let section = file.section(kind);
         let Some(bytes) = section.bytes.get(start..start.wrapping_add(length)) else {
             return Err(section.malformed(0, format!("{length} bytes at {start} lie past the end")));
@@ -191,7 +201,8 @@ impl<'a> Section<'a> {
     /// Starts loading bytes that a later `read` will probably want.
     #[inline(always)]
     pub fn prefetch(&self, offset: u64, length: usize) {
-        if let Some(bytes) = self.bytes.get(offset as usize..(offset as usize).wrapping_add(length)) {
+        if let Some(bytes) = self.bytes.get(offset as usize..(offset as usize).wrapping_add(length))
+        {
             for line in bytes.chunks(64) {
                 prefetch(&line[0]);
             }
@@ -211,6 +222,7 @@ impl<'a> Section<'a> {
         if self.len() == expected {
             return Ok(());
         }
-        Err(self.malformed(0, format!("there are {} bytes where {expected} are needed", self.len())))
+        Err(self
+            .malformed(0, format!("there are {} bytes where {expected} are needed", self.len())))
     }
 }

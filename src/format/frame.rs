@@ -29,7 +29,9 @@ impl Frame {
             SpaceKind::Geographic => Space::Geographic,
             SpaceKind::Periodic => Space::Periodic(column(3).collect()),
         };
-        space.check(file.header.dimensions).map_err(|error| section.malformed(0, error.to_string()))?;
+        space
+            .check(file.header.dimensions)
+            .map_err(|error| section.malformed(0, error.to_string()))?;
         let extent = column(1).zip(column(2)).map(|(low, high)| Interval { low, high }).collect();
         Ok(Self { origin: column(0).collect(), extent, space })
     }

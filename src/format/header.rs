@@ -72,8 +72,16 @@ pub(crate) enum SectionKind {
 }
 
 const SECTION_NAMES: [&str; SectionKind::Checksums as usize] = [
-    "points", "ids", "bounds", "frame", "id-fences", "id-blocks", "attributes", "columns",
-    "names", "checksums",
+    "points",
+    "ids",
+    "bounds",
+    "frame",
+    "id-fences",
+    "id-blocks",
+    "attributes",
+    "columns",
+    "names",
+    "checksums",
 ];
 
 /// A row of the section table.
@@ -302,7 +310,9 @@ fn section_table(raw: &RawHeader) -> Result<Vec<Placement>> {
             }
             seen |= 1 << section.code;
         } else if row.flags.get() & REQUIRED != 0 {
-            return Err(Error::Unsupported { feature: format!("required section {}", section.code) });
+            return Err(Error::Unsupported {
+                feature: format!("required section {}", section.code),
+            });
         }
         let padded = section.length.checked_next_multiple_of(PAGE as u64);
         end = padded

@@ -19,9 +19,9 @@ pub(crate) mod summaries;
 pub(crate) use file::{Bytes, IndexFile, Section};
 pub(crate) use frame::Frame;
 pub use header::TreeKind;
-pub use schema::{Field, Schema};
 pub(crate) use header::{Header, SectionKind, SpaceKind, VERSION};
 pub(crate) use pages::{PAGE, PageWriter, Sink};
+pub use schema::{Field, Schema};
 
 #[cfg(target_endian = "big")]
 compile_error!("nearfile reads little-endian vectors in place, so it needs a little-endian target");

@@ -47,7 +47,11 @@ impl<'a> Packed<'a> {
         let bit = first * u64::from(self.width);
         let (skip, width) = ((bit % 8) as usize, self.width as usize);
         let length = (skip + (count - 1) * width) / 8 + 8;
-        Ok(Run { bytes: self.section.read(self.offset.saturating_add(bit / 8), length)?, skip, width })
+        Ok(Run {
+            bytes: self.section.read(self.offset.saturating_add(bit / 8), length)?,
+            skip,
+            width,
+        })
     }
 
     #[inline(always)]
@@ -85,7 +89,11 @@ impl Packer {
     }
 
     #[inline]
-    pub fn extend(&mut self, values: impl IntoIterator<Item = u64>, out: &mut impl Write) -> io::Result<()> {
+    pub fn extend(
+        &mut self,
+        values: impl IntoIterator<Item = u64>,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
         let (mut word, mut used) = (self.word, self.used);
         for value in values {
             word |= value << used;

@@ -48,9 +48,11 @@ impl Schema {
     /// # Errors
     /// [`Error::UnknownColumn`], which lists the names there are.
     pub fn column(&self, name: &str) -> Result<usize> {
-        self.columns.iter().position(|field| field.name == name).ok_or_else(|| Error::UnknownColumn {
-            name: name.to_owned(),
-            known: self.columns.iter().map(|field| field.name.clone()).collect(),
+        self.columns.iter().position(|field| field.name == name).ok_or_else(|| {
+            Error::UnknownColumn {
+                name: name.to_owned(),
+                known: self.columns.iter().map(|field| field.name.clone()).collect(),
+            }
         })
     }
 
@@ -64,7 +66,8 @@ impl Schema {
         let mut axes = read_names(file)?;
         let names = axes.split_off(file.header.dimensions);
         let kinds = layouts[layouts.len() - names.len()..].iter().map(|layout| layout.kind);
-        let columns = names.into_iter().zip(kinds).map(|(name, kind)| Field { name, kind }).collect();
+        let columns =
+            names.into_iter().zip(kinds).map(|(name, kind)| Field { name, kind }).collect();
         Ok(Self { space, scalar: file.header.scalar, axes, columns, layouts })
     }
 }

@@ -64,7 +64,8 @@ pub(crate) fn zones(header: &Header, positions: &Range<u64>) -> Range<u64> {
 
 pub(crate) fn read(section: Section<'_>, layout: &Layout, zones: &Range<u64>) -> Checked<Summary> {
     let count = (zones.end - zones.start) as usize;
-    let run = Packed::new(section, layout.summaries, width(layout)).run(zones.start * 3, count * 3)?;
+    let run =
+        Packed::new(section, layout.summaries, width(layout)).run(zones.start * 3, count * 3)?;
     let zone = |zone: usize| match (run.get(zone * 3), run.get(zone * 3 + 1)) {
         (least, greatest) if least > greatest => Summary::of(None),
         (least, greatest) => Summary {
@@ -87,12 +88,16 @@ pub(crate) fn write(
     loop {
         for zone in &level {
             let keys = [zone.least, zone.greatest];
-            let [least, greatest] = if zone.has_value() { keys.map(|key| layout.narrow(key)) } else { [1, 0] };
+            let [least, greatest] =
+                if zone.has_value() { keys.map(|key| layout.narrow(key)) } else { [1, 0] };
             packer.extend([least, greatest, zone.has_null.into()], out)?;
         }
         if level.len() <= 1 {
             return packer.finish(out);
         }
-        level = level.chunks(8).map(|zones| zones.iter().copied().fold(Summary::EMPTY, Summary::join)).collect();
+        level = level
+            .chunks(8)
+            .map(|zones| zones.iter().copied().fold(Summary::EMPTY, Summary::join))
+            .collect();
     }
 }

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use fearless_simd::{Fallback, Level};
+use fearless_simd::{Fallback, Level, f64x4, mask64x4, prelude::*};
 
 #[cfg(target_arch = "aarch64")]
 type Vector = fearless_simd::aarch64::Neon;
@@ -85,6 +85,40 @@ pub(crate) use {dispatch, vectorized};
 pub(crate) fn apart<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
+
+/// The lanes of `values` that the low four bits of `mask` choose, moved to the front in order.
+#[inline(always)]
+pub(crate) fn pick<S: Simd>(values: f64x4<S>, mask: u32) -> f64x4<S> {
+    let simd = values.simd;
+    // The portable form first turns the bits into a vector and back, and takes twice as long.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = simd.level().as_avx2() {
+        return f64x4::load_array(simd, pick_avx2(avx2, values.to_array(), mask));
+    }
+    values.compress(mask64x4::from_bitmask(simd, u64::from(mask & 15)))
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn pick_avx2(avx2: Avx2, values: [f64; 4], mask: u32) -> [f64; 4] {
+        static ORDERS: [[u32; 8]; 16] = {
+            let (mut orders, mut step) = ([[0; 8]; 16], 0_u32);
+            while step < 64 {
+                let (mask, lane) = (step / 4, step % 4);
+                let place = 2 * (mask & ((1 << lane) - 1)).count_ones() as usize;
+                orders[mask as usize][place] = 2 * lane;
+                orders[mask as usize][place + 1] = 2 * lane + 1;
+                step += 1;
+            }
+            orders
+        };
+        let order = fearless_simd::u32x8::load_array_ref(avx2, &ORDERS[mask as usize & 15]);
+        let halves: fearless_simd::u32x8<_> = f64x4::load_array(avx2, values).bitcast();
+        let picked = std::arch::x86_64::_mm256_permutevar8x32_epi32(halves.into(), order.into());
+        fearless_simd::u32x8::simd_from(avx2, picked).bitcast::<f64x4<_>>().to_array()
+    }
+);
 
 /// Asks the processor to start loading the cache line that holds `byte`.
 #[inline(always)]

@@ -72,7 +72,8 @@ impl Space {
                 format!("{} periods were given for {dimensions} dimensions", periods.len())
             }
             Self::Periodic(periods) => {
-                let usable = |period: f64| (1.0 / MAX_COORDINATE..=MAX_COORDINATE).contains(&period);
+                let usable =
+                    |period: f64| (1.0 / MAX_COORDINATE..=MAX_COORDINATE).contains(&period);
                 match periods.iter().find(|&&period| !usable(period) && period != f64::INFINITY) {
                     Some(period) => format!(
                         "the period {period:?} is not between 1e-150 and 1e150, \
@@ -87,7 +88,7 @@ impl Space {
     }
 
     /// Checks one point or query. `scalar` is how it will be held.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_point(
         &self,
         dimensions: usize,
@@ -98,10 +99,16 @@ impl Space {
         if point.len() != dimensions {
             return Err(Error::WrongDimension { row, expected: dimensions, found: point.len() });
         }
-        let bad = |axis: usize, rule| Err(Error::BadCoordinate { row, axis, value: point[axis], rule });
+        let bad =
+            |axis: usize, rule| Err(Error::BadCoordinate { row, axis, value: point[axis], rule });
         let (limit, rule) = match scalar {
-            Scalar::F32 => (f64::from(f32::MAX), "an f32 coordinate must be finite and at most 3.4e38 in magnitude"),
-            Scalar::F64 => (MAX_COORDINATE, "a coordinate must be finite and at most 1e150 in magnitude"),
+            Scalar::F32 => (
+                f64::from(f32::MAX),
+                "an f32 coordinate must be finite and at most 3.4e38 in magnitude",
+            ),
+            Scalar::F64 => {
+                (MAX_COORDINATE, "a coordinate must be finite and at most 1e150 in magnitude")
+            }
         };
         let fits = |value: &f64| value.abs() <= limit;
         if let Some(axis) = point.iter().position(|value| !fits(value)) {

@@ -38,7 +38,8 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         let Some(max) = self.max else {
             let mut vector = [0.0; 3];
             index.locate(self.min, None, &mut vector)?;
-            let round = |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
+            let round =
+                |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
             let mut place: Vec<f64> = self.min.iter().map(round).collect();
             if index.header().space == SpaceKind::Geographic {
                 place = sphere::unit_vector(place[0], place[1]).to_vec();
@@ -47,7 +48,11 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         };
         for corner in [self.min, max] {
             if corner.len() != index.dimensions() {
-                return Err(Error::WrongDimension { row: None, expected: index.dimensions(), found: corner.len() });
+                return Err(Error::WrongDimension {
+                    row: None,
+                    expected: index.dimensions(),
+                    found: corner.len(),
+                });
             }
             if let Some(axis) = corner.iter().position(|value| value.is_nan()) {
                 let rule = "the end of a box must be a number";
@@ -55,10 +60,15 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             }
         }
         let geographic = index.header().space == SpaceKind::Geographic;
-        let sides: Extent = self.min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
-        if let Some(axis) = (usize::from(geographic)..sides.len()).find(|&axis| sides[axis].width() < 0.0) {
+        let sides: Extent =
+            self.min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
+        if let Some(axis) =
+            (usize::from(geographic)..sides.len()).find(|&axis| sides[axis].width() < 0.0)
+        {
             let Interval { low, high } = sides[axis];
-            return Err(Error::invalid(format!("the box's minimum {low:?} is above its maximum {high:?} on axis {axis}")));
+            return Err(Error::invalid(format!(
+                "the box's minimum {low:?} is above its maximum {high:?} on axis {axis}"
+            )));
         }
         if geographic {
             for corner in [self.min, max] {
@@ -67,10 +77,21 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             return on_sphere(sides[0], sides[1]);
         }
         let finite = |end: f64| end.clamp(-f64::MAX, f64::MAX);
-        Ok((sides.iter().map(|side| Interval { low: finite(side.low), high: finite(side.high) }).collect(), None))
+        Ok((
+            sides
+                .iter()
+                .map(|side| Interval { low: finite(side.low), high: finite(side.high) })
+                .collect(),
+            None,
+        ))
     }
 
-    fn search<R>(&self, index: &Index, trace: Option<&Trace>, work: impl FnOnce(&Search<'_>) -> Checked<R>) -> Result<R> {
+    fn search<R>(
+        &self,
+        index: &Index,
+        trace: Option<&Trace>,
+        work: impl FnOnce(&Search<'_>) -> Checked<R>,
+    ) -> Result<R> {
         let (sides, plan) = self.region(index)?;
         let sieve = self.conditions.sieve(index, plan.as_ref())?;
         Ok(work(&Search {
@@ -132,7 +153,10 @@ fn on_sphere(longitudes: Interval, latitudes: Interval) -> Result<(Extent, Optio
     // The east lies this many turns on, and stored longitudes may lie in any turn. Each end is
     // shifted once from the value given, so that the unshifted one stays exact.
     let turns = (-longitudes.width() / 360.0).ceil().max(0.0);
-    let shifted = |turn: f64| Interval { low: longitudes.low + 360.0 * turn, high: longitudes.high + 360.0 * (turn + turns) };
+    let shifted = |turn: f64| Interval {
+        low: longitudes.low + 360.0 * turn,
+        high: longitudes.high + 360.0 * (turn + turns),
+    };
     let plan = Plan::bounding_box(&[-2.0, -1.0, 0.0, 1.0].map(shifted), latitudes)?;
     Ok((sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(plan)))
 }

@@ -42,7 +42,11 @@ impl<'a> Conditions<'a> {
 
     /// The sieve for a search of `index`, which is this one or a copy of it; `None` if all pass.
     #[inline(always)]
-    pub fn sieve<'s>(&'s self, index: &'s Index, extra: Option<&'s Plan>) -> Result<Option<Applied<'s>>> {
+    pub fn sieve<'s>(
+        &'s self,
+        index: &'s Index,
+        extra: Option<&'s Plan>,
+    ) -> Result<Option<Applied<'s>>> {
         if self.list.is_empty() && extra.is_none() {
             return Ok(None);
         }
@@ -85,7 +89,8 @@ impl Sieve for Applied<'_> {
                     let ids = Ids::of(&segment.file);
                     for lane in lanes(mask) {
                         let position = first + lane as u64;
-                        let point = Point::new(self.index, ids.get(position)?, slot(part, position));
+                        let point =
+                            Point::new(self.index, ids.get(position)?, slot(part, position));
                         mask &= !(u32::from(!passes(point)?) << lane);
                     }
                 }

@@ -73,8 +73,12 @@ impl Index {
                 *side = side.join(if header.space == SpaceKind::Geographic {
                     let section = segment.file.section(SectionKind::Attributes);
                     let zones = summaries::zones(header, &(0..header.points));
-                    let summary = summaries::read(section, &segment.schema()?.layouts[axis], &zones)?;
-                    Interval { low: Value::float_of(summary.least), high: Value::float_of(summary.greatest) }
+                    let summary =
+                        summaries::read(section, &segment.schema()?.layouts[axis], &zones)?;
+                    Interval {
+                        low: Value::float_of(summary.least),
+                        high: Value::float_of(summary.greatest),
+                    }
                 } else {
                     segment.geometry()?.frame.extent[axis]
                 });

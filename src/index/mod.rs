@@ -148,7 +148,11 @@ impl Index {
     ///
     /// On a geographic index the corners are `[west, south]` and `[east, north]`, and a west
     /// greater than the east crosses the antimeridian.
-    pub fn in_box<'a, 'index: 'a>(&'index self, min: &'a [f64], max: &'a [f64]) -> BoxQuery<'a, 'index> {
+    pub fn in_box<'a, 'index: 'a>(
+        &'index self,
+        min: &'a [f64],
+        max: &'a [f64],
+    ) -> BoxQuery<'a, 'index> {
         BoxQuery::between(self, min, max)
     }
 

@@ -51,7 +51,10 @@ impl<'a> Point<'a> {
         let (segment, position) = self.place();
         let header = &segment.file.header;
         if axis >= header.dimensions {
-            return Err(Error::invalid(format!("there is no axis {axis} in {} dimensions", header.dimensions)));
+            return Err(Error::invalid(format!(
+                "there is no axis {axis} in {} dimensions",
+                header.dimensions
+            )));
         }
         if header.space != SpaceKind::Geographic {
             return Ok(points::coordinate(&segment.file, position, axis)?);
@@ -104,7 +107,8 @@ impl Index {
         {
             return Ok(Point::new(self, neighbor.id, neighbor.slot));
         }
-        self.get(neighbor.id)?.ok_or_else(|| Error::invalid(format!("no point has id {}", neighbor.id)))
+        self.get(neighbor.id)?
+            .ok_or_else(|| Error::invalid(format!("no point has id {}", neighbor.id)))
     }
 
     /// Every point, in the order they are stored. One whose id is on a damaged page comes as an
@@ -112,8 +116,9 @@ impl Index {
     pub fn points(&self) -> impl Iterator<Item = Result<Point<'_>>> {
         self.parts.iter().enumerate().flat_map(move |(number, part)| {
             let ids = Ids::of(&part.segment.file);
-            (0..part.segment.file.header.points)
-                .map(move |position| Ok(Point::new(self, ids.get(position)?, slot(number, position))))
+            (0..part.segment.file.header.points).map(move |position| {
+                Ok(Point::new(self, ids.get(position)?, slot(number, position)))
+            })
         })
     }
 }

@@ -128,7 +128,10 @@ pub struct Explanation {
 
 impl Index {
     /// Runs a search on a copy of this index that has checked no page yet, and reports on it.
-    pub(super) fn explain(&self, search: impl FnOnce(&Self, &Trace) -> Result<()>) -> Result<Explanation> {
+    pub(super) fn explain(
+        &self,
+        search: impl FnOnce(&Self, &Trace) -> Result<()>,
+    ) -> Result<Explanation> {
         let reopen = |part: &Part| {
             let mut part = part.clone();
             part.segment = Arc::new(Segment::new(part.segment.file.bytes.clone())?);
@@ -147,8 +150,18 @@ impl Index {
 
     /// Checks a query point and gives it on the tree's axes, using `vector` if those differ.
     #[inline(always)]
-    pub(crate) fn locate<'p>(&self, point: &'p [f64], row: Option<u64>, vector: &'p mut [f64; 3]) -> Result<&'p [f64]> {
-        self.first().geometry()?.frame.space.check_point(self.dimensions(), Scalar::F64, point, row)?;
+    pub(crate) fn locate<'p>(
+        &self,
+        point: &'p [f64],
+        row: Option<u64>,
+        vector: &'p mut [f64; 3],
+    ) -> Result<&'p [f64]> {
+        self.first().geometry()?.frame.space.check_point(
+            self.dimensions(),
+            Scalar::F64,
+            point,
+            row,
+        )?;
         if self.header().space != SpaceKind::Geographic {
             return Ok(point);
         }
@@ -174,7 +187,12 @@ impl<'a> Query<'a> {
 
     /// Checks the arguments, and gives `work` the search and the greatest key within the radius.
     #[inline(always)]
-    fn search<R>(&self, index: &Index, trace: Option<&Trace>, work: impl FnOnce(&Search<'_>, f64) -> Checked<R>) -> Result<R> {
+    fn search<R>(
+        &self,
+        index: &Index,
+        trace: Option<&Trace>,
+        work: impl FnOnce(&Search<'_>, f64) -> Checked<R>,
+    ) -> Result<R> {
         let mut vector = [0.0; 3];
         let point = index.locate(self.point, None, &mut vector)?;
         let (metric, scale) = self.settings.measure(index)?;
@@ -209,8 +227,10 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`]; `answer` is then empty.
     pub fn run_into(&self, answer: &mut Vec<Neighbor>) -> Result<()> {
         answer.clear();
-        self.search(self.conditions.index, None, |search, bound| search.neighbors(self.settings.wanted, bound, answer))
-            .inspect_err(|_| answer.clear())
+        self.search(self.conditions.index, None, |search, bound| {
+            search.neighbors(self.settings.wanted, bound, answer)
+        })
+        .inspect_err(|_| answer.clear())
     }
 
     /// Only the nearest point of the answer, whatever `k` is.
@@ -253,7 +273,9 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`].
     pub fn explain(&self) -> Result<Explanation> {
         self.conditions.index.explain(|index, trace| {
-            self.search(index, Some(trace), |search, bound| search.neighbors(self.settings.wanted, bound, &mut Vec::new()))
+            self.search(index, Some(trace), |search, bound| {
+                search.neighbors(self.settings.wanted, bound, &mut Vec::new())
+            })
         })
     }
 

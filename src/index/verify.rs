@@ -30,7 +30,10 @@ impl Index {
             }
             // A damaged page of checksums is blamed for each page that it covers.
             if let Err(error) = file.check_page(done) {
-                damaged.insert(if let Error::Damaged { page, .. } = error { page } else { done }, error);
+                damaged.insert(
+                    if let Error::Damaged { page, .. } = error { page } else { done },
+                    error,
+                );
             }
         }
         Report { pages: file.pages(), problems: damaged.into_values().collect() }

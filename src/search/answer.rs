@@ -73,7 +73,8 @@ impl Search<'_> {
         let mut reader = IdReader::new(self.parts);
         let visit = |block: &Block| {
             let (ids, position) = reader.locate(block.first);
-            let run = ids.packed.run(position, (u32::BITS - block.mask.leading_zeros()) as usize)?;
+            let run =
+                ids.packed.run(position, (u32::BITS - block.mask.leading_zeros()) as usize)?;
             let mut offered = lanes(block.mask);
             out.reserve(super::collect::BLOCK);
             out.extend((0..block.mask.count_ones()).map(|_| {

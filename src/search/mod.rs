@@ -67,7 +67,12 @@ impl Search<'_> {
     }
 
     /// Picks the kernel. Only the common cases have their own, to keep the code small.
-    fn run_on<const RANKED: bool>(&self, part: usize, collector: &mut dyn collect::Offer) -> Checked<()> {
+    #[inline(always)]
+    fn run_on<const RANKED: bool>(
+        &self,
+        part: usize,
+        collector: &mut dyn collect::Offer,
+    ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
         let geometry = segment.geometry()?;
         let Some(simd) = self.kernel.0 else {
@@ -78,10 +83,11 @@ impl Search<'_> {
             macro_rules! narrow {
                 ($axes:literal, $float:ty, $sphere:literal) => {
                     if Narrow::<_, $float, $axes, $sphere>::suits(simd, geometry, point) {
-                        return apart(|| vectorized!(simd, {
-                            let kernel = Narrow::<_, $float, $axes, $sphere>::new(simd, geometry, point);
+                        return vectorized!(simd, {
+                            let kernel =
+                                Narrow::<_, $float, $axes, $sphere>::new(simd, geometry, point);
                             self.walk::<_, RANKED>(part, tree, &kernel, &kernel, collector)
-                        }));
+                        });
                     }
                 };
             }

@@ -49,7 +49,12 @@ pub(super) struct Scan<'a, K> {
 
 impl<'a, K: Keys> Scan<'a, K> {
     #[inline(always)]
-    pub fn new(search: &'a Search<'a>, part: usize, keys: &'a K, collector: &'a mut dyn Offer) -> Self {
+    pub fn new(
+        search: &'a Search<'a>,
+        part: usize,
+        keys: &'a K,
+        collector: &'a mut dyn Offer,
+    ) -> Self {
         let Part { segment, .. } = &search.parts[part];
         let bound = collector.bound();
         Self {
@@ -76,7 +81,8 @@ impl<'a, K: Keys> Scan<'a, K> {
             let tiles = self.points.read(offset, BLOCK / TILE * tile_length)?;
             block.mask = self.keys.keys(tiles, self.bound, &mut block.keys);
         } else {
-            let (skip, end) = (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
+            let (skip, end) =
+                (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
             let tiles = self.points.read(offset, (end as usize).div_ceil(TILE) * tile_length)?;
             let inside = (u32::MAX << skip) & (u32::MAX >> (BLOCK as u64 - end));
             block.mask = self.keys.keys(tiles, self.bound, &mut block.keys) & inside;
@@ -86,7 +92,10 @@ impl<'a, K: Keys> Scan<'a, K> {
 
     #[inline(always)]
     fn offer(&mut self, first: u64, block: &mut Block) -> Checked<()> {
-        if self.watched && let Some(sieve) = self.search.sieve && block.mask != 0 {
+        if self.watched
+            && let Some(sieve) = self.search.sieve
+            && block.mask != 0
+        {
             block.mask = sieve.retain(self.part, first, block.mask)?;
         }
         if block.mask == 0 {
@@ -101,13 +110,16 @@ impl<'a, K: Keys> Scan<'a, K> {
             reach = shrink(self.search.scale, bound, self.search.eps)?;
         }
         self.bound = bound;
-        self.reach = if self.search.scale == Scale::Arc { sphere::chords(reach).high } else { reach };
+        self.reach =
+            if self.search.scale == Scale::Arc { sphere::chords(reach).high } else { reach };
         Ok(())
     }
 
     #[inline(always)]
     fn count_distances(&self, count: u64) {
-        if self.watched && let Some(trace) = self.search.trace {
+        if self.watched
+            && let Some(trace) = self.search.trace
+        {
             trace.distances.update(|distances| distances + count);
         }
     }
@@ -144,7 +156,9 @@ impl<K: Keys> Visitor for Scan<'_, K> {
             };
             if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
                 trace.nodes_visited.update(|nodes| nodes + 1);
-                trace.taken_whole.update(|nodes| nodes + u64::from(covered && verdict == Verdict::Inside));
+                trace
+                    .taken_whole
+                    .update(|nodes| nodes + u64::from(covered && verdict == Verdict::Inside));
             }
             if verdict != Verdict::Inside {
                 return Ok(verdict == Verdict::Crossing);
@@ -161,9 +175,8 @@ impl<K: Keys> Visitor for Scan<'_, K> {
         self.count_distances(positions.end - positions.start);
         self.ids.packed.prefetch(positions.start);
         self.ids.packed.prefetch(positions.end);
-        let mut first = positions.start & !(TILE as u64 - 1);
+        let (mut first, mut block) = (positions.start & !(TILE as u64 - 1), Block::EMPTY);
         while first < positions.end {
-            let mut block = Block::EMPTY;
             self.measure(first, &positions, &mut block)?;
             self.offer(first, &mut block)?;
             first += BLOCK as u64;

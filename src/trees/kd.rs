@@ -25,12 +25,14 @@ pub(crate) struct KdShape {
 
 impl KdShape {
     pub fn new(points: u64, leaf_size: u32) -> Self {
-        let mut shape = Self { points, leaf_size: leaf_size.into(), height: 1, first: [0; HEIGHTS] };
+        let mut shape =
+            Self { points, leaf_size: leaf_size.into(), height: 1, first: [0; HEIGHTS] };
         while shape.count_at(shape.height) > 1 {
             shape.height += 1;
         }
         for height in (0..shape.height).rev() {
-            shape.first[height as usize] = shape.first[height as usize + 1] + shape.count_at(height + 1);
+            shape.first[height as usize] =
+                shape.first[height as usize + 1] + shape.count_at(height + 1);
         }
         shape
     }

@@ -41,7 +41,14 @@ fn count_at_most<S: Simd>(simd: S, keys: &[f64], bound: f64) -> usize {
 
 impl<'a> Best<'a> {
     #[inline(always)]
-    pub fn new(parts: &'a [Part], kernel: Kernel, k: usize, ties: bool, bound: f64, log: &'a mut Log) -> Self {
+    pub fn new(
+        parts: &'a [Part],
+        kernel: Kernel,
+        k: usize,
+        ties: bool,
+        bound: f64,
+        log: &'a mut Log,
+    ) -> Self {
         let ladder = (k < MAX_RUNGS).then(|| Ladder::new(k + 1));
         Self { parts, kernel, k, ties, bound, log, ladder, next_cut: k.saturating_add(k / 2) }
     }
@@ -117,12 +124,14 @@ impl<'a> Best<'a> {
                 return self.log.emit(entries, PLACE, self.parts, self.k, self.ties, out);
             }
         }
-        apart(|| dispatch!(self.kernel, simd => {
-            if self.log.len > self.k.saturating_add(self.k / 4) {
-                self.cut(simd)?;
-            }
-            self.log.rank(simd, self.parts, self.k, self.ties, out)
-        }))
+        apart(|| {
+            dispatch!(self.kernel, simd => {
+                if self.log.len > self.k.saturating_add(self.k / 4) {
+                    self.cut(simd)?;
+                }
+                self.log.rank(simd, self.parts, self.k, self.ties, out)
+            })
+        })
     }
 }
 

@@ -54,7 +54,13 @@ impl Ladder {
     }
 
     #[inline(always)]
-    fn insert_into<S: Simd, const VECTORS: usize>(&mut self, simd: S, block: &Block, log: &mut Log, rank: usize) -> u64 {
+    fn insert_into<S: Simd, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        block: &Block,
+        log: &mut Log,
+        rank: usize,
+    ) -> u64 {
         let zero = f64x4::splat(simd, 0.0);
         let mut rungs = [zero; VECTORS];
         for (vector, stored) in rungs.iter_mut().zip(&self.rungs) {

@@ -6,11 +6,12 @@
 
 use std::cell::Cell;
 
-use fearless_simd::{f64x4, mask64x4, prelude::*, u64x4};
+use fearless_simd::{f64x4, prelude::*, u64x4};
 
 use super::{BLOCK, Block, Neighbor};
 use crate::error::Checked;
 use crate::geometry::Interval;
+use crate::geometry::simd::pick;
 use crate::search::{IdReader, Part};
 
 #[inline(always)]
@@ -73,9 +74,9 @@ impl Log {
         let mut numbers = u64x4::load_array(simd, [0, 1, 2, 3]) + block.first;
         for (row, values) in block.keys.as_chunks::<4>().0.iter().enumerate() {
             let at = (block.mask & ((1 << (4 * row)) - 1)).count_ones() as usize;
-            let mask = mask64x4::from_bitmask(simd, u64::from(block.mask >> (4 * row) & 15));
-            f64x4::load_array_ref(simd, values).compress(mask).store_slice(&mut keys[at..at + 4]);
-            numbers.compress(mask).store_slice(&mut slots[at..at + 4]);
+            let mask = block.mask >> (4 * row);
+            pick(f64x4::load_array_ref(simd, values), mask).store_slice(&mut keys[at..at + 4]);
+            pick(f64x4::from_bits(numbers), mask).to_bits().store_slice(&mut slots[at..at + 4]);
             numbers += 4;
         }
         self.len += block.mask.count_ones() as usize;
@@ -97,10 +98,10 @@ impl Log {
         for at in (0..self.len).step_by(4) {
             let values = f64x4::from_slice(simd, &keys[at..at + 4]);
             let numbers = u64x4::from_slice(simd, &slots[at..at + 4]);
-            let mask = values.simd_le(bound);
-            values.compress(mask).store_slice(&mut keys[kept..kept + 4]);
-            numbers.compress(mask).store_slice(&mut slots[kept..kept + 4]);
-            kept += mask.to_bitmask().count_ones() as usize;
+            let mask = values.simd_le(bound).to_bitmask() as u32;
+            pick(values, mask).store_slice(&mut keys[kept..kept + 4]);
+            pick(f64x4::from_bits(numbers), mask).to_bits().store_slice(&mut slots[kept..kept + 4]);
+            kept += mask.count_ones() as usize;
         }
         self.len = kept;
     }
@@ -115,7 +116,14 @@ impl Log {
     /// Appends the best `k` candidates to `out` in order, with their keys as distances; and, if
     /// `ties`, all that are tied with the last.
     #[inline(always)]
-    pub fn rank<S: Simd>(&mut self, simd: S, parts: &[Part], k: usize, ties: bool, out: &mut Vec<Neighbor>) -> Checked<()> {
+    pub fn rank<S: Simd>(
+        &mut self,
+        simd: S,
+        parts: &[Part],
+        k: usize,
+        ties: bool,
+        out: &mut Vec<Neighbor>,
+    ) -> Checked<()> {
         let place_bits = self.len.next_power_of_two() as u64 - 1;
         self.sort(simd, place_bits);
         self.emit(&self.entries, place_bits, parts, k, ties, out)
@@ -128,7 +136,8 @@ impl Log {
         let keys = &self.keys[..self.len];
         self.entries.clear();
         if !(24..1 << 30).contains(&keys.len()) {
-            self.entries.extend(keys.iter().enumerate().map(|(place, &key)| entry(key, place, place_bits)));
+            self.entries
+                .extend(keys.iter().enumerate().map(|(place, &key)| entry(key, place, place_bits)));
             return self.entries.sort_unstable();
         }
         // Buckets go by the bits that entries keep, so that they never disagree with entries.
@@ -139,7 +148,11 @@ impl Log {
         let scale = ((count - 1) as f64 / range.width()).min(f64::MAX);
         self.buckets.clear();
         // Adding 2^52 leaves the rounded value in the low bits.
-        self.buckets.extend(keys.iter().map(|&key| ((kept(key) - range.low) * scale + (1_u64 << 52) as f64).to_bits() as u32));
+        self.buckets.extend(
+            keys.iter().map(|&key| {
+                ((kept(key) - range.low) * scale + (1_u64 << 52) as f64).to_bits() as u32
+            }),
+        );
         self.starts.clear();
         self.starts.resize(count + 1, 0);
         let starts = &mut self.starts[..];
@@ -207,11 +220,14 @@ impl Log {
         }
         if any_close {
             let answer = &mut out[start..];
-            for run in answer.chunk_by_mut(|a, b| close(a.distance.to_bits(), b.distance.to_bits())) {
+            for run in answer.chunk_by_mut(|a, b| close(a.distance.to_bits(), b.distance.to_bits()))
+            {
                 run.sort_unstable_by_key(|neighbor| (neighbor.distance.to_bits(), neighbor.id));
             }
             if count > k {
-                let tied = answer[k..].iter().take_while(|next| ties && next.distance == answer[k - 1].distance);
+                let tied = answer[k..]
+                    .iter()
+                    .take_while(|next| ties && next.distance == answer[k - 1].distance);
                 let length = start + k + tied.count();
                 out.truncate(length);
             }

@@ -1,12 +1,13 @@
 //! The collector for one nearest neighbour: a vector minimum, and ids only to break ties.
 
-use fearless_simd::{f64x8, mask64x8, prelude::*};
+use fearless_simd::{f64x8, prelude::*};
 
 use super::{Block, Collector, Neighbor, Offer};
 use crate::Kernel;
 use crate::error::Checked;
 use crate::geometry::Scale;
 use crate::geometry::simd::dispatch;
+use crate::search::kernel::lanes;
 use crate::search::{IdReader, Part};
 
 pub(crate) struct Nearest<'a> {
@@ -20,18 +21,19 @@ pub(crate) struct Nearest<'a> {
 #[inline(always)]
 fn least<S: Simd>(simd: S, block: &Block) -> (f64, u32) {
     let rows = block.keys.as_chunks::<8>().0;
-    let none = f64x8::splat(simd, f64::INFINITY);
-    let mut offered = [none; 4];
-    for (row, keys) in offered.iter_mut().enumerate() {
-        let mask = mask64x8::from_bitmask(simd, u64::from(block.mask >> (8 * row)));
-        *keys = mask.select(f64x8::load_array_ref(simd, &rows[row]), none);
-    }
-    let least = offered[0].min(offered[1]).min(offered[2].min(offered[3])).reduce_min();
+    let load = |row: usize| f64x8::load_array_ref(simd, &rows[row]);
+    let keys = [load(0), load(1), load(2), load(3)];
+    let least = keys[0].min(keys[1]).min(keys[2].min(keys[3])).reduce_min();
     let mut equal = 0;
-    for (row, keys) in offered.iter().enumerate() {
-        equal |= keys.simd_eq(least).to_bitmask() << (8 * row);
+    for (row, keys) in keys.iter().enumerate() {
+        equal |= (keys.simd_eq(least).to_bitmask() as u32) << (8 * row);
     }
-    (least, equal.trailing_zeros())
+    if equal & block.mask != 0 {
+        return (least, (equal & block.mask).trailing_zeros());
+    }
+    // The least of all is not on offer: it was filtered out, or lies outside the leaf.
+    let offered = lanes(block.mask).map(|lane| (block.keys[lane].to_bits(), lane as u32));
+    offered.min().map_or((f64::MAX, 0), |(key, lane)| (f64::from_bits(key), lane))
 }
 
 impl<'a> Nearest<'a> {
@@ -66,7 +68,9 @@ impl Offer for Nearest<'_> {
         // A leaf is in id order, so among equal keys its first lane wins.
         let (key, lane) = dispatch!(self.kernel, simd => least(simd, block));
         let slot = block.first + u64::from(lane);
-        if key == self.key && let Some(held) = self.slot {
+        if key == self.key
+            && let Some(held) = self.slot
+        {
             return self.break_tie(held, slot);
         }
         (self.key, self.slot) = (key, Some(slot));

@@ -33,7 +33,7 @@ impl Collector for Count {
 /// Passes every block within the bound to a function, in storage order.
 pub(crate) struct Each<F> {
     pub bound: f64,
-    /// If false, covered points are passed on unmeasured, with keys of zero.
+    /// If false, covered points are passed on unmeasured, with meaningless keys.
     pub needs_keys: bool,
     pub visit: F,
 }

@@ -51,7 +51,13 @@ fn wrap_lanes<S: Simd>(differences: f64x8<S>, period: f64) -> f64x8<S> {
 }
 
 impl<'a, S: Simd> General<'a, S> {
-    pub fn new(simd: S, header: &Header, frame: &'a Frame, point: &'a [f64], metric: Metric) -> Self {
+    pub fn new(
+        simd: S,
+        header: &Header,
+        frame: &'a Frame,
+        point: &'a [f64],
+        metric: Metric,
+    ) -> Self {
         Self {
             simd,
             point,
@@ -106,11 +112,13 @@ impl<'a, S: Simd> General<'a, S> {
             Metric::Chebyshev => self.box_keys::<0, UPPER>(record),
             // Powers are slow, and the two simple norms bracket this one closely enough.
             Metric::Minkowski(_) => {
-                let (sum, largest) = (self.box_keys::<1, UPPER>(record), self.box_keys::<0, UPPER>(record));
+                let (sum, largest) =
+                    (self.box_keys::<1, UPPER>(record), self.box_keys::<0, UPPER>(record));
                 if UPPER {
                     sum.min(largest * self.diagonal) * (1.0 + SLACK) + f64::MIN_POSITIVE
                 } else {
-                    largest.max(sum * (self.diagonal / self.point.len() as f64)) * (1.0 - SLACK) - f64::MIN_POSITIVE
+                    largest.max(sum * (self.diagonal / self.point.len() as f64)) * (1.0 - SLACK)
+                        - f64::MIN_POSITIVE
                 }
             }
         }
@@ -150,7 +158,11 @@ impl<'a, S: Simd> General<'a, S> {
         }
         let mut mask = 0;
         for (number, row) in rows[..TILES].iter_mut().enumerate() {
-            let keys = if self.sphere { sphere_keys(sums[number], tiles[number], self.point) } else { sums[number] };
+            let keys = if self.sphere {
+                sphere_keys(sums[number], tiles[number], self.point)
+            } else {
+                sums[number]
+            };
             keys.store_array(row);
             mask |= at_most(keys, bound) << (number * TILE);
         }
@@ -167,7 +179,8 @@ impl<'a, S: Simd> General<'a, S> {
             (false, scalar) => {
                 let mut mask = 0;
                 for (number, tile) in tiles.chunks(length).enumerate() {
-                    mask |= self.measure::<NORM, 1>(tile, scalar, bound, &mut rows[number..]) << (number * TILE);
+                    mask |= self.measure::<NORM, 1>(tile, scalar, bound, &mut rows[number..])
+                        << (number * TILE);
                 }
                 mask
             }
@@ -180,7 +193,8 @@ impl<'a, S: Simd> General<'a, S> {
         for lane in lanes(mask) {
             let tile = &tiles[lane / TILE * self.tile_length()..];
             let differences = self.point.iter().enumerate().map(|(axis, value)| {
-                let apart = (value_at(tile, self.point_scalar, axis * TILE + lane % TILE) - value).abs();
+                let apart =
+                    (value_at(tile, self.point_scalar, axis * TILE + lane % TILE) - value).abs();
                 self.period(axis).map_or(apart, |period| wrap(apart, period))
             });
             keys[lane] = minkowski(differences, p);
@@ -232,7 +246,8 @@ impl<S: Simd> Keys for General<'_, S> {
 
     #[inline(never)]
     fn keys(&self, tiles: &[u8], bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
-        let chebyshev = |bound, keys: &mut _| vectorized!(self.simd, self.block_keys::<0>(tiles, bound, keys));
+        let chebyshev =
+            |bound, keys: &mut _| vectorized!(self.simd, self.block_keys::<0>(tiles, bound, keys));
         match self.metric {
             Metric::Euclidean => vectorized!(self.simd, self.block_keys::<2>(tiles, bound, keys)),
             Metric::Manhattan => vectorized!(self.simd, self.block_keys::<1>(tiles, bound, keys)),

@@ -102,7 +102,8 @@ fn sphere_keys<S: Simd>(chords: f64x8<S>, tile: &[u8], point: &[f64]) -> f64x8<S
             let sum = load(simd, tile, Scalar::F64, axis) + value;
             back += sum * sum;
         }
-        keys = far.select(f64x8::splat(simd, 4.0) - back.sqrt().min(sphere::LONGEST_BACK_CHORD), chords);
+        keys = far
+            .select(f64x8::splat(simd, 4.0) - back.sqrt().min(sphere::LONGEST_BACK_CHORD), chords);
     }
     f64x8::from_bits(keys.to_bits() & sphere::KEY_BITS)
 }

@@ -40,13 +40,21 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHER
     pub fn suits(_: S, geometry: &Geometry, point: &[f64]) -> bool {
         let offsets = point[..AXES].iter().zip(&geometry.frame.origin[..AXES]);
         geometry.frame.periods().is_none()
-            && offsets.fold(true, |near, (value, origin)| near & ((value - origin).abs() <= geometry.narrow_range))
+            && offsets.fold(true, |near, (value, origin)| {
+                near & ((value - origin).abs() <= geometry.narrow_range)
+            })
     }
 
     #[inline(always)]
     pub fn new(simd: S, geometry: &Geometry, point: &[f64]) -> Self {
         let (point, origin) = (&point[..AXES], &geometry.frame.origin[..AXES]);
-        let mut kernel = Self { simd, point: [0.0; AXES], low: [0.0; AXES], high: [0.0; AXES], stored: PhantomData };
+        let mut kernel = Self {
+            simd,
+            point: [0.0; AXES],
+            low: [0.0; AXES],
+            high: [0.0; AXES],
+            stored: PhantomData,
+        };
         for axis in 0..AXES {
             let offset = point[axis] - origin[axis];
             let margin = offset.abs() * f64::from(f32::EPSILON) + TINY;
@@ -140,7 +148,9 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Keys for Narrow<S, T, AX
     fn keys(&self, tiles: &[u8], bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
         let mut mask = 0;
         let rows = keys.as_chunks_mut::<TILE>().0;
-        for (number, (tile, row)) in tiles.chunks_exact(self.tile_length()).zip(rows).enumerate() {
+        let length = self.tile_length();
+        for (number, row) in rows.iter_mut().enumerate() {
+            let Some(tile) = tiles.get(number * length..(number + 1) * length) else { break };
             let keys = self.tile_keys(tile);
             keys.store_array(row);
             mask |= at_most(keys, bound) << (number * TILE);

@@ -37,7 +37,11 @@ impl<'a, S: Simd> Region<'a, S> {
         for (axis, (&side, &origin)) in self.sides.iter().zip(self.origin).enumerate() {
             let low = load(self.simd, record, self.bound_scalar, 2 * axis) + origin;
             let high = load(self.simd, record, self.bound_scalar, 2 * axis + 1) + origin;
-            mask &= if INSIDE { Self::between(side, low, high) } else { Self::between(side, high, low) };
+            mask &= if INSIDE {
+                Self::between(side, low, high)
+            } else {
+                Self::between(side, high, low)
+            };
         }
         mask
     }

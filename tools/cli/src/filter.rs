@@ -9,7 +9,9 @@
 use nearfile::limits::MAX_FILTER_DEPTH;
 use nearfile::{Expr, Operand, Value, col};
 use winnow::ascii::{Caseless, multispace0};
-use winnow::combinator::{alt, cut_err, delimited, eof, fail, not, opt, preceded, repeat, separated, terminated};
+use winnow::combinator::{
+    alt, cut_err, delimited, eof, fail, not, opt, preceded, repeat, separated, terminated,
+};
 use winnow::error::{ContextError, ErrMode, StrContext};
 use winnow::prelude::*;
 use winnow::token::{none_of, one_of, take_while};
@@ -64,16 +66,20 @@ fn number(text: &str) -> Option<Literal> {
 fn literal(input: &mut &str) -> ModalResult<Literal> {
     let any = alt((
         alt((quoted('\''), quoted('"'))).map(Literal::Text),
-        alt((keyword("true").value(true), keyword("false").value(false))).map(|value| Literal::Plain(value.into())),
+        alt((keyword("true").value(true), keyword("false").value(false)))
+            .map(|value| Literal::Plain(value.into())),
         token(take_while(1.., (is_word, '+', '-')).verify_map(number)),
     ));
-    needed(any, "expected a number, true, false, or text in quotes (for a null, write `is null`)").parse_next(input)
+    needed(any, "expected a number, true, false, or text in quotes (for a null, write `is null`)")
+        .parse_next(input)
 }
 
 fn test(input: &mut &str) -> ModalResult<Expr> {
     let name = alt((quoted('"'), quoted('`'), token(take_while(1.., is_word)).map(str::to_owned)));
     let column: Operand = col(needed(name, "expected a column name").parse_next(input)?);
-    if let Some(sign) = opt(token(alt(("<=", ">=", "==", "!=", "<>", "<", ">", "=")))).parse_next(input)? {
+    if let Some(sign) =
+        opt(token(alt(("<=", ">=", "==", "!=", "<>", "<", ">", "=")))).parse_next(input)?
+    {
         let literal = literal(input)?;
         return Ok(match sign {
             "<" => column.lt(literal.value()),
@@ -90,8 +96,10 @@ fn test(input: &mut &str) -> ModalResult<Expr> {
         column.is_null()
     } else {
         needed(keyword("in"), "expected a comparison, `in` or `is null`").parse_next(input)?;
-        let (open, close) = (needed(token('('), "expected `(`"), needed(token(')'), "expected `,` or `)`"));
-        let values: Vec<Literal> = delimited(open, separated(1.., literal, token(',')), close).parse_next(input)?;
+        let (open, close) =
+            (needed(token('('), "expected `(`"), needed(token(')'), "expected `,` or `)`"));
+        let values: Vec<Literal> =
+            delimited(open, separated(1.., literal, token(',')), close).parse_next(input)?;
         column.is_in(values.iter().map(Literal::value))
     };
     Ok(if negated.is_some() { !expr } else { expr })
@@ -106,14 +114,23 @@ fn term(input: &mut &str, depth: usize) -> ModalResult<Expr> {
         return needed(fail, "the filter nests past the limit of 64 levels").parse_next(input);
     }
     let expr = match bracket {
-        Some(_) => terminated(|input: &mut &str| either(input, depth), needed(token(')'), "expected `and`, `or` or `)`")).parse_next(input)?,
+        Some(_) => terminated(
+            |input: &mut &str| either(input, depth),
+            needed(token(')'), "expected `and`, `or` or `)`"),
+        )
+        .parse_next(input)?,
         None => test(input)?,
     };
     Ok(if nots % 2 == 1 { !expr } else { expr })
 }
 
 /// Operands joined by a keyword.
-fn chain(input: &mut &str, word: &'static str, join: fn(Expr, Expr) -> Expr, operand: impl Fn(&mut &str) -> ModalResult<Expr>) -> ModalResult<Expr> {
+fn chain(
+    input: &mut &str,
+    word: &'static str,
+    join: fn(Expr, Expr) -> Expr,
+    operand: impl Fn(&mut &str) -> ModalResult<Expr>,
+) -> ModalResult<Expr> {
     let mut expr = operand(input)?;
     while opt(keyword(word)).parse_next(input)?.is_some() {
         expr = join(expr, operand(input)?);
@@ -128,16 +145,18 @@ fn either(input: &mut &str, depth: usize) -> ModalResult<Expr> {
 /// Parses a filter. An error says what was expected, and at which character.
 pub fn parse(text: &str) -> Result<Expr, String> {
     let whole = |input: &mut &str| either(input, 0);
-    preceded(multispace0, terminated(whole, needed(eof, "expected `and`, `or` or the end"))).parse(text).map_err(|error| {
-        let problem = error.inner().context().find_map(|context| match context {
-            StrContext::Label(message) => Some(*message),
-            _ => None,
-        });
-        let (before, after) = text.split_at(error.offset());
-        let place = match after.chars().take(20).collect::<String>() {
-            rest if rest.is_empty() => "at the end".to_owned(),
-            rest => format!("at character {}, {rest:?}", before.chars().count() + 1),
-        };
-        format!("--where: {} {place}", problem.unwrap_or("expected a condition"))
-    })
+    preceded(multispace0, terminated(whole, needed(eof, "expected `and`, `or` or the end")))
+        .parse(text)
+        .map_err(|error| {
+            let problem = error.inner().context().find_map(|context| match context {
+                StrContext::Label(message) => Some(*message),
+                _ => None,
+            });
+            let (before, after) = text.split_at(error.offset());
+            let place = match after.chars().take(20).collect::<String>() {
+                rest if rest.is_empty() => "at the end".to_owned(),
+                rest => format!("at character {}, {rest:?}", before.chars().count() + 1),
+            };
+            format!("--where: {} {place}", problem.unwrap_or("expected a condition"))
+        })
 }

@@ -39,19 +39,33 @@ pub struct PointOptions {
 
 /// The total length of some files, unless one is a stream.
 pub fn total_length(paths: &[PathBuf]) -> Option<u64> {
-    paths.iter().map(|path| path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len())).sum()
+    paths
+        .iter()
+        .map(|path| path.metadata().ok().filter(|file| file.is_file()).map(|file| file.len()))
+        .sum()
 }
 
 impl PointOptions {
     /// Reads the inputs, and gives `finish` a builder that holds them.
-    pub fn build<R>(&self, paths: &[PathBuf], finish: impl FnOnce(Builder<'_>) -> nearfile::Result<R>) -> Result<R> {
+    pub fn build<R>(
+        &self,
+        paths: &[PathBuf],
+        finish: impl FnOnce(Builder<'_>) -> nearfile::Result<R>,
+    ) -> Result<R> {
         let geographic = match (self.space, &self.periodic) {
-            (Some(SpaceName::Geo), Some(_)) => return Err(usage("--periodic needs flat space, not --space geo")),
+            (Some(SpaceName::Geo), Some(_)) => {
+                return Err(usage("--periodic needs flat space, not --space geo"));
+            }
             (_, Some(_)) => Some(false),
             (space, None) => space.map(|space| space == SpaceName::Geo),
         };
         let expect = Expect { geographic, f32: self.f32, ..Expect::default() };
-        let table = read_table(paths, &self.read, &expect, &Progress::new("reading", total_length(paths)).0)?;
+        let table = read_table(
+            paths,
+            &self.read,
+            &expect,
+            &Progress::new("reading", total_length(paths)).0,
+        )?;
         table.notes.iter().for_each(note);
         if self.f32 {
             rounding_loss(&table).into_iter().for_each(note);
@@ -64,8 +78,10 @@ impl PointOptions {
             None if table.geographic => Space::Geographic,
             None => Space::Flat,
         };
-        let mut builder = Builder::new(table.axes.len()).points(&table.coords).axes(&table.axes).space(space);
-        builder = builder.scalar(if self.f32 { Scalar::F32 } else { Scalar::F64 }).progress(&report);
+        let mut builder =
+            Builder::new(table.axes.len()).points(&table.coords).axes(&table.axes).space(space);
+        builder =
+            builder.scalar(if self.f32 { Scalar::F32 } else { Scalar::F64 }).progress(&report);
         builder = table.columns.iter().fold(builder, Builder::column);
         if let Some(ids) = &table.ids {
             builder = builder.ids(ids);
@@ -83,7 +99,8 @@ impl PointOptions {
     /// Opens an index file, or indexes a point file in memory.
     pub fn open(&self, path: &Path) -> Result<Index> {
         if !is_index(path) {
-            return self.build(&[path.to_owned()], |builder| Index::from_bytes(builder.to_bytes()?));
+            return self
+                .build(&[path.to_owned()], |builder| Index::from_bytes(builder.to_bytes()?));
         }
         if self.space.is_some() || self.periodic.is_some() || self.f32 {
             return Err(usage("--space, --periodic and --f32 are fixed when an index is built"));
@@ -95,7 +112,9 @@ impl PointOptions {
 /// Whether a path is meant as an index: by its name, or by its first bytes.
 pub fn is_index(path: &Path) -> bool {
     let mut start = [0; 5];
-    let has_magic = path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && &start == b"\x89NEAR";
+    let has_magic = path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && &start == b"\x89NEAR";
     has_magic || path.is_dir() || path.extension().is_some_and(|extension| extension == "near")
 }
 

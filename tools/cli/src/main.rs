@@ -18,13 +18,17 @@ use clap::Parser;
 
 /// Exact nearest-neighbour and range queries, straight from a memory-mapped file
 #[derive(Parser)]
-#[command(name = "nearfile", version, after_help = "\
+#[command(
+    name = "nearfile",
+    version,
+    after_help = "\
 Examples:
   nearfile build cities.csv -o cities.near
   nearfile knn cities.near --lat 48.8584 --lon 2.2945 -k 3 --where \"population >= 2500000\"
   nearfile range cloud.near --at 1.5,-2,0.25 --radius 0.1 --count
 
-Each command has its own examples, as in `nearfile knn --help`.")]
+Each command has its own examples, as in `nearfile knn --help`."
+)]
 struct Cli {
     #[command(subcommand)]
     command: commands::Command,
@@ -53,7 +57,12 @@ fn usage(problem: impl fmt::Display) -> anyhow::Error {
 fn blame_arguments(error: nearfile::Error) -> anyhow::Error {
     use nearfile::Error::*;
     match error {
-        WrongDimension { .. } | BadCoordinate { .. } | BadRadius { .. } | UnknownColumn { .. } | WrongType { .. } | Invalid { .. } => usage(error),
+        WrongDimension { .. }
+        | BadCoordinate { .. }
+        | BadRadius { .. }
+        | UnknownColumn { .. }
+        | WrongType { .. }
+        | Invalid { .. } => usage(error),
         _ => error.into(),
     }
 }

@@ -46,11 +46,19 @@ pub struct Progress(pub ProgressBar);
 impl Progress {
     /// `total` is `None` where the amount of work is unknown.
     pub fn new(stage: &'static str, total: Option<u64>) -> Self {
-        let template = if total.is_some() { "{msg:18} {bar:40} {percent:>3}% {elapsed}" } else { "{msg} {spinner} {elapsed}" };
-        let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-        let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style).with_message(stage);
+        let template = if total.is_some() {
+            "{msg:18} {bar:40} {percent:>3}% {elapsed}"
+        } else {
+            "{msg} {spinner} {elapsed}"
+        };
+        let style =
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden())
+            .with_style(style)
+            .with_message(stage);
         if io::stderr().is_terminal() {
-            let (delay, waiting) = (Duration::from_millis(400).saturating_sub(START.elapsed()), bar.downgrade());
+            let (delay, waiting) =
+                (Duration::from_millis(400).saturating_sub(START.elapsed()), bar.downgrade());
             std::thread::spawn(move || {
                 std::thread::sleep(delay);
                 if let Some(bar) = waiting.upgrade().filter(|bar| !bar.is_finished()) {

@@ -5,7 +5,8 @@ use nearfile::{Metric, Space};
 
 use crate::usage;
 
-const UNITS: [(&str, f64); 5] = [("km", 1000.0), ("nmi", 1852.0), ("mi", 1609.344), ("ft", 0.3048), ("m", 1.0)];
+const UNITS: [(&str, f64); 5] =
+    [("km", 1000.0), ("nmi", 1852.0), ("mi", 1609.344), ("ft", 0.3048), ("m", 1.0)];
 
 /// A radius, in metres if it was given with a unit.
 #[derive(Clone, Copy)]
@@ -17,7 +18,9 @@ pub struct Length {
 impl Length {
     pub fn in_space(self, space: &Space) -> Result<f64> {
         if self.has_unit && *space != Space::Geographic {
-            return Err(usage("this index is not geographic, so its unit is unknown; give the radius as a plain number"));
+            return Err(usage(
+                "this index is not geographic, so its unit is unknown; give the radius as a plain number",
+            ));
         }
         Ok(self.value)
     }
@@ -40,8 +43,13 @@ pub struct Numbers(pub Vec<f64>);
 
 fn list(text: &str, number: impl Fn(&str) -> Option<f64>) -> Result<Numbers, String> {
     let text = text.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
-    let parts: Vec<&str> = if text.contains(',') { text.split(',').map(str::trim).collect() } else { text.split_whitespace().collect() };
-    let numbers = parts.iter().map(|part| number(part).ok_or_else(|| format!("{part:?} is not a number")));
+    let parts: Vec<&str> = if text.contains(',') {
+        text.split(',').map(str::trim).collect()
+    } else {
+        text.split_whitespace().collect()
+    };
+    let numbers =
+        parts.iter().map(|part| number(part).ok_or_else(|| format!("{part:?} is not a number")));
     numbers.collect::<Result<_, _>>().map(Numbers)
 }
 
@@ -64,6 +72,7 @@ pub fn metric(text: &str) -> Result<Metric, String> {
         ("manhattan", _) => Ok(Metric::Manhattan),
         ("chebyshev", _) => Ok(Metric::Chebyshev),
         (_, Some(Ok(power))) if power >= 1.0 => Ok(Metric::Minkowski(power)),
-        _ => Err("expected euclidean, manhattan, chebyshev, or minkowski:P with P of 1 or more".to_owned()),
+        _ => Err("expected euclidean, manhattan, chebyshev, or minkowski:P with P of 1 or more"
+            .to_owned()),
     }
 }

@@ -31,7 +31,8 @@ pub fn duplicates() -> Result<()> {
 }
 
 fn unit_vector(place: &[f64; 2]) -> [f64; 3] {
-    let [(sin_lon, cos_lon), (sin_lat, cos_lat)] = place.map(|degrees| degrees.to_radians().sin_cos());
+    let [(sin_lon, cos_lon), (sin_lat, cos_lat)] =
+        place.map(|degrees| degrees.to_radians().sin_cos());
     [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
 }
 
@@ -41,14 +42,19 @@ fn globe() -> Result<()> {
     for query in workload.queries.iter_mut().flat_map(|(_, queries)| queries) {
         query[0] = query[0].clamp(-180.0, 180.0);
     }
-    let ours = mapped(&Builder::new(2).space(Space::Geographic).points(workload.points.as_flattened()))?;
+    let ours =
+        mapped(&Builder::new(2).space(Space::Geographic).points(workload.points.as_flattened()))?;
     let vectors: Vec<[f64; 3]> = workload.points.iter().map(unit_vector).collect();
     let kiddo = ImmutableKdTree::new_from_slice(&vectors)?;
 
     let folder = data::scratch()?;
     let path = folder.path().join("places.csv");
-    let rows = workload.points.iter().enumerate().map(|(id, [lon, lat])| format!("{lat},{lon},{id},,,\n"));
-    std::fs::write(&path, "lat,lon,name,admin1,admin2,cc\n".to_owned() + &rows.collect::<String>())?;
+    let rows =
+        workload.points.iter().enumerate().map(|(id, [lon, lat])| format!("{lat},{lon},{id},,,\n"));
+    std::fs::write(
+        &path,
+        "lat,lon,name,admin1,admin2,cc\n".to_owned() + &rows.collect::<String>(),
+    )?;
     let geocoder = reverse_geocoder::ReverseGeocoder::from_path(&path)?;
 
     let head = &["queries", "kiddo, k = 1", "kiddo, k = 10", "`reverse_geocoder`, k = 1"];
@@ -59,11 +65,15 @@ fn globe() -> Result<()> {
             let mut race = Race::new(queries);
             enter_nearfile(&mut race, "nearfile", &ours, k);
             enter_kiddo(&mut race, &kiddo, k, unit_vector);
-            races.push(race.run(|query, ids| squared_distances(&vectors, &unit_vector(query), ids))?);
+            races.push(
+                race.run(|query, ids| squared_distances(&vectors, &unit_vector(query), ids))?,
+            );
         }
         let mut race = Race::new(queries);
         enter_nearfile(&mut race, "nearfile", &ours, 1);
-        race.enter("reverse_geocoder", |[lon, lat], ids| ids.extend(geocoder.search((*lat, *lon)).record.name.parse::<u64>()));
+        race.enter("reverse_geocoder", |[lon, lat], ids| {
+            ids.extend(geocoder.search((*lat, *lon)).record.name.parse::<u64>())
+        });
         races.push(race.run(|query, ids| squared_distances(&vectors, &unit_vector(query), ids))?);
         table.races((*kind).to_owned(), &races);
     }
@@ -74,7 +84,8 @@ fn globe() -> Result<()> {
 fn attributes() -> Result<()> {
     let workload = Workload::<3>::uniform("", 1_000_000);
     let (points, queries) = (&workload.points, &workload.queries[0].1);
-    let classes: Vec<u32> = uniform::<1>(points.len(), 7).iter().map(|[unit]| (unit * 1000.0) as u32).collect();
+    let classes: Vec<u32> =
+        uniform::<1>(points.len(), 7).iter().map(|[unit]| (unit * 1000.0) as u32).collect();
     let labels: Vec<String> = (0..points.len()).map(|row| format!("point {row}")).collect();
     let class = Column::from_values("class", ColumnType::Int, classes.iter().copied())?;
     let label = Column::from_values("label", ColumnType::Text, labels.iter().map(String::as_str))?;
@@ -82,12 +93,25 @@ fn attributes() -> Result<()> {
     let (plain, ours) = (mapped(&builder)?, mapped(&builder.column(&class).column(&label))?);
     let (filter, rstar) = (ours.compile(&col("class").eq(500))?, rstar(points));
 
-    let (mut filtered, mut costs) = (Vec::new(), vec!["no filter: time over an index without attributes".to_owned()]);
+    let (mut filtered, mut costs) =
+        (Vec::new(), vec!["no filter: time over an index without attributes".to_owned()]);
     for k in [1, 10] {
         let mut race = Race::<[f64; 3]>::new(queries);
-        race.enter("nearfile", |query, ids| ids.extend(ours.query(query).k(k).matching(&filter).run().unwrap().iter().map(|found| found.id)));
+        race.enter("nearfile", |query, ids| {
+            ids.extend(
+                ours.query(query)
+                    .k(k)
+                    .matching(&filter)
+                    .run()
+                    .unwrap()
+                    .iter()
+                    .map(|found| found.id),
+            )
+        });
         race.enter("rstar", |query, ids| {
-            let passing = rstar.nearest_neighbor_iter(*query).filter(|found| classes[found.data as usize] == 500);
+            let passing = rstar
+                .nearest_neighbor_iter(*query)
+                .filter(|found| classes[found.data as usize] == 500);
             ids.extend(passing.take(k).map(|found| u64::from(found.data)));
         });
         filtered.push(race.run(|_, ids| ids.to_vec())?);

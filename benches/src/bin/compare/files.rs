@@ -10,7 +10,10 @@ use nearfile_benches::data::{Workload, scratch, uniform};
 use nearfile_benches::race::{Table, alternate};
 
 pub fn build_table() -> Table {
-    Table::new("Build and write", &["data", "1 thread", "2 threads", "file size over coordinates and 4-byte ids"])
+    Table::new(
+        "Build and write",
+        &["data", "1 thread", "2 threads", "file size over coordinates and 4-byte ids"],
+    )
 }
 
 /// Our time includes syncing the file to the disk. Kiddo's does not.
@@ -20,25 +23,33 @@ pub fn build<const D: usize>(workload: &Workload<D>, table: &mut Table) -> Resul
     let mut cells = vec![workload.name.to_owned()];
     for threads in [1, 2] {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let mut nearfile = || Ok(pool.install(|| Builder::new(D).points(points.as_flattened()).write(&ours))?);
+        let mut nearfile =
+            || Ok(pool.install(|| Builder::new(D).points(points.as_flattened()).write(&ours))?);
         let mut kiddo = || {
             let tree = pool.install(|| match threads {
-                1 => ImmutableKdTree::<f64, D>::builder().with_serial_construction().build_from_slice(points),
+                1 => ImmutableKdTree::<f64, D>::builder()
+                    .with_serial_construction()
+                    .build_from_slice(points),
                 _ => ImmutableKdTree::<f64, D>::new_from_slice_parallel(points),
             })?;
             Ok(fs::write(&theirs, rkyv::to_bytes::<rkyv::rancor::Error>(&tree)?)?)
         };
-        let [nearfile, kiddo] = alternate(if points.len() > 2_000_000 { 3 } else { 7 }, [&mut nearfile, &mut kiddo])?;
+        let [nearfile, kiddo] =
+            alternate(if points.len() > 2_000_000 { 3 } else { 7 }, [&mut nearfile, &mut kiddo])?;
         cells.push(format!("**{:.2}** ({:.0} ms)", kiddo / nearfile, nearfile * 1e3));
     }
-    cells.push(format!("{:.3}", fs::metadata(&ours)?.len() as f64 / (points.len() * (8 * D + 4)) as f64));
+    cells.push(format!(
+        "{:.3}",
+        fs::metadata(&ours)?.len() as f64 / (points.len() * (8 * D + 4)) as f64
+    ));
     table.row(&cells);
     Ok(())
 }
 
 pub fn open() -> Result<()> {
     const TIMES: usize = 2000;
-    let mut table = Table::new("Opening", &["points", "`Index::open`", "open, map and read a page", "ratio"]);
+    let mut table =
+        Table::new("Opening", &["points", "`Index::open`", "open, map and read a page", "ratio"]);
     let folder = scratch()?;
     for count in [10_000, 10_000_000] {
         let path = folder.path().join("index.near");
@@ -53,8 +64,14 @@ pub fn open() -> Result<()> {
                 Ok(())
             })
         };
-        let [ours, bare] = alternate(9, [&mut ours, &mut bare])?.map(|time| time * 1e6 / TIMES as f64);
-        table.row(&[count.to_string(), format!("{ours:.1} µs"), format!("{bare:.1} µs"), format!("{:.2}", ours / bare)]);
+        let [ours, bare] =
+            alternate(9, [&mut ours, &mut bare])?.map(|time| time * 1e6 / TIMES as f64);
+        table.row(&[
+            count.to_string(),
+            format!("{ours:.1} µs"),
+            format!("{bare:.1} µs"),
+            format!("{:.2}", ours / bare),
+        ]);
     }
     table.print();
     Ok(())

@@ -17,23 +17,40 @@ pub type Squared = SquaredEuclidean<f64>;
 pub type Rstar<const D: usize> = RTree<GeomWithData<[f64; D], u32>>;
 
 pub fn rstar<const D: usize>(points: &[[f64; D]]) -> Rstar<D> {
-    RTree::bulk_load(points.iter().zip(0..).map(|(point, id)| GeomWithData::new(*point, id)).collect())
+    RTree::bulk_load(
+        points.iter().zip(0..).map(|(point, id)| GeomWithData::new(*point, id)).collect(),
+    )
 }
 
 /// The squared distances of an answer, in order. Libraries break ties differently, so ids may differ.
-pub fn squared_distances<const D: usize>(points: &[[f64; D]], query: &[f64; D], ids: &[u64]) -> Vec<u64> {
-    let squared = |id: &u64| points[*id as usize].iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum::<f64>();
+pub fn squared_distances<const D: usize>(
+    points: &[[f64; D]],
+    query: &[f64; D],
+    ids: &[u64],
+) -> Vec<u64> {
+    let squared = |id: &u64| {
+        points[*id as usize].iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum::<f64>()
+    };
     let mut distances: Vec<u64> = ids.iter().map(squared).map(f64::to_bits).collect();
     distances.sort_unstable();
     distances
 }
 
 /// Enters nearfile's plainest call for the `k` nearest.
-pub fn enter_nearfile<'a, const D: usize>(race: &mut Race<'a, [f64; D]>, name: &'static str, index: &'a Index, k: usize) {
+pub fn enter_nearfile<'a, const D: usize>(
+    race: &mut Race<'a, [f64; D]>,
+    name: &'static str,
+    index: &'a Index,
+    k: usize,
+) {
     if k == 1 {
-        race.enter(name, |query, ids| ids.extend(index.nearest(query).unwrap().map(|found| found.id)));
+        race.enter(name, |query, ids| {
+            ids.extend(index.nearest(query).unwrap().map(|found| found.id))
+        });
     } else {
-        race.enter(name, move |query, ids| ids.extend(index.knn(query, k).unwrap().iter().map(|found| found.id)));
+        race.enter(name, move |query, ids| {
+            ids.extend(index.knn(query, k).unwrap().iter().map(|found| found.id))
+        });
     }
 }
 
@@ -47,9 +64,18 @@ pub fn enter_kiddo<'a, Q, const D: usize>(
     let mut scratch = tree.create_scratch::<Squared>();
     match NonZero::new(k).filter(|k| k.get() > 1) {
         None => {
-            race.enter("kiddo", move |query, ids| ids.push(tree.query(&place(query)).nearest_one::<Squared>().execute().item.into()));
             race.enter("kiddo", move |query, ids| {
-                ids.push(tree.query(&place(query)).nearest_one::<Squared>().with_scratch(&mut scratch).execute().item.into());
+                ids.push(tree.query(&place(query)).nearest_one::<Squared>().execute().item.into())
+            });
+            race.enter("kiddo", move |query, ids| {
+                ids.push(
+                    tree.query(&place(query))
+                        .nearest_one::<Squared>()
+                        .with_scratch(&mut scratch)
+                        .execute()
+                        .item
+                        .into(),
+                );
             });
         }
         Some(k) => {
@@ -58,7 +84,11 @@ pub fn enter_kiddo<'a, Q, const D: usize>(
                 ids.extend(found.iter().map(|found| u64::from(found.item)));
             });
             race.enter("kiddo", move |query, ids| {
-                let found = tree.query(&place(query)).nearest_n::<Squared>(k).with_scratch(&mut scratch).execute();
+                let found = tree
+                    .query(&place(query))
+                    .nearest_n::<Squared>(k)
+                    .with_scratch(&mut scratch)
+                    .execute();
                 ids.extend(found.iter().map(|found| u64::from(found.item)));
             });
         }
@@ -86,7 +116,13 @@ impl<'a, const D: usize> Field<'a, D> {
             (boxes.finish::<HilbertSort>(), kd.finish())
         });
         let ours = mapped(&Builder::new(D).points(points.as_flattened()))?;
-        Ok(Self { points, ours, kiddo: ImmutableKdTree::new_from_slice(points)?, rstar: rstar(points), geo_index })
+        Ok(Self {
+            points,
+            ours,
+            kiddo: ImmutableKdTree::new_from_slice(points)?,
+            rstar: rstar(points),
+            geo_index,
+        })
     }
 
     fn knn(&self, queries: &[[f64; D]], k: usize) -> Result<Times> {
@@ -95,10 +131,16 @@ impl<'a, const D: usize> Field<'a, D> {
         enter_kiddo(&mut race, &self.kiddo, k, |query| *query);
         race.enter("rstar", |query, ids| match k {
             1 => ids.extend(self.rstar.nearest_neighbor(*query).map(|found| u64::from(found.data))),
-            _ => ids.extend(self.rstar.nearest_neighbor_iter(*query).take(k).map(|found| u64::from(found.data))),
+            _ => ids.extend(
+                self.rstar.nearest_neighbor_iter(*query).take(k).map(|found| u64::from(found.data)),
+            ),
         });
         if let Some((tree, _)) = &self.geo_index {
-            race.enter("geo-index", |query, ids| ids.extend(tree.neighbors(query[0], query[1], Some(k), None).into_iter().map(u64::from)));
+            race.enter("geo-index", |query, ids| {
+                ids.extend(
+                    tree.neighbors(query[0], query[1], Some(k), None).into_iter().map(u64::from),
+                )
+            });
         }
         race.run(|query, ids| squared_distances(self.points, query, ids))
     }
@@ -126,13 +168,23 @@ impl<'a, const D: usize> Field<'a, D> {
             });
         } else {
             race.enter("kiddo", |(query, radius), ids| {
-                self.kiddo.query(query).within::<Squared>(radius * radius).unsorted().visit(|found| ids.push(found.item.into()));
+                self.kiddo
+                    .query(query)
+                    .within::<Squared>(radius * radius)
+                    .unsorted()
+                    .visit(|found| ids.push(found.item.into()));
             });
             race.enter("rstar", |(query, radius), ids| {
-                ids.extend(self.rstar.locate_within_distance(*query, radius * radius).map(|found| u64::from(found.data)));
+                ids.extend(
+                    self.rstar
+                        .locate_within_distance(*query, radius * radius)
+                        .map(|found| u64::from(found.data)),
+                );
             });
             if let Some((_, tree)) = &self.geo_index {
-                race.enter("geo-index", |(query, radius), ids| ids.extend(tree.within(query[0], query[1], *radius).into_iter().map(u64::from)));
+                race.enter("geo-index", |(query, radius), ids| {
+                    ids.extend(tree.within(query[0], query[1], *radius).into_iter().map(u64::from))
+                });
             }
         }
         race.run(|(query, _), ids| squared_distances(self.points, query, ids))
@@ -140,15 +192,25 @@ impl<'a, const D: usize> Field<'a, D> {
 
     fn count(&self, queries: &[([f64; D], f64)]) -> Result<Times> {
         let mut race = Race::<([f64; D], f64)>::new(queries);
-        race.enter("nearfile", |(query, radius), out| out.push(self.ours.query(query).within(*radius).count().unwrap()));
+        race.enter("nearfile", |(query, radius), out| {
+            out.push(self.ours.query(query).within(*radius).count().unwrap())
+        });
         race.enter("kiddo", |(query, radius), out| {
             let mut count = 0;
-            self.kiddo.query(query).within::<Squared>(radius * radius).unsorted().visit(|_| count += 1);
+            self.kiddo
+                .query(query)
+                .within::<Squared>(radius * radius)
+                .unsorted()
+                .visit(|_| count += 1);
             out.push(count);
         });
-        race.enter("rstar", |(query, radius), out| out.push(self.rstar.locate_within_distance(*query, radius * radius).count() as u64));
+        race.enter("rstar", |(query, radius), out| {
+            out.push(self.rstar.locate_within_distance(*query, radius * radius).count() as u64)
+        });
         if let Some((_, tree)) = &self.geo_index {
-            race.enter("geo-index", |(query, radius), out| out.push(tree.within(query[0], query[1], *radius).len() as u64));
+            race.enter("geo-index", |(query, radius), out| {
+                out.push(tree.within(query[0], query[1], *radius).len() as u64)
+            });
         }
         race.run(|_, count| count[0])
     }
@@ -165,11 +227,13 @@ impl Tables {
         let sizes = &["data, queries", "10 points", "1,000 points"];
         Self {
             knn: knn.then(|| Table::new("kNN", &["data, queries", "k = 1", "k = 10", "k = 100"])),
-            radius: radius.then(|| [
-                Table::new("Radius search, any order", sizes),
-                Table::new("Radius search, nearest first", sizes),
-                Table::new("Counting a tenth of the data", &["data, queries", "count"]),
-            ]),
+            radius: radius.then(|| {
+                [
+                    Table::new("Radius search, any order", sizes),
+                    Table::new("Radius search, nearest first", sizes),
+                    Table::new("Counting a tenth of the data", &["data, queries", "count"]),
+                ]
+            }),
         }
     }
 
@@ -181,13 +245,24 @@ impl Tables {
         for (kind, queries) in &workload.queries {
             let name = format!("{}, {kind}", workload.name);
             if let Some(table) = &mut self.knn {
-                table.races(name.clone(), &[field.knn(queries, 1)?, field.knn(queries, 10)?, field.knn(queries, 100)?]);
+                table.races(
+                    name.clone(),
+                    &[field.knn(queries, 1)?, field.knn(queries, 10)?, field.knn(queries, 100)?],
+                );
             }
             if let Some([unsorted, sorted, counts]) = &mut self.radius {
-                let (few, many) = (field.with_radii(queries, 10)?, field.with_radii(queries, 1000)?);
-                unsorted.races(name.clone(), &[field.radius(&few, false)?, field.radius(&many, false)?]);
-                sorted.races(name.clone(), &[field.radius(&few, true)?, field.radius(&many, true)?]);
-                counts.races(name, &[field.count(&field.with_radii(queries, workload.points.len() / 10)?)?]);
+                let (few, many) =
+                    (field.with_radii(queries, 10)?, field.with_radii(queries, 1000)?);
+                unsorted.races(
+                    name.clone(),
+                    &[field.radius(&few, false)?, field.radius(&many, false)?],
+                );
+                sorted
+                    .races(name.clone(), &[field.radius(&few, true)?, field.radius(&many, true)?]);
+                counts.races(
+                    name,
+                    &[field.count(&field.with_radii(queries, workload.points.len() / 10)?)?],
+                );
             }
         }
         Ok(())

@@ -38,11 +38,17 @@ impl Boxed {
         let (min, max) = match (&self.bbox, &self.min, &self.max) {
             (Some(Numbers(sides)), ..) if sides.len() == 4 => sides.split_at(2),
             (None, Some(min), Some(max)) if !geographic => (&min.0[..], &max.0[..]),
-            (None, ..) => return Err(usage("this index is geographic; give the box as --bbox WEST,SOUTH,EAST,NORTH")),
+            (None, ..) => {
+                return Err(usage(
+                    "this index is geographic; give the box as --bbox WEST,SOUTH,EAST,NORTH",
+                ));
+            }
             _ => return Err(usage("--bbox takes four numbers: west, south, east and north")),
         };
         let query = search.filtered(search.index.in_box(min, max));
-        search.explain(0, || if self.count { query.explain_count() } else { query.explain() }).map_err(blame_arguments)?;
+        search
+            .explain(0, || if self.count { query.explain_count() } else { query.explain() })
+            .map_err(blame_arguments)?;
         if !self.count {
             return search.list(query.run().map_err(blame_arguments)?.into_iter().map(Ok));
         }

@@ -35,11 +35,16 @@ pub struct Build {
 impl Build {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &self.inputs)?;
-        self.points.build(&self.inputs, |builder| builder.leaf_size(self.leaf_size as usize).write(&self.output))?;
+        self.points.build(&self.inputs, |builder| {
+            builder.leaf_size(self.leaf_size as usize).write(&self.output)
+        })?;
         let index = open_index(&self.output)?;
         let (points, bytes) = (HumanCount(index.len()), HumanBytes(index.info().bytes));
         let (name, axes) = (self.output.display(), index.dimensions());
-        say("built", format_args!("{name}: {points} points, {axes}-D, {}, {bytes}", index.schema()?.space));
+        say(
+            "built",
+            format_args!("{name}: {points} points, {axes}-D, {}, {bytes}", index.schema()?.space),
+        );
         Ok(())
     }
 }

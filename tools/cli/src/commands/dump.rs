@@ -24,9 +24,13 @@ impl Dump {
         if search.is_filtered() {
             let (min, max) = match index.schema()?.space {
                 Space::Geographic => (vec![-180.0, -90.0], vec![180.0, 90.0]),
-                _ => (vec![f64::NEG_INFINITY; index.dimensions()], vec![f64::INFINITY; index.dimensions()]),
+                _ => (
+                    vec![f64::NEG_INFINITY; index.dimensions()],
+                    vec![f64::INFINITY; index.dimensions()],
+                ),
             };
-            return search.list(search.filtered(index.in_box(&min, &max)).run()?.into_iter().map(Ok));
+            return search
+                .list(search.filtered(index.in_box(&min, &max)).run()?.into_iter().map(Ok));
         }
         let progress = match self.search.output.is_terminal() {
             true => Progress::hidden(),

@@ -48,8 +48,13 @@ impl Inspect {
 
 fn json(index: &Index) -> Result<serde_json::Value> {
     let (info, schema) = (index.info(), index.schema()?);
-    let columns = schema.columns.iter().map(|field| json!({"name": field.name, "type": field.kind.to_string()}));
-    let sections = info.sections.iter().map(|section| json!({"name": section.name, "offset": section.offset, "length": section.length}));
+    let columns = schema
+        .columns
+        .iter()
+        .map(|field| json!({"name": field.name, "type": field.kind.to_string()}));
+    let sections = info.sections.iter().map(
+        |section| json!({"name": section.name, "offset": section.offset, "length": section.length}),
+    );
     Ok(json!({
         "format_version": info.format_version,
         "bytes": info.bytes,
@@ -74,22 +79,43 @@ fn table(index: &Index) -> Result<String> {
     let (info, schema, bounds) = (index.info(), index.schema()?, index.bounds()?);
     let mut lines = vec![
         format!("format   version {}, {}", info.format_version, HumanBytes(info.bytes)),
-        format!("points   {}, {}-D, {}, with {}-bit ids", HumanCount(index.len()), index.dimensions(), schema.scalar, info.id_bits),
+        format!(
+            "points   {}, {}-D, {}, with {}-bit ids",
+            HumanCount(index.len()),
+            index.dimensions(),
+            schema.scalar,
+            info.id_bits
+        ),
         format!("space    {}", schema.space),
-        format!("tree     {}, {} nodes, leaves of {}, {} bounds", info.tree, HumanCount(info.nodes), info.leaf_size, info.bound_scalar),
+        format!(
+            "tree     {}, {} nodes, leaves of {}, {} bounds",
+            info.tree,
+            HumanCount(info.nodes),
+            info.leaf_size,
+            info.bound_scalar
+        ),
         format!("kernel   {} on this machine", Kernel::default()),
         "\naxes".to_owned(),
     ];
     for (axis, name) in schema.axes.iter().enumerate() {
-        let range = bounds.as_ref().map(|bounds| format!("{:?} to {:?}", bounds[axis].0, bounds[axis].1));
+        let range =
+            bounds.as_ref().map(|bounds| format!("{:?} to {:?}", bounds[axis].0, bounds[axis].1));
         let period = match &schema.space {
-            Space::Periodic(periods) if periods[axis].is_finite() => format!(", period {:?}", periods[axis]),
+            Space::Periodic(periods) if periods[axis].is_finite() => {
+                format!(", period {:?}", periods[axis])
+            }
             _ => String::new(),
         };
-        lines.push(format!("  {:16} {}{period}", inert(name), range.as_deref().unwrap_or("no points")));
+        lines.push(format!(
+            "  {:16} {}{period}",
+            inert(name),
+            range.as_deref().unwrap_or("no points")
+        ));
     }
     lines.extend((!schema.columns.is_empty()).then(|| "\ncolumns".to_owned()));
-    lines.extend(schema.columns.iter().map(|field| format!("  {:16} {}", inert(&field.name), field.kind)));
+    lines.extend(
+        schema.columns.iter().map(|field| format!("  {:16} {}", inert(&field.name), field.kind)),
+    );
     lines.push(format!("\n{:18} {:>10} {:>15} {:>6}", "sections", "first page", "bytes", "share"));
     lines.extend(info.sections.iter().map(|section| {
         let share = 100.0 * section.length.next_multiple_of(4096) as f64 / info.bytes as f64;

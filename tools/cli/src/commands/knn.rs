@@ -44,12 +44,14 @@ impl Knn {
     pub fn run(self) -> Result<()> {
         let search = &self.search.open()?;
         let schema = search.index.schema()?;
-        let radius = self.within.map_or(Ok(f64::INFINITY), |length| length.in_space(&schema.space))?;
+        let radius =
+            self.within.map_or(Ok(f64::INFINITY), |length| length.in_space(&schema.space))?;
         let prompted = !self.place.is_given() && prompt::is_possible();
         let k = if prompted && self.k.is_none() { prompt::k()? } else { self.k.unwrap_or(1) };
         search.check(self.metric, self.eps)?;
         let ask = |number, point: &[f64]| {
-            let query = search.around(point).k(k).within(radius).metric(self.metric).approximate(self.eps);
+            let query =
+                search.around(point).k(k).within(radius).metric(self.metric).approximate(self.eps);
             let query = if self.with_ties { query.with_ties() } else { query };
             search.explain(number, || query.explain())?;
             query.run().map(Answer::Neighbors)

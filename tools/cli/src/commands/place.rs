@@ -21,7 +21,13 @@ pub struct PlaceOptions {
     #[arg(long, value_name = "X,Y,..", value_parser = units::numbers, allow_hyphen_values = true, conflicts_with_all = ["lat", "lon", "queries"])]
     at: Option<Numbers>,
     /// The latitude of a place, in degrees
-    #[arg(long, value_name = "DEG", allow_hyphen_values = true, requires = "lon", conflicts_with = "queries")]
+    #[arg(
+        long,
+        value_name = "DEG",
+        allow_hyphen_values = true,
+        requires = "lon",
+        conflicts_with = "queries"
+    )]
     lat: Option<f64>,
     /// Its longitude
     #[arg(long, value_name = "DEG", allow_hyphen_values = true, requires = "lat")]
@@ -53,9 +59,14 @@ impl Shape {
     fn columns(self, schema: &Schema, from_file: bool) -> Columns {
         let query = Columns::default().with("query", ColumnType::UInt);
         match self {
-            Self::Neighbors => query.with("id", ColumnType::UInt).with("distance", ColumnType::Float).with_points(schema),
+            Self::Neighbors => query
+                .with("id", ColumnType::UInt)
+                .with("distance", ColumnType::Float)
+                .with_points(schema),
             Self::Count => query.with("count", ColumnType::UInt),
-            Self::Points => if from_file { query } else { Columns::default() }.with("id", ColumnType::UInt).with_points(schema),
+            Self::Points => if from_file { query } else { Columns::default() }
+                .with("id", ColumnType::UInt)
+                .with_points(schema),
         }
     }
 }
@@ -68,7 +79,13 @@ impl<'a, F: Fn(u64, &[f64]) -> nearfile::Result<Answer<'a>> + Sync> Ask<'a> for 
 const TOGETHER: usize = 512;
 
 /// Writes an answer's rows, between the cells that go before and after each.
-fn write<'a>(search: &'a Search<'_>, answer: Answer<'a>, before: &[Value<'a>], after: &[Value<'a>], output: &mut Output) -> Result<()> {
+fn write<'a>(
+    search: &'a Search<'_>,
+    answer: Answer<'a>,
+    before: &[Value<'a>],
+    after: &[Value<'a>],
+    output: &mut Output,
+) -> Result<()> {
     let (schema, mut row) = (search.index.schema()?, before.to_vec());
     let mut write = |cells: &[Value<'a>], point: Option<Point<'a>>| {
         row.truncate(before.len());
@@ -79,15 +96,25 @@ fn write<'a>(search: &'a Search<'_>, answer: Answer<'a>, before: &[Value<'a>], a
     };
     match answer {
         Answer::Count(count) => write(&[count.into()], None),
-        Answer::Points(points) => points.into_iter().try_for_each(|point| write(&[point.id().into()], Some(point))),
+        Answer::Points(points) => {
+            points.into_iter().try_for_each(|point| write(&[point.id().into()], Some(point)))
+        }
         Answer::Neighbors(neighbors) => neighbors.iter().try_for_each(|neighbor| {
-            write(&[neighbor.id.into(), neighbor.distance.into()], Some(search.index.point(neighbor)?))
+            write(
+                &[neighbor.id.into(), neighbor.distance.into()],
+                Some(search.index.point(neighbor)?),
+            )
         }),
     }
 }
 
 /// Answers one query whose point came from the user.
-pub fn answer_one<'a>(search: &'a Search<'_>, point: &[f64], shape: Shape, ask: impl Ask<'a>) -> Result<()> {
+pub fn answer_one<'a>(
+    search: &'a Search<'_>,
+    point: &[f64],
+    shape: Shape,
+    ask: impl Ask<'a>,
+) -> Result<()> {
     let answer = ask(0, point).map_err(blame_arguments)?;
     let mut output = search.output(shape.columns(search.index.schema()?, false), None)?;
     let before: &[Value<'_>] = if matches!(shape, Shape::Points) { &[] } else { &[Value::UInt(0)] };
@@ -101,13 +128,20 @@ impl PlaceOptions {
     }
 
     /// Answers every query and writes the results in their order.
-    pub fn answer<'a>(&self, search: &'a Search<'_>, shape: Shape, ask: impl Ask<'a>) -> Result<()> {
+    pub fn answer<'a>(
+        &self,
+        search: &'a Search<'_>,
+        shape: Shape,
+        ask: impl Ask<'a>,
+    ) -> Result<()> {
         let schema = search.index.schema()?;
         let geographic = schema.space == Space::Geographic;
         match (&self.at, self.lon.zip(self.lat), &self.queries) {
             (_, _, Some(path)) => self.answer_file(search, path, shape, ask),
             (Some(at), ..) if !geographic => answer_one(search, &at.0, shape, ask),
-            (_, Some(place), _) if geographic => answer_one(search, &<[f64; 2]>::from(place), shape, ask),
+            (_, Some(place), _) if geographic => {
+                answer_one(search, &<[f64; 2]>::from(place), shape, ask)
+            }
             _ if geographic => Err(usage(
                 "this index is geographic, and people disagree on the order of coordinates; \
                  give the place as --lat 48.8584 --lon 2.2945, or give --queries FILE",
@@ -126,7 +160,13 @@ impl PlaceOptions {
         ReadOptions { keep, id: None, ..given.unwrap_or_default() }
     }
 
-    fn answer_file<'a>(&self, search: &'a Search<'_>, path: &Path, shape: Shape, ask: impl Ask<'a>) -> Result<()> {
+    fn answer_file<'a>(
+        &self,
+        search: &'a Search<'_>,
+        path: &Path,
+        shape: Shape,
+        ask: impl Ask<'a>,
+    ) -> Result<()> {
         let schema = search.index.schema()?;
         let geographic = Some(schema.space == Space::Geographic);
         let expect = Expect { axes: schema.axes.clone(), geographic, f32: false, queries: true };
@@ -138,16 +178,30 @@ impl PlaceOptions {
         ensure!(
             found.len() == axes.len(),
             "{}: the queries have {} coordinates ({}), but the index has {} ({}); choose them with --coords",
-            path.display(), found.len(), found.join(", "), axes.len(), axes.join(", ")
+            path.display(),
+            found.len(),
+            found.join(", "),
+            axes.len(),
+            axes.join(", ")
         );
 
         let mut next = source.next_batch()?;
-        let carried: Vec<String> = next.iter().flat_map(|batch| &batch.attributes).map(|column| column.name.clone()).collect();
-        let columns = carried.iter().fold(shape.columns(schema, true), |columns, name| columns.with(format!("query_{name}"), ColumnType::Text));
+        let carried: Vec<String> = next
+            .iter()
+            .flat_map(|batch| &batch.attributes)
+            .map(|column| column.name.clone())
+            .collect();
+        let columns = carried.iter().fold(shape.columns(schema, true), |columns, name| {
+            columns.with(format!("query_{name}"), ColumnType::Text)
+        });
         let mut output = search.output(columns, Some(path))?;
         while let Some(batch) = next {
             if let Some(late) = batch.attributes.get(carried.len()) {
-                anyhow::bail!("{}: the key {:?} first appears after results were written; list the keys with --carry=a,b", path.display(), late.name);
+                anyhow::bail!(
+                    "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
+                    path.display(),
+                    late.name
+                );
             }
             answer_batch(search, &batch, &ask, &mut output)?;
             if length.is_none() {
@@ -161,14 +215,23 @@ impl PlaceOptions {
     }
 }
 
-fn answer_batch<'a>(search: &'a Search<'_>, batch: &Batch, ask: &impl Ask<'a>, output: &mut Output) -> Result<()> {
+fn answer_batch<'a>(
+    search: &'a Search<'_>,
+    batch: &Batch,
+    ask: &impl Ask<'a>,
+    output: &mut Output,
+) -> Result<()> {
     let (count, axes) = (batch.rows.len(), search.index.dimensions());
-    let carried: Vec<Column> = batch.attributes.iter().map(|column| column.as_text(count)).collect::<Result<_, _>>()?;
+    let carried: Vec<Column> =
+        batch.attributes.iter().map(|column| column.as_text(count)).collect::<Result<_, _>>()?;
     for first in (0..count).step_by(TOGETHER) {
         let queries = (first..count.min(first + TOGETHER)).into_par_iter().with_min_len(16);
-        let answers: Vec<_> = queries.map(|query| ask(batch.rows[query], &batch.coords[query * axes..][..axes])).collect();
+        let answers: Vec<_> = queries
+            .map(|query| ask(batch.rows[query], &batch.coords[query * axes..][..axes]))
+            .collect();
         for (query, answer) in (first..).zip(answers) {
-            let after: Vec<Value<'_>> = carried.iter().map(|column| column.get(query).into()).collect();
+            let after: Vec<Value<'_>> =
+                carried.iter().map(|column| column.get(query).into()).collect();
             write(search, answer?, &[batch.rows[query].into()], &after, output)?;
         }
     }

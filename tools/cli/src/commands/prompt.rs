@@ -28,7 +28,9 @@ fn ask<T>(question: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<T>
 }
 
 pub fn k() -> Result<usize> {
-    ask("K (how many neighbours)", |reply| reply.parse().map_err(|_| "K is a whole number, such as 3".to_owned()))
+    ask("K (how many neighbours)", |reply| {
+        reply.parse().map_err(|_| "K is a whole number, such as 3".to_owned())
+    })
 }
 
 fn numbers(question: &str, count: usize) -> Result<Vec<f64>> {

@@ -34,10 +34,20 @@ impl Range {
         let search = &self.search.open()?;
         let radius = self.radius.in_space(&search.index.schema()?.space)?;
         search.check(self.metric, 0.0)?;
-        self.place.answer(search, if self.count { Shape::Count } else { Shape::Neighbors }, |number, point: &[f64]| {
-            let query = search.around(point).within(radius).metric(self.metric);
-            search.explain(number, || if self.count { query.explain_count() } else { query.explain() })?;
-            if self.count { query.count().map(Answer::Count) } else { query.run().map(Answer::Neighbors) }
-        })
+        self.place.answer(
+            search,
+            if self.count { Shape::Count } else { Shape::Neighbors },
+            |number, point: &[f64]| {
+                let query = search.around(point).within(radius).metric(self.metric);
+                search.explain(number, || {
+                    if self.count { query.explain_count() } else { query.explain() }
+                })?;
+                if self.count {
+                    query.count().map(Answer::Count)
+                } else {
+                    query.run().map(Answer::Neighbors)
+                }
+            },
+        )
     }
 }

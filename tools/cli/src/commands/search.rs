@@ -55,7 +55,14 @@ impl Search<'_> {
     /// Has the index check settings before any query is read, so that they are not blamed on one.
     pub fn check(&self, metric: Metric, eps: f64) -> Result<()> {
         let origin = vec![0.0; self.index.dimensions()];
-        self.index.query(&origin).k(0).metric(metric).approximate(eps).run().map(drop).map_err(blame_arguments)
+        self.index
+            .query(&origin)
+            .k(0)
+            .metric(metric)
+            .approximate(eps)
+            .run()
+            .map(drop)
+            .map_err(blame_arguments)
     }
 
     pub fn filtered<'q, 'i: 'q>(&'q self, query: BoxQuery<'q, 'i>) -> BoxQuery<'q, 'i> {
@@ -63,13 +70,19 @@ impl Search<'_> {
     }
 
     pub fn output(&self, columns: Columns, queries: Option<&Path>) -> Result<Output> {
-        self.options.output.open(columns, &[&self.options.path, queries.unwrap_or(&self.options.path)])
+        self.options
+            .output
+            .open(columns, &[&self.options.path, queries.unwrap_or(&self.options.path)])
     }
 
     /// Writes points with their ids.
-    pub fn list<'p>(&self, points: impl IntoIterator<Item = nearfile::Result<Point<'p>>>) -> Result<()> {
+    pub fn list<'p>(
+        &self,
+        points: impl IntoIterator<Item = nearfile::Result<Point<'p>>>,
+    ) -> Result<()> {
         let schema = self.index.schema()?;
-        let mut output = self.output(Columns::default().with("id", ColumnType::UInt).with_points(schema), None)?;
+        let mut output =
+            self.output(Columns::default().with("id", ColumnType::UInt).with_points(schema), None)?;
         let mut row = Vec::new();
         for point in points {
             let point = point?;
@@ -82,13 +95,26 @@ impl Search<'_> {
     }
 
     /// Under `--explain`, works out an explanation and prints it.
-    pub fn explain(&self, query: u64, work: impl FnOnce() -> nearfile::Result<Explanation>) -> nearfile::Result<()> {
+    pub fn explain(
+        &self,
+        query: u64,
+        work: impl FnOnce() -> nearfile::Result<Explanation>,
+    ) -> nearfile::Result<()> {
         if self.options.explain {
-            let Explanation { nodes_visited, subtrees_taken_whole, distances_computed, pages_touched, .. } = work()?;
-            say("explain", format_args!(
-                "query {query}: nodes visited {nodes_visited}, subtrees taken whole {subtrees_taken_whole}, \
+            let Explanation {
+                nodes_visited,
+                subtrees_taken_whole,
+                distances_computed,
+                pages_touched,
+                ..
+            } = work()?;
+            say(
+                "explain",
+                format_args!(
+                    "query {query}: nodes visited {nodes_visited}, subtrees taken whole {subtrees_taken_whole}, \
                  distances computed {distances_computed}, pages touched {pages_touched}"
-            ));
+                ),
+            );
         }
         Ok(())
     }

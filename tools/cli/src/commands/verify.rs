@@ -30,7 +30,16 @@ impl Verify {
             say("problem", problem);
         }
         let name = self.path.display().to_string();
-        ensure!(report.problems.is_empty(), "{name} is not sound; problems found: {}", report.problems.len());
-        Ok(writeln!(io::stdout(), "{}: ok, {} pages checked", inert(&name), HumanCount(report.pages))?)
+        ensure!(
+            report.problems.is_empty(),
+            "{name} is not sound; problems found: {}",
+            report.problems.len()
+        );
+        Ok(writeln!(
+            io::stdout(),
+            "{}: ok, {} pages checked",
+            inert(&name),
+            HumanCount(report.pages)
+        )?)
     }
 }

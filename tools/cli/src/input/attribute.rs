@@ -43,14 +43,10 @@ impl Attribute {
 
     /// Why the column is text, if that is only for what look like thousands separators.
     pub(super) fn note(&self) -> Option<String> {
-        let mut others = self
-            .cells
-            .iter()
-            .filter(|&cell| convert(cell, ColumnType::Float).is_none());
+        let mut others =
+            self.cells.iter().filter(|&cell| convert(cell, ColumnType::Float).is_none());
         let grouped = |cell| matches!(cell, Cell::Written(text, _) if may_group_thousands(text));
-        let first = others
-            .next()
-            .filter(|&first| grouped(first) && others.all(grouped))?;
+        let first = others.next().filter(|&first| grouped(first) && others.all(grouped))?;
         let (name, first) = (quote(&self.name), quote(first.text()));
         Some(format!(
             "column {name} is kept as text, since {first} is not a plain number; remove any thousands separators, or set --decimal"

@@ -27,9 +27,6 @@ pub fn contain<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     outcome.unwrap_or_else(|payload| {
         let formatted = payload.downcast_ref::<String>().map(String::as_str);
         let cause = formatted.or(payload.downcast_ref::<&str>().copied());
-        bail!(
-            "the file is damaged or unsupported: {}",
-            cause.unwrap_or("it does not decode")
-        )
+        bail!("the file is damaged or unsupported: {}", cause.unwrap_or("it does not decode"))
     })
 }

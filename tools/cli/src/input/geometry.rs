@@ -41,9 +41,7 @@ pub fn type_named(word: &str) -> Option<&'static str> {
 
 /// Splits extended WKT, `SRID=4326;POINT (1 2)`, into its reference system and plain WKT.
 pub fn split_srid(text: &str) -> (&str, &str) {
-    text.strip_prefix("SRID=")
-        .and_then(|rest| rest.split_once(';'))
-        .unwrap_or(("", text))
+    text.strip_prefix("SRID=").and_then(|rest| rest.split_once(';')).unwrap_or(("", text))
 }
 
 /// The type of geometry, if the text begins as WKT does.

@@ -76,10 +76,7 @@ impl Keep {
         if let Some(point) = point {
             if !self.height_seen && point.z.is_some() && layout.axes.len() == 2 {
                 self.height_seen = true;
-                self.offer(
-                    Origin::Height,
-                    if layout.geographic { "altitude" } else { "z" },
-                );
+                self.offer(Origin::Height, if layout.geographic { "altitude" } else { "z" });
             }
             if !self.measure_seen && point.m.is_some() {
                 self.measure_seen = true;

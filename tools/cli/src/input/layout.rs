@@ -185,9 +185,7 @@ impl Layout {
         if let Position::Columns(columns) = &self.position {
             for (axis, &column) in columns.iter().enumerate() {
                 let cell = record.cells.get(column);
-                let value = cell
-                    .number()
-                    .ok_or_else(|| blame(column, not_number(cell)))?;
+                let value = cell.number().ok_or_else(|| blame(column, not_number(cell)))?;
                 self.check(axis, value).map_err(|why| blame(column, why))?;
                 coords.push(value);
             }
@@ -204,11 +202,7 @@ impl Layout {
         }
         let id = self.id.map(|column| {
             let why = "is not an id, which is a whole number from 0 to 18446744073709551615";
-            record
-                .cells
-                .get(column)
-                .id()
-                .ok_or_else(|| blame(column, why))
+            record.cells.get(column).id().ok_or_else(|| blame(column, why))
         });
         Ok((id.transpose()?, point))
     }
@@ -315,10 +309,7 @@ fn locate(
     let is_numeric = |column: &usize| first.cells.get(*column).number().is_some();
     let example = readings.pop();
     let example = example.unwrap_or_else(|| (0..names.len()).filter(is_numeric).take(3).collect());
-    let example: Vec<_> = example
-        .iter()
-        .map(|&c| names[c].escape_debug().to_string())
-        .collect();
+    let example: Vec<_> = example.iter().map(|&c| names[c].escape_debug().to_string()).collect();
     bail!(
         "cannot tell which columns are the coordinates among {}; name them, as in --coords {}",
         names::list(names),

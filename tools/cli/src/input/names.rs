@@ -96,9 +96,7 @@ pub enum Angle {
 /// The angle that one word of a name stands for, and the other words: `stop_lat`, `decimalLatitude`.
 pub fn angle(name: &str) -> Option<(Angle, String)> {
     let name = name.to_lowercase();
-    let name = name
-        .replace("latitude", " lat ")
-        .replace("longitude", " lon ");
+    let name = name.replace("latitude", " lat ").replace("longitude", " lon ");
     let mut words: Vec<_> = name.split(|c: char| !c.is_alphanumeric()).collect();
     let (at, angle) = words.iter().enumerate().find_map(|(at, word)| {
         match word.trim_end_matches(|c: char| c.is_ascii_digit()) {

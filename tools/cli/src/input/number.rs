@@ -47,26 +47,17 @@ pub fn is_number(text: &str) -> bool {
 
 /// Whether text starts as `1,234`, `1.234` or `1 234` do, and has only digits and such marks.
 pub fn may_group_thousands(text: &str) -> bool {
-    let groups = text
-        .trim_start_matches('-')
-        .split(['.', ',', ' ', '\'', '\u{a0}', '\u{202f}']);
+    let groups = text.trim_start_matches('-').split(['.', ',', ' ', '\'', '\u{a0}', '\u{202f}']);
     let mut lengths = groups.clone().map(str::len);
     matches!((lengths.next(), lengths.next()), (Some(1..=3), Some(3)))
         && !text.trim_start_matches('-').starts_with('0')
-        && groups
-            .flat_map(str::bytes)
-            .all(|byte| byte.is_ascii_digit())
+        && groups.flat_map(str::bytes).all(|byte| byte.is_ascii_digit())
 }
 
 /// The decimal mark that a number proves. `1,234` proves none, as it may group thousands.
 pub fn proven_mark(text: &str) -> Option<Decimal> {
-    (text.contains(['.', ',']) && is_number(text) && !may_group_thousands(text)).then_some(
-        if text.contains(',') {
-            Decimal::Comma
-        } else {
-            Decimal::Point
-        },
-    )
+    (text.contains(['.', ',']) && is_number(text) && !may_group_thousands(text))
+        .then_some(if text.contains(',') { Decimal::Comma } else { Decimal::Point })
 }
 
 /// An integer that prints back as it was written: no plus sign and no leading zeros.

@@ -45,11 +45,7 @@ pub struct Meter {
 impl Meter {
     pub fn reach(&mut self, row: u64, rows: Option<u64>) {
         if let (Some(bar), Some(rows)) = (&self.bar, rows) {
-            let share = if row < rows {
-                row as f64 / rows as f64
-            } else {
-                1.0
-            };
+            let share = if row < rows { row as f64 / rows as f64 } else { 1.0 };
             let done = (self.length as f64 * share) as u64;
             bar.inc(done.saturating_sub(self.done));
             self.done = self.done.max(done);
@@ -98,10 +94,7 @@ pub fn open(
             return Ok((ply::open(BufReader::with_capacity(CHUNK, stream))?, meter));
         }
         _ => {
-            return Ok((
-                text::open(stream, live, by_extension(path), options, expect)?,
-                meter,
-            ));
+            return Ok((text::open(stream, live, by_extension(path), options, expect)?, meter));
         }
     };
     let mut file = match seekable {

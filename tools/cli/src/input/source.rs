@@ -74,10 +74,7 @@ impl Records {
             let place = Vec::from_iter(line.into_iter().chain(unit)).join(", ");
             let message = format!("{} {place}: {reason}", self.name);
             ensure!(self.skip_invalid || !self.queries, message);
-            ensure!(
-                self.skip_invalid,
-                "{message} (--skip-invalid skips such rows)"
-            );
+            ensure!(self.skip_invalid, "{message} (--skip-invalid skips such rows)");
             self.first_skipped = Some(message);
         }
         self.skipped += 1;
@@ -89,11 +86,7 @@ impl Records {
         loop {
             let step = self.next(true)?;
             if step == Step::End && self.schema.names.is_empty() && self.schema.geometry.is_none() {
-                ensure!(
-                    !expect.axes.is_empty(),
-                    "{} is empty: it has no rows",
-                    self.name
-                );
+                ensure!(!expect.axes.is_empty(), "{} is empty: it has no rows", self.name);
                 (self.schema.names, self.schema.naming) = (expect.axes.clone(), Naming::Header);
             }
             let layout = Layout::new(&self.schema, &self.record, options, expect);
@@ -208,31 +201,18 @@ impl Source {
 
     /// What has been assumed and skipped so far, for standard error.
     pub fn notes(&self) -> Vec<String> {
-        let Records {
-            name,
-            skipped,
-            comments,
-            ..
-        } = &self.records;
+        let Records { name, skipped, comments, .. } = &self.records;
         let mut notes = self.records.reader.notes();
         notes.extend(self.layout.note.clone());
         if *comments > 0 {
-            notes.push(format!(
-                "passed over {} among the rows",
-                count(*comments, "comment line")
-            ));
+            notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
         }
         if self.marked_rows > 0 {
             let lines = count(self.marked_rows, "line");
-            notes.push(format!(
-                "read {lines} starting with # or // as data, having a row's cells"
-            ));
+            notes.push(format!("read {lines} starting with # or // as data, having a row's cells"));
         }
         if let Some(first) = &self.records.first_skipped {
-            notes.push(format!(
-                "skipped {}, starting with {first}",
-                count(*skipped, "bad row")
-            ));
+            notes.push(format!("skipped {}, starting with {first}", count(*skipped, "bad row")));
         }
         notes.iter().map(|note| format!("{name}: {note}")).collect()
     }
@@ -244,18 +224,12 @@ impl Source {
         if !matches!(filled, Ok(true)) {
             self.ahead = Some(Step::End);
         }
-        self.meter
-            .reach(self.records.row, self.records.schema.count);
+        self.meter.reach(self.records.row, self.records.schema.count);
         filled
     }
 
     fn append(&mut self, batch: &mut Batch) -> Result<bool> {
-        let Self {
-            records,
-            layout,
-            keep,
-            ..
-        } = self;
+        let Self { records, layout, keep, .. } = self;
         keep.restart();
         keep.update(&records.schema.names, None, layout, &mut batch.attributes)
             .with_context(|| records.name.clone())?;
@@ -268,12 +242,7 @@ impl Source {
                 Step::Pending => break,
                 _ => {}
             }
-            let Records {
-                schema,
-                record,
-                row,
-                ..
-            } = &*records;
+            let Records { schema, record, row, .. } = &*records;
             if record.marked && layout.has_coordinate(0) {
                 records.comments += 1;
                 continue;

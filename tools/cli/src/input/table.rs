@@ -38,11 +38,7 @@ impl Table {
         let input = self.inputs.partition_point(|(first, _)| *first <= point);
         let run = self.places.partition_point(|(first, _)| *first <= point);
         let (first, number) = self.places[run - 1];
-        format!(
-            "{} {}",
-            self.inputs[input - 1].1,
-            number + (point - first) as u64
-        )
+        format!("{} {}", self.inputs[input - 1].1, number + (point - first) as u64)
     }
 
     /// Takes the axes of the first input, and holds later ones to them.
@@ -85,16 +81,12 @@ pub fn read_table(
         }
         let first = all.rows.len();
         while source.fill(&mut all)? {}
-        all.rows[first..]
-            .iter_mut()
-            .for_each(|row| *row += rows_before);
+        all.rows[first..].iter_mut().for_each(|row| *row += rows_before);
         let (rows, skipped) = source.counts();
         rows_before += rows;
         table.skipped += skipped;
         table.notes.extend(source.notes());
-        table
-            .inputs
-            .push((first, format!("{} {}", source.name(), source.unit())));
+        table.inputs.push((first, format!("{} {}", source.name(), source.unit())));
         for (index, here) in source.keep_matched().enumerate() {
             matched[index] |= here;
             if number == paths.len() && !matched[index] {
@@ -118,11 +110,7 @@ pub fn read_table(
         }
         table.columns.push(column);
     }
-    let ids = if options.id.is_some() {
-        all.ids
-    } else {
-        all.rows
-    };
+    let ids = if options.id.is_some() { all.ids } else { all.rows };
     table.ids = Some(ids).filter(|ids| !ids.iter().copied().eq(0..points as u64));
     (table.coords, table.places) = (all.coords, all.places);
     Ok(table)

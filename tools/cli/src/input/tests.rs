@@ -67,10 +67,7 @@ pub fn survives_damage(bytes: &[u8]) {
 }
 
 fn in_space(text: &str, flags: &str, geographic: bool) -> Result<Table> {
-    let expect = Expect {
-        geographic: Some(geographic),
-        ..Expect::default()
-    };
+    let expect = Expect { geographic: Some(geographic), ..Expect::default() };
     read_files(&[("input", text.as_bytes())], flags, &expect)
 }
 
@@ -78,88 +75,48 @@ fn in_space(text: &str, flags: &str, geographic: bool) -> Result<Table> {
 fn geographic_points_are_longitude_first() {
     let text = "Lat,Lon,alt\n1,2,3\n";
     let expected = "Lon,Lat [2.0, 1.0] alt=[Int(3)]";
-    for flags in [
-        "",
-        "--coords lat,lon",
-        "--coords 2,1",
-        "--coords lat,lon,alt",
-    ] {
+    for flags in ["", "--coords lat,lon", "--coords 2,1", "--coords lat,lon,alt"] {
         assert_eq!(show(read(text, flags)), expected);
         assert!(read(text, flags).unwrap().geographic);
     }
-    assert_eq!(
-        show(in_space(text, "--coords lat,lon --keep none", false)),
-        "Lat,Lon [1.0, 2.0]"
-    );
-    assert_eq!(
-        show(in_space("y,x\n1,2", "--coords y,x", true)),
-        "x,y [2.0, 1.0]"
-    );
+    assert_eq!(show(in_space(text, "--coords lat,lon --keep none", false)), "Lat,Lon [1.0, 2.0]");
+    assert_eq!(show(in_space("y,x\n1,2", "--coords y,x", true)), "x,y [2.0, 1.0]");
     let unnamed = in_space("100 2\n", "", true).unwrap();
     assert!(unnamed.notes[0].contains(r#""column1" as the longitude"#));
 }
 
 #[test]
 fn coordinates_are_found_by_name_or_asked_for() {
-    assert_eq!(
-        show(read("stop_lat,stop_lon\n1,2", "")),
-        "stop_lon,stop_lat [2.0, 1.0]"
-    );
+    assert_eq!(show(read("stop_lat,stop_lon\n1,2", "")), "stop_lon,stop_lat [2.0, 1.0]");
     assert_eq!(show(read("Z,Y,X\n1,2,3", "")), "X,Y,Z [3.0, 2.0, 1.0]");
-    assert_eq!(
-        show(read("1 2 3 4", "")),
-        "x0,x1,x2,x3 [1.0, 2.0, 3.0, 4.0]"
-    );
+    assert_eq!(show(read("1 2 3 4", "")), "x0,x1,x2,x3 [1.0, 2.0, 3.0, 4.0]");
     assert_eq!(show(read("7,1,2", "--id 1")), "x,y [1.0, 2.0] ids=[7]");
-    assert_eq!(
-        show(read("p\nPOINT Z (1 2 3)", "")),
-        "x,y,z [1.0, 2.0, 3.0]"
-    );
+    assert_eq!(show(read("p\nPOINT Z (1 2 3)", "")), "x,y,z [1.0, 2.0, 3.0]");
     assert_eq!(
         show(read("a,p\n,SRID=4326;POINT(1 2 3)", "--keep altitude")),
         "longitude,latitude [1.0, 2.0] altitude=[Float(3.0)]"
     );
-    refused(
-        read("a,b,c\n1,2,q", ""),
-        &[r#""a", "b", "c""#, "--coords a,b"],
-    );
+    refused(read("a,b,c\n1,2,q", ""), &[r#""a", "b", "c""#, "--coords a,b"]);
     for header in ["from_lat,from_lon,to_lat,to_lon", "x,y,lat,lon"] {
         refused(read(format!("{header}\n1,2,3,4"), ""), &["cannot tell"]);
     }
     refused(read("x,y\n1,2", "--coords x,q"), &[r#"no column "q""#]);
     refused(read("x,y\n1,2", "--coords x,X"), &["twice"]);
-    refused(
-        read("x,y\n1,2", "--keep q"),
-        &[r#"--keep: there is no column "q""#],
-    );
+    refused(read("x,y\n1,2", "--keep q"), &[r#"--keep: there is no column "q""#]);
 }
 
 #[test]
 fn queries_follow_the_axes_of_the_index() {
     let query = |axes: [&str; 2], text: &str| {
         let axes = axes.map(String::from).into();
-        let expect = Expect {
-            axes,
-            geographic: Some(false),
-            queries: true,
-            f32: false,
-        };
+        let expect = Expect { axes, geographic: Some(false), queries: true, f32: false };
         read_files(&[("input", text.as_bytes())], "--keep none", &expect)
     };
-    assert_eq!(
-        show(query(["b", "a"], "A,x,y,B\n1,2,3,4")),
-        "B,A [4.0, 1.0]"
-    );
-    assert_eq!(
-        show(query(["latitude", "longitude"], "lon,lat\n1,2")),
-        "lat,lon [2.0, 1.0]"
-    );
+    assert_eq!(show(query(["b", "a"], "A,x,y,B\n1,2,3,4")), "B,A [4.0, 1.0]");
+    assert_eq!(show(query(["latitude", "longitude"], "lon,lat\n1,2")), "lat,lon [2.0, 1.0]");
     assert_eq!(show(query(["b", "a"], "")), "b,a []");
     let error = query(["x", "y"], "1,q").err().unwrap().to_string();
-    assert!(
-        error.ends_with(r#"line 1: column "column2": "q" is not a number"#),
-        "{error}"
-    );
+    assert!(error.ends_with(r#"line 1: column "column2": "q" is not a number"#), "{error}");
 }
 
 #[test]
@@ -175,24 +132,15 @@ fn bad_rows_are_named_or_skipped() {
         ("\"5,1,2", "quote"),
     ] {
         let text = format!("n,lon,lat\n9,1,2\n\n{row}\n8,359,4\n");
-        refused(
-            read(&text, "--id n"),
-            &["input line 4", cause, "--skip-invalid"],
-        );
+        refused(read(&text, "--id n"), &["input line 4", cause, "--skip-invalid"]);
         let table = read(&text, "--id n --skip-invalid").unwrap();
         assert_eq!(table.skipped, 1);
         assert!(table.place(1).ends_with("input line 5"));
         assert_eq!(show(Ok(table)), "lon,lat [1.0, 2.0, 359.0, 4.0] ids=[9, 8]");
     }
     refused(read("1,1e151", ""), &["1e150"]);
-    refused(
-        read("wkt\n\"LINESTRING (0 0, 1 1)\"", ""),
-        &["line 2", "LineString"],
-    );
-    let narrow = Expect {
-        f32: true,
-        ..Expect::default()
-    };
+    refused(read("wkt\n\"LINESTRING (0 0, 1 1)\"", ""), &["line 2", "LineString"]);
+    let narrow = Expect { f32: true, ..Expect::default() };
     refused(read_files(&[("input", b"1,1e39")], "", &narrow), &["--f32"]);
 }
 
@@ -218,11 +166,7 @@ fn types_lose_nothing() {
     ] {
         let text = format!("x,y,a\n0,0,\n0,0,{}", cells.replace(' ', "\n0,0,"));
         let column = read(text, "").unwrap().columns.remove(0);
-        assert_eq!(
-            (column.kind(), column.get(0)),
-            (kind, Some(Value::Null)),
-            "{cells}"
-        );
+        assert_eq!((column.kind(), column.get(0)), (kind, Some(Value::Null)), "{cells}");
         for (row, cell) in (1..).zip(cells.split(' ')).filter(|_| kind == Text) {
             assert_eq!(column.get(row), Some(Value::Text(cell)));
         }
@@ -233,11 +177,7 @@ fn types_lose_nothing() {
 fn several_files_make_one_table() {
     let first = ("a.csv", &b"x,y,a\n1,2,7\nbad,0,0\n"[..]);
     let second = ("b.jsonl", &br#"{"Y":4,"X":3,"b":"q","a":0.5}"#[..]);
-    let table = read_files(
-        &[first, second],
-        "--skip-invalid --keep a,b",
-        &Expect::default(),
-    );
+    let table = read_files(&[first, second], "--skip-invalid --keep a,b", &Expect::default());
     assert!(table.as_ref().unwrap().place(1).ends_with("b.jsonl line 1"));
     assert_eq!(
         show(table),
@@ -280,18 +220,8 @@ fn batches_are_bounded_and_an_error_follows_the_rows_before_it() {
     assert_eq!(source.next_batch().unwrap().unwrap().rows.len(), 65_536);
     let batch = source.next_batch().unwrap().unwrap();
     assert_eq!(batch.rows, Vec::from_iter(65_536..70_000));
-    assert_eq!(
-        batch.attributes[0].as_text(1).unwrap().get(0),
-        Some(Value::Text("03"))
-    );
-    assert!(
-        source
-            .next_batch()
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("line 70002")
-    );
+    assert_eq!(batch.attributes[0].as_text(1).unwrap().get(0), Some(Value::Text("03")));
+    assert!(source.next_batch().err().unwrap().to_string().contains("line 70002"));
     assert_eq!(progress.position(), text.len() as u64);
 }
 

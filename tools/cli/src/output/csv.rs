@@ -32,8 +32,11 @@ fn io_error(error: csv::Error) -> io::Error {
 
 impl Csv {
     pub fn new(out: Out, columns: &Columns, on_terminal: bool) -> io::Result<Self> {
-        let mut encoder = Self { writer: csv::Writer::from_writer(out), on_terminal, cell: String::new() };
-        encoder.row(&columns.fields.iter().map(|field| Value::Text(&field.name)).collect::<Vec<_>>())?;
+        let mut encoder =
+            Self { writer: csv::Writer::from_writer(out), on_terminal, cell: String::new() };
+        encoder.row(
+            &columns.fields.iter().map(|field| Value::Text(&field.name)).collect::<Vec<_>>(),
+        )?;
         Ok(encoder)
     }
 }

@@ -18,8 +18,13 @@ pub struct Destination {
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
     let Ok(real) = output.canonicalize() else { return Ok(()) };
-    if real.is_file() && inputs.iter().any(|input| input.as_ref().canonicalize().is_ok_and(|input| input == real)) {
-        return Err(usage(format!("{} is an input, and would be lost; choose another output", output.display())));
+    if real.is_file()
+        && inputs.iter().any(|input| input.as_ref().canonicalize().is_ok_and(|input| input == real))
+    {
+        return Err(usage(format!(
+            "{} is an input, and would be lost; choose another output",
+            output.display()
+        )));
     }
     Ok(())
 }
@@ -44,14 +49,19 @@ impl Destination {
         }
         let mut options = tempfile::Builder::new();
         options.prefix(".nearfile-").suffix(".tmp");
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let (file, temporary) = options.make_in(folder, |path| File::create_new(path))?.into_parts();
+        let folder =
+            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let (file, temporary) =
+            options.make_in(folder, |path| File::create_new(path))?.into_parts();
         self.temporary = Some(temporary);
         Ok(file)
     }
 
     pub fn failure(&self) -> String {
-        format!("cannot write {}", self.path.as_deref().unwrap_or(Path::new("the results")).display())
+        format!(
+            "cannot write {}",
+            self.path.as_deref().unwrap_or(Path::new("the results")).display()
+        )
     }
 
     pub fn commit(self) -> io::Result<()> {

@@ -56,7 +56,12 @@ impl Json {
     }
 
     /// Appends the values of some columns, separated by commas.
-    fn push_all(&mut self, values: &[Value<'_>], columns: impl Iterator<Item = usize>, keyed: bool) {
+    fn push_all(
+        &mut self,
+        values: &[Value<'_>],
+        columns: impl Iterator<Item = usize>,
+        keyed: bool,
+    ) {
         for (count, column) in columns.enumerate() {
             self.line.push_str(if count > 0 { "," } else { "" });
             self.line.push_str(if keyed { &self.keys[column] } else { "" });
@@ -77,7 +82,8 @@ impl Encoder for Json {
             if axes.is_empty() {
                 self.line.push_str(r#"{"type":"Feature","geometry":null,"properties":{"#);
             } else {
-                self.line.push_str(r#"{"type":"Feature","geometry":{"type":"Point","coordinates":["#);
+                self.line
+                    .push_str(r#"{"type":"Feature","geometry":{"type":"Point","coordinates":["#);
                 self.push_all(values, axes.clone(), false);
                 self.line.push_str(r#"]},"properties":{"#);
             }

@@ -83,7 +83,11 @@ impl Columns {
 }
 
 /// Appends a point's coordinates and attributes to a row.
-pub fn push_point<'a>(row: &mut Vec<Value<'a>>, schema: &Schema, point: Point<'a>) -> nearfile::Result<()> {
+pub fn push_point<'a>(
+    row: &mut Vec<Value<'a>>,
+    schema: &Schema,
+    point: Point<'a>,
+) -> nearfile::Result<()> {
     for axis in 0..schema.axes.len() {
         row.push(Value::Float(point.coordinate(axis)?));
     }
@@ -131,22 +135,39 @@ impl OutputOptions {
 
     /// Starts the output, which must not replace any of `inputs`.
     pub fn open(&self, mut columns: Columns, inputs: &[&Path]) -> Result<Output> {
-        let extension = self.file().and_then(Path::extension).and_then(|extension| extension.to_str());
-        let named = extension.and_then(|extension| Format::from_str(&extension.replace("ndjson", "jsonl"), true).ok());
-        let format = self.format.or(named).unwrap_or(if self.is_terminal() { Format::Table } else { Format::Csv });
+        let extension =
+            self.file().and_then(Path::extension).and_then(|extension| extension.to_str());
+        let named = extension.and_then(|extension| {
+            Format::from_str(&extension.replace("ndjson", "jsonl"), true).ok()
+        });
+        let format = self.format.or(named).unwrap_or(if self.is_terminal() {
+            Format::Table
+        } else {
+            Format::Csv
+        });
         match format {
-            Format::Parquet if self.is_terminal() => return Err(usage("Parquet is binary; give -o FILE")),
+            Format::Parquet if self.is_terminal() => {
+                return Err(usage("Parquet is binary; give -o FILE"));
+            }
             Format::Geojson if !columns.axes.is_empty() && !columns.has_geometry() => {
-                return Err(usage(format!("GeoJSON holds points of 2 or 3 dimensions, not {}", columns.axes.len())));
+                return Err(usage(format!(
+                    "GeoJSON holds points of 2 or 3 dimensions, not {}",
+                    columns.axes.len()
+                )));
             }
             _ => {}
         }
-        columns.make_unique((format == Format::Parquet && columns.has_geometry()).then_some(parquet::GEOMETRY));
+        columns.make_unique(
+            (format == Format::Parquet && columns.has_geometry()).then_some(parquet::GEOMETRY),
+        );
         let (destination, out) = Destination::open(self.file(), inputs)?;
         let encoder: io::Result<Box<dyn Encoder>> = match format {
             Format::Table => Ok(Box::new(table::Table::new(out, &columns))),
-            Format::Csv => csv::Csv::new(out, &columns, self.is_terminal()).map(|encoder| Box::new(encoder) as _),
-            Format::Parquet => parquet::Parquet::new(out, columns).map(|encoder| Box::new(encoder) as _),
+            Format::Csv => csv::Csv::new(out, &columns, self.is_terminal())
+                .map(|encoder| Box::new(encoder) as _),
+            Format::Parquet => {
+                parquet::Parquet::new(out, columns).map(|encoder| Box::new(encoder) as _)
+            }
             _ => json::Json::new(out, columns, format).map(|encoder| Box::new(encoder) as _),
         };
         Ok(Output { encoder: encoder.with_context(|| destination.failure())?, destination })

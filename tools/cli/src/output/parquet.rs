@@ -38,14 +38,18 @@ pub struct Parquet {
 
 fn io_error(error: ParquetError) -> io::Error {
     match error {
-        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |error| *error),
+        ParquetError::External(cause) => {
+            cause.downcast().map_or_else(io::Error::other, |error| *error)
+        }
         other => io::Error::other(other),
     }
 }
 
 /// A column of values of one type, or of plain bytes.
 fn column_type(name: &str, kind: Option<ColumnType>) -> Result<Arc<Type>> {
-    let of = |physical| Type::primitive_type_builder(name, physical).with_repetition(Repetition::OPTIONAL);
+    let of = |physical| {
+        Type::primitive_type_builder(name, physical).with_repetition(Repetition::OPTIONAL)
+    };
     let builder = match kind {
         Some(ColumnType::Bool) => of(Physical::BOOLEAN),
         Some(ColumnType::Int) => of(Physical::INT64),
@@ -64,7 +68,8 @@ fn geo_metadata(columns: &Columns) -> KeyValue {
         // An absent reference system means longitude and latitude; null means unknown.
         column["crs"] = json!(null);
     }
-    let metadata = json!({"version": "1.1.0", "primary_column": GEOMETRY, "columns": {GEOMETRY: column}});
+    let metadata =
+        json!({"version": "1.1.0", "primary_column": GEOMETRY, "columns": {GEOMETRY: column}});
     KeyValue::new("geo".to_owned(), metadata.to_string())
 }
 
@@ -73,12 +78,15 @@ impl Parquet {
         let fields = columns.fields.iter().map(|field| column_type(&field.name, Some(field.kind)));
         let geometry = columns.has_geometry().then(|| column_type(GEOMETRY, None));
         let fields: Vec<_> = fields.chain(geometry).collect::<Result<_>>().map_err(io_error)?;
-        let chunks = fields.iter().map(|field| (field.get_physical_type(), Chunk::default())).collect();
-        let schema = Type::group_type_builder("schema").with_fields(fields).build().map_err(io_error)?;
+        let chunks =
+            fields.iter().map(|field| (field.get_physical_type(), Chunk::default())).collect();
+        let schema =
+            Type::group_type_builder("schema").with_fields(fields).build().map_err(io_error)?;
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_key_value_metadata(columns.has_geometry().then(|| vec![geo_metadata(&columns)]));
-        let writer = SerializedFileWriter::new(out, schema.into(), properties.build().into()).map_err(io_error)?;
+        let writer = SerializedFileWriter::new(out, schema.into(), properties.build().into())
+            .map_err(io_error)?;
         Ok(Self { writer, columns, chunks })
     }
 
@@ -89,9 +97,15 @@ impl Parquet {
             let chunk = std::mem::take(chunk);
             let present = Some(&chunk.present[..]);
             match physical {
-                Physical::BOOLEAN => column.typed::<BoolType>().write_batch(&chunk.flags, present, None),
-                Physical::INT64 => column.typed::<Int64Type>().write_batch(&chunk.integers, present, None),
-                Physical::DOUBLE => column.typed::<DoubleType>().write_batch(&chunk.floats, present, None),
+                Physical::BOOLEAN => {
+                    column.typed::<BoolType>().write_batch(&chunk.flags, present, None)
+                }
+                Physical::INT64 => {
+                    column.typed::<Int64Type>().write_batch(&chunk.integers, present, None)
+                }
+                Physical::DOUBLE => {
+                    column.typed::<DoubleType>().write_batch(&chunk.floats, present, None)
+                }
                 _ => column.typed::<ByteArrayType>().write_batch(&chunk.bytes, present, None),
             }?;
             column.close()?;

@@ -21,7 +21,8 @@ pub struct Table {
 impl Table {
     pub fn new(out: Out, columns: &Columns) -> Self {
         let head = columns.fields.iter().map(|field| inert(&field.name).into_owned()).collect();
-        let columns = columns.fields.iter().map(|field| (0, field.kind == ColumnType::Text)).collect();
+        let columns =
+            columns.fields.iter().map(|field| (0, field.kind == ColumnType::Text)).collect();
         Self { out, columns, rows: vec![head] }
     }
 }

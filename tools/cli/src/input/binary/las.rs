@@ -21,14 +21,9 @@ pub fn open(file: File) -> Result<Opened> {
     check_sizes(&mut file).context(DAMAGED)?;
     file.rewind()?;
     let mut reader = las::Reader::new(file).context(DAMAGED)?;
-    let mut points = las::PointDataBuilder::new()
-        .for_header(reader.header())
-        .build();
+    let mut points = las::PointDataBuilder::new().for_header(reader.header()).build();
     let schema = Schema {
-        names: columns(&points)
-            .into_iter()
-            .map(|(name, _)| name.into())
-            .collect(),
+        names: columns(&points).into_iter().map(|(name, _)| name.into()).collect(),
         unit: Some("point"),
         count: Some(reader.header().number_of_points()),
         ..Schema::default()
@@ -36,10 +31,7 @@ pub fn open(file: File) -> Result<Opened> {
     let reader = Blocks::reader(move || {
         let count = BLOCK_BYTES / points.record_len() as u64;
         reader.fill_points(count, &mut points).context(DAMAGED)?;
-        Ok(columns(&points)
-            .into_iter()
-            .map(|(_, cells)| cells)
-            .collect())
+        Ok(columns(&points).into_iter().map(|(_, cells)| cells).collect())
     });
     Ok((reader, schema))
 }
@@ -63,18 +55,10 @@ fn columns(points: &PointData) -> Vec<(&'static str, Column)> {
         ("user_data", integers(points.user_data())),
         ("point_source_id", integers(points.point_source_id())),
     ];
-    columns.extend(
-        points
-            .gps_time()
-            .map(|times| ("gps_time", times.map(Cell::Float).collect())),
-    );
+    columns.extend(points.gps_time().map(|times| ("gps_time", times.map(Cell::Float).collect())));
     for (channel, name) in ["red", "green", "blue"].into_iter().enumerate() {
         let level = move |colour| <[u16; 3]>::from(colour)[channel];
-        columns.extend(
-            points
-                .rgb()
-                .map(|colours| (name, integers(colours.map(level)))),
-        );
+        columns.extend(points.rgb().map(|colours| (name, integers(colours.map(level)))));
     }
     columns.extend(points.nir().map(|levels| ("nir", integers(levels))));
     columns
@@ -91,8 +75,7 @@ fn scaled(raw: impl Iterator<Item = i32>, Transform { scale, offset }: Transform
             .then_some((step, origin, units))
     });
     let (step, origin, units) = in_units.unwrap_or((scale, offset, 1.0));
-    raw.map(|raw| Cell::Float((f64::from(raw) * step + origin) / units))
-        .collect()
+    raw.map(|raw| Cell::Float((f64::from(raw) * step + origin) / units)).collect()
 }
 
 fn read_at<const N: usize>(file: &mut BufReader<File>, position: u64) -> Result<[u8; N]> {
@@ -108,25 +91,16 @@ fn check_sizes(file: &mut BufReader<File>) -> Result<()> {
     let raw = las::raw::Header::read_from(&mut *file)?;
     if let Some(evlr) = raw.evlr {
         let size = read_at(file, evlr.start_of_first_evlr.saturating_add(20))?;
-        ensure!(
-            u64::from_le_bytes(size) <= length,
-            "an extended record is longer than the file"
-        );
+        ensure!(u64::from_le_bytes(size) <= length, "an extended record is longer than the file");
     }
     file.rewind()?;
     let header = Header::new(&mut *file)?;
-    let (start, count) = (
-        u64::from(raw.offset_to_point_data),
-        header.number_of_points(),
-    );
+    let (start, count) = (u64::from(raw.offset_to_point_data), header.number_of_points());
     if header.point_format().is_compressed {
         return check_chunks(file, &header, start, length);
     }
     let held = length.saturating_sub(start) / u64::from(header.point_format().len());
-    ensure!(
-        count <= held,
-        "it has room for {held} of its {count} points"
-    );
+    ensure!(count <= held, "it has room for {held} of its {count} points");
     Ok(())
 }
 
@@ -139,17 +113,10 @@ fn check_chunks(
 ) -> Result<()> {
     let (laz, format) = (header.laz_vlr()?, header.point_format());
     let record = u64::from(format.len());
-    ensure!(
-        laz.items_size() == record,
-        "its two statements of a point's size differ"
-    );
+    ensure!(laz.items_size() == record, "its two statements of a point's size differ");
     // The first compressor that the LASzip record can name has no chunks.
     let is_laszip = |vlr: &&las::Vlr| las::laz::is_laszip_vlr(vlr);
-    if header
-        .all_vlrs()
-        .find(is_laszip)
-        .is_some_and(|vlr| vlr.data.starts_with(&[1, 0]))
-    {
+    if header.all_vlrs().find(is_laszip).is_some_and(|vlr| vlr.data.starts_with(&[1, 0])) {
         return Ok(());
     }
     let mut table = i64::from_le_bytes(read_at(file, start)?);
@@ -160,10 +127,7 @@ fn check_chunks(
         && let Ok(chunks) = read_at(file, table as u64 + 4)
     {
         let chunks = u64::from(u32::from_le_bytes(chunks));
-        ensure!(
-            chunks <= length / record,
-            "it lists more chunks than it has room for"
-        );
+        ensure!(chunks <= length / record, "it lists more chunks than it has room for");
     }
     if !format.is_extended {
         return Ok(());

@@ -24,17 +24,11 @@ struct Blocks<F> {
 
 impl<F: FnMut() -> Result<Block> + 'static> Blocks<F> {
     fn reader(decode: F) -> Box<dyn Reader> {
-        Box::new(Self {
-            decode,
-            block: Block::new(),
-            row: 0,
-        })
+        Box::new(Self { decode, block: Block::new(), row: 0 })
     }
 
     fn is_spent(&self) -> bool {
-        self.block
-            .first()
-            .is_none_or(|column| self.row == column.len())
+        self.block.first().is_none_or(|column| self.row == column.len())
     }
 }
 

@@ -50,10 +50,7 @@ pub fn open(mut file: File) -> Result<Opened> {
     };
     let start = file.stream_position()?;
     let held = file.metadata()?.len().saturating_sub(start) / (width * size);
-    ensure!(
-        rows <= held,
-        "it is cut short: it has room for {held} of its {rows} rows"
-    );
+    ensure!(rows <= held, "it is cut short: it has room for {held} of its {rows} rows");
 
     let (mut row, mut bytes) = (0, Vec::new());
     let by_column = header.order() == Order::Fortran;
@@ -96,9 +93,7 @@ fn read_header(file: &mut File) -> Result<NpyHeader> {
         [_, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
         _ => bail!("it is cut short"),
     };
-    let text = head[start..]
-        .get(..length as usize)
-        .context("it is too long or cut short")?;
+    let text = head[start..].get(..length as usize).context("it is too long or cut short")?;
     let brackets = text.iter().filter(|byte| b"([{".contains(byte)).count();
     ensure!(brackets <= 2, "the array is structured; {NOT_PLAIN}");
     file.seek(SeekFrom::Start((start + text.len()) as u64))?;

@@ -43,11 +43,7 @@ pub fn open(file: File) -> Result<Opened> {
         ensure!(start.saturating_add(size) <= length, DAMAGED);
     }
     let metadata = reader.metadata().file_metadata();
-    let geo = metadata
-        .key_value_metadata()
-        .into_iter()
-        .flatten()
-        .find(|pair| pair.key == "geo");
+    let geo = metadata.key_value_metadata().into_iter().flatten().find(|pair| pair.key == "geo");
     let geo = geo.and_then(|pair| pair.value.as_deref()).unwrap_or("null");
     let geo: Value = serde_json::from_str(geo).context("its GeoParquet metadata is not valid")?;
     let fields = metadata.schema().get_fields();
@@ -135,24 +131,15 @@ fn point(field: &Field, encoding: &str) -> Result<Point, String> {
         Field::Bytes(bytes) => geometry::from_wkb(bytes.data()),
         Field::Group(members) => {
             let member = |wanted: &str| {
-                members
-                    .get_column_iter()
-                    .find_map(|(name, field)| match field {
-                        Field::Double(value) if name == wanted && !value.is_nan() => Some(*value),
-                        _ => None,
-                    })
+                members.get_column_iter().find_map(|(name, field)| match field {
+                    Field::Double(value) if name == wanted && !value.is_nan() => Some(*value),
+                    _ => None,
+                })
             };
             let (x, y) = member("x").zip(member("y")).ok_or(geometry::EMPTY)?;
-            Ok(Point {
-                x,
-                y,
-                z: member("z"),
-                m: member("m"),
-            })
+            Ok(Point { x, y, z: member("z"), m: member("m") })
         }
-        _ => Err(geometry::not_a_point(
-            geometry::type_named(encoding).unwrap_or(encoding),
-        )),
+        _ => Err(geometry::not_a_point(geometry::type_named(encoding).unwrap_or(encoding))),
     }
 }
 
@@ -189,11 +176,9 @@ fn push(field: &Field, cells: &mut Cells) {
         Field::Str(ref value) => Cell::Text(value),
         _ => {
             text = match field {
-                Field::Bytes(bytes) => bytes
-                    .data()
-                    .iter()
-                    .map(|byte| format!("{byte:02x}"))
-                    .collect(),
+                Field::Bytes(bytes) => {
+                    bytes.data().iter().map(|byte| format!("{byte:02x}")).collect()
+                }
                 Field::Decimal(_) => field.to_string().trim_end_matches('.').into(),
                 Field::Group(_) | Field::ListInternal(_) | Field::MapInternal(_) => {
                     field.to_json_value().to_string()

@@ -71,11 +71,7 @@ pub fn open(mut stream: impl BufRead + 'static) -> Result<Opened> {
             }
             return Ok((
                 Box::new(ply),
-                Schema {
-                    names,
-                    unit: Some("vertex"),
-                    ..Schema::default()
-                },
+                Schema { names, unit: Some("vertex"), ..Schema::default() },
             ));
         }
         while ply.element.count > 0 && !ply.element.properties.is_empty() {
@@ -122,10 +118,7 @@ impl<R: BufRead> Reader for Ply<R> {
             return Ok(Step::End);
         }
         match self.next_element()? {
-            Some(scalars) => scalars
-                .0
-                .into_iter()
-                .for_each(|cell| record.cells.push(cell)),
+            Some(scalars) => scalars.0.into_iter().for_each(|cell| record.cells.push(cell)),
             None => {
                 let line = quote(self.text.trim());
                 record.fault = Some(format!("{line} does not match the header's properties"));

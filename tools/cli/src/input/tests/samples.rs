@@ -15,9 +15,7 @@ fn sample(name: &str, flags: &str) -> Result<Table> {
 
 fn count(table: &Table, name: &str, value: Value) -> usize {
     let column = table.columns.iter().find(|c| c.name() == name).unwrap();
-    (0..column.len())
-        .filter(|&row| column.get(row) == Some(value))
-        .count()
+    (0..column.len()).filter(|&row| column.get(row) == Some(value)).count()
 }
 
 #[test]
@@ -39,11 +37,7 @@ fn every_sample_has_its_points() {
     ] {
         let table = sample(name, "").unwrap();
         let found = (table.coords.len(), table.axes.len(), table.geographic);
-        assert_eq!(
-            found,
-            (points * dimensions, dimensions, geographic),
-            "{name}"
-        );
+        assert_eq!(found, (points * dimensions, dimensions, geographic), "{name}");
     }
 }
 
@@ -54,22 +48,12 @@ fn samples_keep_their_values() {
     assert_eq!(count(&table("cities.csv"), "country", "NA".into()), 93);
     let zips = table("formats/zipcodes.csv");
     assert_eq!(count(&zips, "zip_code", "00501".into()), 1);
-    let shared = zips
-        .coords
-        .chunks(2)
-        .filter(|point| point == &[-118.298662, 33.786594]);
+    let shared = zips.coords.chunks(2).filter(|point| point == &[-118.298662, 33.786594]);
     assert_eq!(shared.count(), 452);
     assert!(count(&table("formats/earthquakes.json"), "altitude", 26.49.into()) > 0);
-    assert_eq!(
-        table("formats/simple.las").coords[..3],
-        [637012.24, 849028.31, 431.66]
-    );
+    assert_eq!(table("formats/simple.las").coords[..3], [637012.24, 849028.31, 431.66]);
     let star = table("lone-star.copc.laz").coords;
-    assert!(
-        star.iter()
-            .zip([515385.0, 4918360.0, 2330.0])
-            .all(|(a, b)| (a - b).abs() < 50.0)
-    );
+    assert!(star.iter().zip([515385.0, 4918360.0, 2330.0]).all(|(a, b)| (a - b).abs() < 50.0));
     assert_eq!(table("formats/diamond.xyz").columns.len(), 3);
     assert_eq!(
         table("formats/cities-wkb.parquet").coords,
@@ -80,21 +64,12 @@ fn samples_keep_their_values() {
 #[test]
 #[ignore = "reads the shared data"]
 fn null_and_empty_geometries_are_bad_rows() {
-    refused(
-        sample("formats/places.json", ""),
-        &["null", "--skip-invalid"],
-    );
+    refused(sample("formats/places.json", ""), &["null", "--skip-invalid"]);
     let places = sample("formats/places.json", "--skip-invalid").unwrap();
     assert_eq!((places.coords.len(), places.skipped), (2 * 162, 1));
-    for name in [
-        "formats/empty-and-null.parquet",
-        "formats/empty-and-null-wkt.csv",
-    ] {
+    for name in ["formats/empty-and-null.parquet", "formats/empty-and-null-wkt.csv"] {
         refused(sample(name, ""), &["empty point"]);
         let shown = show(sample(name, "--skip-invalid --keep none"));
-        assert!(
-            shown.ends_with("[30.0, 10.0, 40.0, 40.0] ids=[0, 3]"),
-            "{shown}"
-        );
+        assert!(shown.ends_with("[30.0, 10.0, 40.0, 40.0] ids=[0, 3]"), "{shown}");
     }
 }

@@ -120,10 +120,7 @@ impl Text {
             (_, bytes) => {
                 let is_control = |byte: &&u8| matches!(byte, 1..=8 | 14..=25);
                 let controls = bytes.iter().take(1024).filter(is_control).count();
-                ensure!(
-                    controls < 16,
-                    "it is neither text nor Parquet, .npy, LAS, LAZ or PLY"
-                );
+                ensure!(controls < 16, "it is neither text nor Parquet, .npy, LAS, LAZ or PLY");
                 (None, 0)
             }
         };
@@ -195,10 +192,7 @@ impl Text {
 #[inline]
 fn line_breaks(bytes: &[u8], after_cr: bool) -> u64 {
     let ends_crlf = |at: usize| {
-        bytes[at] == b'\n'
-            && at
-                .checked_sub(1)
-                .map_or(after_cr, |before| bytes[before] == b'\r')
+        bytes[at] == b'\n' && at.checked_sub(1).map_or(after_cr, |before| bytes[before] == b'\r')
     };
     let breaks = memchr::memchr2_iter(b'\n', b'\r', bytes);
     breaks.filter(|&at| !ends_crlf(at)).count() as u64

@@ -55,24 +55,12 @@ pub fn open(mut text: Text, xyz: bool, options: &ReadOptions, expect: &Expect) -
         },
         ..Schema::default()
     };
-    Ok((
-        Box::new(Delimited {
-            text,
-            dialect,
-            totals: None,
-        }),
-        schema,
-    ))
+    Ok((Box::new(Delimited { text, dialect, totals: None }), schema))
 }
 
 impl Reader for Delimited {
     fn read(&mut self, schema: &mut Schema, record: &mut Record, wait: bool) -> Result<Step> {
-        let Dialect {
-            delimiter,
-            decimal,
-            padded,
-            ..
-        } = self.dialect;
+        let Dialect { delimiter, decimal, padded, .. } = self.dialect;
         let (text, cells) = (&mut self.text, &mut record.cells);
         loop {
             if text.ended && text.rest().is_empty() {
@@ -121,11 +109,7 @@ impl Reader for Delimited {
         let totals = self.totals.map(|line| {
             format!("line {line} looks like a row of totals; remove it if it is no point")
         });
-        let notes = self
-            .text
-            .note()
-            .into_iter()
-            .chain(self.dialect.notes.clone());
+        let notes = self.text.note().into_iter().chain(self.dialect.notes.clone());
         notes.chain(totals).collect()
     }
 }

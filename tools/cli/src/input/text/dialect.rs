@@ -83,13 +83,8 @@ impl<'a> Reading<'a> {
         let (mut rows, mut cells) = (Vec::new(), Cells::default());
         let mut widths = BTreeMap::new();
         while start < sample.len()
-            && let Some(found) = split(
-                &sample[start..],
-                true,
-                delimiter,
-                Decimal::Point,
-                &mut cells,
-            )
+            && let Some(found) =
+                split(&sample[start..], true, delimiter, Decimal::Point, &mut cells)
         {
             let text = &sample[start..][..found.length];
             if cells.filled() > 0 {
@@ -108,19 +103,9 @@ impl<'a> Reading<'a> {
             start += found.length;
         }
         let width = widths.into_iter().max_by_key(|&(_, votes)| votes);
-        let widest = rows
-            .iter()
-            .filter(|row| !row.comment)
-            .map(|row| row.cells.len())
-            .max();
+        let widest = rows.iter().filter(|row| !row.comment).map(|row| row.cells.len()).max();
         let width = width.map(|(width, _)| width).or(widest).unwrap_or(0);
-        Self {
-            delimiter,
-            rows,
-            width,
-            named: None,
-            fitting: 0,
-        }
+        Self { delimiter, rows, width, named: None, fitting: 0 }
     }
 
     fn find_names(&mut self, options: &ReadOptions, expect: &Expect) {
@@ -145,15 +130,8 @@ impl<'a> Reading<'a> {
             }
             let names = names::unique(cells.iter().map(Cell::text));
             if let Some(coordinates) = layout::named_in(&names, options, expect) {
-                let header = Header {
-                    row: index,
-                    cells,
-                    coordinates,
-                };
-                if self.rows[..index]
-                    .iter()
-                    .any(|row| !row.comment && header.fits(row))
-                {
+                let header = Header { row: index, cells, coordinates };
+                if self.rows[..index].iter().any(|row| !row.comment && header.fits(row)) {
                     break;
                 }
                 self.named = Some(header);
@@ -173,13 +151,7 @@ impl<'a> Reading<'a> {
         let share = 100 * values / (rows * self.width).max(1);
         let mut above = self.rows.iter().take_while(|row| !row.is_data());
         let headed = above.any(|row| !row.comment && row.cells.len() == self.width);
-        (
-            rows > 0 && (self.width > 1 || headed),
-            rows,
-            headed,
-            share,
-            self.width > 1,
-        )
+        (rows > 0 && (self.width > 1 || headed), rows, headed, share, self.width > 1)
     }
 
     /// The header, if there is one, and the first row of data, when no row names the coordinates.
@@ -218,9 +190,7 @@ impl<'a> Reading<'a> {
         };
         let lead = |all| -> isize {
             let marks = cells(all).filter_map(|(_, text)| proven_mark(text));
-            marks
-                .map(|mark| if mark == Decimal::Comma { 1 } else { -1 })
-                .sum()
+            marks.map(|mark| if mark == Decimal::Comma { 1 } else { -1 }).sum()
         };
         let comma = match (lead(false), self.delimiter) {
             (0, b',') => false,
@@ -230,11 +200,7 @@ impl<'a> Reading<'a> {
             (0, _) => lead(true) > 0,
             (lead, _) => lead > 0,
         };
-        if comma {
-            Decimal::Comma
-        } else {
-            Decimal::Point
-        }
+        if comma { Decimal::Comma } else { Decimal::Point }
     }
 }
 
@@ -242,14 +208,9 @@ impl<'a> Reading<'a> {
 fn declared_delimiter(sample: &str) -> Option<(u8, usize)> {
     let line = sample.split(['\r', '\n']).next()?;
     match line.trim_matches('"').as_bytes() {
-        [
-            b's' | b'S',
-            b'e' | b'E',
-            b'p' | b'P',
-            b'=',
-            delimiter,
-            rest @ ..,
-        ] if delimiter.is_ascii() && rest.iter().all(|byte| byte == delimiter) => {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, rest @ ..]
+            if delimiter.is_ascii() && rest.iter().all(|byte| byte == delimiter) =>
+        {
             Some((*delimiter, line.len()))
         }
         _ => None,
@@ -281,11 +242,7 @@ fn best_reading<'a>(sample: &'a str, options: &ReadOptions, expect: &Expect) -> 
         Some(delimiter) => read(delimiter),
         None => b"\t;| ".iter().fold(read(b','), |best, &delimiter| {
             let other = read(delimiter);
-            if score(&other) > score(&best) {
-                other
-            } else {
-                best
-            }
+            if score(&other) > score(&best) { other } else { best }
         }),
     }
 }
@@ -307,45 +264,28 @@ pub fn sniff(sample: &str, options: &ReadOptions, expect: &Expect) -> Dialect {
         }
     };
     let full = heading.map_or(reading.width, Cells::len);
-    let used = data
-        .iter()
-        .filter(|row| !row.comment)
-        .map(|row| row.cells.filled());
-    let used = used
-        .filter(|&filled| filled <= full)
-        .chain(heading.map(Cells::filled));
+    let used = data.iter().filter(|row| !row.comment).map(|row| row.cells.filled());
+    let used = used.filter(|&filled| filled <= full).chain(heading.map(Cells::filled));
     let given = |column| heading.map_or("", |cells| cells.get(column).text().trim());
     let names = names::unique((0..used.max().unwrap_or(full)).map(given));
 
     let mut notes = Vec::new();
-    let mut titles = rows[..header.unwrap_or(first)]
-        .iter()
-        .filter(|row| !row.comment);
+    let mut titles = rows[..header.unwrap_or(first)].iter().filter(|row| !row.comment);
     if let Some(title) = titles.next() {
-        let (lines, title) = (
-            names::count(1 + titles.count() as u64, "line"),
-            names::quote(title.text.trim()),
-        );
-        notes.push(format!(
-            "passed over {lines} above the table, starting with {title}"
-        ));
+        let (lines, title) =
+            (names::count(1 + titles.count() as u64, "line"), names::quote(title.text.trim()));
+        notes.push(format!("passed over {lines} above the table, starting with {title}"));
     }
-    if let Some((column, name)) = (0..)
-        .zip(&names)
-        .find(|&(c, name)| !["", name].contains(&given(c)))
+    if let Some((column, name)) =
+        (0..).zip(&names).find(|&(c, name)| !["", name].contains(&given(c)))
     {
         let (given, name) = (names::quote(given(column)), names::quote(name));
-        notes.push(format!(
-            "the header repeats {given}; column {} is now {name}",
-            column + 1
-        ));
+        notes.push(format!("the header repeats {given}; column {} is now {name}", column + 1));
     }
     let all_numbers = reading.typical().any(|row| row.values == names.len());
     Dialect {
         delimiter: reading.delimiter,
-        decimal: options
-            .decimal
-            .unwrap_or_else(|| reading.decimal(data, &coordinates)),
+        decimal: options.decimal.unwrap_or_else(|| reading.decimal(data, &coordinates)),
         naming: match heading {
             Some(_) => Naming::Header,
             None if all_numbers => Naming::Numbers,
@@ -358,9 +298,7 @@ pub fn sniff(sample: &str, options: &ReadOptions, expect: &Expect) -> Dialect {
             None => data.first().map_or(sample.len(), |row| row.start),
         },
         settled: reading.fitting > 0
-            || data
-                .iter()
-                .any(|row| row.is_data() || reading.named.is_some() && !row.comment),
+            || data.iter().any(|row| row.is_data() || reading.named.is_some() && !row.comment),
         notes,
     }
 }

@@ -73,19 +73,14 @@ impl<'a> Scan<'a> {
                 let lines = error.line().saturating_sub(1);
                 let line = self.0.split('\n').nth(lines).unwrap_or_default();
                 let near = line.get(error.column().saturating_sub(1)..).unwrap_or(line);
-                Err(Stop::Invalid(
-                    lines,
-                    format!("{cause} at {}", quote(near.trim_end())),
-                ))
+                Err(Stop::Invalid(lines, format!("{cause} at {}", quote(near.trim_end()))))
             }
         }
     }
 
     fn ends_at(&self, error: &serde_json::Error) -> bool {
         let mut lines = self.0.split('\n').skip(error.line().saturating_sub(1));
-        lines
-            .next()
-            .is_some_and(|line| error.column() >= line.len())
+        lines.next().is_some_and(|line| error.column() >= line.len())
             && lines.next().is_none()
             && self.0.ends_with(['-', '+', '.', 'e', 'E'])
     }
@@ -152,19 +147,8 @@ struct Json {
 
 pub fn open(text: Text) -> Opened {
     let (state, columns) = (State::Start, Columns::default());
-    let json = Json {
-        text,
-        state,
-        in_collection: false,
-        columns,
-    };
-    (
-        Box::new(json),
-        Schema {
-            naming: Naming::Keys,
-            ..Schema::default()
-        },
-    )
+    let json = Json { text, state, in_collection: false, columns };
+    (Box::new(json), Schema { naming: Naming::Keys, ..Schema::default() })
 }
 
 impl Json {
@@ -185,10 +169,7 @@ impl Json {
                     State::Item
                 }
                 None if schema.unit.is_some() => {
-                    return Err(Stop::Invalid(
-                        0,
-                        "there is more after the closing bracket".into(),
-                    ));
+                    return Err(Stop::Invalid(0, "there is more after the closing bracket".into()));
                 }
                 None => State::Sequence,
             },
@@ -200,11 +181,7 @@ impl Json {
             State::Item | State::Sequence => {
                 scan.value::<&RawValue>()?;
                 is_record = true;
-                if self.state == State::Item {
-                    State::Comma
-                } else {
-                    State::Sequence
-                }
+                if self.state == State::Item { State::Comma } else { State::Sequence }
             }
             State::Tail => {
                 while scan.eat(',')? {
@@ -222,8 +199,7 @@ impl Reader for Json {
     fn read(&mut self, schema: &mut Schema, record: &mut Record, wait: bool) -> Result<Step> {
         loop {
             let rest = self.text.rest();
-            self.text
-                .advance(rest.len() - rest.trim_start_matches(SPACE).len())?;
+            self.text.advance(rest.len() - rest.trim_start_matches(SPACE).len())?;
             record.line = Some(self.text.line);
             let between = matches!(self.state, State::Start | State::Sequence);
             if between && self.text.ended && self.text.rest().is_empty() {
@@ -232,8 +208,7 @@ impl Reader for Json {
             let (lines, cause) = match self.step(schema) {
                 Ok((length, is_record)) => {
                     if is_record {
-                        self.columns
-                            .read(&self.text.rest()[..length], schema, record)?;
+                        self.columns.read(&self.text.rest()[..length], schema, record)?;
                     }
                     self.text.advance(length)?;
                     if is_record {
@@ -257,17 +232,13 @@ impl Reader for Json {
                 && line.len() > 1
                 && after.trim_start_matches(['\r', '\n']).starts_with('{');
             if self.state != State::Sequence && !first_of_many {
-                bail!(
-                    "line {} is not valid JSON: {cause}",
-                    self.text.line + lines as u64
-                );
+                bail!("line {} is not valid JSON: {cause}", self.text.line + lines as u64);
             }
             if after.is_empty() && self.text.more()? {
                 continue;
             }
             let length = self.text.rest().find(['\r', '\n']);
-            self.text
-                .advance(length.unwrap_or(self.text.rest().len()))?;
+            self.text.advance(length.unwrap_or(self.text.rest().len()))?;
             record.fault = Some(format!("it is not valid JSON: {cause}"));
             return Ok(Step::Row);
         }

@@ -43,9 +43,7 @@ impl<'a> Members<'a> {
 
     fn get(&self, wanted: &str) -> Option<&'a str> {
         let member = self.0.iter().find(|(key, _)| key == wanted);
-        member
-            .map(|&(_, value)| value)
-            .filter(|&value| value != "null")
+        member.map(|&(_, value)| value).filter(|&value| value != "null")
     }
 
     fn kind(&self) -> &'a str {
@@ -69,10 +67,7 @@ impl<'a> Members<'a> {
                 let (z, m) = (more.first().copied(), more.get(1).copied());
                 Ok(Point { x, y, z, m })
             }
-            _ => Err(format!(
-                "the coordinates {} are not a position",
-                quote(&compact(json))
-            )),
+            _ => Err(format!("the coordinates {} are not a position", quote(&compact(json)))),
         }
     }
 
@@ -105,10 +100,7 @@ impl<'a> Members<'a> {
     fn has_geometry(&self) -> bool {
         let is_geometry = |object: &Self| {
             geometry::type_named(object.kind()).is_some()
-                && object
-                    .get("coordinates")
-                    .or(object.get("geometries"))
-                    .is_some()
+                && object.get("coordinates").or(object.get("geometries")).is_some()
         };
         let nested = self.get("geometry").and_then(|json| Self::parse(json).ok());
         self.kind() == "Feature" || is_geometry(nested.as_ref().unwrap_or(self))
@@ -186,15 +178,11 @@ fn members<'a>(
             ));
         }
         let keys = (0..).map(names::unnamed);
-        return Ok(Members(
-            keys.zip(items.into_iter().map(RawValue::get)).collect(),
-        ));
+        return Ok(Members(keys.zip(items.into_iter().map(RawValue::get)).collect()));
     }
     let members = Members::parse(json)?;
     if first && members.has_geometry() {
-        let crs = members
-            .get("crs")
-            .and_then(|crs| serde_json::from_str(crs).ok());
+        let crs = members.get("crs").and_then(|crs| serde_json::from_str(crs).ok());
         schema.geometry = Some(crs.is_none_or(|crs| geometry::is_geographic(&crs)));
     }
     if schema.geometry.is_none() {

@@ -101,10 +101,7 @@ pub fn split(
         [] => end,
         _ => end + 1,
     };
-    Some(Split {
-        length,
-        stray_quote,
-    })
+    Some(Split { length, stray_quote })
 }
 
 /// White space, a byte-order mark left by joining files, or the end mark of DOS.

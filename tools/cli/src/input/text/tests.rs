@@ -56,10 +56,7 @@ fn files_without_a_header_keep_every_row() {
     }
     refused(read("1,q\n3,4", ""), &["line 1"]);
     refused(read("1\n2 3\n4 5", ""), &["line 1"]);
-    assert_eq!(
-        show(read("0,1\n3,4", "--header --coords 0,1")),
-        "0,1 [3.0, 4.0]"
-    );
+    assert_eq!(show(read("0,1\n3,4", "--header --coords 0,1")), "0,1 [3.0, 4.0]");
     refused(read("x,y\n3,4", "--no-header"), &["line 1"]);
 }
 
@@ -81,10 +78,7 @@ fn quotes_keep_their_text_and_never_swallow_rows() {
         r#"x,y [1.0, 2.0, 3.0, 4.0] a=[Text(" p\r\n\"q\""), Text("\"Big\" 5\"")]"#
     );
     assert!(read(text, "").unwrap().place(1).ends_with("line 4"));
-    refused(
-        read("a,x,y\n\"p,1,2\n\"q\",3,4\n", ""),
-        &["line 2", "quote"],
-    );
+    refused(read("a,x,y\n\"p,1,2\n\"q\",3,4\n", ""), &["line 2", "quote"]);
 }
 
 #[test]
@@ -94,40 +88,24 @@ fn headers_get_unique_names_and_need_no_rows() {
         "x,y [2.0, 3.0] column1=[Int(1)] a=[Int(4)] a_2=[Int(5)] column6=[Int(6)]"
     );
     assert_eq!(show(read("x;y;a\n", "")), "x,y [] a=[]");
-    assert_eq!(
-        show(read("Title,\na,b\n1,2", "--coords 1,2")),
-        "a,b [1.0, 2.0]"
-    );
+    assert_eq!(show(read("Title,\na,b\n1,2", "--coords 1,2")), "a,b [1.0, 2.0]");
 }
 
 #[test]
 fn ambiguity_names_the_flag_that_settles_it() {
     refused(read("x\ty\n1,234\t2", ""), &["--decimal comma"]);
-    assert_eq!(
-        show(read("x\ty\n1,234\t2", "--decimal comma")),
-        "x,y [1.234, 2.0]"
-    );
+    assert_eq!(show(read("x\ty\n1,234\t2", "--decimal comma")), "x,y [1.234, 2.0]");
     let russian = encoding_rs::WINDOWS_1251.encode("x,y,a\n1,2,Москва").0;
     refused(read(&russian, ""), &["line 2", "--encoding"]);
     assert!(show(read(&russian, "--encoding cp1251")).contains("Москва"));
-    refused(
-        read(b"x,y,a\n1,2,\xc3\xa9\n1,2,\xe9\n", ""),
-        &["line 3", "--encoding"],
-    );
+    refused(read(b"x,y,a\n1,2,\xc3\xa9\n1,2,\xe9\n", ""), &["line 3", "--encoding"]);
 }
 
 #[test]
 fn what_is_assumed_is_noted() {
     let text = b"Sites\na,x,y,n\n\xe9,1,2,\"1,500\"\n# gap\n#2,1,2,3\nTotal,2,4,\n";
     let notes = read(text, "").unwrap().notes.join("\n");
-    for part in [
-        "Windows-1252",
-        "Sites",
-        "1 comment",
-        "as data",
-        "line 6",
-        "thousands",
-    ] {
+    for part in ["Windows-1252", "Sites", "1 comment", "as data", "line 6", "thousands"] {
         assert!(notes.contains(part), "{part:?} is not in {notes:?}");
     }
 }
@@ -168,18 +146,9 @@ fn geojson_heeds_its_reference_system_and_geometry_type() {
         format!(r#"{{"type":"FeatureCollection",{crs},"features":[{features}]}}"#)
     };
     let projected = collection("urn:ogc:def:crs:EPSG::3857", FEATURES[1]);
-    assert_eq!(
-        show(read(&projected, "--keep none")),
-        "x,y,z [3.0, 4.0, 5.0]"
-    );
-    assert_eq!(
-        show(read(collection("EPSG:4326", ""), "")),
-        "longitude,latitude []"
-    );
-    refused(
-        read(projected.replace("Point", "Polygon"), ""),
-        &["line 1, feature 1", "Polygon"],
-    );
+    assert_eq!(show(read(&projected, "--keep none")), "x,y,z [3.0, 4.0, 5.0]");
+    assert_eq!(show(read(collection("EPSG:4326", ""), "")), "longitude,latitude []");
+    refused(read(projected.replace("Point", "Polygon"), ""), &["line 1, feature 1", "Polygon"]);
     survives_damage(projected.as_bytes());
     survives_damage(CLEAN.as_bytes());
 }
@@ -188,16 +157,10 @@ fn geojson_heeds_its_reference_system_and_geometry_type() {
 fn json_lines_skip_bad_lines_one_by_one() {
     let text = "{\"x\":1,\n{\"y\":0}\n{\"x\":1,\"y\":\"2\"}\n{\"x\":1,\"x\":2,\"y\":3}\nno\n{\"y\":4,\"x\":3}";
     refused(read(text, ""), &["line 1", "not valid JSON"]);
-    assert_eq!(
-        show(read(text, "--skip-invalid")),
-        "x,y [1.0, 2.0, 3.0, 4.0] ids=[2, 5]"
-    );
+    assert_eq!(show(read(text, "--skip-invalid")), "x,y [1.0, 2.0, 3.0, 4.0] ids=[2, 5]");
     for arrays in ["[1,2]\n[3,4]\n", "[[1,2],[3,4]]"] {
         assert_eq!(show(read(arrays, "")), "x,y [1.0, 2.0, 3.0, 4.0]");
     }
     let vector = r#"{"features":[0.5],"x":1,"y":2}"#;
-    assert_eq!(
-        show(read(vector, "")),
-        r#"x,y [1.0, 2.0] features=[Text("[0.5]")]"#
-    );
+    assert_eq!(show(read(vector, "")), r#"x,y [1.0, 2.0] features=[Text("[0.5]")]"#);
 }

@@ -1,0 +1,201 @@
+//! Attribute columns, and filters against three-valued logic done by hand.
+
+use std::cmp::Ordering;
+
+use nearfile::{Builder, Column, ColumnType, Error, Expr, Value, col};
+use rand::RngExt;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+
+use crate::oracle::{Case, cloud, ids, open, pairs, rng};
+
+const WORDS: [&str; 7] = ["", "00501", "NA", "a long word", "a long words", "a long\0", "é"];
+const KINDS: [ColumnType; 5] =
+    [ColumnType::Int, ColumnType::UInt, ColumnType::Float, ColumnType::Bool, ColumnType::Text];
+
+/// One of seven values of a type.
+fn value(kind: ColumnType, step: usize) -> Value<'static> {
+    match kind {
+        ColumnType::Int => [i64::MIN, -3, 0, 2, 3, (1 << 53) + 1, i64::MAX][step].into(),
+        ColumnType::UInt => [0, 2, 3, 1 << 53, 1 << 63, u64::MAX - 1, u64::MAX][step].into(),
+        ColumnType::Float => {
+            [f64::NEG_INFINITY, -2.5, 0.0, 2.0, 2.5, (1_u64 << 53) as f64, 1e300][step].into()
+        }
+        ColumnType::Bool => (step > 3).into(),
+        _ => WORDS[step].into(),
+    }
+}
+
+/// Values follow the first coordinate, with a few nulls, so that summaries decide many nodes.
+pub fn columns(points: &[f64]) -> Vec<Column> {
+    let column = |kind: ColumnType| {
+        let cell = |point: &[f64]| {
+            (point[1] < 7.0).then(|| value(kind, ((point[0] + 10.0) * 0.35) as usize))
+        };
+        Column::from_values(kind.to_string(), kind, points.chunks(2).map(cell)).unwrap()
+    };
+    KINDS.map(column).into()
+}
+
+fn compare(a: Value<'_>, b: Value<'_>) -> Option<Ordering> {
+    // Twice any of these numbers is whole.
+    let doubled = |value| match value {
+        Value::Int(number) => Some(2 * i128::from(number)),
+        Value::UInt(number) => Some(2 * i128::from(number)),
+        Value::Float(number) => Some((2.0 * number) as i128),
+        Value::Bool(flag) => Some(flag.into()),
+        _ => None,
+    };
+    match (a, b) {
+        (Value::Text(a), Value::Text(b)) => Some(a.cmp(b)),
+        _ => Some(doubled(a)?.cmp(&doubled(b)?)),
+    }
+}
+
+/// A random expression, and whether it is true, false or unknown in each row.
+fn random_filter(rng: &mut StdRng, columns: &[Column], depth: u32) -> (Expr, Vec<Option<bool>>) {
+    if depth > 0 {
+        let [(a, left), (b, right)] = [0, 1].map(|_| random_filter(rng, columns, depth - 1));
+        let (any, negated) = (rng.random::<bool>(), rng.random::<bool>());
+        let join = |(a, b): (Option<bool>, Option<bool>)| {
+            if a == Some(any) || b == Some(any) { Some(any) } else { a.and(b) }
+        };
+        let expr = if any { a.or(b) } else { a.and(b) };
+        let truths =
+            left.into_iter().zip(right).map(join).map(|truth| truth.map(|truth| truth != negated));
+        return (if negated { !expr } else { expr }, truths.collect());
+    }
+    let number = rng.random_range(0..5);
+    let [x, y] = [0, 1].map(|_| {
+        value(
+            KINDS[if number < 3 { rng.random_range(0..3) } else { number }],
+            rng.random_range(0..7),
+        )
+    });
+    let (column, name) = (&columns[number], col(columns[number].name()));
+    let by = |test: fn(Ordering) -> bool| {
+        column.values().map(|cell| compare(cell, x).map(test)).collect()
+    };
+    match rng.random_range(0..8) {
+        0 => (name.eq(x), by(Ordering::is_eq)),
+        1 => (name.ne(x), by(Ordering::is_ne)),
+        2 => (name.lt(x), by(Ordering::is_lt)),
+        3 => (name.le(x), by(Ordering::is_le)),
+        4 => (name.gt(x), by(Ordering::is_gt)),
+        5 => (name.ge(x), by(Ordering::is_ge)),
+        6 => (
+            name.is_in([x, y]),
+            column
+                .values()
+                .map(|cell| Some(compare(cell, x)?.is_eq() || compare(cell, y)?.is_eq()))
+                .collect(),
+        ),
+        _ => (name.is_null(), column.values().map(|cell| Some(cell == Value::Null)).collect()),
+    }
+}
+
+#[test]
+fn values_come_back_with_their_points() {
+    let rng = &mut rng(1);
+    let mut case = Case::new(2, cloud(rng, 1000, 2, 0));
+    case.ids.shuffle(rng);
+    let mut columns = columns(&case.points);
+    columns.push(Column::from_values("nulls", ColumnType::Float, [f64::NAN; 1000]).unwrap());
+    let index = open(
+        &columns.iter().fold(Builder::new(2).points(&case.points).ids(&case.ids), Builder::column),
+    );
+    for (row, &id) in case.ids.iter().enumerate() {
+        let point = index.get(id).unwrap().unwrap();
+        for column in &columns {
+            assert_eq!(point.get(column.name()).unwrap(), column.get(row).unwrap());
+        }
+    }
+}
+
+#[test]
+fn filtered_answers_equal_a_scan() {
+    let rng = &mut rng(2);
+    let case = Case::new(2, cloud(rng, 2500, 2, 0));
+    let columns = columns(&case.points);
+    for leaf_size in [3, 32] {
+        let index = open(
+            &columns
+                .iter()
+                .fold(Builder::new(2).points(&case.points).leaf_size(leaf_size), Builder::column),
+        );
+        for round in 0..150 {
+            let (expr, truths) = random_filter(rng, &columns, round % 3);
+            let (filter, point) = (index.compile(&expr).unwrap(), cloud(rng, 1, 2, 0));
+            let passes = |id: u64| truths[id as usize] == Some(true);
+            let all: Vec<_> = case
+                .scan(&point)
+                .into_iter()
+                .filter(|row| passes(row.1))
+                .map(|row| (row.1, row.2))
+                .collect();
+            let k = [1, 10, 50, 4][round as usize % 4];
+            let expected = &all[..k.min(all.len())];
+            assert_eq!(
+                pairs(index.query(&point).k(k).matching(&filter).run().unwrap()),
+                expected,
+                "{expr:?}"
+            );
+            assert_eq!(
+                pairs(index.query(&point).k(k).filter(|point| passes(point.id())).run().unwrap()),
+                expected
+            );
+            let near = all.iter().filter(|row| row.1 <= 12.0).count();
+            assert_eq!(
+                index.query(&point).within(12.0).matching(&filter).count().unwrap(),
+                near as u64,
+                "{expr:?}"
+            );
+            let boxed = ids(index.in_box(&[-10.0; 2], &[10.0; 2]).matching(&filter).run().unwrap());
+            assert_eq!(boxed, (0..2500).filter(|&id| passes(id)).collect::<Vec<_>>());
+        }
+    }
+}
+
+#[test]
+fn summaries_skip_subtrees_without_a_match() {
+    let points = cloud(&mut rng(3), 20_000, 2, 0);
+    let rare =
+        Column::from_values("rare", ColumnType::Int, (0..20_000).map(|row| i32::from(row == 777)))
+            .unwrap();
+    let index = open(&Builder::new(2).points(&points).column(&rare));
+    let filter = index.compile(&col("rare").eq(1)).unwrap();
+    let query = index.query(&[0.0, 0.0]).k(5).matching(&filter);
+    assert_eq!(
+        (query.run().unwrap()[0].id, query.explain().unwrap().distances_computed),
+        (777, 32)
+    );
+}
+
+#[test]
+fn axes_and_ids_can_be_filtered() {
+    let index = open(&Builder::new(1).points(&[0.0, 1.0, 2.0, 3.0]));
+    let filter = index.compile(&col("x").gt(0).and(col("id").ne(1))).unwrap();
+    assert_eq!(pairs(index.query(&[0.0]).matching(&filter).run().unwrap()), [(2, 2.0), (3, 3.0)]);
+}
+
+#[test]
+fn bad_filters_are_refused() {
+    let columns = columns(&[0.0, 0.0]);
+    let index = open(&Builder::new(2).points(&[0.0, 0.0]).column(&columns[4]));
+    assert!(
+        index
+            .compile(&col("txt").is_null())
+            .unwrap_err()
+            .to_string()
+            .contains(r#"the columns are "text""#)
+    );
+    assert!(matches!(index.compile(&col("text").eq(501)), Err(Error::WrongType { .. })));
+    let deep = (0..100_000).fold(col("text").is_null(), |expr, _| !expr.and(col("text").is_null()));
+    assert!(index.compile(&deep).unwrap_err().to_string().contains("64"));
+    let long = (0..1000).fold(col("text").is_null(), |expr, _| expr.or(col("text").is_null()));
+    let filter = index.compile(&long).unwrap();
+    assert!(matches!(
+        open(&Builder::new(2)).query(&[0.0; 2]).matching(&filter).run(),
+        Err(Error::Invalid { .. })
+    ));
+}

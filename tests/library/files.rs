@@ -1,0 +1,73 @@
+//! What writing promises.
+
+use std::fs;
+
+use nearfile::{Builder, Field, Index};
+use rand::seq::SliceRandom;
+
+use crate::attributes::columns;
+use crate::oracle::{Case, cloud, open, rng};
+
+#[test]
+fn threads_and_streaming_do_not_change_the_bytes() {
+    let rng = &mut rng(1);
+    let mut case = Case::new(
+        2,
+        cloud(rng, 70_000, 2, 0).into_iter().map(|value| (value * 9.0).trunc() / 9.0).collect(),
+    );
+    case.ids.shuffle(rng);
+    let column = &columns(&case.points)[4];
+    let builder = Builder::new(2).points(&case.points).ids(&case.ids).column(column);
+    let mut stream = Builder::new(2).stream(&[Field::new(column.name(), column.kind())]).unwrap();
+    for ((id, point), value) in case.stored().zip(column.values()) {
+        stream.push_row(id, &point, &[value]).unwrap();
+    }
+    let expected = stream.into_bytes().unwrap();
+    for threads in [1, 5] {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        assert!(pool.install(|| builder.to_bytes().unwrap()) == expected);
+    }
+}
+
+#[test]
+fn ids_take_only_the_bits_of_their_range() {
+    let ids: Vec<u64> = (0..1000).map(|row| (1 << 60) + row).collect();
+    assert_eq!(open(&Builder::new(1).points(&[0.0; 1000]).ids(&ids)).info().id_bits, 10);
+}
+
+#[test]
+fn bytes_need_no_alignment() {
+    let bytes = [vec![0], Builder::new(1).points(&[4.0, 2.0]).to_bytes().unwrap()].concat();
+    assert_eq!(Index::from_bytes(&bytes.leak()[1..]).unwrap().knn(&[0.0], 1).unwrap()[0].id, 1);
+}
+
+#[test]
+fn a_failed_build_changes_nothing_and_a_rebuild_spares_open_readers() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.near");
+    Builder::new(1).points(&[1.0]).write(&path).unwrap();
+    let (before, reader) = (fs::read(&path).unwrap(), Index::open(&path).unwrap());
+
+    Builder::new(1).points(&[f64::NAN]).write(&path).unwrap_err();
+    assert!(fs::read(&path).unwrap() == before);
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+
+    Builder::new(1).points(&[2.0]).write(&path).unwrap();
+    let distance = |index: &Index| index.knn(&[0.0], 1).unwrap()[0].distance;
+    assert_eq!((distance(&reader), distance(&Index::open(&path).unwrap())), (1.0, 2.0));
+}
+
+#[cfg(unix)]
+#[test]
+fn links_are_followed_and_special_files_are_not_replaced() {
+    let folder = tempfile::tempdir().unwrap();
+    let [target, link, socket] =
+        ["target.near", "link.near", "socket"].map(|name| folder.path().join(name));
+    fs::write(&target, "old").unwrap();
+    std::os::unix::fs::symlink(&target, &link).unwrap();
+    Builder::new(1).points(&[1.0]).write(&link).unwrap();
+    assert!(link.is_symlink() && Index::open(&target).unwrap().len() == 1);
+
+    let _listener = std::os::unix::net::UnixListener::bind(&socket).unwrap();
+    assert!(Builder::new(1).write(&socket).unwrap_err().to_string().contains("not a regular file"));
+}

@@ -1,0 +1,120 @@
+//! Geographic indexes, against spherical trigonometry that uses no unit vectors.
+
+use nearfile::{Builder, Index, Kernel, Space};
+use rand::RngExt;
+
+use crate::oracle::{ids, open, pairs, rng};
+
+/// Vincenty's formula for a sphere, which is accurate at every distance.
+fn metres(a: &[f64], b: &[f64]) -> f64 {
+    let [(sin_a, cos_a), (sin_b, cos_b), (sin, cos)] =
+        [a[1], b[1], b[0] - a[0]].map(|degrees| degrees.to_radians().sin_cos());
+    6_371_008.8
+        * (cos_b * sin)
+            .hypot(cos_a * sin_b - sin_a * cos_b * cos)
+            .atan2(sin_a * sin_b + cos_a * cos_b * cos)
+}
+
+fn globe(places: &[f64]) -> Index {
+    open(&Builder::new(2).space(Space::Geographic).points(places))
+}
+
+fn scatter(seed: u64, count: usize) -> Vec<f64> {
+    let mut rng = rng(seed);
+    (0..count)
+        .flat_map(|_| [rng.random_range(-180.0..360.0), rng.random_range(-90.0..90.0)])
+        .collect()
+}
+
+fn check(places: &[f64], queries: &[f64]) {
+    let whole = globe(places);
+    for (query, kernel) in queries
+        .chunks(2)
+        .flat_map(|query| Kernel::available().into_iter().map(move |kernel| (query, kernel)))
+    {
+        let index = whole.with_kernel(kernel);
+        let mut all: Vec<(f64, u64)> =
+            places.chunks(2).map(|place| metres(query, place)).zip(0..).collect();
+        all.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        for k in [1, 10, 100, all.len() * 3 / 4, all.len()] {
+            let found = index.knn(query, k).unwrap();
+            assert_eq!(found.len(), k);
+            for (found, truth) in found.iter().zip(&all) {
+                assert!((found.distance - truth.0).abs() < 1e-5, "{found:?} is not {truth:?}");
+                assert!(
+                    found.id == truth.1
+                        || (metres(query, &places[found.id as usize * 2..]) - truth.0).abs() < 1e-6
+                );
+            }
+            let radius = found[k - 1].distance;
+            let tied = index.query(query).k(k).with_ties().run().unwrap();
+            assert_eq!(index.within(query, radius).unwrap(), tied);
+            assert_eq!(index.query(query).within(radius).count().unwrap(), tied.len() as u64);
+            let nearer = found.iter().filter(|found| found.distance < radius).count();
+            assert_eq!(index.within(query, radius.next_down()).unwrap().len(), nearer);
+        }
+    }
+}
+
+#[test]
+fn distances_hold_at_the_poles_and_the_antimeridian() {
+    check(
+        &scatter(1, 2000),
+        &[&[0.0, 90.0, 77.0, -90.0, 180.0, 0.0, -179.99, -16.8, 359.0, 1.0], &scatter(2, 5)[..]]
+            .concat(),
+    );
+}
+
+#[test]
+fn places_centimetres_apart_are_told_apart_from_their_antipode() {
+    let places: Vec<f64> = scatter(3, 500)
+        .chunks(2)
+        .flat_map(|step| [20.0 + step[0] * 1e-7, 30.0 + step[1] * 1e-7])
+        .collect();
+    check(&places, &[-160.0, -30.0, 20.0, 30.0, 110.0, 0.0]);
+}
+
+#[test]
+fn one_place_under_two_names_is_one_place_and_comes_back_as_given() {
+    let index = globe(&[180.0, 5.0, -180.0, 5.0, 350.0, 5.0, 12.0, 90.0, -70.0, 90.0]);
+    assert_eq!(pairs(index.within(&[180.0, 5.0], 0.0).unwrap()), [(0, 0.0), (1, 0.0)]);
+    assert_eq!(ids(index.find(&[0.0, 90.0]).run().unwrap()), [3, 4]);
+    assert_eq!(index.find(&[-10.0, 5.0]).run().unwrap()[0].coordinates().unwrap(), [350.0, 5.0]);
+    assert_eq!(index.bounds().unwrap().unwrap(), [(-180.0, 350.0), (5.0, 90.0)]);
+}
+
+#[test]
+fn bounding_boxes_wrap_and_include_their_edges() {
+    let whole_degrees = |values: Vec<f64>| values.into_iter().map(f64::round).collect::<Vec<_>>();
+    let places = whole_degrees(scatter(4, 4000));
+    let index = globe(&places);
+    for corners in [
+        vec![-180.0, -90.0, 180.0, 90.0, 170.0, -50.0, -170.0, 50.0],
+        whole_degrees(scatter(5, 120)),
+    ]
+    .concat()
+    .chunks(4)
+    {
+        let [west, east, south, north] =
+            [corners[0], corners[2], corners[1].min(corners[3]), corners[1].max(corners[3])];
+        let width = if east >= west { east - west } else { (east - west).rem_euclid(360.0) };
+        let inside = |place: &[f64]| {
+            (south..=north).contains(&place[1]) && (place[0] - west).rem_euclid(360.0) <= width
+        };
+        let expected: Vec<u64> = places
+            .chunks(2)
+            .zip(0..)
+            .filter(|(place, _)| inside(place))
+            .map(|(_, id)| id)
+            .collect();
+        assert_eq!(
+            ids(index.in_box(&[west, south], &[east, north]).run().unwrap()),
+            expected,
+            "{corners:?}"
+        );
+        assert_eq!(
+            index.in_box(&[west, south], &[east, north]).count().unwrap(),
+            expected.len() as u64
+        );
+    }
+}

@@ -1,0 +1,41 @@
+//! Every instruction set, on every platform, writes the same bytes and gives the same answers.
+
+use nearfile::{Builder, Index, Kernel, Metric, Scalar, Space};
+
+use crate::oracle::{Case, cloud, pairs, rng};
+
+#[test]
+fn arm_has_a_vector_kernel_and_every_machine_a_scalar_one() {
+    let names: Vec<String> = Kernel::available().iter().map(Kernel::to_string).collect();
+    assert_eq!(names.last().unwrap(), "scalar");
+    assert_eq!(names[0] == "neon", cfg!(target_arch = "aarch64"));
+}
+
+#[test]
+fn each_kernel_equals_a_scan() {
+    let rng = &mut rng(7);
+    for (dimensions, kind) in [(2, 0), (3, 1), (4, 2), (19, 0)] {
+        let case = Case::new(dimensions, cloud(rng, 700, dimensions, kind));
+        let queries = cloud(rng, 2, dimensions, kind);
+        case.check(&queries, &[1, 10, 100]);
+        Case { scalar: Scalar::F32, ..case.clone() }.check(&queries, &[20]);
+        Case { metric: Metric::Manhattan, periods: Some(vec![8.0; dimensions]), ..case }
+            .check(&queries, &[6]);
+    }
+}
+
+/// The stored file was written on x86-64.
+#[test]
+fn each_kernel_writes_and_reads_the_stored_file() {
+    let stored = include_bytes!("../../format-spec/samples/globe.near");
+    let places: Vec<f64> = (0..300)
+        .flat_map(|n| [f64::from(n * 37 % 360 - 180), f64::from(n * 11 % 181 - 90)])
+        .collect();
+    let index = Index::from_bytes(stored).unwrap();
+    for kernel in Kernel::available() {
+        let builder = Builder::new(2).space(Space::Geographic).points(&places).kernel(kernel);
+        assert!(builder.to_bytes().unwrap() == stored);
+        let ranked = |index: &Index| pairs(index.knn(&[2.5, 48.5], 300).unwrap());
+        assert_eq!(ranked(&index.with_kernel(kernel)), ranked(&index));
+    }
+}

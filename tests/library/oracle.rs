@@ -1,0 +1,171 @@
+//! A brute-force scan written from the answer contract, and the data to test it on.
+
+use nearfile::{Builder, Index, Kernel, Metric, Neighbor, Scalar, Space};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+pub fn rng(seed: u64) -> StdRng {
+    StdRng::seed_from_u64(seed)
+}
+
+pub fn open(builder: &Builder<'_>) -> Index {
+    Index::from_bytes(builder.to_bytes().unwrap()).unwrap()
+}
+
+pub fn pairs(neighbors: Vec<Neighbor>) -> Vec<(u64, f64)> {
+    neighbors.iter().map(|neighbor| (neighbor.id, neighbor.distance)).collect()
+}
+
+pub fn ids(points: Vec<nearfile::Point<'_>>) -> Vec<u64> {
+    points.iter().map(|point| point.id()).collect()
+}
+
+/// Points of a few kinds: spread out, on a coarse grid with many ties, and far from the origin.
+pub fn cloud(rng: &mut StdRng, count: usize, dimensions: usize, kind: u32) -> Vec<f64> {
+    let value = |_| match kind % 3 {
+        0 => rng.random_range(-10.0..10.0),
+        1 => f64::from(rng.random_range(-3..4)),
+        _ => 5_300_000.0 + f64::from(rng.random_range(0..5000)) * 0.001,
+    };
+    (0..count * dimensions).map(value).collect()
+}
+
+#[derive(Clone)]
+pub struct Case {
+    pub dimensions: usize,
+    pub points: Vec<f64>,
+    pub ids: Vec<u64>,
+    pub periods: Option<Vec<f64>>,
+    pub metric: Metric,
+    pub scalar: Scalar,
+    pub leaf_size: usize,
+}
+
+impl Case {
+    pub fn new(dimensions: usize, points: Vec<f64>) -> Self {
+        let ids = (0..(points.len() / dimensions) as u64).collect();
+        Self {
+            dimensions,
+            points,
+            ids,
+            periods: None,
+            metric: Metric::Euclidean,
+            scalar: Scalar::F64,
+            leaf_size: 32,
+        }
+    }
+
+    /// The index, once for each kernel.
+    pub fn indexes(&self) -> Vec<Index> {
+        let space = self.periods.clone().map_or(Space::Flat, Space::Periodic);
+        let builder = Builder::new(self.dimensions).points(&self.points).ids(&self.ids);
+        let index = open(&builder.space(space).scalar(self.scalar).leaf_size(self.leaf_size));
+        Kernel::available().into_iter().map(|kernel| index.with_kernel(kernel)).collect()
+    }
+
+    pub fn stored(&self) -> impl Iterator<Item = (u64, Vec<f64>)> {
+        let round =
+            |&value: &f64| if self.scalar == Scalar::F32 { f64::from(value as f32) } else { value };
+        self.ids.iter().copied().zip(
+            self.points.chunks(self.dimensions).map(move |point| point.iter().map(round).collect()),
+        )
+    }
+
+    /// Every point as (rank key, id, distance), nearest first.
+    pub fn scan(&self, query: &[f64]) -> Vec<(f64, u64, f64)> {
+        let measure = |(id, point): (u64, Vec<f64>)| {
+            let apart = (0..self.dimensions).map(|axis| {
+                let apart = (point[axis] - query[axis]).abs();
+                match self.periods.as_ref().map(|periods| periods[axis]) {
+                    Some(period) if period.is_finite() => {
+                        (apart % period).min(period - apart % period)
+                    }
+                    _ => apart,
+                }
+            });
+            let key = match self.metric {
+                Metric::Manhattan => apart.sum(),
+                Metric::Chebyshev => apart.fold(0.0, f64::max),
+                Metric::Minkowski(p) => libm::pow(apart.map(|d| libm::pow(d, p)).sum(), 1.0 / p),
+                _ => apart.map(|d| d * d).sum(),
+            };
+            (key, id, if self.metric == Metric::Euclidean { key.sqrt() } else { key })
+        };
+        let mut all: Vec<_> = self.stored().map(measure).collect();
+        all.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        all
+    }
+
+    /// Checks every kind of query at each of `queries`, for each of `ks`.
+    pub fn check(&self, queries: &[f64], ks: &[usize]) {
+        let indexes = self.indexes();
+        for point in queries.chunks(self.dimensions) {
+            let all = self.scan(point);
+            let first = |count: usize| {
+                all.iter().take(count).map(|&(_, id, distance)| (id, distance)).collect::<Vec<_>>()
+            };
+            for (index, &k) in indexes.iter().flat_map(|index| ks.iter().map(move |k| (index, k))) {
+                let query = || index.query(point).metric(self.metric);
+                assert_eq!(pairs(query().k(k).run().unwrap()), first(k), "k = {k} at {point:?}");
+                assert_eq!(pairs(query().nearest().unwrap().into_iter().collect()), first(1));
+
+                let last = all[..k.min(all.len())].last();
+                let tied =
+                    all.iter().filter(|other| last.is_some_and(|last| other.0 <= last.0)).count();
+                assert_eq!(pairs(query().k(k).with_ties().run().unwrap()), first(tied));
+
+                let radius = last.map_or(0.0, |last| last.2);
+                for radius in [radius, radius.next_down().max(0.0)] {
+                    let inside = all.iter().filter(|other| other.2 <= radius).count();
+                    assert_eq!(
+                        pairs(query().within(radius).run().unwrap()),
+                        first(inside),
+                        "radius {radius}"
+                    );
+                    assert_eq!(query().within(radius).count().unwrap(), inside as u64);
+                    assert_eq!(
+                        pairs(query().k(7).within(radius).run().unwrap()),
+                        first(inside.min(7))
+                    );
+                    let (mut found, mut expected) =
+                        (pairs(query().within(radius).unsorted().run().unwrap()), first(inside));
+                    found.sort_by_key(|pair| pair.0);
+                    expected.sort_by_key(|pair| pair.0);
+                    assert_eq!(found, expected);
+                }
+            }
+        }
+        for (a, b) in queries.chunks(self.dimensions).zip(queries.chunks(self.dimensions).skip(1)) {
+            let corner = |end: fn(f64, f64) -> f64| {
+                a.iter().zip(b).map(|(a, b)| end(*a, *b)).collect::<Vec<_>>()
+            };
+            self.check_box(&indexes, &corner(f64::min), &corner(f64::max));
+            self.check_box(&indexes, &vec![f64::NEG_INFINITY; self.dimensions], a);
+        }
+        for (id, place) in self.stored().step_by(self.ids.len() / 5 + 1) {
+            let same = self.inside(&place, &place);
+            for index in &indexes {
+                assert_eq!(ids(index.find(&place).run().unwrap()), same);
+                assert_eq!(index.get(id).unwrap().unwrap().coordinates().unwrap(), place);
+            }
+        }
+    }
+
+    fn inside(&self, min: &[f64], max: &[f64]) -> Vec<u64> {
+        let inside = |point: &[f64]| {
+            (0..self.dimensions).all(|axis| (min[axis]..=max[axis]).contains(&point[axis]))
+        };
+        let mut ids: Vec<u64> =
+            self.stored().filter(|(_, point)| inside(point)).map(|(id, _)| id).collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    fn check_box(&self, indexes: &[Index], min: &[f64], max: &[f64]) {
+        let expected = self.inside(min, max);
+        for index in indexes {
+            assert_eq!(ids(index.in_box(min, max).run().unwrap()), expected);
+            assert_eq!(index.in_box(min, max).count().unwrap(), expected.len() as u64);
+        }
+    }
+}
