@@ -54,7 +54,7 @@ pub fn open() -> Result<()> {
     for count in [10_000, 10_000_000] {
         let path = folder.path().join("index.near");
         Builder::new(3).points(uniform::<3>(count, 1).as_flattened()).write(&path)?;
-        let mut ours = || (0..TIMES).try_for_each(|_| Ok(drop(black_box(Index::open(&path)?))));
+        let mut ours = || Ok((0..TIMES).try_for_each(|_| black_box(Index::open(&path)).map(drop))?);
         let mut bare = || {
             (0..TIMES).try_for_each(|_| {
                 // SAFETY: the file is ours, and nothing changes it while it is mapped.
