@@ -156,7 +156,9 @@ fn stored_text_stays_text_and_dumps_read_back() {
     for format in ["json", "jsonl", "geojson", "parquet"] {
         folder.ok(&format!("dump p.near -o d.{format}"));
         assert_eq!(
-            folder.ok(&format!("dump d.{format} --id id --space flat --format jsonl")),
+            folder.ok(&format!(
+                "dump d.{format} --id id --keep name,zip,size --space flat --format jsonl"
+            )),
             rows,
             "{format}"
         );
