@@ -6,6 +6,7 @@ use super::expr::{Condition, Expr, Node, col};
 use super::set::Set;
 use crate::error::Checked;
 use crate::format::ids::Ids;
+use crate::format::packed::Packed;
 use crate::format::{SectionKind, points, summaries};
 use crate::geometry::Interval;
 use crate::limits::MAX_FILTER_DEPTH;
@@ -149,9 +150,7 @@ impl Plan {
     /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
     pub fn retain(&self, segment: &Segment, first: u64, mask: u32) -> Checked<u32> {
         match self {
-            Self::Test(test) => lanes(mask).try_fold(0, |kept, lane| {
-                Ok(kept | u32::from(test.passes(segment, first + lane as u64)?) << lane)
-            }),
+            Self::Test(test) => test.retain(segment, first, mask),
             Self::All(plans) => {
                 plans.iter().try_fold(mask, |kept, plan| plan.retain(segment, first, kept))
             }
@@ -182,6 +181,26 @@ impl Test {
             ),
         };
         Ok(if summary.has_null && on_nulls != on_values { Verdict::Crossing } else { on_values })
+    }
+
+    /// Keys without nulls, the common case, are read as one run.
+    fn retain(&self, segment: &Segment, first: u64, mask: u32) -> Checked<u32> {
+        if let (Source::Column(column), Values::Keys(set)) = (self.source, &self.values)
+            && let layout = &segment.schema()?.layouts[column]
+            && layout.nulls.is_none()
+            && mask != 0
+        {
+            let section = segment.file.section(SectionKind::Attributes);
+            let count = (u32::BITS - mask.leading_zeros()) as usize;
+            let run = Packed::new(section, layout.values, layout.width).run(first, count)?;
+            return Ok(lanes(mask).fold(0, |kept, lane| {
+                let key = i128::from(layout.widen(run.get(lane)));
+                kept | u32::from(set.contains(|&edge| edge <= key)) << lane
+            }));
+        }
+        lanes(mask).try_fold(0, |kept, lane| {
+            Ok(kept | u32::from(self.passes(segment, first + lane as u64)?) << lane)
+        })
     }
 
     #[inline]

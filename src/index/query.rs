@@ -237,7 +237,7 @@ impl<'a> Query<'a> {
     ///
     /// # Errors
     /// As for [`Query::run`].
-    #[inline]
+    #[inline(always)]
     pub fn nearest(&self) -> Result<Option<Neighbor>> {
         self.search(self.conditions.index, None, |search, bound| {
             let mut nearest = Nearest::new(search.parts, search.kernel, bound);

@@ -51,7 +51,7 @@ pub(crate) struct Search<'a> {
 
 impl Search<'_> {
     /// Offers the collector every point that could belong in its answer.
-    #[inline]
+    #[inline(always)]
     pub fn run<C: Collector>(&self, collector: &mut C) -> Checked<()> {
         for (number, part) in self.parts.iter().enumerate() {
             if part.segment.file.header.points == 0 {

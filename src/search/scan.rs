@@ -36,7 +36,8 @@ pub(super) struct Scan<'a, K> {
     search: &'a Search<'a>,
     part: usize,
     points: Section<'a>,
-    ids: Ids<'a>,
+    /// Unless the collector has no use for them.
+    ids: Option<Ids<'a>>,
     keys: &'a K,
     collector: &'a mut dyn Offer,
     /// Whether there is a filter or a trace to attend to.
@@ -61,7 +62,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             search,
             part,
             points: segment.file.section(SectionKind::Points),
-            ids: Ids::of(&segment.file),
+            ids: collector.needs_ids().then(|| Ids::of(&segment.file)),
             keys,
             collector,
             watched: search.sieve.is_some() || search.trace.is_some(),
@@ -173,8 +174,10 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     #[inline(always)]
     fn leaf(&mut self, positions: Range<u64>) -> Checked<()> {
         self.count_distances(positions.end - positions.start);
-        self.ids.packed.prefetch(positions.start);
-        self.ids.packed.prefetch(positions.end);
+        if let Some(ids) = &self.ids {
+            ids.packed.prefetch(positions.start);
+            ids.packed.prefetch(positions.end);
+        }
         let (mut first, mut block) = (positions.start & !(TILE as u64 - 1), Block::EMPTY);
         while first < positions.end {
             self.measure(first, &positions, &mut block)?;

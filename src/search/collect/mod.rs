@@ -45,6 +45,11 @@ pub(crate) trait Offer {
         Ok(false)
     }
 
+    /// Whether the answer names its points, so that their ids are worth loading early.
+    fn needs_ids(&self) -> bool {
+        true
+    }
+
     /// The most points with equal keys that the answer can hold.
     fn quota(&self) -> u64 {
         u64::MAX

@@ -42,7 +42,7 @@ impl<'a> Nearest<'a> {
         Self { parts, kernel, key: bound, slot: None }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn finish(&self, scale: Scale) -> Checked<Option<Neighbor>> {
         let Some(slot) = self.slot else { return Ok(None) };
         let id = IdReader::new(self.parts).get(slot)?;

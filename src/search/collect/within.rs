@@ -11,6 +11,10 @@ pub(crate) struct Count {
 }
 
 impl Offer for Count {
+    fn needs_ids(&self) -> bool {
+        false
+    }
+
     fn bound(&self) -> f64 {
         self.bound
     }
