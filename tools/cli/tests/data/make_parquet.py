@@ -15,7 +15,11 @@ HERE = pathlib.Path(__file__).parent
 def write(name, columns, geometry=None, **options):
     table = pa.table(columns)
     if geometry:
-        geo = {"version": "1.1.0", "primary_column": "shape", "columns": {"shape": geometry}}
+        geo = {
+            "version": "1.1.0",
+            "primary_column": "shape",
+            "columns": {"shape": geometry},
+        }
         table = table.replace_schema_metadata({"geo": json.dumps(geo)})
     pq.write_table(table, HERE / name, write_statistics=False, **options)
 
@@ -33,7 +37,13 @@ write(
         "price": [decimal.Decimal("1.50"), None],
         "tags": [["a", "b"], None],
     },
-    compression={"x": "snappy", "y": "gzip", "code": "zstd", "big": "brotli", "open": "lz4"},
+    compression={
+        "x": "snappy",
+        "y": "gzip",
+        "code": "zstd",
+        "big": "brotli",
+        "open": "lz4",
+    },
     store_schema=False,
 )
 write(
