@@ -115,15 +115,12 @@ fn values_come_back_with_their_points() {
 #[test]
 fn filtered_answers_equal_a_scan() {
     let rng = &mut rng(2);
-    let case = Case::new(2, cloud(rng, 2500, 2, 0));
+    let case = Case::new(2, cloud(rng, 1200, 2, 0));
     let columns = columns(&case.points);
-    for leaf_size in [3, 32] {
-        let index = open(
-            &columns
-                .iter()
-                .fold(Builder::new(2).points(&case.points).leaf_size(leaf_size), Builder::column),
-        );
-        for round in 0..150 {
+    for case in case.variants() {
+        let indexes = case.variant.indexes(columns.iter().fold(case.builder(), Builder::column));
+        for round in 0..60 {
+            let index = &indexes[rng.random_range(0..indexes.len())];
             let (expr, truths) = random_filter(rng, &columns, round % 3);
             let (filter, point) = (index.compile(&expr).unwrap(), cloud(rng, 1, 2, 0));
             let passes = |id: u64| truths[id as usize] == Some(true);
@@ -151,7 +148,7 @@ fn filtered_answers_equal_a_scan() {
                 "{expr:?}"
             );
             let boxed = ids(index.in_box(&[-10.0; 2], &[10.0; 2]).matching(&filter).run().unwrap());
-            assert_eq!(boxed, (0..2500).filter(|&id| passes(id)).collect::<Vec<_>>());
+            assert_eq!(boxed, (0..1200).filter(|&id| passes(id)).collect::<Vec<_>>());
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use nearfile::{Builder, Error, Metric, Scalar, Space};
 
-use crate::oracle::{Case, cloud, open, pairs, rng};
+use crate::oracle::{Case, VARIANTS, cloud, open, pairs, rng};
 
 fn check(points: impl IntoIterator<Item = [f64; 2]>) {
     let points: Vec<f64> = points.into_iter().flatten().collect();
@@ -14,7 +14,9 @@ fn check(points: impl IntoIterator<Item = [f64; 2]>) {
         &[1e150, -1e150],
     ]
     .concat();
-    Case::new(2, points).check(&queries, &[1, 3, 50]);
+    let case = Case::new(2, points);
+    case.check(&queries, &[1, 3, 50]);
+    case.variants().skip(1).for_each(|case| case.check(&queries[2..4], &[3]));
 }
 
 #[test]
@@ -68,9 +70,13 @@ fn an_outlier_does_not_spoil_pruning() {
 #[test]
 fn counts_around_a_full_leaf_and_level_lose_nothing() {
     let rng = &mut rng(2);
-    for count in [0, 1, 31, 32, 33, 255, 256, 257, 2047, 2048, 2049] {
-        Case::new(2, cloud(rng, count, 2, 0))
-            .check(&cloud(rng, 2, 2, 0), &[0, 1, count + 1, usize::MAX - 1]);
+    for variant in VARIANTS {
+        let full = [1, 8, 64].map(|leaves| leaves * variant.leaf_size);
+        let full = full.into_iter().filter(|&count| count <= 2048);
+        for count in full.flat_map(|count| count - 1..=count + 1).chain([0, 1]) {
+            Case { variant, ..Case::new(2, cloud(rng, count, 2, 0)) }
+                .check(&cloud(rng, 1, 2, 0), &[0, 1, count + 1, usize::MAX - 1]);
+        }
     }
 }
 

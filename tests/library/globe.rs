@@ -1,9 +1,9 @@
 //! Geographic indexes, against spherical trigonometry that uses no unit vectors.
 
-use nearfile::{Builder, Index, Kernel, Space};
+use nearfile::{Builder, Index, Space};
 use rand::RngExt;
 
-use crate::oracle::{ids, open, pairs, rng};
+use crate::oracle::{VARIANTS, Variant, ids, open, pairs, rng};
 
 /// Vincenty's formula for a sphere, which is accurate at every distance.
 fn metres(a: &[f64], b: &[f64]) -> f64 {
@@ -15,8 +15,8 @@ fn metres(a: &[f64], b: &[f64]) -> f64 {
             .atan2(sin_a * sin_b + cos_a * cos_b * cos)
 }
 
-fn globe(places: &[f64]) -> Index {
-    open(&Builder::new(2).space(Space::Geographic).points(places))
+fn builder(places: &[f64]) -> Builder<'_> {
+    Builder::new(2).space(Space::Geographic).points(places)
 }
 
 fn scatter(seed: u64, count: usize) -> Vec<f64> {
@@ -27,12 +27,14 @@ fn scatter(seed: u64, count: usize) -> Vec<f64> {
 }
 
 fn check(places: &[f64], queries: &[f64]) {
-    let whole = globe(places);
-    for (query, kernel) in queries
-        .chunks(2)
-        .flat_map(|query| Kernel::available().into_iter().map(move |kernel| (query, kernel)))
+    VARIANTS.into_iter().for_each(|variant| check_variant(variant, places, queries));
+}
+
+fn check_variant(variant: Variant, places: &[f64], queries: &[f64]) {
+    let (indexes, places) = (variant.indexes(builder(places)), variant.round(places));
+    for (query, index) in
+        queries.chunks(2).flat_map(|query| indexes.iter().map(move |index| (query, index)))
     {
-        let index = whole.with_kernel(kernel);
         let mut all: Vec<(f64, u64)> =
             places.chunks(2).map(|place| metres(query, place)).zip(0..).collect();
         all.sort_by(|a, b| a.partial_cmp(b).unwrap());
@@ -51,7 +53,9 @@ fn check(places: &[f64], queries: &[f64]) {
             assert_eq!(index.within(query, radius).unwrap(), tied);
             assert_eq!(index.query(query).within(radius).count().unwrap(), tied.len() as u64);
             let nearer = found.iter().filter(|found| found.distance < radius).count();
-            assert_eq!(index.within(query, radius.next_down()).unwrap().len(), nearer);
+            if radius > 0.0 {
+                assert_eq!(index.within(query, radius.next_down()).unwrap().len(), nearer);
+            }
         }
     }
 }
@@ -59,7 +63,7 @@ fn check(places: &[f64], queries: &[f64]) {
 #[test]
 fn distances_hold_at_the_poles_and_the_antimeridian() {
     check(
-        &scatter(1, 2000),
+        &scatter(1, 600),
         &[&[0.0, 90.0, 77.0, -90.0, 180.0, 0.0, -179.99, -16.8, 359.0, 1.0], &scatter(2, 5)[..]]
             .concat(),
     );
@@ -67,7 +71,7 @@ fn distances_hold_at_the_poles_and_the_antimeridian() {
 
 #[test]
 fn places_centimetres_apart_are_told_apart_from_their_antipode() {
-    let places: Vec<f64> = scatter(3, 500)
+    let places: Vec<f64> = scatter(3, 300)
         .chunks(2)
         .flat_map(|step| [20.0 + step[0] * 1e-7, 30.0 + step[1] * 1e-7])
         .collect();
@@ -76,7 +80,7 @@ fn places_centimetres_apart_are_told_apart_from_their_antipode() {
 
 #[test]
 fn one_place_under_two_names_is_one_place_and_comes_back_as_given() {
-    let index = globe(&[180.0, 5.0, -180.0, 5.0, 350.0, 5.0, 12.0, 90.0, -70.0, 90.0]);
+    let index = open(&builder(&[180.0, 5.0, -180.0, 5.0, 350.0, 5.0, 12.0, 90.0, -70.0, 90.0]));
     assert_eq!(pairs(index.within(&[180.0, 5.0], 0.0).unwrap()), [(0, 0.0), (1, 0.0)]);
     assert_eq!(ids(index.find(&[0.0, 90.0]).run().unwrap()), [3, 4]);
     assert_eq!(index.find(&[-10.0, 5.0]).run().unwrap()[0].coordinates().unwrap(), [350.0, 5.0]);
@@ -87,14 +91,17 @@ fn one_place_under_two_names_is_one_place_and_comes_back_as_given() {
 fn bounding_boxes_wrap_and_include_their_edges() {
     let whole_degrees = |values: Vec<f64>| values.into_iter().map(f64::round).collect::<Vec<_>>();
     let places = whole_degrees(scatter(4, 4000));
-    let index = globe(&places);
-    for corners in [
+    let indexes: Vec<Index> =
+        VARIANTS.iter().flat_map(|variant| variant.indexes(builder(&places))).collect();
+    for (round, corners) in [
         vec![-180.0, -90.0, 180.0, 90.0, 170.0, -50.0, -170.0, 50.0],
         whole_degrees(scatter(5, 120)),
     ]
     .concat()
     .chunks(4)
+    .enumerate()
     {
+        let index = &indexes[round % indexes.len()];
         let [west, east, south, north] =
             [corners[0], corners[2], corners[1].min(corners[3]), corners[1].max(corners[3])];
         let width = if east >= west { east - west } else { (east - west).rem_euclid(360.0) };

@@ -1,8 +1,8 @@
 //! Every instruction set, on every platform, writes the same bytes and gives the same answers.
 
-use nearfile::{Builder, Index, Kernel, Metric, Scalar, Space};
+use nearfile::{Builder, Index, Kernel, Metric, Space};
 
-use crate::oracle::{Case, cloud, pairs, rng};
+use crate::oracle::{Case, VARIANTS, cloud, pairs, rng};
 
 #[test]
 fn arm_has_a_vector_kernel_and_every_machine_a_scalar_one() {
@@ -18,7 +18,7 @@ fn each_kernel_equals_a_scan() {
         let case = Case::new(dimensions, cloud(rng, 700, dimensions, kind));
         let queries = cloud(rng, 2, dimensions, kind);
         case.check(&queries, &[1, 10, 100]);
-        Case { scalar: Scalar::F32, ..case.clone() }.check(&queries, &[20]);
+        Case { variant: VARIANTS[1], ..case.clone() }.check(&queries, &[20]);
         Case { metric: Metric::Manhattan, periods: Some(vec![8.0; dimensions]), ..case }
             .check(&queries, &[6]);
     }

@@ -12,6 +12,42 @@ pub fn open(builder: &Builder<'_>) -> Index {
     Index::from_bytes(builder.to_bytes().unwrap()).unwrap()
 }
 
+/// One way to build an index. No answer may depend on it, except that `f32` rounds the points.
+#[derive(Clone, Copy, Debug)]
+pub struct Variant {
+    pub leaf_size: usize,
+    pub scalar: Scalar,
+}
+
+/// The variants that tests of answers run on, the default first. A new kind of tree belongs here.
+pub const VARIANTS: [Variant; 6] = [
+    Variant { leaf_size: 32, scalar: Scalar::F64 },
+    Variant { leaf_size: 32, scalar: Scalar::F32 },
+    Variant { leaf_size: 1, scalar: Scalar::F64 },
+    Variant { leaf_size: 5, scalar: Scalar::F32 },
+    Variant { leaf_size: 5, scalar: Scalar::F64 },
+    Variant { leaf_size: 100, scalar: Scalar::F32 },
+];
+
+impl Variant {
+    pub fn apply(self, builder: Builder<'_>) -> Builder<'_> {
+        builder.leaf_size(self.leaf_size).scalar(self.scalar)
+    }
+
+    /// The index, once for each kernel.
+    pub fn indexes(self, builder: Builder<'_>) -> Vec<Index> {
+        let index = open(&self.apply(builder));
+        Kernel::available().into_iter().map(|kernel| index.with_kernel(kernel)).collect()
+    }
+
+    /// The coordinates as they are stored.
+    pub fn round(self, values: &[f64]) -> Vec<f64> {
+        let round =
+            |&value: &f64| if self.scalar == Scalar::F32 { f64::from(value as f32) } else { value };
+        values.iter().map(round).collect()
+    }
+}
+
 pub fn pairs(neighbors: Vec<Neighbor>) -> Vec<(u64, f64)> {
     neighbors.iter().map(|neighbor| (neighbor.id, neighbor.distance)).collect()
 }
@@ -37,8 +73,7 @@ pub struct Case {
     pub ids: Vec<u64>,
     pub periods: Option<Vec<f64>>,
     pub metric: Metric,
-    pub scalar: Scalar,
-    pub leaf_size: usize,
+    pub variant: Variant,
 }
 
 impl Case {
@@ -50,25 +85,29 @@ impl Case {
             ids,
             periods: None,
             metric: Metric::Euclidean,
-            scalar: Scalar::F64,
-            leaf_size: 32,
+            variant: VARIANTS[0],
         }
+    }
+
+    /// This case in each variant that can hold its points.
+    pub fn variants(&self) -> impl Iterator<Item = Self> {
+        let fits = |variant: &Variant| variant.round(&self.points).iter().all(|x| x.is_finite());
+        VARIANTS.into_iter().filter(fits).map(|variant| Self { variant, ..self.clone() })
+    }
+
+    pub fn builder(&self) -> Builder<'_> {
+        let space = self.periods.clone().map_or(Space::Flat, Space::Periodic);
+        Builder::new(self.dimensions).points(&self.points).ids(&self.ids).space(space)
     }
 
     /// The index, once for each kernel.
     pub fn indexes(&self) -> Vec<Index> {
-        let space = self.periods.clone().map_or(Space::Flat, Space::Periodic);
-        let builder = Builder::new(self.dimensions).points(&self.points).ids(&self.ids);
-        let index = open(&builder.space(space).scalar(self.scalar).leaf_size(self.leaf_size));
-        Kernel::available().into_iter().map(|kernel| index.with_kernel(kernel)).collect()
+        self.variant.indexes(self.builder())
     }
 
     pub fn stored(&self) -> impl Iterator<Item = (u64, Vec<f64>)> {
-        let round =
-            |&value: &f64| if self.scalar == Scalar::F32 { f64::from(value as f32) } else { value };
-        self.ids.iter().copied().zip(
-            self.points.chunks(self.dimensions).map(move |point| point.iter().map(round).collect()),
-        )
+        let points = self.points.chunks(self.dimensions).map(|point| self.variant.round(point));
+        self.ids.iter().copied().zip(points)
     }
 
     /// Every point as (rank key, id, distance), nearest first.
@@ -104,10 +143,18 @@ impl Case {
             let first = |count: usize| {
                 all.iter().take(count).map(|&(_, id, distance)| (id, distance)).collect::<Vec<_>>()
             };
+            for index in &indexes {
+                let nearest = index.query(point).metric(self.metric).nearest().unwrap();
+                assert_eq!(pairs(nearest.into_iter().collect()), first(1));
+            }
             for (index, &k) in indexes.iter().flat_map(|index| ks.iter().map(move |k| (index, k))) {
                 let query = || index.query(point).metric(self.metric);
-                assert_eq!(pairs(query().k(k).run().unwrap()), first(k), "k = {k} at {point:?}");
-                assert_eq!(pairs(query().nearest().unwrap().into_iter().collect()), first(1));
+                assert_eq!(
+                    pairs(query().k(k).run().unwrap()),
+                    first(k),
+                    "k = {k} at {point:?}, {:?}",
+                    self.variant
+                );
 
                 let last = all[..k.min(all.len())].last();
                 let tied =
@@ -141,11 +188,13 @@ impl Case {
             };
             self.check_box(&indexes, &corner(f64::min), &corner(f64::max));
             self.check_box(&indexes, &vec![f64::NEG_INFINITY; self.dimensions], a);
+            self.check_box(&indexes, b, &vec![f64::INFINITY; self.dimensions]);
         }
         for (id, place) in self.stored().step_by(self.ids.len() / 5 + 1) {
             let same = self.inside(&place, &place);
             for index in &indexes {
                 assert_eq!(ids(index.find(&place).run().unwrap()), same);
+                assert_eq!(index.find(&place).count().unwrap(), same.len() as u64);
                 assert_eq!(index.get(id).unwrap().unwrap().coordinates().unwrap(), place);
             }
         }

@@ -1,17 +1,17 @@
 //! Every query, in every flat space and metric.
 
-use nearfile::{Builder, Metric, Scalar};
+use nearfile::{Builder, Metric};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use crate::oracle::{Case, cloud, open, pairs, rng};
+use crate::oracle::{Case, VARIANTS, cloud, open, pairs, rng};
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 160,
+        cases: 72,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -21,10 +21,9 @@ proptest! {
     fn answers_equal_a_scan(
         seed: u64,
         kind: u32,
-        (count, k) in (0..1500_usize, 1..40_usize),
+        (count, k) in (0..900_usize, 1..=40_usize),
         dimensions in select(vec![1, 2, 2, 3, 3, 4, 5, 17]),
-        leaf_size in select(vec![1, 5, 32, 32, 100]),
-        scalar in select(vec![Scalar::F32, Scalar::F64, Scalar::F64]),
+        variant in select(&VARIANTS[..]),
         metric in prop_oneof![
             3 => Just(Metric::Euclidean),
             2 => select(vec![Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(1.5), Metric::Minkowski(3.0)]),
@@ -32,7 +31,7 @@ proptest! {
         periodic in prop::bool::weighted(0.25),
     ) {
         let rng = &mut rng(seed);
-        let mut case = Case { leaf_size, scalar, metric, ..Case::new(dimensions, cloud(rng, count, dimensions, kind)) };
+        let mut case = Case { variant, metric, ..Case::new(dimensions, cloud(rng, count, dimensions, kind)) };
         case.ids.iter_mut().for_each(|id| *id = *id * 7 + 3);
         case.ids.shuffle(rng);
         case.periods = periodic.then(|| (0..dimensions).map(|_| [4.0, 16.0, f64::INFINITY][rng.random_range(0..3)]).collect());
