@@ -8,3 +8,4 @@ mod globe;
 mod kernels;
 mod oracle;
 mod queries;
+mod specification;
