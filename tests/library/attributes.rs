@@ -2,7 +2,8 @@
 
 use std::cmp::Ordering;
 
-use nearfile::{Builder, Column, ColumnType, Error, Expr, Value, col};
+use nearfile::limits::MAX_FILTER_DEPTH;
+use nearfile::{Builder, Column, ColumnType, Error, Expr, Point, Space, Value, col};
 use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
@@ -195,4 +196,72 @@ fn bad_filters_are_refused() {
         open(&Builder::new(2)).query(&[0.0; 2]).matching(&filter).run(),
         Err(Error::Invalid { .. })
     ));
+}
+
+/// Columns without nulls are read a run at a time, and identical points without being measured.
+#[test]
+fn filters_hold_without_nulls_and_among_identical_points() {
+    let rng = &mut rng(4);
+    let case = Case::new(1, cloud(rng, 2100, 1, 1));
+    let columns = KINDS.map(|kind| {
+        let values = (0..2100).map(|row| value(kind, row / 450 + rng.random_range(0..3)));
+        Column::from_values(kind.to_string(), kind, values).unwrap()
+    });
+    let all = case.scan(&[0.5]);
+    for case in case.variants() {
+        let indexes = case.variant.indexes(columns.iter().fold(case.builder(), Builder::column));
+        for (round, index) in (0..12).zip(indexes.iter().cycle()) {
+            let (expr, truths) = random_filter(rng, &columns, round % 3);
+            let filter = index.compile(&expr).unwrap();
+            let passes = |id: u64| truths[id as usize] == Some(true) && id % 3 != 1;
+            let expected: Vec<_> =
+                all.iter().filter(|row| passes(row.1)).map(|row| (row.1, row.2)).collect();
+            let query =
+                || index.query(&[0.5]).filter(|point| point.id() % 3 != 1).matching(&filter);
+            for k in [1, 9, 70] {
+                assert_eq!(
+                    pairs(query().k(k).run().unwrap()),
+                    expected[..k.min(expected.len())],
+                    "{expr:?}"
+                );
+            }
+            let tied = expected.iter().take_while(|row| row.1 == expected[0].1).count();
+            assert_eq!(pairs(query().k(1).with_ties().run().unwrap()), expected[..tied]);
+            let passing = truths.iter().filter(|truth| **truth == Some(true)).count();
+            assert_eq!(index.query(&[0.5]).matching(&filter).count().unwrap(), passing as u64);
+        }
+    }
+}
+
+#[test]
+fn a_geographic_index_does_not_take_its_coordinates_for_attributes() {
+    let places = cloud(&mut rng(5), 600, 2, 0);
+    let rows = Column::from_values("row", ColumnType::Int, 0..600).unwrap();
+    let index = open(&Builder::new(2).space(Space::Geographic).points(&places).column(&rows));
+    let filter = index.compile(&col("row").lt(200).and(col("latitude").gt(0))).unwrap();
+    let mut expected = index.knn(&[0.0, 0.0], 600).unwrap();
+    expected.retain(|found| found.id < 200 && places[found.id as usize * 2 + 1] > 0.0);
+    assert_eq!(index.query(&[0.0, 0.0]).k(20).matching(&filter).run().unwrap(), expected[..20]);
+    assert_eq!(index.get(77).unwrap().unwrap().value(0).unwrap(), Value::Int(77));
+}
+
+#[test]
+fn a_closure_may_run_a_query_and_its_error_leaves_no_partial_answer() {
+    let index = open(&Case::new(1, (0..200).map(f64::from).collect()).builder());
+    let interior = |point: Point<'_>| Ok(index.knn(&point.coordinates()?, 3)?[2].distance == 1.0);
+    let mut answer = index.query(&[0.0]).k(2).try_filter(interior).run().unwrap();
+    assert_eq!(pairs(answer.clone()), [(1, 1.0), (2, 2.0)]);
+
+    let fails = |point: Point<'_>| Ok(point.id() < 150 || point.get("absent")? == Value::Null);
+    let result = index.query(&[0.0]).unsorted().try_filter(fails).run_into(&mut answer);
+    assert!(matches!(result, Err(Error::UnknownColumn { .. })) && answer.is_empty());
+}
+
+#[test]
+fn nesting_is_refused_only_past_the_limit() {
+    let index = open(&Builder::new(1).points(&[0.0, 1.0]));
+    let nested = |depth| (0..depth).fold(col("x").gt(0), |expr, _| !expr.and(col("x").ge(0)));
+    let filter = index.compile(&nested(MAX_FILTER_DEPTH)).unwrap();
+    assert_eq!(pairs(index.query(&[0.0]).matching(&filter).run().unwrap()), [(1, 1.0)]);
+    assert!(matches!(index.compile(&nested(MAX_FILTER_DEPTH + 1)), Err(Error::Invalid { .. })));
 }

@@ -1,6 +1,6 @@
 //! Data that has broken other libraries, and input that must be refused.
 
-use nearfile::{Builder, Error, Metric, Scalar, Space};
+use nearfile::{Builder, Column, ColumnType, Error, Field, Metric, Scalar, Space};
 
 use crate::oracle::{Case, VARIANTS, cloud, open, pairs, rng};
 
@@ -132,4 +132,61 @@ fn bad_queries_are_refused_even_by_an_empty_index() {
         Err(Error::Invalid { .. })
     ));
     assert!(matches!(index.in_box(&[1.0; 2], &[0.0; 2]).run(), Err(Error::Invalid { .. })));
+}
+
+#[test]
+fn queries_past_the_coordinate_limits_are_refused() {
+    let (flat, globe) = (open(&Builder::new(2)), open(&Builder::new(2).space(Space::Geographic)));
+    for (index, point) in [
+        (&flat, [0.0, f64::INFINITY]),
+        (&flat, [1e150_f64.next_up(), 0.0]),
+        (&globe, [0.0, -90.001]),
+        (&globe, [360.001, 0.0]),
+    ] {
+        assert!(matches!(index.nearest(&point), Err(Error::BadCoordinate { row: None, .. })));
+        assert!(matches!(index.find(&point).run(), Err(Error::BadCoordinate { .. })));
+    }
+    assert!(matches!(
+        flat.in_box(&[0.0; 2], &[f64::NAN; 2]).count(),
+        Err(Error::BadCoordinate { .. })
+    ));
+    assert!(matches!(flat.in_box(&[0.0; 2], &[1.0]).count(), Err(Error::WrongDimension { .. })));
+    assert!(matches!(flat.query(&[0.0; 2]).approximate(-0.1).run(), Err(Error::Invalid { .. })));
+    assert!(matches!(
+        globe.query(&[0.0; 2]).metric(Metric::Manhattan).run(),
+        Err(Error::Invalid { .. })
+    ));
+}
+
+#[test]
+fn the_largest_coordinates_do_not_overflow() {
+    let points = cloud(&mut rng(3), 300, 3, 1).iter().map(|value| value.signum() * 1e150).collect();
+    Case::new(3, points).check(&[-1e150, -1e150, 1e150, 0.0, 0.0, 0.0], &[1, 300]);
+}
+
+#[test]
+fn columns_that_do_not_fit_the_points_are_refused() {
+    let column = Column::from_values("a", ColumnType::Int, [1]).unwrap();
+    let with = |points| Builder::new(1).points(points).column(&column);
+    assert!(refusal(with(&[0.0, 1.0])).contains(r#""a""#));
+    assert!(refusal(with(&[0.0]).column(&column)).contains("two columns"));
+    let fields: Vec<_> = (0..4097).map(|n| Field::new(n.to_string(), ColumnType::Bool)).collect();
+    assert!(Builder::new(1).stream(&fields).err().unwrap().to_string().contains("4096"));
+    assert!(Builder::new(1).stream(&fields[1..]).is_ok());
+}
+
+#[test]
+fn a_refused_row_leaves_nothing_in_a_stream() {
+    let fields = [Field::new("a", ColumnType::Text), Field::new("b", ColumnType::Int)];
+    let build = |with_bad_rows: bool| {
+        let mut stream = Builder::new(1).stream(&fields).unwrap();
+        if with_bad_rows {
+            stream.push_row(1, &[1.0], &["x".into(), "y".into()]).unwrap_err();
+            stream.push_row(2, &[f64::NAN], &["x".into(), 1.into()]).unwrap_err();
+            stream.push_row(3, &[1.0], &["x".into()]).unwrap_err();
+        }
+        stream.push_row(4, &[2.0], &["z".into(), 5.into()]).unwrap();
+        stream.into_bytes().unwrap()
+    };
+    assert!(build(true) == build(false));
 }

@@ -172,3 +172,55 @@ fn crafted_files_with_good_checksums_cause_no_panic() {
     }
     assert!(malformed > 100);
 }
+
+#[test]
+fn an_optional_section_with_content_changes_no_answer_and_is_checksummed() {
+    let sound = sample(Space::Flat, 5);
+    let (end, row) = (sound.len() - PAGE, 256 + 24 * (usize::from(sound[77]) - 1));
+    let mut bytes = [&sound[..end], &[7; PAGE], &sound[end..]].concat();
+    // Code 99 takes the place of the checksums, code 10, which move one page on.
+    let rows = [99, end, PAGE, 10, end + PAGE, PAGE].map(|field| (field as u64).to_le_bytes());
+    bytes[row..row + 48].copy_from_slice(&rows.concat());
+    bytes[16..24].copy_from_slice(&((sound.len() + PAGE) as u64).to_le_bytes());
+    bytes[77] += 1;
+    repair(&mut bytes);
+    let read = |bytes| answers(&Index::from_bytes(bytes).unwrap()).map(Result::unwrap);
+    assert_eq!(read(bytes.clone()), read(sound));
+    bytes[end] ^= 1;
+    assert_eq!(Index::from_bytes(bytes).unwrap().verify().problems.len(), 1);
+}
+
+#[test]
+fn a_header_that_breaks_a_rule_is_refused_on_opening() {
+    let sound = sample(Space::Flat, 6);
+    let open = |offset: usize, value: u8| {
+        let mut bytes = sound.clone();
+        bytes[offset] = value;
+        repair(&mut bytes);
+        Index::from_bytes(bytes)
+    };
+    for (what, offset, value) in [
+        ("version 0", 8, 0),
+        ("another length", 16, 1),
+        ("more points than are stored", 25, 9),
+        ("too many points", 31, 1),
+        ("least id above greatest", 47, 1),
+        ("leaf size 0", 60, 0),
+        ("zone size 0", 64, 0),
+        ("no dimensions", 68, 0),
+        ("too many dimensions", 69, 1),
+        ("too many columns", 71, 16),
+        ("id block shift", 76, 17),
+        ("no sections", 77, 0),
+        ("too many sections", 77, 161),
+        ("a section out of place", 264, 8),
+        ("a section listed twice", 280, 1),
+    ] {
+        assert!(matches!(open(offset, value), Err(Error::Malformed { .. })), "{what}");
+    }
+    for code in 72..=75 {
+        assert!(matches!(open(code, 99), Err(Error::Unsupported { .. })), "byte {code}");
+    }
+    assert!(open(78, 1).is_ok(), "reserved bytes are ignored");
+    assert!(matches!(Index::from_bytes([sound, vec![0]].concat()), Err(Error::Malformed { .. })));
+}

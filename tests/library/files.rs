@@ -2,11 +2,11 @@
 
 use std::fs;
 
-use nearfile::{Builder, Field, Index};
+use nearfile::{Builder, Column, ColumnType, Error, Field, Index, Kernel, Value};
 use rand::seq::SliceRandom;
 
 use crate::attributes::columns;
-use crate::oracle::{Case, cloud, open, rng};
+use crate::oracle::{Case, VARIANTS, cloud, open, rng};
 
 #[test]
 fn threads_and_streaming_do_not_change_the_bytes() {
@@ -23,7 +23,7 @@ fn threads_and_streaming_do_not_change_the_bytes() {
         stream.push_row(id, &point, &[value]).unwrap();
     }
     let expected = stream.into_bytes().unwrap();
-    for threads in [1, 5] {
+    for threads in [1, 2, 5] {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         assert!(pool.install(|| builder.to_bytes().unwrap()) == expected);
     }
@@ -70,4 +70,51 @@ fn links_are_followed_and_special_files_are_not_replaced() {
 
     let _listener = std::os::unix::net::UnixListener::bind(&socket).unwrap();
     assert!(Builder::new(1).write(&socket).unwrap_err().to_string().contains("not a regular file"));
+}
+
+#[test]
+fn kernels_do_not_change_the_bytes() {
+    // The grid has ties at every split, and zeros of both signs.
+    let grid = cloud(&mut rng(2), 900, 3, 1).into_iter().zip([1.0, -1.0].iter().cycle());
+    for points in [grid.map(|(value, sign)| value * sign).collect(), cloud(&mut rng(2), 900, 3, 2)]
+    {
+        for variant in VARIANTS {
+            let build = |kernel| {
+                variant.apply(Builder::new(3).points(&points)).kernel(kernel).to_bytes().unwrap()
+            };
+            let files: Vec<_> = Kernel::available().into_iter().map(build).collect();
+            assert!(files.iter().all(|file| *file == files[0]), "{variant:?}");
+        }
+    }
+}
+
+#[test]
+fn a_written_file_has_the_bytes_of_one_built_in_memory() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.near");
+    // Over 1,023 pages, so that the checksums take a second page.
+    let text = "0123456789".repeat(450_000);
+    let column = Column::from_values("text", ColumnType::Text, [text.as_str()]).unwrap();
+    let builder = Builder::new(1).points(&[1.0]).column(&column);
+    builder.write(&path).unwrap();
+    let mut bytes = fs::read(&path).unwrap();
+    assert!(bytes == builder.to_bytes().unwrap());
+    let index = Index::open(&path).unwrap();
+    assert!(index.get(0).unwrap().unwrap().value(0).unwrap() == Value::Text(&text));
+    assert!(index.verify().problems.is_empty());
+
+    bytes[1050 * 4096] ^= 1;
+    let problems = Index::from_bytes(bytes).unwrap().verify().problems;
+    assert!(matches!(problems[..], [Error::Damaged { section: "attributes", page: 1050, .. }]));
+}
+
+#[test]
+fn a_missing_file_a_directory_and_an_empty_file_are_errors() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index.near");
+    assert!(matches!(Index::open(&path), Err(Error::Io { .. })));
+    assert!(matches!(Builder::new(1).write(path.join("below")), Err(Error::Io { .. })));
+    assert!(matches!(Index::open(folder.path()), Err(Error::NotAnIndex { .. })));
+    fs::write(&path, "").unwrap();
+    assert!(matches!(Index::open(&path), Err(Error::NotAnIndex { .. })));
 }

@@ -125,3 +125,19 @@ fn bounding_boxes_wrap_and_include_their_edges() {
         );
     }
 }
+
+/// Adding a turn to a fraction of a degree rounds, which must not move an edge off its point.
+#[test]
+fn a_box_with_a_stored_place_on_its_edge_holds_it() {
+    let places = scatter(6, 300);
+    let index = open(&builder(&places));
+    for (place, id) in places.chunks(2).zip(0..) {
+        let [longitude, latitude] = [place[0], place[1]];
+        for (west, east) in
+            [(longitude, longitude), (longitude, -179.5), (179.5, longitude), (359.5, longitude)]
+        {
+            let found = ids(index.in_box(&[west, latitude], &[east, latitude]).run().unwrap());
+            assert_eq!(found, [id], "{west} to {east}");
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! Every query, in every flat space and metric.
 
+use std::collections::HashMap;
+
 use nearfile::{Builder, Metric};
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -7,7 +9,7 @@ use proptest::test_runner::RngSeed;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use crate::oracle::{Case, VARIANTS, cloud, open, pairs, rng};
+use crate::oracle::{Case, VARIANTS, cloud, ids, open, pairs, rng};
 
 proptest! {
     #![proptest_config(ProptestConfig {
@@ -121,4 +123,128 @@ fn any_id_is_found_and_no_other() {
         assert!(index.get(id - 1).unwrap().is_none());
     }
     assert_eq!(index.points().count(), 3000);
+}
+
+#[test]
+fn no_k_falls_between_two_collectors() {
+    let rng = &mut rng(7);
+    for kind in 0..2 {
+        let case = Case::new(2, cloud(rng, 1600, 2, kind));
+        let point = cloud(rng, 1, 2, kind);
+        let all: Vec<_> = case.scan(&point).iter().map(|row| (row.1, row.2)).collect();
+        for index in case.indexes() {
+            for k in (0..=40).chain([63, 64, 65, 100, 1000, 1600, 1601]) {
+                assert_eq!(pairs(index.knn(&point, k).unwrap()), all[..k.min(1600)], "k = {k}");
+            }
+        }
+    }
+}
+
+#[test]
+fn no_dimension_is_wrong_in_any_metric() {
+    let rng = &mut rng(8);
+    let metrics = [Metric::Euclidean, Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(3.0)];
+    for dimensions in [1, 2, 3, 4, 5, 17] {
+        for (metric, variant) in
+            metrics.into_iter().flat_map(|m| [(m, VARIANTS[0]), (m, VARIANTS[1])])
+        {
+            Case { metric, variant, ..Case::new(dimensions, cloud(rng, 100, dimensions, 0)) }
+                .check(&cloud(rng, 1, dimensions, 0), &[4]);
+        }
+    }
+}
+
+#[test]
+fn minkowski_powers_of_one_two_and_infinity_equal_their_named_metrics() {
+    let case = Case::new(3, cloud(&mut rng(9), 200, 3, 0));
+    let index = open(&case.builder());
+    for (p, metric) in
+        [(1.0, Metric::Manhattan), (2.0, Metric::Euclidean), (f64::INFINITY, Metric::Chebyshev)]
+    {
+        let all = Case { metric, ..case.clone() }.scan(&[0.5; 3]);
+        let found = index.query(&[0.5; 3]).metric(Metric::Minkowski(p)).run().unwrap();
+        assert_eq!(pairs(found), all.iter().map(|row| (row.1, row.2)).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn periods_that_are_not_powers_of_two_lose_no_image() {
+    let rng = &mut rng(10);
+    let periods = Some(vec![0.7, f64::INFINITY, 3.3]);
+    let into_box =
+        |values: Vec<f64>| values.iter().map(|value| value.rem_euclid(0.7)).collect::<Vec<_>>();
+    let inside = Case { periods: periods.clone(), ..Case::new(3, into_box(cloud(rng, 400, 3, 0))) };
+    inside.variants().for_each(|case| case.check(&into_box(cloud(rng, 1, 3, 0)), &[12]));
+
+    // Many periods away, the reduction rounds, so distances agree only to its last bits.
+    for case in (Case { periods, ..Case::new(3, cloud(rng, 400, 3, 0)) }).variants() {
+        let point = [-31.0, 2.0, 47.5];
+        for index in case.indexes() {
+            let found = index.knn(&point, 30).unwrap();
+            for (found, truth) in found.iter().zip(case.scan(&point)) {
+                assert!(found.id == truth.1 && (found.distance - truth.2).abs() < 1e-13);
+            }
+            assert_eq!(index.within(&point, found[29].distance).unwrap(), found);
+        }
+    }
+}
+
+#[test]
+fn approximate_answers_keep_their_bound_in_every_metric() {
+    let rng = &mut rng(11);
+    for case in Case::new(3, cloud(rng, 1000, 3, 0)).variants() {
+        let indexes = case.indexes();
+        for metric in [Metric::Euclidean, Metric::Manhattan, Metric::Chebyshev] {
+            let point = cloud(rng, 1, 3, 0);
+            let all = Case { metric, ..case.clone() }.scan(&point);
+            for (k, eps) in [(1, 0.1), (1, 3.0), (8, 0.3), (100, 0.3), (100, 0.0)] {
+                for index in &indexes {
+                    let found =
+                        index.query(&point).metric(metric).k(k).approximate(eps).run().unwrap();
+                    assert_eq!(found.len(), k);
+                    for (found, truth) in found.iter().zip(&all) {
+                        assert!((truth.2..=(1.0 + eps) * truth.2).contains(&found.distance));
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn dense_and_gapped_ids_are_found_across_fences_and_blocks() {
+    let rng = &mut rng(12);
+    let rows = Case::new(1, cloud(rng, 2100, 1, 0));
+    let mut shuffled =
+        Case { ids: rows.ids.iter().map(|id| u64::MAX - id).collect(), ..rows.clone() };
+    shuffled.ids.shuffle(rng);
+    let gapped = Case { ids: rows.ids.iter().map(|id| 9 + id + id / 5).collect(), ..rows.clone() };
+    for case in [rows, shuffled, gapped] {
+        let (index, stored) = (open(&case.builder()), case.stored().collect::<HashMap<_, _>>());
+        let (least, greatest) = (case.ids.iter().min().unwrap(), case.ids.iter().max().unwrap());
+        let ends = [0, least.wrapping_sub(1), *greatest, greatest.wrapping_add(1), u64::MAX];
+        for id in (*least..*greatest).step_by(7).chain(ends) {
+            let found = index.get(id).unwrap().map(|point| point.coordinates().unwrap());
+            assert_eq!(found.as_ref(), stored.get(&id), "id {id}");
+        }
+    }
+    assert!(open(&Builder::new(1)).get(0).unwrap().is_none());
+}
+
+#[test]
+fn a_neighbour_from_another_index_is_looked_up_by_id() {
+    let neighbor = open(&Builder::new(1).points(&[1.0, 2.0])).knn(&[2.0], 1).unwrap()[0];
+    let other = open(&Builder::new(1).points(&[5.0, 6.0]).ids(&[1, 8]));
+    assert_eq!(other.point(&neighbor).unwrap().coordinates().unwrap(), [5.0]);
+    assert!(open(&Builder::new(1).points(&[5.0])).point(&neighbor).is_err());
+}
+
+#[test]
+fn find_rounds_as_the_points_were_and_takes_no_near_miss() {
+    for variant in VARIANTS {
+        for index in variant.indexes(Builder::new(1).points(&[0.1, -0.0, 0.1, 0.0])) {
+            let find = |place: f64| ids(index.find(&[place]).run().unwrap());
+            assert_eq!([0.1, 0.0, 0.1000001, 1e150].map(find), [&[0, 2][..], &[1, 3], &[], &[]]);
+        }
+    }
 }
