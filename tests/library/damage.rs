@@ -1,6 +1,6 @@
 //! A damaged file gives the right answer or an error, and a crafted one never a panic.
 
-use nearfile::{Builder, Error, Index, Result, Space, col};
+use nearfile::{Builder, Error, Index, Kernel, Metric, Result, Space, col};
 use rand::RngExt;
 
 use crate::attributes::columns;
@@ -18,8 +18,12 @@ fn sample(space: Space, seed: u64) -> Vec<u8> {
 }
 
 /// The result of each kind of query, as text.
-fn answers(index: &Index) -> [Result<String>; 6] {
+fn answers(index: &Index) -> [Result<String>; 7] {
     let at = vec![1.0; index.dimensions()];
+    let metric = match index.schema().map(|schema| &schema.space) {
+        Ok(Space::Geographic) => Metric::Euclidean,
+        _ => Metric::Minkowski(3.0),
+    };
     let row = |id| {
         index
             .get(id)?
@@ -41,6 +45,7 @@ fn answers(index: &Index) -> [Result<String>; 6] {
             .in_box(&vec![-5.0; at.len()], &at)
             .count()
             .map(|count| format!("{count} {:?}", index.len())),
+        index.query(&at).k(2).with_ties().metric(metric).run().map(|found| format!("{found:?}")),
         filtered().map(|found| format!("{found:?}")),
         row(17).and_then(|row| Ok(format!("{row:?} {:?}", index.bounds()?))),
     ]
@@ -151,20 +156,27 @@ fn an_unknown_section_is_skipped_unless_it_is_required() {
 #[test]
 fn crafted_files_with_good_checksums_cause_no_panic() {
     let (rng, mut malformed) = (&mut rng(3), 0);
+    let kernels = Kernel::available();
     for space in [Space::Flat, Space::Geographic, Space::Periodic(vec![20.0; 2])] {
         let sound = sample(space, 4);
         let sections = Index::from_bytes(sound.clone()).unwrap().info().sections;
         for _ in 0..1000 {
             let (mut bytes, section) =
                 (sound.clone(), &sections[rng.random_range(0..sections.len())]);
-            let length = if section.offset == 0 { 80 } else { section.length };
+            // In the header, either the fields or the section table.
+            let span = match section.offset {
+                0 if rng.random_bool(0.25) => 256..256 + 24 * u64::from(sound[77]),
+                0 => 0..80,
+                offset => offset..offset + section.length,
+            };
             for _ in 0..rng.random_range(1..4) {
-                let start = (section.offset + rng.random_range(0..length)) as usize;
+                let start = rng.random_range(span.clone()) as usize;
                 let end = bytes.len().min(start + [1, 1, 8, 64][rng.random_range(0..4)]);
                 bytes[start..end].fill([0, 1, 0x7f, 0xff, rng.random()][rng.random_range(0..5)]);
             }
             repair(&mut bytes);
-            for answer in Index::from_bytes(bytes).iter().flat_map(answers) {
+            let Ok(index) = Index::from_bytes(bytes) else { continue };
+            for answer in answers(&index.with_kernel(kernels[rng.random_range(0..kernels.len())])) {
                 assert!(!matches!(answer, Err(Error::Damaged { .. })));
                 malformed += u32::from(matches!(answer, Err(Error::Malformed { .. })));
             }
