@@ -56,11 +56,8 @@ pub(crate) fn minkowski(differences: impl Iterator<Item = f64> + Clone, p: f64) 
 /// every `period`.
 #[inline(always)]
 pub(crate) fn wrap(apart: f64, period: f64) -> f64 {
-    if period == f64::INFINITY {
-        return apart;
-    }
-    let rest = apart - period * (apart / period).floor();
-    rest.min(period - rest).abs()
+    let rest = if apart < period { apart } else { apart % period };
+    rest.min(period - rest)
 }
 
 /// How keys relate to distances.
@@ -82,6 +79,18 @@ impl Scale {
             Self::Squared => key.sqrt(),
             Self::Arc => sphere::metres(key),
         }
+    }
+
+    /// A node whose lower bound is above this holds no point whose key is at most `key`.
+    #[inline(always)]
+    pub fn reach(self, key: f64) -> f64 {
+        if self == Self::Arc { sphere::chords(key).high } else { key }
+    }
+
+    /// A node whose upper bound is at most this holds only such points.
+    #[inline(always)]
+    pub fn cover(self, key: f64) -> f64 {
+        if self == Self::Arc { sphere::chords(key).low } else { key }
     }
 
     /// The largest key whose distance is at most `radius`. So a distance that was returned, used

@@ -11,7 +11,7 @@ use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::points::TILE;
 use crate::format::{Section, SectionKind};
-use crate::geometry::{Scale, sphere};
+use crate::geometry::Scale;
 
 /// Where a range of points stands against a filter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,7 +67,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             collector,
             watched: search.sieve.is_some() || search.trace.is_some(),
             bound,
-            reach: if search.scale == Scale::Arc { sphere::chords(bound).high } else { bound },
+            reach: search.scale.reach(bound),
         }
     }
 
@@ -111,8 +111,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             reach = shrink(self.search.scale, bound, self.search.eps)?;
         }
         self.bound = bound;
-        self.reach =
-            if self.search.scale == Scale::Arc { sphere::chords(reach).high } else { reach };
+        self.reach = self.search.scale.reach(reach);
         Ok(())
     }
 
@@ -145,7 +144,7 @@ impl<K: Keys> Visitor for Scan<'_, K> {
 
     #[inline(always)]
     fn cover(&self) -> f64 {
-        if self.search.scale == Scale::Arc { sphere::chords(self.bound).low } else { self.bound }
+        self.search.scale.cover(self.bound)
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use crate::oracle::{Case, VARIANTS, cloud, ids, open, pairs, rng};
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 72,
+        cases: 160,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -36,7 +36,7 @@ proptest! {
         let mut case = Case { variant, metric, ..Case::new(dimensions, cloud(rng, count, dimensions, kind)) };
         case.ids.iter_mut().for_each(|id| *id = *id * 7 + 3);
         case.ids.shuffle(rng);
-        case.periods = periodic.then(|| (0..dimensions).map(|_| [4.0, 16.0, f64::INFINITY][rng.random_range(0..3)]).collect());
+        case.periods = periodic.then(|| (0..dimensions).map(|_| [0.7, 4.0, 16.3, f64::INFINITY][rng.random_range(0..4)]).collect());
         case.check(&cloud(rng, 2, dimensions, kind), &[k, k * 9]);
     }
 }
@@ -176,16 +176,8 @@ fn periods_that_are_not_powers_of_two_lose_no_image() {
     let inside = Case { periods: periods.clone(), ..Case::new(3, into_box(cloud(rng, 400, 3, 0))) };
     inside.variants().for_each(|case| case.check(&into_box(cloud(rng, 1, 3, 0)), &[12]));
 
-    // Many periods away, the reduction rounds, so distances agree only to its last bits.
     for case in (Case { periods, ..Case::new(3, cloud(rng, 400, 3, 0)) }).variants() {
-        let point = [-31.0, 2.0, 47.5];
-        for index in case.indexes() {
-            let found = index.knn(&point, 30).unwrap();
-            for (found, truth) in found.iter().zip(case.scan(&point)) {
-                assert!(found.id == truth.1 && (found.distance - truth.2).abs() < 1e-13);
-            }
-            assert_eq!(index.within(&point, found[29].distance).unwrap(), found);
-        }
+        case.check(&[-31.0, 2.0, 47.5, 1e6, 0.0, -1e17], &[30]);
     }
 }
 

@@ -45,6 +45,23 @@ fn accumulate<S: Simd, const NORM: u8>(keys: f64x8<S>, differences: f64x8<S>) ->
 /// [`wrap`] for eight values and a finite period.
 #[inline(always)]
 fn wrap_lanes<S: Simd>(differences: f64x8<S>, period: f64) -> f64x8<S> {
+    let (simd, apart) = (differences.simd, differences.abs());
+    if apart.simd_ge(2.0 * period).any_true() {
+        return f64x8::load_array(simd, wrap_far(apart.to_array(), period));
+    }
+    // Subtracting one period from less than two is exact.
+    let rest = apart.simd_ge(period).select(apart - period, apart);
+    rest.min(f64x8::splat(simd, period) - rest)
+}
+
+#[cold]
+fn wrap_far(apart: [f64; 8], period: f64) -> [f64; 8] {
+    apart.map(|apart| wrap(apart, period))
+}
+
+/// As [`wrap_lanes`], to within a few roundings of the difference, and quick at any size.
+#[inline(always)]
+fn wrap_roughly<S: Simd>(differences: f64x8<S>, period: f64) -> f64x8<S> {
     let apart = differences.abs();
     let rest = apart - (apart / period).floor() * period;
     rest.min(f64x8::splat(apart.simd, period) - rest).abs()
@@ -94,7 +111,7 @@ impl<'a, S: Simd> General<'a, S> {
                 Some(period) => {
                     let error = (before.abs() + after.abs() + period) * (16.0 * f64::EPSILON);
                     let radius = (high - low) * 0.5 + error;
-                    let centre = wrap_lanes((before - after) * 0.5, period);
+                    let centre = wrap_roughly((before - after) * 0.5, period);
                     let bound = if UPPER { centre + radius } else { (centre - radius).max(0.0) };
                     low.simd_le(high).select(bound, f64x8::splat(simd, f64::INFINITY))
                 }
