@@ -133,9 +133,11 @@ pub enum Error {
     },
 
     /// A radius is negative or NaN.
-    #[error("the radius is {radius:?}; it must be zero or more")]
+    #[error("the radius of {} is {radius:?}; it must be zero or more", subject(*row))]
     #[non_exhaustive]
     BadRadius {
+        /// The zero-based row, or `None` for a single query.
+        row: Option<u64>,
         /// The radius.
         radius: f64,
     },

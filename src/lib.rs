@@ -27,6 +27,7 @@
 //! - A damaged file gives the right answer or an [`Error`] that names the section and page.
 
 mod build;
+mod bulk;
 mod error;
 mod filter;
 mod format;
@@ -39,11 +40,15 @@ mod trees;
 mod value;
 
 pub use build::{Builder, Stream};
+pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Pair, PairQuery};
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
-pub use format::{Field, Schema, TreeKind};
+pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Kernel, Metric, Scalar, Space};
-pub use index::{BoxQuery, Explanation, Index, Info, Point, Query, Report, SectionInfo};
+pub use index::{
+    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, Report,
+    SectionInfo, Shape, Tracker, Visit,
+};
 pub use progress::Progress;
 pub use search::collect::Neighbor;
 pub use value::{Column, ColumnType, Value};

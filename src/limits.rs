@@ -15,5 +15,14 @@ pub const MAX_COLUMNS: usize = 4096;
 /// The most points a leaf may be asked to hold.
 pub const MAX_LEAF_SIZE: usize = 65_536;
 
+/// The greatest radix of a trie's digits.
+pub const MAX_RADIX: u32 = 16;
+
+/// The most candidate cuts that a Ball*-tree may weigh at a node.
+pub const MAX_CUTS: usize = 4096;
+
+/// The most bytes that [`GraphMethod::Rst`](crate::GraphMethod::Rst) may use for its lists.
+pub const MAX_RST_MEMORY: u64 = 2 << 30;
+
 /// The deepest nesting of a filter expression.
 pub const MAX_FILTER_DEPTH: usize = 64;

@@ -222,6 +222,17 @@ impl Column {
         &self.text
     }
 
+    /// The memory that the values take.
+    #[inline]
+    pub(crate) fn bytes(&self) -> u64 {
+        (9 * self.cells.len() + self.text.len()) as u64
+    }
+
+    /// Drops the values and frees their memory.
+    pub(crate) fn clear(&mut self) {
+        (self.cells, self.text, self.nulls) = Default::default();
+    }
+
     /// A column of the values in these rows.
     pub(crate) fn gather(&self, rows: impl Iterator<Item = usize> + Clone) -> Self {
         let mut column = Self::new(self.name.clone(), self.kind);

@@ -1,100 +1,171 @@
 //! The steps of a build, in order: arrange the points, grow the tree, write each section.
 
 use std::io;
-use std::path::Path;
 
-use super::attributes;
-use super::grow::Grower;
-use super::ids::{self, Fences};
+use byteorder::{ByteOrder, LE};
+
+use super::attributes::{self, Pieces};
+use super::ball::BallRule;
+use super::grow::Points;
+use super::ids;
 use super::input::{Input, Tags};
-use super::kd::{self, KdRule};
-use super::memory::Table;
+use super::kd::{KdRule, Records};
+use super::links::Links;
 use super::options::Options;
-use super::store::Store;
-use crate::format::columns::coordinate_columns;
+use super::scratch::Scratch;
+use super::sorter::Sorter;
+use super::spill::{self, SortedColumn, Spill, Spilled};
+use super::store::Cell;
 use crate::format::schema::write_name;
-use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, SpaceKind, points};
-use crate::trees::KdShape;
-use crate::{Column, ColumnType, Error, Result, Space};
+use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, points};
+use crate::trees::{Grid, KdShape};
+use crate::{Column, ColumnType, Field, Scalar, TreeKind};
 
-/// Builds an index into `sink`, which errors call `path`.
-pub(super) fn build(
-    options: &Options<'_>,
-    input: &Input<'_>,
-    sink: &mut dyn Sink,
-    path: &Path,
-) -> Result<()> {
-    let (table, tags) = input.arrange(options)?;
-    write(options, input, table, tags, sink).map_err(Error::io("write", path))
+/// One index on its way into a sink. An error that is not the system's is an
+/// [`Error`](crate::Error) inside the I/O error.
+pub(super) struct Assembly<'a> {
+    options: &'a Options<'a>,
+    scratch: &'a Scratch,
+    fields: &'a [Field],
+    header: Header,
+    out: PageWriter<'a>,
 }
 
-fn write(
-    options: &Options<'_>,
-    input: &Input<'_>,
-    mut table: Table,
-    tags: Tags,
-    sink: &mut dyn Sink,
-) -> io::Result<()> {
-    let (count, axes) = (table.len(), options.tree_axes());
-    let leaf_size = options.leaf_size as u32;
-    let mut header = Header {
-        points: count,
-        leaf_size,
-        zone_size: if leaf_size >= 8 { leaf_size } else { 8 * leaf_size },
-        dimensions: options.dimensions,
-        columns: input.columns.len(),
-        scalar: options.scalar,
-        space: match options.space {
-            Space::Flat => SpaceKind::Flat,
-            Space::Geographic => SpaceKind::Geographic,
-            Space::Periodic(_) => SpaceKind::Periodic,
-        },
-        id_block_shift: options.id_block_shift,
-        ..Header::default()
-    };
-    let mut store = table.view(options.kernel, 0);
-    let fences = Fences::read(&mut store, tags, count)?;
-    let root = store.cell(axes);
-    let rule = KdRule { leaf_size: leaf_size.into() };
-    Grower::new(&rule, options, count).in_parallel(&mut store, &root, ())?;
+impl<'a> Assembly<'a> {
+    pub fn new(
+        options: &'a Options<'a>,
+        scratch: &'a Scratch,
+        fields: &'a [Field],
+        sink: &'a mut dyn Sink,
+    ) -> Self {
+        let header = Header { columns: fields.len(), ..options.header() };
+        Self { options, scratch, fields, header, out: PageWriter::new(sink) }
+    }
 
-    let out = &mut PageWriter::new(sink);
-    let mut written = 0;
-    store.scan(0..count, 0..axes, &mut |piece| {
-        written += piece[0].len() as u64;
-        options.report("writing points", written, count);
-        points::write(piece, header.point_scalar(), out)
-    })?;
-    out.end_section(SectionKind::Points);
-
-    let shape = KdShape::new(count, leaf_size);
-    let (bound_scalar, origin) = kd::write_bounds(&mut store, options.kernel, &root, &shape, out)?;
-    (header.bound_scalar, header.nodes) = (bound_scalar, shape.nodes());
-    out.end_section(SectionKind::Bounds);
-    Frame { origin, extent: root.extent, space: options.space.clone() }.write(out)?;
-    out.end_section(SectionKind::Frame);
-    ids::write(&mut store, tags, fences, &mut header, out)?;
-
-    let rows = table.column(tags.row).iter().map(|row| row.to_bits() as usize);
-    let (hidden, mut layouts) = (coordinate_columns(header.space), Vec::new());
-    for number in 0..hidden + input.columns.len() {
-        options.report("writing columns", number as u64, (hidden + input.columns.len()) as u64);
-        let mut column = match number.checked_sub(hidden) {
-            Some(column) => input.columns[column].gather(rows.clone()),
+    /// Builds from points that were checked, and that fit in memory.
+    pub fn held(mut self, input: &Input<'_>) -> io::Result<()> {
+        let options = self.options;
+        let (mut table, tags) = input.arrange(options).map_err(io::Error::other)?;
+        self.header.points = table.len();
+        self.write_points(Points::Held(table.view(options.kernel, 0..self.header.points)), tags)?;
+        let rows = table.column(tags.row).iter().map(|row| row.to_bits() as usize);
+        self.write_columns(|number, kind| match number.checked_sub(options.hidden_columns()) {
+            Some(column) => Ok(input.columns[column].gather(rows.clone())),
             None => {
-                let values = rows
-                    .clone()
-                    .map(|row| options.scalar.round(input.coordinates[2 * row + number]));
-                Column::from_values("", ColumnType::Float, values).map_err(io::Error::other)?
+                let values = rows.clone().map(|row| input.coordinates[2 * row + number]);
+                let values = values.map(|value| options.scalar.round(value));
+                Column::from_values("", kind, values).map_err(io::Error::other)
+            }
+        })
+    }
+
+    /// Builds from points on the disk.
+    pub fn spilled(mut self, spill: Spill) -> io::Result<()> {
+        let (options, scratch) = (self.options, self.scratch);
+        let Spilled { mut disk, tags, count, values } = spill.finish(options)?;
+        self.header.points = count;
+        disk.reserve(scratch, tags.columns(), count);
+        self.write_points(Points::Spilled(&mut disk), tags)?;
+        let needed = if options.hidden_columns() + self.fields.len() > 0 { count } else { 0 };
+        let positions = spill::positions(&mut disk, tags.row, needed, scratch)?;
+        drop(disk);
+        let mut values = values.cursor()?;
+        self.write_columns(|_, kind| {
+            let mut column = Sorter::new(scratch);
+            positions.for_each(|_, position| {
+                let (_, value) = values.next()?.ok_or(io::ErrorKind::UnexpectedEof)?;
+                column.push(LE::read_u64(position), &[value])
+            })?;
+            Ok(SortedColumn { kind, values: column.finish()? })
+        })
+    }
+
+    /// Writes everything but the attributes. What every query needs lies together, ahead of the
+    /// top of the tree, so that one page of checksums covers it.
+    fn write_points(&mut self, mut points: Points<'_>, tags: Tags) -> io::Result<()> {
+        let (options, count) = (self.options, self.header.points);
+        ids::write_fences(points.store(), tags, &mut self.header, &mut self.out)?;
+        let axes = (0..options.dimensions).map(|axis| options.axis_name(axis));
+        let mut names = axes.chain(self.fields.iter().map(|field| field.name.clone()));
+        names.try_for_each(|name| write_name(&name, &mut self.out))?;
+        self.out.end_section(SectionKind::Names);
+
+        let root = Cell::measure(points.store(), options.kernel, count, options.tree_axes())?;
+        self.write_tree(&mut points, &root)?;
+
+        let mut written = 0;
+        points.store().scan(0..count, 0..root.extent.len(), &mut |piece| {
+            written += piece[0].len() as u64;
+            options.report("writing points", written, count);
+            points::write(piece, self.header.point_scalar(), &mut self.out)
+        })?;
+        self.out.end_section(SectionKind::Points);
+        ids::write(points.store(), tags, &self.header, self.scratch, &mut self.out)
+    }
+
+    fn write_tree(&mut self, points: &mut Points<'_>, root: &Cell) -> io::Result<()> {
+        let (options, scratch, axes) = (self.options, self.scratch, root.extent.len());
+        let links = match options.tree {
+            TreeKind::Kd => {
+                let shape = KdShape::new(root.len(), self.header.leaf_size);
+                points.grow(&KdRule { leaf_size: shape.span(0) }, options, root, &mut ())?;
+                let records =
+                    Records::measure(points.store(), options.kernel, root, &shape, scratch)?;
+                let (scalar, origin) = boxes::choose_frame(&root.extent, &records.sample);
+                self.write_frame(root, scalar, &origin)?;
+                records.write(scalar, &origin, &mut self.out)?;
+                self.header.nodes = shape.nodes();
+                None
+            }
+            TreeKind::Trie => {
+                let grid = Grid::new(&root.extent, self.header.radix, self.header.digits);
+                let links = Links::grow(points, &grid, options, root, scratch)?;
+                let (scalar, origin) = boxes::choose_frame(&root.extent, &links.sample()?);
+                self.write_frame(root, scalar, &origin)?;
+                links.write_boxes(scalar, &origin, &mut self.out)?;
+                Some(links)
+            }
+            TreeKind::Ball => {
+                let split = options.split.unwrap_or_default();
+                let rule = BallRule { split, alpha: options.alpha(), cuts: options.cuts() };
+                let links = Links::grow(points, &rule, options, root, scratch)?;
+                self.write_frame(root, Scalar::F64, &vec![0.0; axes])?;
+                links.write_balls(axes, &mut self.out)?;
+                Some(links)
             }
         };
-        layouts.push(attributes::write(column.kind(), &mut column, &header, out)?);
+        self.out.end_section(SectionKind::Bounds);
+        if let Some(links) = links {
+            self.header.nodes = links.write_rows(&mut self.out)?;
+            self.out.end_section(SectionKind::Nodes);
+        }
+        Ok(())
     }
-    out.end_section(SectionKind::Attributes);
-    layouts.iter().try_for_each(|layout| layout.write(out))?;
-    out.end_section(SectionKind::Columns);
-    (0..options.dimensions).try_for_each(|axis| write_name(&options.axis_name(axis), out))?;
-    input.columns.iter().try_for_each(|column| write_name(column.name(), out))?;
-    out.end_section(SectionKind::Names);
-    out.finish(header)
+
+    fn write_frame(&mut self, root: &Cell, scalar: Scalar, origin: &[f64]) -> io::Result<()> {
+        self.header.bound_scalar = scalar;
+        let (extent, space) = (root.extent.clone(), self.options.space.clone());
+        Frame { origin: origin.to_vec(), extent, space }.write(&mut self.out)?;
+        self.out.end_section(SectionKind::Frame);
+        Ok(())
+    }
+
+    /// Writes the stored columns, which `column` gives in tree order, and ends the file.
+    fn write_columns<P: Pieces>(
+        mut self,
+        mut column: impl FnMut(usize, ColumnType) -> io::Result<P>,
+    ) -> io::Result<()> {
+        let hidden = std::iter::repeat_n(ColumnType::Float, self.options.hidden_columns());
+        let kinds: Vec<_> = hidden.chain(self.fields.iter().map(|field| field.kind)).collect();
+        let (out, mut layouts) = (&mut self.out, Vec::new());
+        for (number, &kind) in kinds.iter().enumerate() {
+            self.options.report("writing columns", number as u64, kinds.len() as u64);
+            let mut values = column(number, kind)?;
+            layouts.push(attributes::write(kind, &mut values, &self.header, self.scratch, out)?);
+        }
+        out.end_section(SectionKind::Attributes);
+        layouts.iter().try_for_each(|layout| layout.write(out))?;
+        out.end_section(SectionKind::Columns);
+        out.finish(self.header)
+    }
 }

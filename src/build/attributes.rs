@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::scratch::Scratch;
 use crate::format::columns::Layout;
 use crate::format::packed::{Packer, width_for};
 use crate::format::summaries::{self, Summary};
@@ -19,16 +20,20 @@ impl Pieces for Column {
     }
 }
 
-/// What one pass learns of a column.
+/// What one pass learns of a column, besides its zones.
 struct Survey {
-    zones: Vec<Summary>,
     /// The bits in which keys differ.
     varying: u64,
     text_length: u64,
 }
 
-fn survey(column: &mut dyn Pieces, zone_size: u32) -> io::Result<Survey> {
-    let mut survey = Survey { zones: Vec::new(), varying: 0, text_length: 0 };
+/// Shows `visit` the summary of each zone of `size` positions.
+fn survey(
+    column: &mut dyn Pieces,
+    size: u64,
+    mut visit: impl FnMut(Summary) -> io::Result<()>,
+) -> io::Result<Survey> {
+    let mut survey = Survey { varying: 0, text_length: 0 };
     let (mut zone, mut filled, mut first_key) = (Summary::EMPTY, 0, None);
     column.for_each(&mut |piece| {
         survey.text_length += piece.text().len() as u64;
@@ -36,14 +41,16 @@ fn survey(column: &mut dyn Pieces, zone_size: u32) -> io::Result<Survey> {
             let key = (!matches!(value, Value::Null)).then(|| value.key());
             survey.varying |= key.map_or(0, |key| key ^ *first_key.get_or_insert(key));
             (zone, filled) = (zone.join(Summary::of(key)), filled + 1);
-            if filled == zone_size {
-                survey.zones.push(zone);
+            if filled == size {
+                visit(zone)?;
                 (zone, filled) = (Summary::EMPTY, 0);
             }
         }
         Ok(())
     })?;
-    survey.zones.extend((filled > 0).then_some(zone));
+    if filled > 0 {
+        visit(zone)?;
+    }
     Ok(survey)
 }
 
@@ -64,15 +71,27 @@ pub(super) fn write(
     kind: ColumnType,
     column: &mut dyn Pieces,
     header: &Header,
+    scratch: &Scratch,
     out: &mut PageWriter<'_>,
 ) -> io::Result<Layout> {
-    let survey = survey(column, header.zone_size)?;
-    let whole = survey.zones.iter().copied().fold(Summary::EMPTY, Summary::join);
-    let width = width_for(survey.text_length);
+    // Levels of zones too many to hold take a pass each.
+    let (mut held_size, mut passes) = (u64::from(header.zone_size), Vec::new());
+    let fits = |zones: u64| zones <= 64 || scratch.holds(1, zones * size_of::<Summary>() as u64);
+    while !fits(header.points.div_ceil(held_size)) {
+        passes.push(held_size);
+        held_size *= 8;
+    }
+    let mut zones = Vec::new();
+    let Survey { varying, text_length } = survey(column, held_size, |zone| {
+        zones.push(zone);
+        Ok(())
+    })?;
+    let whole = zones.iter().copied().fold(Summary::EMPTY, Summary::join);
+    let width = width_for(text_length);
     let mut layout =
         Layout { kind, width, shift: 0, base: 0, values: 0, nulls: None, text: 0, summaries: 0 };
     if kind != ColumnType::Text && whole.has_value() {
-        (layout.base, layout.shift) = (whole.least, survey.varying.trailing_zeros() % 64);
+        (layout.base, layout.shift) = (whole.least, varying.trailing_zeros() % 64);
         layout.width = width_for(layout.narrow(whole.greatest));
     }
 
@@ -92,9 +111,13 @@ pub(super) fn write(
     if kind == ColumnType::Text {
         layout.text = out.section_length();
         column.for_each(&mut |piece| out.write_all(piece.text().as_bytes()))?;
-        out.write_all(&[0; 8][..(survey.text_length.wrapping_neg() % 8) as usize])?;
+        out.write_all(&[0; 8][..(text_length.wrapping_neg() % 8) as usize])?;
     }
     layout.summaries = out.section_length();
-    summaries::write(&layout, survey.zones, out)?;
+    let mut writer = summaries::Writer::new(&layout);
+    for size in passes {
+        survey(column, size, |zone| writer.push(zone, out))?;
+    }
+    writer.finish(zones, out)?;
     Ok(layout)
 }

@@ -1,4 +1,4 @@
-//! Growing a tree by a rule, in parallel.
+//! Growing a tree by a rule: on the disk while cells are too large for memory, then in parallel.
 
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
+use super::disk::Disk;
 use super::memory::Memory;
 use super::options::Options;
 use super::store::{Cell, Store};
@@ -22,30 +23,79 @@ pub(super) trait Rule: Sync {
         &self,
         store: &mut dyn Store,
         cell: &Cell,
-        state: Self::State,
+        state: &mut Self::State,
     ) -> io::Result<Children<Self::State>>;
+
+    /// Meets a cell again, once everything under it is in place.
+    fn close(
+        &self,
+        _store: &mut dyn Store,
+        _cell: &Cell,
+        _state: &mut Self::State,
+        _children: &[(Cell, Self::State)],
+    ) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The working columns, wherever they are.
+pub(super) enum Points<'a> {
+    Held(Memory<'a>),
+    Spilled(&'a mut Disk),
+}
+
+impl Points<'_> {
+    pub fn store(&mut self) -> &mut dyn Store {
+        match self {
+            Self::Held(memory) => memory,
+            Self::Spilled(disk) => &mut **disk,
+        }
+    }
+
+    /// Puts the points in tree order.
+    pub fn grow<R: Rule>(
+        &mut self,
+        rule: &R,
+        options: &Options<'_>,
+        root: &Cell,
+        state: &mut R::State,
+    ) -> io::Result<()> {
+        let grower = Grower { rule, options, done: AtomicU64::new(0), total: root.len() };
+        match self {
+            _ if root.len() == 0 => Ok(()),
+            Self::Held(memory) => grower.in_parallel(memory, root, state),
+            Self::Spilled(disk) => grower.on_disk(disk, root, state).map(|()| disk.release()),
+        }
+    }
 }
 
 /// A cell with fewer points is left to one thread.
 const SHARED: u64 = 1 << 14;
 
-pub(super) struct Grower<'a, R> {
+struct Grower<'a, R> {
     rule: &'a R,
     options: &'a Options<'a>,
     done: AtomicU64,
     total: u64,
 }
 
-impl<'a, R: Rule> Grower<'a, R> {
-    pub fn new(rule: &'a R, options: &'a Options<'a>, total: u64) -> Self {
-        Self { rule, options, done: AtomicU64::new(0), total }
+impl<R: Rule> Grower<'_, R> {
+    fn on_disk(&self, disk: &mut Disk, cell: &Cell, state: &mut R::State) -> io::Result<()> {
+        if cell.len() <= disk.capacity() {
+            return disk.in_memory(cell, |memory| self.in_parallel(memory, cell, state));
+        }
+        let mut children = self.rule.divide(disk, cell, state)?;
+        for (child, state) in &mut children {
+            self.on_disk(disk, child, state)?;
+        }
+        self.rule.close(disk, cell, state, &children)
     }
 
-    pub fn in_parallel(
+    fn in_parallel(
         &self,
         memory: &mut Memory<'_>,
         cell: &Cell,
-        state: R::State,
+        state: &mut R::State,
     ) -> io::Result<()> {
         if cell.len() < SHARED {
             self.alone(memory, cell, state)?;
@@ -53,16 +103,20 @@ impl<'a, R: Rule> Grower<'a, R> {
             self.options.report("building the tree", done, self.total);
             return Ok(());
         }
-        let children = self.rule.divide(memory, cell, state)?.into_vec();
+        let mut children = self.rule.divide(memory, cell, state)?;
         let stretches = memory.divide(children.iter().map(|(cell, _)| cell.positions.clone()));
-        let work = stretches.into_par_iter().zip(children);
-        work.try_for_each(|(mut memory, (cell, state))| self.in_parallel(&mut memory, &cell, state))
+        let work = stretches.into_par_iter().zip(&mut children[..]);
+        work.try_for_each(|(mut memory, (cell, state))| {
+            self.in_parallel(&mut memory, cell, state)
+        })?;
+        self.rule.close(memory, cell, state, &children)
     }
 
-    fn alone(&self, memory: &mut Memory<'_>, cell: &Cell, state: R::State) -> io::Result<()> {
-        for (child, state) in self.rule.divide(memory, cell, state)? {
-            self.alone(memory, &child, state)?;
+    fn alone(&self, memory: &mut Memory<'_>, cell: &Cell, state: &mut R::State) -> io::Result<()> {
+        let mut children = self.rule.divide(memory, cell, state)?;
+        for (child, state) in &mut children {
+            self.alone(memory, child, state)?;
         }
-        Ok(())
+        self.rule.close(memory, cell, state, &children)
     }
 }

@@ -2,57 +2,67 @@
 
 use std::io;
 
+use byteorder::{ByteOrder, LE};
+
 use super::input::Tags;
+use super::scratch::Scratch;
+use super::spill;
 use super::store::Store;
 use crate::format::ids::{FENCE_STEP, block_width, id_width};
 use crate::format::packed::Packer;
 use crate::format::{Header, PageWriter, SectionKind};
 
-/// Every [`FENCE_STEP`]-th id in order, and the greatest.
-pub(super) struct Fences {
-    fences: Vec<u64>,
-    greatest: u64,
-}
+/// Sorting is quicker than more passes than this over the ranks.
+const MOST_PASSES: u64 = 8;
 
-impl Fences {
-    /// Reads them from points that are still in id order.
-    pub fn read(store: &mut dyn Store, tags: Tags, count: u64) -> io::Result<Self> {
-        let (mut fences, mut greatest) = (Vec::new(), 0);
-        store.scan(0..count, tags.id..tags.id + 1, &mut |piece| {
-            fences.extend(piece[0].iter().step_by(FENCE_STEP as usize).map(|id| id.to_bits()));
-            greatest = piece[0].last().map_or(greatest, |id| id.to_bits());
-            Ok(())
-        })?;
-        Ok(Self { fences, greatest })
-    }
-}
-
-/// Writes the three sections for points that are in tree order, and notes the range of ids.
-pub(super) fn write(
+/// Writes every `step`-th id as a packed array.
+fn write_ids(
     store: &mut dyn Store,
     tags: Tags,
-    fences: Fences,
+    step: usize,
+    header: &Header,
+    out: &mut PageWriter<'_>,
+) -> io::Result<()> {
+    let mut packer = Packer::new(id_width(header));
+    store.scan(0..header.points, tags.id..tags.id + 1, &mut |piece| {
+        packer.extend(piece[0].iter().step_by(step).map(|id| id.to_bits() - header.least_id), out)
+    })?;
+    packer.finish(out)
+}
+
+/// Notes the range of ids and writes the fences, from points that are still in id order.
+pub(super) fn write_fences(
+    store: &mut dyn Store,
+    tags: Tags,
     header: &mut Header,
     out: &mut PageWriter<'_>,
 ) -> io::Result<()> {
-    header.least_id = fences.fences.first().copied().unwrap_or(0);
-    header.greatest_id = fences.greatest;
-    let mut packer = Packer::new(id_width(header));
-    store.scan(0..header.points, tags.id..tags.id + 1, &mut |piece| {
-        packer.extend(piece[0].iter().map(|id| id.to_bits() - header.least_id), out)
-    })?;
-    packer.finish(out)?;
-    out.end_section(SectionKind::Ids);
-
-    let mut packer = Packer::new(id_width(header));
-    packer.extend(fences.fences.iter().map(|id| id - header.least_id), out)?;
-    packer.finish(out)?;
+    let last = header.points.saturating_sub(1);
+    for (rank, end) in [(0, &mut header.least_id), (last, &mut header.greatest_id)] {
+        store.scan(rank..header.points.min(rank + 1), tags.id..tags.id + 1, &mut |piece| {
+            *end = piece[0][0].to_bits();
+            Ok(())
+        })?;
+    }
+    write_ids(store, tags, FENCE_STEP as usize, header, out)?;
     out.end_section(SectionKind::IdFences);
+    Ok(())
+}
 
+/// Writes the ids and their blocks, from points that are in tree order.
+pub(super) fn write(
+    store: &mut dyn Store,
+    tags: Tags,
+    header: &Header,
+    scratch: &Scratch,
+    out: &mut PageWriter<'_>,
+) -> io::Result<()> {
+    write_ids(store, tags, 1, header, out)?;
+    out.end_section(SectionKind::Ids);
     match block_width(header) {
-        ..=16 => write_blocks(store, tags, header, |block| block as u16, out)?,
-        17..=32 => write_blocks(store, tags, header, |block| block as u32, out)?,
-        _ => write_blocks(store, tags, header, |block| block, out)?,
+        ..=16 => write_blocks(store, tags, header, scratch, |block| block as u16, out)?,
+        17..=32 => write_blocks(store, tags, header, scratch, |block| block as u32, out)?,
+        _ => write_blocks(store, tags, header, scratch, |block| block, out)?,
     }
     out.end_section(SectionKind::IdBlocks);
     Ok(())
@@ -63,18 +73,32 @@ fn write_blocks<T: Copy + Into<u64>>(
     store: &mut dyn Store,
     tags: Tags,
     header: &Header,
+    scratch: &Scratch,
     narrow: impl Fn(u64) -> T,
     out: &mut PageWriter<'_>,
 ) -> io::Result<()> {
-    let (mut blocks, mut position) = (vec![narrow(0); header.points as usize], 0);
-    store.scan(0..header.points, tags.rank..tags.rank + 1, &mut |piece| {
-        for rank in piece[0] {
-            blocks[rank.to_bits() as usize] = narrow(position >> header.id_block_shift);
-            position += 1;
-        }
-        Ok(())
-    })?;
+    let (count, shift) = (header.points, header.id_block_shift);
     let mut packer = Packer::new(block_width(header));
-    packer.extend(blocks.into_iter().map(Into::into), out)?;
+    let fits = |passes: &u64| scratch.holds(5, count.div_ceil(*passes) * size_of::<T>() as u64);
+    let Some(passes) = (1..=MOST_PASSES).find(fits) else {
+        spill::positions(store, tags.rank, count, scratch)?
+            .for_each(|_, position| packer.extend([LE::read_u64(position) >> shift], out))?;
+        return packer.finish(out);
+    };
+    let window = count.div_ceil(passes).max(1);
+    for first in (0..count).step_by(window as usize) {
+        // The last place takes the ranks outside the window, which saves a branch.
+        let length = window.min(count - first);
+        let (mut blocks, mut position) = (vec![narrow(0); length as usize + 1], 0);
+        store.scan(0..count, tags.rank..tags.rank + 1, &mut |piece| {
+            for rank in piece[0] {
+                let place = rank.to_bits().wrapping_sub(first).min(length);
+                blocks[place as usize] = narrow(position >> shift);
+                position += 1;
+            }
+            Ok(())
+        })?;
+        packer.extend(blocks[..length as usize].iter().map(|&block| block.into()), out)?;
+    }
     packer.finish(out)
 }

@@ -43,35 +43,35 @@ fn fill(stretch: &mut [f64], first: usize, value_at: impl Fn(usize) -> f64) {
     }
 }
 
+/// Checks that each column has been given one value for each point.
+pub(super) fn check_lengths<'a>(
+    mut lengths: impl Iterator<Item = (&'a Column, u64)>,
+    points: u64,
+) -> Result<()> {
+    let Some((column, length)) = lengths.find(|(_, length)| *length != points) else {
+        return Ok(());
+    };
+    Err(Error::invalid(format!(
+        "column {:?} has {length} values for {points} points",
+        column.name()
+    )))
+}
+
 impl Input<'_> {
     pub fn fields(&self) -> Vec<Field> {
         self.columns.iter().map(|column| Field::new(column.name(), column.kind())).collect()
     }
 
     /// Checks everything but the uniqueness of ids, and gives the number of points.
-    fn check(&self, options: &Options<'_>) -> Result<usize> {
+    pub fn check(&self, options: &Options<'_>) -> Result<u64> {
         options.check(&self.fields())?;
-        let count = self.coordinates.len().div_ceil(options.dimensions);
-        // Checking values in bulk is much quicker, and is enough for all but the globe.
-        let small =
-            |piece: &[f64]| piece.iter().fold(true, |small, value| small & (value.abs() < 1e38));
-        let whole = count * options.dimensions == self.coordinates.len();
-        if options.is_geographic() || !whole || !self.coordinates.chunks(1024).all(small) {
-            for (point, row) in self.coordinates.chunks(options.dimensions).zip(0..) {
-                options.space.check_point(options.dimensions, options.scalar, point, Some(row))?;
-            }
-        }
+        let count =
+            options.space.check_points(options.dimensions, options.scalar, self.coordinates)?;
         if let Some(ids) = self.ids.filter(|ids| ids.len() != count) {
             return Err(Error::invalid(format!("{} ids were given for {count} points", ids.len())));
         }
-        match self.columns.iter().find(|column| column.len() != count) {
-            Some(column) => Err(Error::invalid(format!(
-                "column {:?} has {} values for {count} points",
-                column.name(),
-                column.len()
-            ))),
-            None => Ok(count),
-        }
+        let lengths = self.columns.iter().map(|&column| (column, column.len() as u64));
+        check_lengths(lengths, count as u64).map(|()| count as u64)
     }
 
     /// The ids with their rows, in order; `None` if that is the input's order.
@@ -91,9 +91,9 @@ impl Input<'_> {
         }
     }
 
-    /// The working columns, in id order.
+    /// The working columns, in id order, of points that were checked.
     pub fn arrange(&self, options: &Options<'_>) -> Result<(Table, Tags)> {
-        let count = self.check(options)?;
+        let count = self.coordinates.len() / options.dimensions;
         let order = self.id_order()?;
         let tags = Tags::new(options.tree_axes(), self.ids.is_some(), order.is_some());
         let mut table = Table::new(tags.columns(), count);

@@ -2,8 +2,13 @@
 
 use std::io::{self, Write};
 
+use zerocopy::IntoBytes;
+
 use super::grow::{Children, Rule};
-use super::store::{Cell, Store};
+use super::links::sides;
+use super::scratch::Scratch;
+use super::sorter::{Sorted, Sorter, floats};
+use super::store::{Cell, Key, Store};
 use crate::format::boxes::{self, LANES};
 use crate::geometry::Interval;
 use crate::geometry::simd::dispatch;
@@ -18,15 +23,18 @@ impl Rule for KdRule {
     type State = ();
 
     /// Halves the number of subtrees that the cell must become, leaving all but the last full.
-    fn divide(&self, store: &mut dyn Store, cell: &Cell, (): ()) -> io::Result<Children<()>> {
+    fn divide(&self, store: &mut dyn Store, cell: &Cell, (): &mut ()) -> io::Result<Children<()>> {
         let axis = Interval::widest(&cell.extent).filter(|_| cell.len() > self.leaf_size);
         let Some(axis) = axis else { return Ok(Children::new()) };
         let mut span = self.leaf_size;
         while span * (LANES as u64) < cell.len() {
             span *= LANES as u64;
         }
-        let cut = store.select(cell, axis, cell.len().div_ceil(span) / 2 * span)?;
-        Ok(store.split(cell, axis, cut, 2 * self.leaf_size)?.map(|cell| (cell, ())).into())
+        let mut cut = store.select(cell, axis, cell.len().div_ceil(span) / 2 * span)?;
+        Ok(store
+            .split(cell, Key::Axis(axis), &mut cut, 2 * self.leaf_size)?
+            .map(|cell| (cell, ()))
+            .into())
     }
 }
 
@@ -61,32 +69,52 @@ fn for_each_leaf(
     if filled > 0 { visit(&extent) } else { Ok(()) }
 }
 
-/// Writes the records of a tree whose points are in place, and gives their type and origin.
-pub(super) fn write_bounds(
-    store: &mut dyn Store,
-    kernel: Kernel,
-    root: &Cell,
-    shape: &KdShape,
-    out: &mut impl Write,
-) -> io::Result<(Scalar, Vec<f64>)> {
-    let axes = root.extent.len();
-    let mut leaves = Vec::new();
-    for_each_leaf(store, kernel, root, shape.span(0) as usize, |extent| {
-        leaves.extend_from_slice(extent);
-        Ok(())
-    })?;
-    let (scalar, origin) = boxes::choose_frame(&root.extent, &leaves);
-    let mut levels = vec![leaves];
-    for _ in 1..shape.height {
-        let join = |group: &[Interval], axis: usize| {
-            group[axis..].iter().step_by(axes).copied().fold(Interval::EMPTY, Interval::join)
-        };
-        let groups = levels[levels.len() - 1].chunks(LANES * axes);
-        levels
-            .push(groups.flat_map(|group| (0..axes).map(move |axis| join(group, axis))).collect());
+/// The boxes in each record, by its number.
+pub(super) struct Records {
+    records: Sorted,
+    /// The boxes of leaves from all over the tree.
+    pub sample: Vec<Interval>,
+}
+
+impl Records {
+    /// Measures a tree whose points are in place.
+    pub fn measure(
+        store: &mut dyn Store,
+        kernel: Kernel,
+        root: &Cell,
+        shape: &KdShape,
+        scratch: &Scratch,
+    ) -> io::Result<Self> {
+        let (axes, leaves) = (root.extent.len(), shape.count_at(0));
+        let (mut records, mut sample, mut leaf) = (Sorter::new(scratch), Vec::new(), 0_u64);
+        // The children so far of the unfinished node at each height, from 1.
+        let mut open = vec![Vec::new(); shape.height as usize + 1];
+        for_each_leaf(store, kernel, root, shape.span(0) as usize, |extent| {
+            if leaf.is_multiple_of(boxes::sample_step(leaves)) {
+                sample.extend_from_slice(extent);
+            }
+            open[0].extend_from_slice(extent);
+            for height in 1..=shape.height {
+                let (below, above) = open.split_at_mut(height as usize);
+                let children = &mut below[height as usize - 1];
+                if children.len() < LANES * axes && leaf + 1 < leaves {
+                    break;
+                }
+                let ends: Vec<f64> =
+                    children.iter().flat_map(|side| [side.low, side.high]).collect();
+                records.push(shape.record(height, leaf >> (3 * height)), &[ends.as_bytes()])?;
+                above[0].extend(boxes::join(children, axes));
+                children.clear();
+            }
+            leaf += 1;
+            Ok(())
+        })?;
+        Ok(Self { records: records.finish()?, sample })
     }
-    for group in levels.iter().rev().flat_map(|level| level.chunks(LANES * axes)) {
-        boxes::write(group, scalar, &origin, out)?;
+
+    pub fn write(&self, scalar: Scalar, origin: &[f64], out: &mut impl Write) -> io::Result<()> {
+        self.records.for_each(|_, record| {
+            boxes::write(&sides(&floats(record).collect::<Vec<_>>()), scalar, origin, out)
+        })
     }
-    Ok((scalar, origin))
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::select::Selector;
-use super::store::{Cell, Cut, PIECE, Store, Visit};
+use super::store::{Cell, Cut, Key, PIECE, Store, Visit};
 use crate::Kernel;
 use crate::geometry::Interval;
 use crate::geometry::simd::{dispatch, pick};
@@ -22,6 +22,11 @@ pub(super) struct Table {
 impl Table {
     pub fn new(columns: usize, count: usize) -> Self {
         Self { columns: (0..columns).map(|_| vec![0.0; count]).collect(), spare: vec![0.0; count] }
+    }
+
+    /// The memory that splitting takes: the columns, the spare one, and at worst one more to select.
+    pub fn bytes_per_point(columns: usize) -> u64 {
+        8 * (columns as u64 + 2)
     }
 
     pub fn len(&self) -> u64 {
@@ -48,14 +53,15 @@ impl Table {
         &self.columns[column]
     }
 
-    /// The table as the points from position `first` on.
-    pub fn view(&mut self, kernel: Kernel, first: u64) -> Memory<'_> {
-        Memory::new(
-            kernel,
-            first,
-            self.columns.iter_mut().map(Vec::as_mut_slice).collect(),
-            &mut self.spare,
-        )
+    pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.columns.iter_mut().map(Vec::as_mut_slice)
+    }
+
+    /// The start of the table, as the points at these positions.
+    pub fn view(&mut self, kernel: Kernel, positions: Range<u64>) -> Memory<'_> {
+        let count = (positions.end - positions.start) as usize;
+        let columns = self.columns.iter_mut().map(|column| &mut column[..count]).collect();
+        Memory::new(kernel, positions.start, columns, &mut self.spare[..count])
     }
 }
 
@@ -137,16 +143,6 @@ impl<'a> Memory<'a> {
         (positions.start - self.first) as usize..(positions.end - self.first) as usize
     }
 
-    /// All of this stretch, as a cell in `axes` dimensions.
-    pub fn cell(&self, axes: usize) -> Cell {
-        let side =
-            |values: &&mut [f64]| dispatch!(self.kernel, simd => Interval::around(simd, values));
-        Cell {
-            positions: self.first..self.first + self.spare.len() as u64,
-            extent: self.columns[..axes].iter().map(side).collect(),
-        }
-    }
-
     /// One stretch for each of some ranges, which ascend and do not overlap.
     pub fn divide(&mut self, ranges: impl Iterator<Item = Range<u64>>) -> Vec<Memory<'_>> {
         let mut rest: Vec<&mut [f64]> =
@@ -196,15 +192,27 @@ impl Store for Memory<'_> {
     fn split(
         &mut self,
         cell: &Cell,
-        axis: usize,
-        mut cut: Cut,
+        key: Key<'_>,
+        cut: &mut Cut,
         measured_above: u64,
     ) -> io::Result<[Cell; 2]> {
         let range = self.range(&cell.positions);
         let mut halves = [cell.clone(), cell.clone()];
         let mut front = 0;
+        let keys = match key {
+            Key::Axis(axis) => &self.columns[axis][range.clone()],
+            Key::Computed(compute) => {
+                let keys = &mut self.spare[..range.len()];
+                for (keys, start) in keys.chunks_mut(PIECE).zip(range.clone().step_by(PIECE)) {
+                    let axes = self.columns[..cell.extent.len()].iter();
+                    let piece = axes.map(|values| &values[start..start + keys.len()]);
+                    compute(&piece.collect::<SmallVec<[_; 8]>>(), keys);
+                }
+                keys
+            }
+        };
+        dispatch!(self.kernel, simd => choose_sides(simd, keys, cut, &mut self.sides));
         dispatch!(self.kernel, simd => {
-            choose_sides(simd, &self.columns[axis][range.clone()], &mut cut, &mut self.sides);
             for (column, values) in self.columns.iter_mut().enumerate() {
                 let values = &mut values[range.clone()];
                 front = deal(simd, values, &self.sides, self.spare);

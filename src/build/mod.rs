@@ -1,28 +1,42 @@
 //! Writing an index.
 //!
 //! Points are put in id order and then only ever split stably, by rules that depend on the data
-//! alone. So each leaf ends in id order, and the bytes do not depend on the number of threads.
+//! alone. So each leaf ends in id order, and the bytes depend on neither the threads nor the memory.
 
 mod assemble;
 mod attributes;
+mod ball;
+mod disk;
 mod grow;
 mod ids;
 mod input;
 mod kd;
+mod links;
 mod memory;
+mod moments;
 mod options;
+mod scratch;
 mod select;
+mod sorter;
+mod spill;
 mod store;
 mod stream;
+mod target;
+#[cfg(test)]
+mod tests;
+mod trie;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use options::Options;
 pub use stream::Stream;
 
+use self::assemble::Assembly;
 use self::input::Input;
-use crate::format::atomic;
-use crate::{Column, Field, Kernel, Progress, Result, Scalar, Space};
+use self::options::Options;
+use self::spill::Spill;
+use self::target::Target;
+use crate::format::atomic::Replacement;
+use crate::{Column, Field, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
 ///
@@ -95,9 +109,63 @@ impl<'a> Builder<'a> {
         self
     }
 
-    /// The most points in a leaf. The default, 32, is the fastest for most data.
+    /// The kind of tree. The default is [`TreeKind::Kd`].
+    pub fn tree(mut self, tree: TreeKind) -> Self {
+        self.options.tree = tree;
+        self
+    }
+
+    /// The most points in a leaf. The default, 32 or for a trie 96, is the fastest for most data.
     pub fn leaf_size(mut self, points: usize) -> Self {
-        self.options.leaf_size = points;
+        self.options.leaf_size = Some(points);
+        self
+    }
+
+    /// The radix of a trie's digits, from 2 to 16. The default, 2, is the fastest.
+    pub fn radix(mut self, radix: u32) -> Self {
+        self.options.radix = Some(radix);
+        self
+    }
+
+    /// The digits of each coordinate in a trie's keys. Points that agree in all of them share a
+    /// leaf. The default is the most there can be: 52 binary digits, or 15 decimal.
+    pub fn digits(mut self, digits: u32) -> Self {
+        self.options.digits = Some(digits);
+        self
+    }
+
+    /// How a ball tree divides a node. The default is [`Split::Pca`].
+    pub fn split(mut self, split: Split) -> Self {
+        self.options.split = Some(split);
+        self
+    }
+
+    /// How much [`Split::Pca`] cares that a cut is central, beside that it is balanced. The default
+    /// is 0.5.
+    pub fn alpha(mut self, alpha: f64) -> Self {
+        self.options.alpha = Some(alpha);
+        self
+    }
+
+    /// The candidate cuts that [`Split::Pca`] weighs at each node. The default is 31.
+    pub fn cuts(mut self, cuts: usize) -> Self {
+        self.options.cuts = Some(cuts);
+        self
+    }
+
+    /// The bytes of memory that the build may use, besides the caller's own slices and a few
+    /// megabytes of buffers. Past that it works in temporary files, and writes the same index.
+    ///
+    /// The default is half of the memory that is available, within any container's limit.
+    pub fn memory(mut self, bytes: u64) -> Self {
+        self.options.memory = Some(bytes);
+        self
+    }
+
+    /// Where temporary files go. The default is beside the index or, for one that is built in
+    /// memory, the system's temporary directory.
+    pub fn temp_dir(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.options.temp_dir = Some(directory.into());
         self
     }
 
@@ -113,12 +181,22 @@ impl<'a> Builder<'a> {
         self
     }
 
-    /// Takes the points one at a time instead, each with a value for each of `columns`.
+    /// Takes the points one at a time instead, each with a value for each of `columns`, for an
+    /// index at `path`.
+    ///
+    /// # Errors
+    /// [`Invalid`](crate::Error::Invalid) for a bad option, or if points were already given;
+    /// [`Io`](crate::Error::Io) if no file can be created there.
+    pub fn stream(self, path: impl AsRef<Path>, columns: &[Field]) -> Result<Stream<'a>> {
+        Stream::new(self, columns, || Replacement::begin(path.as_ref()).map(Target::File))
+    }
+
+    /// As [`Builder::stream`], for an index that is kept in memory.
     ///
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) for a bad option, or if points were already given.
-    pub fn stream(self, columns: &[Field]) -> Result<Stream<'a>> {
-        Stream::new(self, columns)
+    pub fn stream_to_memory(self, columns: &[Field]) -> Result<Stream<'a>> {
+        Stream::new(self, columns, || Ok(Target::Memory(Vec::new())))
     }
 
     /// Writes the index to a file, replacing any that is there.
@@ -132,8 +210,7 @@ impl<'a> Builder<'a> {
     /// [`RepeatedId`](crate::Error::RepeatedId), each naming the row;
     /// [`Invalid`](crate::Error::Invalid) for a bad option; or [`Io`](crate::Error::Io).
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        atomic::replace(path, |file| assemble::build(&self.options, &self.input, file, path))
+        self.build(|| Replacement::begin(path.as_ref()).map(Target::File)).map(drop)
     }
 
     /// The bytes that [`Builder::write`] would write, for [`Index::from_bytes`](crate::Index::from_bytes).
@@ -141,8 +218,24 @@ impl<'a> Builder<'a> {
     /// # Errors
     /// As for [`Builder::write`].
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        assemble::build(&self.options, &self.input, &mut bytes, Path::new("memory"))?;
-        Ok(bytes)
+        self.build(|| Ok(Target::Memory(Vec::new())))
+    }
+
+    fn build(&self, target: impl FnOnce() -> Result<Target>) -> Result<Vec<u8>> {
+        let Self { options, input } = self;
+        let (count, fields, mut target) = (input.check(options)?, input.fields(), target()?);
+        let scratch = target.scratch(options);
+        let assembly = Assembly::new(options, &scratch, &fields, target.sink());
+        let largest = input.columns.iter().map(|column| column.bytes()).max().unwrap_or(0);
+        let built = if options.fits(&scratch, count, largest) {
+            assembly.held(input)
+        } else {
+            Spill::new(options, &scratch).and_then(|mut spill| {
+                spill.take(options, input)?;
+                assembly.spilled(spill)
+            })
+        };
+        built.map_err(|error| target.blame(error))?;
+        Ok(target.commit()?.1)
     }
 }

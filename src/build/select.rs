@@ -18,7 +18,7 @@ pub(super) struct Selector {
 /// The cut after the `count` least of `candidates`, which it reorders.
 pub(super) fn cut_among(candidates: &mut [f64], count: usize) -> Cut {
     let (before, &mut at, _) = candidates.select_nth_unstable_by(count, f64::total_cmp);
-    Cut { at, ties: before.iter().filter(|&&value| value == at).count() as u64 }
+    Cut { at, ties: before.iter().filter(|&&value| value == at).count() as u64, first: None }
 }
 
 impl Selector {

@@ -1,65 +1,103 @@
-//! Taking points one at a time.
-
-use std::path::Path;
+//! Taking points one at a time, and passing them to the disk once they outgrow the budget.
 
 use super::Builder;
-use super::input::Input;
+use super::assemble::Assembly;
+use super::input::{Input, check_lengths};
 use super::options::Options;
+use super::scratch::Scratch;
+use super::spill::Spill;
+use super::target::Target;
 use crate::limits::MAX_POINTS;
-use crate::{Column, Error, Field, Result, Value};
+use crate::{Column, Error, Field, Index, Result, Value};
 
-/// A build that is given its points one at a time, from [`Builder::stream`].
+/// Once a stream has spilled, it holds at most this many bytes at a time.
+const HELD: u64 = 1 << 20;
+
+/// A build that is given its points one at a time, from [`Builder::stream`]. It keeps to the
+/// [memory budget](Builder::memory) however many there are.
 ///
 /// ```
-/// use nearfile::{Builder, ColumnType, Field, Index};
+/// use nearfile::{Builder, ColumnType, Field};
 ///
-/// let mut stream = Builder::new(2).stream(&[Field::new("label", ColumnType::Text)])?;
+/// # let directory = tempfile::tempdir().unwrap();
+/// # let path = directory.path().join("labels.near");
+/// let mut stream = Builder::new(2).stream(&path, &[Field::new("label", ColumnType::Text)])?;
 /// stream.push_row(7, &[1.0, 2.0], &["seven".into()])?;
 /// stream.push_row(9, &[3.0, 4.0], &["nine".into()])?;
-/// let index = Index::from_bytes(stream.into_bytes()?)?;
+/// let index = stream.finish()?;
 /// assert_eq!(index.knn(&[3.0, 3.0], 1)?[0].id, 9);
 /// # Ok::<(), nearfile::Error>(())
 /// ```
+#[must_use = "a stream writes nothing until it is finished"]
 pub struct Stream<'a> {
     options: Options<'a>,
+    target: Target,
+    scratch: Scratch,
     rows: u64,
+    /// What has not been spilled.
     coordinates: Vec<f64>,
-    /// `None` for as long as each id has been its row.
-    ids: Option<Vec<u64>>,
+    /// Empty for as long as each id has been its row.
+    ids: Vec<u64>,
     columns: Vec<Column>,
+    column_bytes: u64,
+    /// The values that each column has been given in all.
+    lengths: Vec<u64>,
+    /// The columns that come with each row.
+    declared: usize,
+    spill: Option<Spill>,
+    /// Whether writing has failed, which may have lost points.
+    broken: bool,
 }
 
 impl<'a> Stream<'a> {
-    pub(super) fn new(Builder { options, input }: Builder<'a>, columns: &[Field]) -> Result<Self> {
+    pub(super) fn new(
+        Builder { options, input }: Builder<'a>,
+        columns: &[Field],
+        target: impl FnOnce() -> Result<Target>,
+    ) -> Result<Self> {
         options.check(columns)?;
         if !input.coordinates.is_empty() || input.ids.is_some() || !input.columns.is_empty() {
             return Err(Error::invalid(
                 "a builder that has been given points, ids or columns cannot also stream",
             ));
         }
-        let columns = columns.iter().map(|field| Column::new(&field.name, field.kind)).collect();
-        Ok(Self { options, rows: 0, coordinates: Vec::new(), ids: None, columns })
+        let target = target()?;
+        Ok(Self {
+            scratch: target.scratch(&options),
+            options,
+            target,
+            rows: 0,
+            coordinates: Vec::new(),
+            ids: Vec::new(),
+            columns: columns.iter().map(|field| Column::new(&field.name, field.kind)).collect(),
+            column_bytes: 0,
+            lengths: vec![0; columns.len()],
+            declared: columns.len(),
+            spill: None,
+            broken: false,
+        })
     }
 
     /// Adds a point that has no attributes. Its id is the number of points before it.
     ///
     /// # Errors
     /// As for [`Stream::push_row`].
+    #[inline]
     pub fn push(&mut self, point: &[f64]) -> Result<()> {
         self.push_row(self.rows, point, &[])
     }
 
-    /// Adds a point with its id and a value for each column.
+    /// Adds a point with its id and a value for each of the columns that the stream began with.
     ///
     /// # Errors
     /// [`Error::WrongDimension`], [`Error::BadCoordinate`], [`Error::WrongType`], or
     /// [`Error::Invalid`] for the wrong number of values. The point is then left out, and the
-    /// stream may go on. A repeated id is found only when the index is written.
+    /// stream may go on; after [`Error::Io`] it may not. A repeated id is found only at the end.
     pub fn push_row(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<()> {
         let Options { space, dimensions, scalar, .. } = &self.options;
         space.check_point(*dimensions, *scalar, point, Some(self.rows))?;
-        if values.len() != self.columns.len() {
-            let (row, found, expected) = (self.rows, values.len(), self.columns.len());
+        if values.len() != self.declared {
+            let (row, found, expected) = (self.rows, values.len(), self.declared);
             return Err(Error::invalid(format!(
                 "row {row} has {found} values for {expected} columns"
             )));
@@ -68,37 +106,119 @@ impl<'a> Stream<'a> {
             return Err(Error::invalid("there are too many points; the limit is 2^48"));
         }
         self.columns.iter().zip(values).try_for_each(|(column, &value)| column.check(value))?;
-        self.columns.iter_mut().zip(values).try_for_each(|(column, &value)| column.push(value))?;
-        self.coordinates.extend_from_slice(point);
-        if id != self.rows || self.ids.is_some() {
-            self.ids.get_or_insert_with(|| (0..self.rows).collect()).push(id);
+        for (number, &value) in values.iter().enumerate() {
+            self.push_value(number, value)?;
         }
+        if id != self.rows || !self.ids.is_empty() {
+            let held = (self.coordinates.len() / point.len()) as u64;
+            self.ids.extend(self.rows - held + self.ids.len() as u64..self.rows);
+            self.ids.push(id);
+        }
+        self.coordinates.extend_from_slice(point);
         self.rows += 1;
+        if values.is_empty() && !self.rows.is_multiple_of(256) {
+            Ok(())
+        } else {
+            self.keep_to_budget()
+        }
+    }
+
+    /// Appends values to a column that is given apart from the points, such as one whose type is
+    /// known only once they have all been read. The first call with a name adds that column. By
+    /// the end it must have one value for each point.
+    ///
+    /// # Errors
+    /// [`Error::WrongType`] if the column's type has changed, [`Error::Invalid`] if it is one that
+    /// the stream began with or is one too many, or [`Error::Io`].
+    pub fn extend_column(&mut self, values: &Column) -> Result<()> {
+        let mut later = self.columns[self.declared..].iter();
+        let number = match later.position(|column| column.name() == values.name()) {
+            Some(number) => self.declared + number,
+            None => {
+                let mut fields = self.input().fields();
+                fields.push(Field::new(values.name(), values.kind()));
+                self.options.check(&fields)?;
+                self.columns.push(Column::new(values.name(), values.kind()));
+                self.lengths.push(0);
+                self.columns.len() - 1
+            }
+        };
+        values.values().try_for_each(|value| self.columns[number].check(value))?;
+        values.values().try_for_each(|value| self.push_value(number, value))?;
+        self.keep_to_budget()
+    }
+
+    #[inline]
+    fn push_value(&mut self, number: usize, value: Value<'_>) -> Result<()> {
+        let column = &mut self.columns[number];
+        let before = column.bytes();
+        column.push(value)?;
+        self.column_bytes += column.bytes() - before;
+        self.lengths[number] += 1;
         Ok(())
     }
 
-    fn builder(&self) -> Builder<'_> {
-        let input = Input {
+    fn input(&self) -> Input<'_> {
+        Input {
             coordinates: &self.coordinates,
-            ids: self.ids.as_deref(),
+            ids: Some(&self.ids[..]).filter(|ids| !ids.is_empty()),
             columns: self.columns.iter().collect(),
+        }
+    }
+
+    fn keep_to_budget(&mut self) -> Result<()> {
+        let held = 8 * (self.coordinates.len() + self.ids.len()) as u64 + self.column_bytes;
+        let fits = match self.spill {
+            Some(_) => held < HELD,
+            // A column is copied once, to put it in tree order.
+            None => self.options.fits(&self.scratch, self.rows, held + self.column_bytes),
         };
-        Builder { options: self.options.clone(), input }
+        if fits { Ok(()) } else { self.pass_on() }
     }
 
-    /// Writes the index, as [`Builder::write`] does.
-    ///
-    /// # Errors
-    /// [`Error::RepeatedId`] or [`Error::Io`].
-    pub fn write(self, path: impl AsRef<Path>) -> Result<()> {
-        self.builder().write(path)
+    fn check_whole(&self) -> Result<()> {
+        match self.broken {
+            true => Err(Error::invalid("the stream cannot go on after a failed write")),
+            false => Ok(()),
+        }
     }
 
-    /// The bytes that [`Stream::write`] would write.
+    /// Spills all that is held.
+    fn pass_on(&mut self) -> Result<()> {
+        self.check_whole()?;
+        self.broken = true;
+        let spill = self.spill.take().map_or_else(|| Spill::new(&self.options, &self.scratch), Ok);
+        let mut spill = spill.map_err(|error| self.target.blame(error))?;
+        spill.take(&self.options, &self.input()).map_err(|error| self.target.blame(error))?;
+        (self.coordinates, self.ids, self.column_bytes) = Default::default();
+        self.columns.iter_mut().for_each(Column::clear);
+        (self.spill, self.broken) = (Some(spill), false);
+        Ok(())
+    }
+
+    /// Writes the index, as [`Builder::write`] does, and opens it.
     ///
     /// # Errors
-    /// As for [`Stream::write`].
-    pub fn into_bytes(self) -> Result<Vec<u8>> {
-        self.builder().to_bytes()
+    /// [`Error::RepeatedId`], [`Error::Invalid`] for a column of the wrong length, or [`Error::Io`].
+    pub fn finish(mut self) -> Result<Index> {
+        self.check_whole()?;
+        check_lengths(self.columns.iter().zip(self.lengths.iter().copied()), self.rows)?;
+        self.keep_to_budget()?;
+        if self.spill.is_some() {
+            self.pass_on()?;
+        }
+        let mut target = std::mem::replace(&mut self.target, Target::Memory(Vec::new()));
+        let (spill, input) = (self.spill.take(), self.input());
+        let fields = input.fields();
+        let assembly = Assembly::new(&self.options, &self.scratch, &fields, target.sink());
+        let built = match spill {
+            Some(spill) => assembly.spilled(spill),
+            None => assembly.held(&input),
+        };
+        built.map_err(|error| target.blame(error))?;
+        match target.commit()? {
+            (Some(path), _) => Index::open(path),
+            (None, bytes) => Index::from_bytes(bytes),
+        }
     }
 }

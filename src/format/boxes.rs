@@ -9,8 +9,9 @@ use std::io::{self, Write};
 
 use zerocopy::IntoBytes;
 
+use super::points::value_at;
 use crate::Scalar;
-use crate::geometry::Interval;
+use crate::geometry::{Extent, Interval};
 
 pub(crate) const LANES: usize = 8;
 
@@ -22,6 +23,23 @@ pub(crate) const fn record_length(axes: usize, scalar_size: usize) -> usize {
 #[inline(always)]
 pub(crate) fn is_uniform(record: &[u8]) -> bool {
     record[0] & 1 == 1
+}
+
+/// The box in one lane of a record.
+#[inline]
+pub(crate) fn read(record: &[u8], scalar: Scalar, origin: &[f64], lane: usize) -> Extent {
+    let side = |(axis, origin): (usize, &f64)| {
+        let end = |row: usize| origin + value_at(record, scalar, row * LANES + lane);
+        Interval { low: end(2 * axis), high: end(2 * axis + 1) }
+    };
+    origin.iter().enumerate().map(side).collect()
+}
+
+/// The box around some that lie one after another.
+pub(crate) fn join(boxes: &[Interval], axes: usize) -> impl Iterator<Item = Interval> {
+    (0..axes).map(move |axis| {
+        boxes[axis..].iter().step_by(axes).copied().fold(Interval::EMPTY, Interval::join)
+    })
 }
 
 /// The largest `f32` offset that, added exactly to `origin`, is at most `value`.
@@ -74,12 +92,16 @@ pub(crate) fn write(
     Ok(())
 }
 
+/// One leaf in this many is shown to [`choose_frame`].
+pub(crate) fn sample_step(leaves: u64) -> u64 {
+    leaves / 2048 + 1
+}
+
 /// Chooses the type and origin of a file's records from the box of all its points and the boxes of
-/// its leaves. `f32` about the median is smaller and faster, unless it would blur the leaves.
+/// some leaves. `f32` about the median is smaller and faster, unless it would blur the leaves.
 pub(crate) fn choose_frame(extent: &[Interval], leaves: &[Interval]) -> (Scalar, Vec<f64>) {
     let axes = extent.len();
-    let sample: Vec<&[Interval]> =
-        leaves.chunks(axes).step_by(leaves.len() / axes / 2048 + 1).collect();
+    let sample: Vec<&[Interval]> = leaves.chunks(axes).collect();
     let median = |axis: usize| {
         let mut lows: Vec<f64> = sample.iter().map(|leaf| leaf[axis].low).collect();
         lows.sort_unstable_by(f64::total_cmp);

@@ -1,57 +1,22 @@
 //! An open file, whose pages are checked the first time they are read.
 
-use std::fs::File;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LE};
-use memmap2::Mmap;
 
-use super::header::{Header, Placement, SectionKind};
+use super::Bytes;
+use super::header::{Header, KINDS, Placement, SectionKind};
 use super::pages::{PAGE, entry_of, seal};
 use crate::error::{Checked, Fault};
 use crate::geometry::simd::prefetch;
 use crate::{Error, Result};
 
-/// The bytes of a whole file, wherever they are.
-pub(crate) enum Bytes {
-    Mapped(Mmap),
-    Held(Box<dyn AsRef<[u8]> + Send + Sync>),
-}
-
-impl Bytes {
-    pub fn map(path: &Path) -> Result<Self> {
-        // Opening a named pipe would wait for a writer, so look before opening.
-        let kind = path.metadata().map_err(Error::io("open", path))?.file_type();
-        if !kind.is_file() {
-            let found =
-                if kind.is_dir() { "it is a directory" } else { "it is not a regular file" };
-            return Err(Error::NotAnIndex { found });
-        }
-        let file = File::open(path).map_err(Error::io("open", path))?;
-        // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in
-        // place. No mapping can guard against another program that rewrites or truncates the file;
-        // `Index::open` documents that and the way round it.
-        #[allow(unsafe_code)]
-        let map = unsafe { Mmap::map(&file) }.map_err(Error::io("map", path))?;
-        Ok(Self::Mapped(map))
-    }
-
-    #[inline(always)]
-    pub fn get(&self) -> &[u8] {
-        match self {
-            Self::Mapped(map) => map,
-            Self::Held(bytes) => (**bytes).as_ref(),
-        }
-    }
-}
-
 pub(crate) struct IndexFile {
     pub header: Header,
     pub bytes: Arc<Bytes>,
     /// The known sections by code; one that is absent is empty.
-    places: [Placement; SectionKind::Checksums as usize + 1],
+    places: [Placement; KINDS + 1],
     /// One bit a page, set once its checksum has matched.
     checked: Box<[AtomicU64]>,
 }

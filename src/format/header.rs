@@ -2,37 +2,18 @@
 //!
 //! A [`Header`] that was decoded has sections that tile the file, and counts within the limits.
 
-use std::fmt;
-
 use byteorder::{ByteOrder, LE};
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use super::pages::{PAGE, checksum_pages};
-use crate::limits::{MAX_COLUMNS, MAX_DIMENSIONS, MAX_LEAF_SIZE, MAX_POINTS};
-use crate::{Error, Result, Scalar};
+use crate::limits::{MAX_COLUMNS, MAX_DIMENSIONS, MAX_LEAF_SIZE, MAX_POINTS, MAX_RADIX};
+use crate::{Error, Result, Scalar, Split, TreeKind};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89NEAR\r\n\x1a";
 pub(crate) const VERSION: u32 = 1;
 const MAX_SECTIONS: usize = 160;
 const REQUIRED: u32 = 1;
-
-/// The kind of tree in an index.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TreeKind {
-    /// The revised k-d tree of Chen et al.
-    #[default]
-    Kd,
-}
-
-impl fmt::Display for TreeKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Kd => "kd",
-        })
-    }
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum SpaceKind {
@@ -44,7 +25,8 @@ pub(crate) enum SpaceKind {
 
 // A code in the file is a position in one of these lists, counted from 1.
 const SCALARS: [Scalar; 2] = [Scalar::F32, Scalar::F64];
-const TREES: [TreeKind; 1] = [TreeKind::Kd];
+const TREES: [TreeKind; 3] = [TreeKind::Kd, TreeKind::Trie, TreeKind::Ball];
+const SPLITS: [Split; 3] = [Split::Pca, Split::Farthest, Split::Midpoint];
 const SPACES: [SpaceKind; 3] = [SpaceKind::Flat, SpaceKind::Geographic, SpaceKind::Periodic];
 
 pub(super) fn code_of<T: PartialEq>(list: &[T], item: &T) -> u8 {
@@ -69,9 +51,13 @@ pub(crate) enum SectionKind {
     Columns,
     Names,
     Checksums,
+    Nodes,
 }
 
-const SECTION_NAMES: [&str; SectionKind::Checksums as usize] = [
+/// The greatest code of a known section.
+pub(super) const KINDS: usize = SectionKind::Nodes as usize;
+
+const SECTION_NAMES: [&str; KINDS] = [
     "points",
     "ids",
     "bounds",
@@ -82,6 +68,7 @@ const SECTION_NAMES: [&str; SectionKind::Checksums as usize] = [
     "columns",
     "names",
     "checksums",
+    "nodes",
 ];
 
 /// A row of the section table.
@@ -133,7 +120,10 @@ struct RawHeader {
     bound_scalar: u8,
     id_block_shift: u8,
     sections: u8,
-    reserved: [u8; 178],
+    radix: u8,
+    digits: u8,
+    split: u8,
+    reserved: [u8; 175],
     table: [RawPlacement; MAX_SECTIONS],
 }
 
@@ -158,8 +148,19 @@ pub(crate) struct Header {
     pub space: SpaceKind,
     pub bound_scalar: Scalar,
     pub id_block_shift: u32,
+    /// Of a trie's keys; otherwise zero.
+    pub radix: u32,
+    pub digits: u32,
+    /// The rule that made a ball tree, if this release knows it.
+    pub split: Option<Split>,
     /// Every section, in file order.
     pub sections: Vec<Placement>,
+}
+
+/// The most digits that a trie may give an axis: with more, an `f64` could not tell neighbouring
+/// cells apart.
+pub(crate) fn most_digits(radix: u32) -> u32 {
+    (1_u64 << 52).ilog(u64::from(radix))
 }
 
 /// The checksum of a header page, which leaves out its own field.
@@ -213,6 +214,9 @@ impl Header {
             bound_scalar: code_of(&SCALARS, &self.bound_scalar),
             id_block_shift: self.id_block_shift as u8,
             sections: self.sections.len() as u8,
+            radix: self.radix as u8,
+            digits: self.digits as u8,
+            split: self.split.map_or(0, |split| code_of(&SPLITS, &split)),
             ..RawHeader::new_zeroed()
         };
         for (row, section) in raw.table.iter_mut().zip(&self.sections) {
@@ -246,9 +250,13 @@ impl Header {
             space: from_code(&SPACES, raw.space, "space")?,
             bound_scalar: from_code(&SCALARS, raw.bound_scalar, "scalar type")?,
             id_block_shift: raw.id_block_shift.into(),
+            radix: raw.radix.into(),
+            digits: raw.digits.into(),
+            split: from_code(&SPLITS, raw.split, "split rule").ok(),
             sections: section_table(raw)?,
         };
         let sizes = 1..=MAX_LEAF_SIZE as u32;
+        let is_trie = header.tree == TreeKind::Trie;
         let fields = [
             ("points", header.points <= MAX_POINTS),
             ("nodes", header.nodes <= 4 * MAX_POINTS),
@@ -258,6 +266,8 @@ impl Header {
             ("dimensions", (1..=MAX_DIMENSIONS).contains(&header.dimensions)),
             ("dimensions", header.space != SpaceKind::Geographic || header.dimensions == 2),
             ("columns", header.columns <= MAX_COLUMNS),
+            ("radix", !is_trie || (2..=MAX_RADIX).contains(&header.radix)),
+            ("digits", !is_trie || (1..=most_digits(header.radix.max(2))).contains(&header.digits)),
             ("id block shift", header.id_block_shift <= 16),
         ];
         match fields.iter().find(|(_, valid)| !valid) {
@@ -304,7 +314,7 @@ fn section_table(raw: &RawHeader) -> Result<Vec<Placement>> {
     for row in rows {
         let section =
             Placement { code: row.code.get(), offset: row.offset.get(), length: row.length.get() };
-        if (1..=SectionKind::Checksums as u32).contains(&section.code) {
+        if (1..=KINDS as u32).contains(&section.code) {
             if seen & 1 << section.code != 0 {
                 return Err(malformed(format!("section {} is listed twice", section.name())));
             }

@@ -4,6 +4,8 @@
 //! a *fence*. A lookup scans a block rather than reading a position outright, which keeps ids and
 //! index together near four bytes a point.
 
+use std::ops::RangeInclusive;
+
 use super::packed::{Packed, length_of, width_for};
 use super::{Header, IndexFile, SectionKind};
 use crate::error::Checked;
@@ -56,6 +58,65 @@ pub(crate) fn blocks(file: &IndexFile) -> Packed<'_> {
     Packed::new(file.section(SectionKind::IdBlocks), 0, block_width(&file.header))
 }
 
+/// The last fence that is not above `id`, or else the first. There is at least one point.
+fn fence_before(file: &IndexFile, id: u64) -> Checked<u64> {
+    let (fences, wanted) = (fences(file), id.saturating_sub(file.header.least_id));
+    let (mut fence, mut end) = (0, file.header.points.div_ceil(FENCE_STEP));
+    while end - fence > 1 {
+        let middle = fence + (end - fence) / 2;
+        *(if fences.get(middle)? <= wanted { &mut fence } else { &mut end }) = middle;
+    }
+    Ok(fence)
+}
+
+/// An id, not below `first`, such that about `count` lie from one to the other. If there are not
+/// that many, it is the greatest possible.
+pub(crate) fn about_after(file: &IndexFile, first: u64, count: u64) -> Checked<u64> {
+    if count >= file.header.points {
+        return Ok(u64::MAX);
+    }
+    let fence = fence_before(file, first)? + (count / FENCE_STEP).max(1);
+    if fence * FENCE_STEP >= file.header.points {
+        return Ok(u64::MAX);
+    }
+    match fences(file).get(fence)?.checked_add(file.header.least_id) {
+        Some(next) if next > first => Ok(next - 1),
+        _ => Err(file.section(SectionKind::IdFences).malformed(0, "the fences are out of order")),
+    }
+}
+
+/// Shows `visit` the position and id of each point whose id is in a range, by position.
+pub(crate) fn for_each_between(
+    file: &IndexFile,
+    range: RangeInclusive<u64>,
+    mut visit: impl FnMut(u64, u64) -> Checked<()>,
+) -> Checked<()> {
+    let (points, shift) = (file.header.points, file.header.id_block_shift);
+    if points == 0 {
+        return Ok(());
+    }
+    let first = fence_before(file, *range.start())? * FENCE_STEP;
+    let end = points.min((fence_before(file, *range.end())? + 1) * FENCE_STEP);
+    let (ids, all) = (Ids::of(file), points.div_ceil(1 << shift));
+    let mut scan = |block: u64| {
+        let start = block << shift;
+        let count = (points - start).min(1 << shift) as usize;
+        let run = ids.packed.run(start, count)?;
+        let found = (0..count).map(|at| (start + at as u64, run.get(at).wrapping_add(ids.least)));
+        found
+            .filter(|(_, id)| range.contains(id))
+            .try_for_each(|(position, id)| visit(position, id))
+    };
+    if end.saturating_sub(first) >= all {
+        return (0..all).try_for_each(scan);
+    }
+    let mut listed: Vec<u64> =
+        (first..end).map(|rank| blocks(file).get(rank)).collect::<Checked<_>>()?;
+    listed.sort_unstable();
+    listed.dedup();
+    listed.into_iter().filter(|&block| block < all).try_for_each(&mut scan)
+}
+
 /// The position of the point with this id.
 pub(crate) fn position_of(file: &IndexFile, id: u64) -> Checked<Option<u64>> {
     let header = &file.header;
@@ -63,12 +124,7 @@ pub(crate) fn position_of(file: &IndexFile, id: u64) -> Checked<Option<u64>> {
         return Ok(None);
     }
     let wanted = id - header.least_id;
-    let fences = fences(file);
-    let (mut fence, mut end) = (0, header.points.div_ceil(FENCE_STEP));
-    while end - fence > 1 {
-        let middle = fence + (end - fence) / 2;
-        *(if fences.get(middle)? <= wanted { &mut fence } else { &mut end }) = middle;
-    }
+    let (fences, fence) = (fences(file), fence_before(file, id)?);
 
     // Where ids are consecutive, the last rank that could hold this one does.
     let first = fence * FENCE_STEP;

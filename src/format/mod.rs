@@ -4,23 +4,31 @@
 //! comes through [`Section::read`], which checks the range and the checksums of its pages.
 
 pub(crate) mod atomic;
+pub(crate) mod balls;
 pub(crate) mod boxes;
+mod bytes;
 pub(crate) mod columns;
 mod file;
 mod frame;
 mod header;
 pub(crate) mod ids;
+mod kinds;
+pub(crate) mod nodes;
 pub(crate) mod packed;
 mod pages;
 pub(crate) mod points;
 pub(crate) mod schema;
 pub(crate) mod summaries;
+pub(crate) mod system;
 
-pub(crate) use file::{Bytes, IndexFile, Section};
+pub(crate) use bytes::{Access, Bytes, Reading};
+pub(crate) use file::{IndexFile, Section};
 pub(crate) use frame::Frame;
-pub use header::TreeKind;
-pub(crate) use header::{Header, SectionKind, SpaceKind, VERSION};
-pub(crate) use pages::{PAGE, PageWriter, Sink};
+#[cfg(test)]
+pub(crate) use header::Placement;
+pub(crate) use header::{Header, SectionKind, SpaceKind, VERSION, most_digits};
+pub use kinds::{Split, TreeKind};
+pub(crate) use pages::{CHECKSUMS_PER_PAGE, PAGE, PageWriter, Sink};
 pub use schema::{Field, Schema};
 
 #[cfg(target_endian = "big")]

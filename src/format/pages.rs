@@ -10,18 +10,19 @@ use byteorder::{ByteOrder, LE};
 use zerocopy::IntoBytes;
 
 use super::header::{Header, Placement, SectionKind};
+use super::system;
 
 pub(crate) const PAGE: usize = 4096;
-const ENTRIES: u64 = PAGE as u64 / 4 - 1;
+pub(crate) const CHECKSUMS_PER_PAGE: u64 = PAGE as u64 / 4 - 1;
 
 /// The pages of a checksum table that begins at page `first`.
 pub(super) fn checksum_pages(first: u64) -> u64 {
-    first.div_ceil(ENTRIES)
+    first.div_ceil(CHECKSUMS_PER_PAGE)
 }
 
 /// Where a table that begins at page `table` holds the checksum of `page`: its page and offset.
 pub(super) fn entry_of(table: u64, page: u64) -> (u64, usize) {
-    (table + page / ENTRIES, (page % ENTRIES) as usize * 4)
+    (table + page / CHECKSUMS_PER_PAGE, (page % CHECKSUMS_PER_PAGE) as usize * 4)
 }
 
 /// The last four bytes of a page of the table, whose number in the file is `page`.
@@ -50,12 +51,12 @@ impl Sink for Vec<u8> {
 
 impl Sink for File {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.write_all(bytes)
+        system::write(self, bytes)
     }
 
     fn set_header(&mut self, page: &[u8]) -> io::Result<()> {
         self.seek(SeekFrom::Start(0))?;
-        self.write_all(page)
+        system::write(self, page)
     }
 }
 
@@ -114,7 +115,9 @@ impl<'a> PageWriter<'a> {
         // The header checks itself, so its entry is zero.
         checksums[0] = header.salt;
 
-        for (entries, page) in checksums.chunks(ENTRIES as usize).zip(checksums.len() as u64..) {
+        for (entries, page) in
+            checksums.chunks(CHECKSUMS_PER_PAGE as usize).zip(checksums.len() as u64..)
+        {
             let mut bytes = [0; PAGE];
             for (slot, entry) in bytes.chunks_mut(4).zip(entries) {
                 LE::write_u32(slot, entry ^ header.salt);

@@ -40,6 +40,18 @@ pub(crate) fn coordinate(file: &IndexFile, position: u64, axis: usize) -> Checke
     Ok(value_at(file.section(SectionKind::Points).read(offset, scalar.size())?, scalar, 0))
 }
 
+/// The point at `position`, on the tree's axes.
+#[inline]
+pub(crate) fn read_into(file: &IndexFile, position: u64, place: &mut [f64]) -> Checked<()> {
+    let (scalar, length) = (file.header.point_scalar(), tile_length(&file.header));
+    let offset = position / TILE as u64 * length as u64;
+    let tile = file.section(SectionKind::Points).read(offset, length)?;
+    for (axis, value) in place.iter_mut().enumerate() {
+        *value = value_at(tile, scalar, axis * TILE + position as usize % TILE);
+    }
+    Ok(())
+}
+
 /// Writes points given axis by axis. Only the last call may end with part of a tile.
 pub(crate) fn write(axes: &[&[f64]], scalar: Scalar, out: &mut impl Write) -> io::Result<()> {
     let count = axes[0].len();

@@ -61,9 +61,9 @@ impl Schema {
         self.layouts.len() - self.columns.len()
     }
 
-    pub(crate) fn read(file: &IndexFile, space: Space) -> Checked<Self> {
+    /// `axes` has the names of the axes and then of the columns.
+    pub(crate) fn read(file: &IndexFile, space: Space, mut axes: Vec<String>) -> Checked<Self> {
         let layouts = read_layouts(file)?;
-        let mut axes = read_names(file)?;
         let names = axes.split_off(file.header.dimensions);
         let kinds = layouts[layouts.len() - names.len()..].iter().map(|layout| layout.kind);
         let columns =
@@ -73,7 +73,7 @@ impl Schema {
 }
 
 /// The names of the axes, then of the user's columns.
-fn read_names(file: &IndexFile) -> Checked<Vec<String>> {
+pub(crate) fn read_names(file: &IndexFile) -> Checked<Vec<String>> {
     let section = file.section(SectionKind::Names);
     let mut offset = 0;
     let next = |_| {

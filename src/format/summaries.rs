@@ -77,27 +77,34 @@ pub(crate) fn read(section: Section<'_>, layout: &Layout, zones: &Range<u64>) ->
     Ok((0..count).map(zone).fold(Summary::EMPTY, Summary::join))
 }
 
-/// Writes every level, given the summaries of the smallest zones.
-pub(crate) fn write(
-    layout: &Layout,
-    smallest: Vec<Summary>,
-    out: &mut impl Write,
-) -> io::Result<()> {
-    let mut packer = Packer::new(width(layout));
-    let mut level = smallest;
-    loop {
-        for zone in &level {
-            let keys = [zone.least, zone.greatest];
-            let [least, greatest] =
-                if zone.has_value() { keys.map(|key| layout.narrow(key)) } else { [1, 0] };
-            packer.extend([least, greatest, zone.has_null.into()], out)?;
+/// Writes a column's summaries, level by level from the smallest zones.
+pub(crate) struct Writer<'a> {
+    layout: &'a Layout,
+    packer: Packer,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(layout: &'a Layout) -> Self {
+        Self { layout, packer: Packer::new(width(layout)) }
+    }
+
+    pub fn push(&mut self, zone: Summary, out: &mut impl Write) -> io::Result<()> {
+        let keys = [zone.least, zone.greatest];
+        let [least, greatest] =
+            if zone.has_value() { keys.map(|key| self.layout.narrow(key)) } else { [1, 0] };
+        self.packer.extend([least, greatest, zone.has_null.into()], out)
+    }
+
+    /// Writes one more level, and all those above it.
+    pub fn finish(mut self, mut level: Vec<Summary>, out: &mut impl Write) -> io::Result<()> {
+        loop {
+            level.iter().try_for_each(|&zone| self.push(zone, out))?;
+            if level.len() <= 1 {
+                return self.packer.finish(out);
+            }
+            let join =
+                |zones: &[Summary]| zones.iter().copied().fold(Summary::EMPTY, Summary::join);
+            level = level.chunks(8).map(join).collect();
         }
-        if level.len() <= 1 {
-            return packer.finish(out);
-        }
-        level = level
-            .chunks(8)
-            .map(|zones| zones.iter().copied().fold(Summary::EMPTY, Summary::join))
-            .collect();
     }
 }

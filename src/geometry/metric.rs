@@ -98,7 +98,7 @@ impl Scale {
     #[inline]
     pub fn limit(self, radius: f64) -> Result<f64> {
         if radius.is_nan() || radius < 0.0 {
-            return Err(Error::BadRadius { radius });
+            return Err(Error::BadRadius { row: None, radius });
         }
         Ok(match self {
             _ if radius == f64::INFINITY => f64::MAX,

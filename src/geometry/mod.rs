@@ -1,13 +1,17 @@
 //! Spaces, distances and boxes, with no knowledge of files or trees.
 
 mod extent;
+mod hull;
 mod metric;
+mod ruler;
 pub(crate) mod simd;
 mod space;
 pub(crate) mod sphere;
 
 pub(crate) use extent::{Extent, Interval};
+pub(crate) use hull::{Ball, Hull, Place};
 pub use metric::Metric;
 pub(crate) use metric::{Scale, minkowski, wrap};
+pub(crate) use ruler::{Ruler, SLACK, TINY, outward};
 pub use simd::Kernel;
 pub use space::{Scalar, Space};

@@ -87,6 +87,34 @@ impl Space {
         Err(Error::invalid(problem))
     }
 
+    /// The name of an axis that was given none.
+    pub(crate) fn axis_name(&self, dimensions: usize, axis: usize) -> String {
+        match self {
+            Self::Geographic => ["longitude", "latitude"][axis].to_owned(),
+            _ if dimensions <= 3 => ["x", "y", "z"][axis].to_owned(),
+            _ => format!("x{axis}"),
+        }
+    }
+
+    /// Checks points that lie one after another, and gives their number.
+    pub(crate) fn check_points(
+        &self,
+        dimensions: usize,
+        scalar: Scalar,
+        points: &[f64],
+    ) -> Result<usize> {
+        // Checking values in bulk is much quicker, and is enough for all but the globe.
+        let small =
+            |piece: &[f64]| piece.iter().fold(true, |small, value| small & (value.abs() < 1e38));
+        let whole = points.len().is_multiple_of(dimensions);
+        if *self == Self::Geographic || !whole || !points.chunks(1024).all(small) {
+            for (point, row) in points.chunks(dimensions).zip(0..) {
+                self.check_point(dimensions, scalar, point, Some(row))?;
+            }
+        }
+        Ok(points.len() / dimensions)
+    }
+
     /// Checks one point or query. `scalar` is how it will be held.
     #[inline(always)]
     pub(crate) fn check_point(

@@ -10,7 +10,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use super::Interval;
+use super::{Interval, SLACK};
 
 /// The mean radius of the Earth, in metres.
 const RADIUS: f64 = 6_371_008.8;
@@ -24,9 +24,6 @@ pub(crate) const QUARTER: f64 = 2.0;
 /// The longest chord to the antipode that a key stands for: just short of a quarter circle, so
 /// that rounding cannot reorder the two kinds of key.
 pub(crate) const LONGEST_BACK_CHORD: f64 = SQRT_2 - 1e-13;
-
-/// More than the relative error between a key and the squared chord it stands for.
-const SLACK: f64 = 1e-12;
 
 /// The sine and cosine of an angle in degrees: exact at multiples of 90, and equal for angles a
 /// whole turn apart.
@@ -44,6 +41,14 @@ pub(crate) fn unit_vector(longitude: f64, latitude: f64) -> [f64; 3] {
     let (sin_lon, cos_lon) = sin_cos(longitude);
     let (sin_lat, cos_lat) = sin_cos(latitude);
     [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+}
+
+/// The key between two unit vectors, given their squared chord.
+#[inline(always)]
+pub(crate) fn key(chord: f64, a: &[f64], b: &[f64]) -> f64 {
+    let back = || a.iter().zip(b).fold(0.0, |sum: f64, (a, b)| sum + (a + b) * (a + b)).sqrt();
+    let key = if chord > QUARTER { 4.0 - back().min(LONGEST_BACK_CHORD) } else { chord };
+    f64::from_bits(key.to_bits() & KEY_BITS)
 }
 
 #[inline]

@@ -30,6 +30,10 @@ impl<'a> Conditions<'a> {
         Self { index, list: Vec::new() }
     }
 
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
     pub fn add_closure(&mut self, closure: Closure<'a>) {
         self.list.push(Condition::Closure(closure));
     }

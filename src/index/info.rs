@@ -1,8 +1,10 @@
 //! What an index's header says of it.
 
-use crate::format::{PAGE, SectionKind, SpaceKind, VERSION, ids, summaries};
+use std::path::Path;
+
+use crate::format::{Bytes, Header, PAGE, SectionKind, SpaceKind, VERSION, ids, summaries};
 use crate::geometry::Interval;
-use crate::{Index, Result, Scalar, TreeKind, Value};
+use crate::{Index, Result, Scalar, Split, TreeKind, Value};
 
 /// How an index is stored, from [`Index::info`].
 #[derive(Clone, Debug)]
@@ -12,8 +14,22 @@ pub struct Info {
     pub format_version: u32,
     /// The length of the file.
     pub bytes: u64,
+    /// A checksum of the whole file's content, which tells one build from another.
+    pub fingerprint: u32,
+    /// The number of points in the file.
+    pub points: u64,
+    /// The number of coordinates of each.
+    pub dimensions: usize,
+    /// How coordinates are stored.
+    pub scalar: Scalar,
     /// The kind of tree.
     pub tree: TreeKind,
+    /// The rule that made a ball tree.
+    pub split: Option<Split>,
+    /// The radix of a trie's digits.
+    pub radix: Option<u32>,
+    /// The digits of each coordinate in a trie's keys.
+    pub digits: Option<u32>,
     /// The number of nodes, counting the root and the leaves.
     pub nodes: u64,
     /// The most points a leaf holds, unless they cannot be told apart.
@@ -39,26 +55,47 @@ pub struct SectionInfo {
     pub length: u64,
 }
 
-impl Index {
-    /// How the index is stored. This reads nothing but the header.
-    pub fn info(&self) -> Info {
-        let header = self.header();
+impl Info {
+    /// What a file's header says, even if the rest is damaged or missing.
+    ///
+    /// # Errors
+    /// As for [`Index::open`], where the fault is in the header.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Header::decode(Bytes::map(path.as_ref())?.get()).map(|header| Self::of(&header))
+    }
+
+    pub(crate) fn of(header: &Header) -> Self {
         let sections = header.sections.iter().map(|section| SectionInfo {
             name: section.name(),
             offset: section.offset,
             length: section.length,
         });
         let first = SectionInfo { name: "header", offset: 0, length: PAGE as u64 };
-        Info {
+        let is_trie = header.tree == TreeKind::Trie;
+        Self {
             format_version: VERSION,
             bytes: header.length,
+            fingerprint: header.salt,
+            points: header.points,
+            dimensions: header.dimensions,
+            scalar: header.scalar,
             tree: header.tree,
+            split: header.split.filter(|_| header.tree == TreeKind::Ball),
+            radix: is_trie.then_some(header.radix),
+            digits: is_trie.then_some(header.digits),
             nodes: header.nodes,
             leaf_size: header.leaf_size,
             bound_scalar: header.bound_scalar,
             id_bits: ids::id_width(header),
             sections: [first].into_iter().chain(sections).collect(),
         }
+    }
+}
+
+impl Index {
+    /// How the index is stored. This reads nothing but the header.
+    pub fn info(&self) -> Info {
+        Info::of(self.header())
     }
 
     /// The least and greatest coordinate on each axis, or `None` if there are no points.

@@ -2,9 +2,15 @@
 
 mod boxed;
 mod conditions;
+mod explain;
 mod info;
+mod nearest_first;
+mod node;
+mod page;
 mod point;
+mod prepared;
 mod query;
+mod tracker;
 mod verify;
 
 use std::fmt;
@@ -12,12 +18,19 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use boxed::BoxQuery;
+pub(crate) use conditions::{Conditions, filter_methods};
+pub use explain::{Explanation, Visit};
 pub use info::{Info, SectionInfo};
+pub use nearest_first::NearestFirst;
+pub use node::{Node, Shape};
+pub use page::PageInfo;
 pub use point::Point;
-pub use query::{Explanation, Query};
+pub(crate) use prepared::{Prepared, Settings, settings_methods};
+pub use query::Query;
+pub use tracker::Tracker;
 pub use verify::Report;
 
-use crate::format::{Bytes, Header, ids};
+use crate::format::{Access, Bytes, Header, Reading, ids};
 use crate::search::{Part, slot};
 use crate::trees::Segment;
 use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
@@ -88,6 +101,17 @@ impl Index {
     #[inline(always)]
     pub(crate) fn header(&self) -> &Header {
         &self.first().file.header
+    }
+
+    /// Tells the system how the files will be read, for as long as the result is kept.
+    pub(crate) fn reading(&self, access: Access) -> Vec<Reading<'_>> {
+        self.parts.iter().map(|part| part.segment.file.bytes.reading(access)).collect()
+    }
+
+    /// Lets the system read ahead, if so many queries will touch much of the index.
+    pub(crate) fn expect_queries(&self, count: usize) -> Vec<Reading<'_>> {
+        let is_many = count >= 1024 && count as u64 >= self.first().file.pages() / 64;
+        if is_many { self.reading(Access::Broad) } else { Vec::new() }
     }
 
     /// The number of points.

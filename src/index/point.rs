@@ -1,9 +1,10 @@
 //! A stored point, whose coordinates and attributes are read only when asked for.
 
 use std::fmt;
+use std::ops::Range;
 
 use crate::format::ids::Ids;
-use crate::format::{SectionKind, SpaceKind, points};
+use crate::format::{Access, SectionKind, SpaceKind, points};
 use crate::search::{slot, split_slot};
 use crate::trees::Segment;
 use crate::{Error, Index, Neighbor, Result, Value};
@@ -114,11 +115,32 @@ impl Index {
     /// Every point, in the order they are stored. One whose id is on a damaged page comes as an
     /// error, and the rest still follow.
     pub fn points(&self) -> impl Iterator<Item = Result<Point<'_>>> {
+        let reading = self.reading(Access::Sequential);
         self.parts.iter().enumerate().flat_map(move |(number, part)| {
-            let ids = Ids::of(&part.segment.file);
-            (0..part.segment.file.header.points).map(move |position| {
-                Ok(Point::new(self, ids.get(position)?, slot(number, position)))
-            })
+            let _kept_while_iterating = &reading;
+            self.points_at(number, 0..part.segment.file.header.points)
         })
+    }
+
+    pub(super) fn points_at(
+        &self,
+        part: usize,
+        positions: Range<u64>,
+    ) -> impl Iterator<Item = Result<Point<'_>>> {
+        let ids = Ids::of(&self.parts[part].segment.file);
+        positions
+            .map(move |position| Ok(Point::new(self, ids.get(position)?, slot(part, position))))
+    }
+
+    /// A copy from which [`Index::points`] can be saved even if the names or the periods are on
+    /// damaged pages. Its [schema](Index::schema) then has made-up names, or flat space. Queries
+    /// still fail where they did.
+    ///
+    /// # Errors
+    /// If the page that says where each column lies is damaged.
+    pub fn salvage(&self) -> Result<Self> {
+        let copy = self.reopened()?;
+        copy.parts.iter().try_for_each(|part| part.segment.make_up_schema())?;
+        Ok(copy)
     }
 }

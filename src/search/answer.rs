@@ -2,7 +2,7 @@
 
 use fearless_simd::{f64x4, prelude::*};
 
-use super::collect::{Best, Block, Each, Log, Nearest, Neighbor};
+use super::collect::{Best, Block, Count, Each, Log, Nearest, Neighbor};
 use super::kernel::lanes;
 use super::{IdReader, Search};
 use crate::error::Checked;
@@ -66,6 +66,17 @@ impl Search<'_> {
         }
         dispatch!(self.kernel, simd => to_distances(simd, self.scale, &mut out[start..]));
         Ok(())
+    }
+
+    /// The number of points that [`Search::neighbors`] would append.
+    pub fn count(&self, wanted: Wanted, bound: f64) -> Checked<u64> {
+        if wanted.ties {
+            let mut answer = Vec::new();
+            return self.neighbors(wanted, bound, &mut answer).map(|()| answer.len() as u64);
+        }
+        let mut count = Count { bound, count: 0 };
+        self.run(&mut count)?;
+        Ok(count.count.min(wanted.k as u64))
     }
 
     /// Appends the points within `bound` in storage order, with keys as distances if `needs_keys`.

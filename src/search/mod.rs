@@ -14,19 +14,19 @@ pub(crate) mod traverse;
 
 pub(crate) use answer::Wanted;
 pub(crate) use part::{IdReader, Part, slot, split_slot};
-pub(crate) use scan::{Sieve, Verdict};
+pub(crate) use scan::{Sieve, Verdict, measure};
 pub(crate) use trace::Trace;
 
 use fearless_simd::Simd;
 
 use self::collect::Collector;
-use self::kernel::{Bounds, General, Keys, Narrow, Region};
+use self::kernel::{Balls, Bounds, FromBox, FromPoint, General, Keys, Narrow, Probe, Region};
 use self::scan::Scan;
 use crate::error::Checked;
 use crate::geometry::simd::{apart, vectorized};
-use crate::geometry::{Interval, Scale};
-use crate::trees::KdTree;
-use crate::{Kernel, Metric, Scalar};
+use crate::geometry::{Interval, Ruler, Scale};
+use crate::trees::{KdTree, LinkedTree};
+use crate::{Error, Kernel, Metric, Scalar, TreeKind};
 
 /// What a search is measured from.
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ impl Search<'_> {
     }
 
     /// Picks the kernel. Only the common cases have their own, to keep the code small.
-    #[inline(always)]
+    #[inline(never)]
     fn run_on<const RANKED: bool>(
         &self,
         part: usize,
@@ -76,35 +76,51 @@ impl Search<'_> {
         let segment = &*self.parts[part].segment;
         let geometry = segment.geometry()?;
         let Some(simd) = self.kernel.0 else {
-            return apart(|| self.run_general::<_, RANKED>(Kernel::SCALAR, part, collector));
+            return self.run_general::<_, RANKED>(Kernel::SCALAR, part, collector);
         };
+        let header = &segment.file.header;
         if let Target::Point(point, Metric::Euclidean) = self.target {
-            let tree = KdTree::new(&segment.file, &segment.kd);
             macro_rules! narrow {
-                ($axes:literal, $float:ty, $sphere:literal) => {
+                ($tree:expr, $axes:literal, $float:ty, $sphere:literal) => {
                     if Narrow::<_, $float, $axes, $sphere>::suits(simd, geometry, point) {
                         return vectorized!(simd, {
                             let kernel =
                                 Narrow::<_, $float, $axes, $sphere>::new(simd, geometry, point);
-                            self.walk::<_, RANKED>(part, tree, &kernel, &kernel, collector)
+                            self.walk::<_, RANKED>(part, $tree, &kernel, &kernel, collector)
                         });
                     }
                 };
             }
-            match (point.len(), segment.file.header.point_scalar(), self.scale) {
-                (3, _, Scale::Arc) => narrow!(3, f64, true),
-                (2, Scalar::F64, _) => narrow!(2, f64, false),
-                (3, Scalar::F64, _) => narrow!(3, f64, false),
-                (4, Scalar::F64, _) => narrow!(4, f64, false),
-                (2, Scalar::F32, _) => narrow!(2, f32, false),
-                (3, Scalar::F32, _) => narrow!(3, f32, false),
-                (4, Scalar::F32, _) => narrow!(4, f32, false),
-                _ => {}
+            let case = (point.len(), header.point_scalar(), self.scale);
+            if header.tree == TreeKind::Kd {
+                let tree = KdTree::new(&segment.file, &segment.kd);
+                match case {
+                    (3, _, Scale::Arc) => narrow!(tree, 3, f64, true),
+                    (2, Scalar::F64, _) => narrow!(tree, 2, f64, false),
+                    (3, Scalar::F64, _) => narrow!(tree, 3, f64, false),
+                    (4, Scalar::F64, _) => narrow!(tree, 4, f64, false),
+                    (2, Scalar::F32, _) => narrow!(tree, 2, f32, false),
+                    (3, Scalar::F32, _) => narrow!(tree, 3, f32, false),
+                    (4, Scalar::F32, _) => narrow!(tree, 4, f32, false),
+                    _ => {}
+                }
+            } else if header.tree == TreeKind::Trie {
+                return apart(|| {
+                    let tree = LinkedTree::new(&segment.file);
+                    match case {
+                        (3, _, Scale::Arc) => narrow!(tree, 3, f64, true),
+                        (2, Scalar::F64, _) => narrow!(tree, 2, f64, false),
+                        (3, Scalar::F64, _) => narrow!(tree, 3, f64, false),
+                        _ => {}
+                    }
+                    self.run_general::<_, RANKED>(simd, part, collector)
+                });
             }
         }
-        apart(|| self.run_general::<_, RANKED>(simd, part, collector))
+        self.run_general::<_, RANKED>(simd, part, collector)
     }
 
+    #[inline(never)]
     fn run_general<S: Simd, const RANKED: bool>(
         &self,
         simd: S,
@@ -113,15 +129,44 @@ impl Search<'_> {
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
         let (header, frame) = (&segment.file.header, &segment.geometry()?.frame);
-        let tree = KdTree::new(&segment.file, &segment.kd);
         match self.target {
             Target::Point(point, metric) => {
+                let ruler = Ruler { metric, scale: self.scale, periods: frame.periods() };
                 let kernel = General::new(simd, header, frame, point, metric);
-                vectorized!(simd, self.walk::<_, RANKED>(part, tree, &kernel, &kernel, collector))
+                let balls = || FromPoint::new(simd, point, ruler);
+                self.walk_any::<_, _, RANKED>(simd, part, &kernel, balls, collector)
             }
+            Target::Box(_) if RANKED => Err(Error::invalid("a box search has no order").into()),
             Target::Box(sides) => {
                 let kernel = Region::new(simd, header, frame, sides);
-                vectorized!(simd, self.walk::<_, false>(part, tree, &kernel, &kernel, collector))
+                self.walk_any::<_, _, false>(simd, part, &kernel, || FromBox(sides), collector)
+            }
+        }
+    }
+
+    /// Walks a tree of any kind.
+    #[inline(always)]
+    fn walk_any<S: Simd, P: Probe, const RANKED: bool>(
+        &self,
+        simd: S,
+        part: usize,
+        kernel: &(impl Bounds + Keys),
+        probe: impl FnOnce() -> P,
+        collector: &mut dyn collect::Offer,
+    ) -> Checked<()> {
+        let segment = &*self.parts[part].segment;
+        let (kd, linked) =
+            (KdTree::new(&segment.file, &segment.kd), LinkedTree::new(&segment.file));
+        match segment.file.header.tree {
+            TreeKind::Kd => {
+                vectorized!(simd, self.walk::<_, RANKED>(part, kd, kernel, kernel, collector))
+            }
+            TreeKind::Trie => {
+                vectorized!(simd, self.walk::<_, RANKED>(part, linked, kernel, kernel, collector))
+            }
+            TreeKind::Ball => {
+                let balls = Balls(probe());
+                vectorized!(simd, self.walk::<_, RANKED>(part, linked, &balls, kernel, collector))
             }
         }
     }

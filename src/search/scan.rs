@@ -32,6 +32,32 @@ pub(crate) trait Sieve {
     fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32>;
 }
 
+/// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are inside
+/// `positions` and within the bound.
+#[inline(always)]
+pub(crate) fn measure(
+    points: Section<'_>,
+    keys: &impl Keys,
+    first: u64,
+    positions: &Range<u64>,
+    bound: f64,
+    block: &mut Block,
+) -> Checked<()> {
+    let tile_length = keys.tile_length();
+    let offset = first / TILE as u64 * tile_length as u64;
+    if positions.start <= first && first + BLOCK as u64 <= positions.end {
+        let tiles = points.read(offset, BLOCK / TILE * tile_length)?;
+        block.mask = keys.keys(tiles, bound, &mut block.keys);
+    } else {
+        let (skip, end) =
+            (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
+        let tiles = points.read(offset, (end as usize).div_ceil(TILE) * tile_length)?;
+        let inside = (u32::MAX << skip) & (u32::MAX >> (BLOCK as u64 - end));
+        block.mask = keys.keys(tiles, bound, &mut block.keys) & inside;
+    }
+    Ok(())
+}
+
 pub(super) struct Scan<'a, K> {
     search: &'a Search<'a>,
     part: usize,
@@ -71,24 +97,10 @@ impl<'a, K: Keys> Scan<'a, K> {
         }
     }
 
-    /// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are
-    /// inside `positions` and within the bound.
     #[inline(always)]
     fn measure(&self, first: u64, positions: &Range<u64>, block: &mut Block) -> Checked<()> {
-        let tile_length = self.keys.tile_length();
-        let offset = first / TILE as u64 * tile_length as u64;
         block.first = slot(self.part, first);
-        if positions.start <= first && first + BLOCK as u64 <= positions.end {
-            let tiles = self.points.read(offset, BLOCK / TILE * tile_length)?;
-            block.mask = self.keys.keys(tiles, self.bound, &mut block.keys);
-        } else {
-            let (skip, end) =
-                (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
-            let tiles = self.points.read(offset, (end as usize).div_ceil(TILE) * tile_length)?;
-            let inside = (u32::MAX << skip) & (u32::MAX >> (BLOCK as u64 - end));
-            block.mask = self.keys.keys(tiles, self.bound, &mut block.keys) & inside;
-        }
-        Ok(())
+        measure(self.points, self.keys, first, positions, self.bound, block)
     }
 
     #[inline(always)]
@@ -155,10 +167,8 @@ impl<K: Keys> Visitor for Scan<'_, K> {
                 None => Verdict::Inside,
             };
             if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
-                trace.nodes_visited.update(|nodes| nodes + 1);
-                trace
-                    .taken_whole
-                    .update(|nodes| nodes + u64::from(covered && verdict == Verdict::Inside));
+                let slots = slot(self.part, positions.start)..slot(self.part, positions.end);
+                trace.visit(slots, covered && verdict == Verdict::Inside);
             }
             if verdict != Verdict::Inside {
                 return Ok(verdict == Verdict::Crossing);

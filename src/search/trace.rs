@@ -1,10 +1,18 @@
 //! A record of what one search did.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
 
 #[derive(Default)]
 pub(crate) struct Trace {
-    pub nodes_visited: Cell<u64>,
-    pub taken_whole: Cell<u64>,
+    /// The slots of each node visited, and whether it was taken whole.
+    pub visits: RefCell<Vec<(Range<u64>, bool)>>,
     pub distances: Cell<u64>,
+}
+
+impl Trace {
+    #[cold]
+    pub(super) fn visit(&self, slots: Range<u64>, taken_whole: bool) {
+        self.visits.borrow_mut().push((slots, taken_whole));
+    }
 }

@@ -1,8 +1,9 @@
 //! The k-d tree, which stores no pointers.
 //!
 //! Every leaf but the last is full and every node but the last of its level has eight children, so
-//! children and positions follow from arithmetic. Nodes are numbered level by level from the root,
-//! and each that is not a leaf has the box record of the same number.
+//! children and positions follow from arithmetic. Each node that is not a leaf has a box record.
+//! Heights are stored in pairs from the root down, each record of even height followed by those of
+//! its children, so that a cold search often finds two levels on one page.
 
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ pub(crate) struct KdShape {
     leaf_size: u64,
     /// Of the root; leaves have height 0, and the root is never one.
     pub height: u32,
-    /// The number of the first node at each height.
+    /// The first record of each height; at 0, the number of records.
     first: [u64; HEIGHTS],
 }
 
@@ -30,10 +31,14 @@ impl KdShape {
         while shape.count_at(shape.height) > 1 {
             shape.height += 1;
         }
-        for height in (0..shape.height).rev() {
+        let mut next = 0;
+        for height in (1..=shape.height).rev() {
+            let paired = height % 2 == 1 && height < shape.height;
             shape.first[height as usize] =
-                shape.first[height as usize + 1] + shape.count_at(height + 1);
+                if paired { shape.first[height as usize + 1] + 1 } else { next };
+            next += shape.count_at(height);
         }
+        shape.first[0] = next;
         shape
     }
 
@@ -45,6 +50,18 @@ impl KdShape {
 
     pub fn count_at(&self, height: u32) -> u64 {
         self.points.div_ceil(self.span(height))
+    }
+
+    /// The number of the record of a node that is not a leaf.
+    #[inline(always)]
+    pub fn record(&self, height: u32, index: u64) -> u64 {
+        let between = if height % 2 == 1 { index / 8 } else { index * 8 };
+        self.first[height as usize % HEIGHTS] + index + between
+    }
+
+    pub(super) fn children(&self, node: KdNode) -> u64 {
+        let rest = self.points - node.index * self.span(node.height);
+        node.height.checked_sub(1).map_or(0, |below| rest.div_ceil(self.span(below)).min(8))
     }
 
     pub fn records(&self) -> u64 {
@@ -76,8 +93,14 @@ impl<'a> KdTree<'a> {
     }
 
     #[inline(always)]
-    fn number(&self, node: KdNode) -> u64 {
-        self.shape.first[node.height as usize % HEIGHTS] + node.index
+    fn offset(&self, node: KdNode, record_length: usize) -> u64 {
+        self.shape.record(node.height, node.index) * record_length as u64
+    }
+
+    /// The record of a node that is not a leaf.
+    #[inline(always)]
+    pub(super) fn record(&self, node: KdNode, record_length: usize) -> Checked<&'a [u8]> {
+        self.bounds.read(self.offset(node, record_length), record_length)
     }
 
     #[inline(always)]
@@ -105,7 +128,7 @@ impl<'a> Tree<'a> for KdTree<'a> {
         if node.height == 0 {
             return Ok(Content::Leaf);
         }
-        let record = self.bounds.read(self.number(node) * record_length as u64, record_length)?;
+        let record = self.record(node, record_length)?;
         Ok(if boxes::is_uniform(record) { Content::Uniform } else { Content::Children(record) })
     }
 
@@ -124,7 +147,7 @@ impl<'a> Tree<'a> for KdTree<'a> {
         if child.height == 0 {
             return Some(self.positions(child));
         }
-        self.bounds.prefetch(self.number(child) * record_length as u64, record_length);
+        self.bounds.prefetch(self.offset(child, record_length), record_length);
         None
     }
 }

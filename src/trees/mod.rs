@@ -4,12 +4,20 @@
 //! Whatever a file holds, a [`Tree`] is finite, no deeper than [`MAX_DEPTH`], and the positions of
 //! a node's children are disjoint, not empty and inside its own.
 
+mod branch;
+mod grid;
 mod kd;
+mod linked;
 mod segment;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
+pub(crate) use branch::Branch;
+pub(crate) use grid::{AXES_PER_BRANCH, Grid};
 pub(crate) use kd::{KdShape, KdTree};
+pub(crate) use linked::{LinkedTree, lane_span, records_of};
 pub(crate) use segment::{Geometry, Segment};
 
 use crate::error::Checked;

@@ -4,8 +4,11 @@ use std::sync::{Arc, OnceLock};
 
 use super::KdShape;
 use crate::error::Checked;
-use crate::format::{Bytes, Frame, IndexFile, Schema, SectionKind, boxes, ids, points};
-use crate::{Result, Scalar};
+use crate::format::schema::read_names;
+use crate::format::{
+    Bytes, Frame, IndexFile, Schema, SectionKind, SpaceKind, balls, boxes, ids, nodes, points,
+};
+use crate::{Error, Result, Scalar, Space, TreeKind};
 
 /// The frame, with what a search derives from it.
 pub(crate) struct Geometry {
@@ -39,9 +42,29 @@ impl Segment {
         points::check_length(&file)?;
         ids::check_lengths(&file)?;
         let kd = KdShape::new(header.points, header.leaf_size);
-        let record = boxes::record_length(header.axes(), header.bound_scalar.size());
-        file.section(SectionKind::Bounds).expect_length(kd.records() * record as u64)?;
-        Ok(Self { file, kd, geometry: OnceLock::new(), schema: OnceLock::new() })
+        let segment = Self { file, kd, geometry: OnceLock::new(), schema: OnceLock::new() };
+        let Self { file, kd, .. } = &segment;
+        if file.header.tree != TreeKind::Kd {
+            let rows = file.header.nodes * nodes::ROW_LENGTH as u64;
+            file.section(SectionKind::Nodes).expect_length(rows)?;
+        } else {
+            let bounds = file.section(SectionKind::Bounds);
+            bounds.expect_length(kd.records().saturating_mul(segment.record_length() as u64))?;
+            if file.header.nodes != kd.nodes() {
+                let problem = "the number of nodes is not that of the tree".to_owned();
+                return Err(Error::Malformed { section: "header", page: 0, problem });
+            }
+        }
+        Ok(segment)
+    }
+
+    /// The bytes of each record in the bounds section.
+    pub fn record_length(&self) -> usize {
+        let header = &self.file.header;
+        match header.tree {
+            TreeKind::Ball => balls::record_length(header.axes()),
+            _ => boxes::record_length(header.axes(), header.bound_scalar.size()),
+        }
     }
 
     #[inline(always)]
@@ -60,6 +83,23 @@ impl Segment {
 
     #[inline]
     pub fn schema(&self) -> Checked<&Schema> {
-        lazily(&self.schema, || Schema::read(&self.file, self.geometry()?.frame.space.clone()))
+        lazily(&self.schema, || {
+            Schema::read(&self.file, self.geometry()?.frame.space.clone(), read_names(&self.file)?)
+        })
+    }
+
+    /// Settles the schema, with stand-ins for a space or names that cannot be read.
+    pub fn make_up_schema(&self) -> Checked<()> {
+        let header = &self.file.header;
+        let space = match self.geometry() {
+            Ok(geometry) => geometry.frame.space.clone(),
+            Err(_) if header.space == SpaceKind::Geographic => Space::Geographic,
+            Err(_) => Space::Flat,
+        };
+        let names = read_names(&self.file).unwrap_or_else(|_| {
+            let axes = (0..header.dimensions).map(|axis| space.axis_name(header.dimensions, axis));
+            axes.chain((1..=header.columns).map(|column| format!("column_{column}"))).collect()
+        });
+        lazily(&self.schema, || Schema::read(&self.file, space, names)).map(drop)
     }
 }

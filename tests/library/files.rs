@@ -18,11 +18,13 @@ fn threads_and_streaming_do_not_change_the_bytes() {
     case.ids.shuffle(rng);
     let column = &columns(&case.points)[4];
     let builder = Builder::new(2).points(&case.points).ids(&case.ids).column(column);
-    let mut stream = Builder::new(2).stream(&[Field::new(column.name(), column.kind())]).unwrap();
+    let mut stream =
+        Builder::new(2).stream_to_memory(&[Field::new(column.name(), column.kind())]).unwrap();
     for ((id, point), value) in case.stored().zip(column.values()) {
         stream.push_row(id, &point, &[value]).unwrap();
     }
-    let expected = stream.into_bytes().unwrap();
+    let expected = builder.to_bytes().unwrap();
+    assert_eq!(stream.finish().unwrap().info().fingerprint, open(&builder).info().fingerprint);
     for threads in [1, 2, 5] {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         assert!(pool.install(|| builder.to_bytes().unwrap()) == expected);
@@ -55,6 +57,34 @@ fn a_failed_build_changes_nothing_and_a_rebuild_spares_open_readers() {
     Builder::new(1).points(&[2.0]).write(&path).unwrap();
     let distance = |index: &Index| index.knn(&[0.0], 1).unwrap()[0].distance;
     assert_eq!((distance(&reader), distance(&Index::open(&path).unwrap())), (1.0, 2.0));
+}
+
+#[test]
+fn a_build_removes_only_the_leftovers_of_dead_builds() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = |name| folder.path().join(name);
+    let [dead, foreign] = [".nearfile-abcdef123456.tmp", ".nearfile-notes.tmp"].map(path);
+    fs::write(&dead, "").and(fs::write(&foreign, "")).unwrap();
+    let alive = Builder::new(1).stream(path("a.near"), &[]).unwrap();
+    Builder::new(1).write(path("b.near")).unwrap();
+    assert!(!dead.exists() && foreign.exists());
+    alive.finish().unwrap();
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_index_has_ordinary_permissions_and_needs_none_to_write() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let [index, plain] = ["a.near", "plain"].map(|name| folder.path().join(name));
+    Builder::new(1).points(&[1.0]).write(&index).unwrap();
+    fs::write(&plain, "").unwrap();
+    assert_eq!(index.metadata().unwrap().permissions(), plain.metadata().unwrap().permissions());
+    fs::set_permissions(&index, PermissionsExt::from_mode(0o444)).unwrap();
+    fs::set_permissions(&folder, PermissionsExt::from_mode(0o555)).unwrap();
+    assert!(Index::open(&index).unwrap().preload().is_ok());
+    fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
 }
 
 #[cfg(unix)]

@@ -18,7 +18,9 @@ fn each_kernel_equals_a_scan() {
         let case = Case::new(dimensions, cloud(rng, 700, dimensions, kind));
         let queries = cloud(rng, 2, dimensions, kind);
         case.check(&queries, &[1, 10, 100]);
-        Case { variant: VARIANTS[1], ..case.clone() }.check(&queries, &[20]);
+        for &variant in &VARIANTS[1..4] {
+            Case { variant, ..case.clone() }.check(&queries[..dimensions], &[20]);
+        }
         Case { metric: Metric::Manhattan, periods: Some(vec![8.0; dimensions]), ..case }
             .check(&queries, &[6]);
     }

@@ -2,10 +2,15 @@
 
 mod attributes;
 mod bad_input;
+mod bulk;
+mod crafted;
 mod damage;
 mod files;
 mod globe;
 mod kernels;
+mod moving;
 mod oracle;
 mod queries;
 mod specification;
+mod spilling;
+mod trees;

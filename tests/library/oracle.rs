@@ -1,7 +1,10 @@
 //! A brute-force scan written from the answer contract, and the data to test it on.
 
-use nearfile::{Builder, Index, Kernel, Metric, Neighbor, Scalar, Space};
+use nearfile::{Builder, Index, Kernel, Metric, Neighbor, Scalar, Space, Split, TreeKind};
+use proptest::prelude::ProptestConfig;
+use proptest::test_runner::RngSeed;
 use rand::rngs::StdRng;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 
 pub fn rng(seed: u64) -> StdRng {
@@ -15,28 +18,54 @@ pub fn open(builder: &Builder<'_>) -> Index {
 /// One way to build an index. No answer may depend on it, except that `f32` rounds the points.
 #[derive(Clone, Copy, Debug)]
 pub struct Variant {
+    pub tree: Tree,
     pub leaf_size: usize,
     pub scalar: Scalar,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub enum Tree {
+    Kd,
+    /// With its radix and digits.
+    Trie(u32, u32),
+    Ball(Split),
+}
+
+const fn variant(tree: Tree, leaf_size: usize, scalar: Scalar) -> Variant {
+    Variant { tree, leaf_size, scalar }
+}
+
 /// The variants that tests of answers run on, the default first. A new kind of tree belongs here.
-pub const VARIANTS: [Variant; 6] = [
-    Variant { leaf_size: 32, scalar: Scalar::F64 },
-    Variant { leaf_size: 32, scalar: Scalar::F32 },
-    Variant { leaf_size: 1, scalar: Scalar::F64 },
-    Variant { leaf_size: 5, scalar: Scalar::F32 },
-    Variant { leaf_size: 5, scalar: Scalar::F64 },
-    Variant { leaf_size: 100, scalar: Scalar::F32 },
+pub const VARIANTS: [Variant; 12] = [
+    variant(Tree::Kd, 32, Scalar::F64),
+    variant(Tree::Kd, 32, Scalar::F32),
+    variant(Tree::Trie(2, 52), 20, Scalar::F64),
+    variant(Tree::Ball(Split::Pca), 32, Scalar::F64),
+    variant(Tree::Kd, 1, Scalar::F64),
+    variant(Tree::Kd, 5, Scalar::F32),
+    variant(Tree::Kd, 100, Scalar::F64),
+    variant(Tree::Trie(10, 6), 1, Scalar::F64),
+    variant(Tree::Trie(3, 2), 5, Scalar::F32),
+    variant(Tree::Ball(Split::Pca), 1, Scalar::F32),
+    variant(Tree::Ball(Split::Farthest), 5, Scalar::F64),
+    variant(Tree::Ball(Split::Midpoint), 3, Scalar::F64),
 ];
 
 impl Variant {
     pub fn apply(self, builder: Builder<'_>) -> Builder<'_> {
-        builder.leaf_size(self.leaf_size).scalar(self.scalar)
+        let builder = builder.leaf_size(self.leaf_size).scalar(self.scalar);
+        match self.tree {
+            Tree::Kd => builder,
+            Tree::Trie(radix, digits) => builder.tree(TreeKind::Trie).radix(radix).digits(digits),
+            Tree::Ball(split) => builder.tree(TreeKind::Ball).split(split),
+        }
     }
 
     /// The index, once for each kernel.
     pub fn indexes(self, builder: Builder<'_>) -> Vec<Index> {
         let index = open(&self.apply(builder));
+        let problems = index.verify().problems;
+        assert!(problems.is_empty(), "{self:?}: {problems:?}");
         Kernel::available().into_iter().map(|kernel| index.with_kernel(kernel)).collect()
     }
 
@@ -64,6 +93,39 @@ pub fn cloud(rng: &mut StdRng, count: usize, dimensions: usize, kind: u32) -> Ve
         _ => 5_300_000.0 + f64::from(rng.random_range(0..5000)) * 0.001,
     };
     (0..count * dimensions).map(value).collect()
+}
+
+/// A case drawn from all that can vary: data, dimension, variant, metric, space and ids.
+pub fn any_case(seed: u64, most: usize) -> (Case, u32) {
+    let rng = &mut rng(seed);
+    let (dimensions, kind) = (*[1, 2, 2, 3, 3, 4, 5, 17].choose(rng).unwrap(), rng.random());
+    let count = rng.random_range(0..most);
+    let mut case = Case::new(dimensions, cloud(rng, count, dimensions, kind));
+    case.variant = *VARIANTS.choose(rng).unwrap();
+    if rng.random_bool(0.4) {
+        let (one, other) = (Metric::Minkowski(1.5), Metric::Minkowski(3.0));
+        case.metric = *[Metric::Manhattan, Metric::Chebyshev, one, other].choose(rng).unwrap();
+    }
+    let step = rng.random_range(1..4);
+    case.ids.iter_mut().for_each(|id| *id = *id * step + 3);
+    case.ids.shuffle(rng);
+    if rng.random_bool(0.25) {
+        let period = |_| *[0.7, 4.0, 16.3, f64::INFINITY].choose(rng).unwrap();
+        case.periods = Some((0..dimensions).map(period).collect());
+    }
+    (case, kind)
+}
+
+/// So many seeded cases of a property.
+pub fn seeded(cases: u32) -> ProptestConfig {
+    let rng_seed = RngSeed::Fixed(1);
+    ProptestConfig {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..ProptestConfig::default()
+    }
 }
 
 #[derive(Clone)]
@@ -146,6 +208,8 @@ impl Case {
             for index in &indexes {
                 let nearest = index.query(point).metric(self.metric).nearest().unwrap();
                 assert_eq!(pairs(nearest.into_iter().collect()), first(1));
+                let lazily = index.query(point).metric(self.metric).nearest_first().take(70);
+                assert_eq!(pairs(lazily.map(Result::unwrap).collect()), first(70));
             }
             for (index, &k) in indexes.iter().flat_map(|index| ks.iter().map(move |k| (index, k))) {
                 let query = || index.query(point).metric(self.metric);

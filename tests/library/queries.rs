@@ -4,40 +4,18 @@ use std::collections::HashMap;
 
 use nearfile::{Builder, Metric};
 use proptest::prelude::*;
-use proptest::sample::select;
-use proptest::test_runner::RngSeed;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use crate::oracle::{Case, VARIANTS, cloud, ids, open, pairs, rng};
+use crate::oracle::{Case, VARIANTS, any_case, cloud, ids, open, pairs, rng, seeded};
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 160,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(200))]
 
     #[test]
-    fn answers_equal_a_scan(
-        seed: u64,
-        kind: u32,
-        (count, k) in (0..900_usize, 1..=40_usize),
-        dimensions in select(vec![1, 2, 2, 3, 3, 4, 5, 17]),
-        variant in select(&VARIANTS[..]),
-        metric in prop_oneof![
-            3 => Just(Metric::Euclidean),
-            2 => select(vec![Metric::Manhattan, Metric::Chebyshev, Metric::Minkowski(1.5), Metric::Minkowski(3.0)]),
-        ],
-        periodic in prop::bool::weighted(0.25),
-    ) {
-        let rng = &mut rng(seed);
-        let mut case = Case { variant, metric, ..Case::new(dimensions, cloud(rng, count, dimensions, kind)) };
-        case.ids.iter_mut().for_each(|id| *id = *id * 7 + 3);
-        case.ids.shuffle(rng);
-        case.periods = periodic.then(|| (0..dimensions).map(|_| [0.7, 4.0, 16.3, f64::INFINITY][rng.random_range(0..4)]).collect());
-        case.check(&cloud(rng, 2, dimensions, kind), &[k, k * 9]);
+    fn answers_equal_a_scan(seed: u64, k in 1..=40_usize) {
+        let (case, kind) = any_case(seed, 900);
+        case.check(&cloud(&mut rng(!seed), 2, case.dimensions, kind), &[k, k * 9]);
     }
 }
 
@@ -53,7 +31,10 @@ fn a_deep_tree_answers_large_k() {
 #[test]
 fn the_most_dimensions_work() {
     let rng = &mut rng(3);
-    Case::new(256, cloud(rng, 150, 256, 0)).check(&cloud(rng, 2, 256, 0), &[5]);
+    for &variant in &VARIANTS[..4] {
+        Case { variant, ..Case::new(256, cloud(rng, 150, 256, 0)) }
+            .check(&cloud(rng, 1, 256, 0), &[5]);
+    }
 }
 
 #[test]

@@ -5,7 +5,7 @@ use nearfile::{Builder, Value};
 use rand::seq::SliceRandom;
 
 use crate::attributes::columns;
-use crate::oracle::{Case, cloud, rng};
+use crate::oracle::{Case, Tree, cloud, rng};
 
 const PAGE: usize = 4096;
 const POINTS: usize = 1100;
@@ -65,11 +65,17 @@ fn samples() -> Vec<(Case, Vec<u8>, Vec<usize>)> {
 fn the_header_checksums_and_id_index_do_not_drift() {
     for (case, file, rows) in samples() {
         assert_eq!(file[..12], *b"\x89NEAR\r\n\x1a\x01\0\0\0");
-        let fields = [(16, 8), (24, 8), (60, 4), (68, 2), (70, 2), (73, 1), (74, 1)];
+        let fields = [(16, 8), (24, 8), (60, 4), (68, 2), (70, 2), (74, 1)];
         assert_eq!(
             fields.map(|(offset, size)| uint(&file, offset, size) as usize),
-            [file.len(), POINTS, case.variant.leaf_size, 2, 5, 1, 1]
+            [file.len(), POINTS, case.variant.leaf_size, 2, 5, 1]
         );
+        let tree = match case.variant.tree {
+            Tree::Kd => [1, 0, 0, 0],
+            Tree::Trie(radix, digits) => [2, radix as u8, digits as u8, 0],
+            Tree::Ball(split) => [3, 0, 0, split as u8 + 1],
+        };
+        assert_eq!([73, 78, 79, 80].map(|offset| file[offset]), tree);
         assert!(section(&file, 9).starts_with(b"\x01\0\0\0x\x01\0\0\0y\x07\0\0\0integer"));
 
         let crc = |bytes: &[u8]| u64::from(crc32fast::hash(bytes));
@@ -105,6 +111,9 @@ fn points_and_box_records_do_not_drift() {
         for (position, row) in rows.iter().enumerate() {
             assert_eq!(at(position)[..], case.variant.round(&case.points[2 * row..][..2]));
         }
+        if file[73] != 1 {
+            continue;
+        }
         let in_id_order = |rows: &[usize]| rows.is_sorted_by_key(|&row| case.ids[row]);
         assert!(rows.chunks(case.variant.leaf_size).all(in_id_order));
 
@@ -112,11 +121,21 @@ fn points_and_box_records_do_not_drift() {
         let root = (1..).find(|&height| span(height) >= POINTS).unwrap();
         let nodes: usize = (0..=root).map(|height| POINTS.div_ceil(span(height))).sum();
         assert_eq!(uint(&file, 32, 8), nodes as u64);
-        let mut records = section(&file, 3).chunks(2 * 16 * 4 * usize::from(file[75]));
+        let records: Vec<_> =
+            section(&file, 3).chunks(2 * 16 * 4 * usize::from(file[75])).collect();
+        let above = |height: u32| {
+            (height + 1..=root).map(|height| POINTS.div_ceil(span(height))).sum::<usize>()
+        };
+        assert_eq!(records.len(), above(0));
         for height in (1..=root).rev() {
             for start in (0..POINTS).step_by(span(height)) {
-                let (record, positions) =
-                    (records.next().unwrap(), start..POINTS.min(start + span(height)));
+                let (index, positions) =
+                    (start / span(height), start..POINTS.min(start + span(height)));
+                let record = records[match height % 2 {
+                    0 => above(height) + 9 * index,
+                    _ if height == root => 0,
+                    _ => above(height + 1) + 1 + index + index / 8,
+                }];
                 for (position, axis) in
                     positions.clone().flat_map(|position| [(position, 0), (position, 1)])
                 {
@@ -134,7 +153,6 @@ fn points_and_box_records_do_not_drift() {
                 }
             }
         }
-        assert!(records.next().is_none());
     }
     assert!(uniform > 0);
 }

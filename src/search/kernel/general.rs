@@ -9,11 +9,9 @@ use super::{Bounds, Keys, at_most, lanes, load, pop_least, sphere_keys};
 use crate::format::points::{TILE, value_at};
 use crate::format::{Frame, Header, SpaceKind, boxes};
 use crate::geometry::simd::vectorized;
-use crate::geometry::{minkowski, wrap};
+use crate::geometry::{SLACK, minkowski, wrap};
 use crate::search::collect::BLOCK;
 use crate::{Metric, Scalar};
-
-const SLACK: f64 = 1e-12;
 
 /// A block is abandoned, if all its partial sums are past the bound, after each so many axes.
 const AXES_PER_CHECK: usize = 16;

@@ -3,10 +3,12 @@
 //! Keys follow the answer contract to the bit. Bounds may be loose but never wrong: no point under
 //! a child has a key below its lower bound or above its upper bound.
 
+mod ball;
 mod general;
 mod narrow;
 mod region;
 
+pub(crate) use ball::{Balls, FromBox, FromPoint, Probe};
 use fearless_simd::{f32x8, f64x8, prelude::*, u8x32, u8x64};
 pub(crate) use general::General;
 pub(crate) use narrow::Narrow;

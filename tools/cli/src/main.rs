@@ -8,6 +8,8 @@ mod filter;
 mod input;
 mod load;
 mod output;
+mod rounding;
+mod settings;
 mod terminal;
 mod units;
 

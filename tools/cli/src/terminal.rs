@@ -43,16 +43,19 @@ static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// is erased when dropped.
 pub struct Progress(pub ProgressBar);
 
+fn style(has_total: bool) -> ProgressStyle {
+    let template = if has_total {
+        "{msg:18} {bar:40} {percent:>3}% {elapsed}"
+    } else {
+        "{msg} {spinner} {elapsed}"
+    };
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}
+
 impl Progress {
     /// `total` is `None` where the amount of work is unknown.
     pub fn new(stage: &'static str, total: Option<u64>) -> Self {
-        let template = if total.is_some() {
-            "{msg:18} {bar:40} {percent:>3}% {elapsed}"
-        } else {
-            "{msg} {spinner} {elapsed}"
-        };
-        let style =
-            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+        let style = style(total.is_some());
         let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden())
             .with_style(style)
             .with_message(stage);
@@ -71,6 +74,9 @@ impl Progress {
 
     /// Follows the library's own report.
     pub fn show(&self, step: nearfile::Progress) {
+        if self.0.length().is_none() {
+            self.0.set_style(style(true));
+        }
         self.0.set_message(step.stage);
         self.0.set_length(step.total);
         self.0.set_position(step.done);

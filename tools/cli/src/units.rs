@@ -38,7 +38,7 @@ pub fn length(text: &str) -> Result<Length, String> {
 }
 
 /// Numbers from one argument.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Numbers(pub Vec<f64>);
 
 fn list(text: &str, number: impl Fn(&str) -> Option<f64>) -> Result<Numbers, String> {
@@ -64,6 +64,15 @@ pub fn periods(text: &str) -> Result<Numbers, String> {
         Ok(0.0) => Some(f64::INFINITY),
         parsed => parsed.ok().or((part == "open").then_some(f64::INFINITY)),
     })
+}
+
+/// A number of bytes. A lone K, M, G or T is a power of 1,024.
+pub fn size(text: &str) -> Result<u64, String> {
+    let is_short = text.ends_with(['k', 'm', 'g', 't', 'K', 'M', 'G', 'T']);
+    match format!("{text}{}", if is_short { "iB" } else { "" }).parse::<bytesize::ByteSize>() {
+        Ok(size) if size.as_u64() > 0 => Ok(size.as_u64()),
+        _ => Err("expected a size above zero, such as 512M or 1.5G".to_owned()),
+    }
 }
 
 pub fn metric(text: &str) -> Result<Metric, String> {

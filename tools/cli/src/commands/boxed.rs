@@ -1,10 +1,9 @@
 //! `nearfile box`
 
 use anyhow::Result;
-use nearfile::{ColumnType, Space};
+use nearfile::Space;
 
 use super::search::SearchOptions;
-use crate::output::Columns;
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
 
@@ -47,14 +46,11 @@ impl Boxed {
         };
         let query = search.filtered(search.index.in_box(min, max));
         search
-            .explain(0, || if self.count { query.explain_count() } else { query.explain() })
+            .explain("query 0", || if self.count { query.explain_count() } else { query.explain() })
             .map_err(blame_arguments)?;
         if !self.count {
             return search.list(query.run().map_err(blame_arguments)?.into_iter().map(Ok));
         }
-        let count = query.count().map_err(blame_arguments)?;
-        let mut output = search.output(Columns::default().with("count", ColumnType::UInt), None)?;
-        output.row(&[count.into()])?;
-        output.finish()
+        search.write_count(query.count().map_err(blame_arguments)?, None)
     }
 }

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
-use nearfile::limits::MAX_LEAF_SIZE;
 
-use crate::load::{PointOptions, open_index};
+use crate::load::PointOptions;
 use crate::output::refuse_overwriting;
 use crate::terminal::say;
 
@@ -16,7 +15,8 @@ use crate::terminal::say;
 Examples:
   nearfile build cities.csv -o cities.near
   nearfile build cities.csv --coords longitude,latitude --space flat --keep none -o cities.near
-  nearfile build north.laz south.laz -o scan.near
+  nearfile build north.laz south.laz --memory 512M -o scan.near
+  nearfile build vectors.npy --tree ball -o vectors.near
   nearfile build particles.npy --periodic 10,10,open -o particles.near")]
 pub struct Build {
     /// CSV, text, GeoJSON, JSON Lines, Parquet, .npy, LAS, LAZ or PLY; `-` is standard input
@@ -25,9 +25,6 @@ pub struct Build {
     /// The index to write. An earlier file is replaced only by a complete one
     #[arg(short, long, value_name = "OUT.near")]
     output: PathBuf,
-    /// The most points in a leaf
-    #[arg(long, value_name = "N", default_value_t = 32, value_parser = clap::value_parser!(u32).range(1..=MAX_LEAF_SIZE as i64))]
-    leaf_size: u32,
     #[command(flatten)]
     points: PointOptions,
 }
@@ -35,10 +32,7 @@ pub struct Build {
 impl Build {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &self.inputs)?;
-        self.points.build(&self.inputs, |builder| {
-            builder.leaf_size(self.leaf_size as usize).write(&self.output)
-        })?;
-        let index = open_index(&self.output)?;
+        let index = self.points.build(&self.inputs, Some(&self.output))?;
         let (points, bytes) = (HumanCount(index.len()), HumanBytes(index.info().bytes));
         let (name, axes) = (self.output.display(), index.dimensions());
         say(

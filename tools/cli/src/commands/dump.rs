@@ -1,18 +1,33 @@
 //! `nearfile dump`
 
-use anyhow::Result;
-use nearfile::Space;
+use anyhow::{Result, ensure};
+use indicatif::HumanCount;
+use nearfile::{Point, Space};
 
-use super::search::SearchOptions;
-use crate::terminal::Progress;
+use super::nodes;
+use super::search::{Search, SearchOptions};
+use crate::output::push_point;
+use crate::terminal::note;
 
-/// Write out every point, with its attributes
+/// Write out every point with its attributes, or every node of the tree
 #[derive(clap::Args)]
-#[command(mut_arg("explain", |explain| explain.hide(true)), after_help = "\
+#[command(after_help = "\
 Examples:
   nearfile dump cities.near -o cities.parquet
-  nearfile dump cities.near --where \"country = 'NA'\" --format geojson")]
+  nearfile build cities.parquet --id id -o again.near
+  nearfile dump cities.near --where \"country = 'NA'\" --format geojson
+  nearfile dump damaged.near --salvage -o saved.jsonl
+  nearfile dump cities.near --nodes --depth 2 --format dot")]
 pub struct Dump {
+    /// List the nodes below the root, breadth first, instead of the points
+    #[arg(long, conflicts_with_all = ["filter", "explain", "salvage"])]
+    nodes: bool,
+    /// List no nodes deeper than this
+    #[arg(long, value_name = "N", requires = "nodes")]
+    depth: Option<u32>,
+    /// Save every point whose pages are intact, and say how many were lost
+    #[arg(long, conflicts_with_all = ["filter", "explain"])]
+    salvage: bool,
     #[command(flatten)]
     search: SearchOptions,
 }
@@ -20,27 +35,55 @@ pub struct Dump {
 impl Dump {
     pub fn run(self) -> Result<()> {
         let search = self.search.open()?;
-        let index = &search.index;
-        if search.is_filtered() {
-            let (min, max) = match index.schema()?.space {
-                Space::Geographic => (vec![-180.0, -90.0], vec![180.0, 90.0]),
-                _ => (
-                    vec![f64::NEG_INFINITY; index.dimensions()],
-                    vec![f64::INFINITY; index.dimensions()],
-                ),
-            };
-            return search
-                .list(search.filtered(index.in_box(&min, &max)).run()?.into_iter().map(Ok));
+        if self.nodes {
+            return nodes::write(&search, self.depth.unwrap_or(u32::MAX));
         }
-        let progress = match self.search.output.is_terminal() {
-            true => Progress::hidden(),
-            false => Progress::new("writing", Some(index.len())),
+        if self.salvage {
+            return salvage(&search);
+        }
+        let index = &search.index;
+        let (min, max) = match index.schema()?.space {
+            Space::Geographic => (vec![-180.0, -90.0], vec![180.0, 90.0]),
+            _ => (
+                vec![f64::NEG_INFINITY; index.dimensions()],
+                vec![f64::INFINITY; index.dimensions()],
+            ),
         };
-        search.list(index.points().zip(0..).map(|(point, done)| {
-            if done % 4096 == 0 {
-                progress.0.set_position(done);
-            }
-            point
-        }))
+        let everywhere = search.filtered(index.in_box(&min, &max));
+        search.explain("all points", || everywhere.explain())?;
+        match search.filter {
+            Some(_) => search.list(everywhere.run()?.into_iter().map(Ok)),
+            None => search.list(points(&search)),
+        }
     }
+}
+
+/// Every point, with a progress bar.
+fn points<'a>(search: &'a Search<'_>) -> impl Iterator<Item = nearfile::Result<Point<'a>>> {
+    let progress = search.options.output.progress("writing", Some(search.index.len()));
+    search.index.points().zip(0..).map(move |(point, done)| {
+        if done % 4096 == 0 {
+            progress.0.set_position(done);
+        }
+        point
+    })
+}
+
+fn salvage(damaged: &Search<'_>) -> Result<()> {
+    let search = damaged.options.over(damaged.index.salvage()?)?;
+    if let Err(error) = damaged.index.schema() {
+        note(format_args!("names may be made up, since {error}"));
+    }
+    let (schema, mut row, mut saved) = (search.index.schema()?, Vec::new(), 0);
+    search.list(points(&search).filter(|point| {
+        row.clear();
+        let is_whole =
+            point.as_ref().is_ok_and(|&point| push_point(&mut row, schema, point).is_ok());
+        saved += u64::from(is_whole);
+        is_whole
+    }))?;
+    let [saved_count, lost] = [saved, search.index.len() - saved].map(HumanCount);
+    ensure!(saved > 0 || search.index.is_empty(), "no point could be saved; {lost} were lost");
+    note(format_args!("saved {saved_count} points; {lost} were lost"));
+    Ok(())
 }

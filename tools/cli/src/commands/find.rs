@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use super::place::{Answer, PlaceOptions, Shape};
+use super::answer::{Answer, Shape};
+use super::place::{PlaceOptions, Request};
 use super::search::SearchOptions;
 use crate::terminal::note;
 
@@ -33,10 +34,20 @@ impl Find {
             }
             return search.list(point.map(Ok));
         }
-        self.place.answer(search, Shape::Points, |number, place: &[f64]| {
-            let query = search.filtered(search.index.find(place));
-            search.explain(number, || query.explain())?;
-            query.run().map(Answer::Points)
+        self.place.answer(&Request {
+            search,
+            shape: Shape::Points,
+            radius_column: None,
+            ask: &|queries, take| {
+                let mut places = queries.points.chunks(search.index.dimensions()).enumerate();
+                places.try_for_each(|(at, place)| {
+                    let query = search.filtered(search.index.find(place));
+                    search.explain(format_args!("query {}", queries.numbers[at]), || {
+                        query.explain()
+                    })?;
+                    take(at, Answer::Points(query.run()?))
+                })
+            },
         })
     }
 }

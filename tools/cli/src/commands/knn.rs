@@ -3,7 +3,8 @@
 use anyhow::Result;
 use nearfile::Metric;
 
-use super::place::{Answer, PlaceOptions, Shape, answer_one};
+use super::answer::{Around, Shape};
+use super::place::{PlaceOptions, Request};
 use super::prompt;
 use super::search::SearchOptions;
 use crate::units::{self, Length};
@@ -25,6 +26,9 @@ pub struct Knn {
     /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
     #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
     within: Option<Length>,
+    /// The column of the query file that holds each query's own radius
+    #[arg(long, value_name = "COL", requires = "queries")]
+    radius_column: Option<String>,
     /// Also list every point that is tied with the last
     #[arg(long)]
     with_ties: bool,
@@ -43,22 +47,21 @@ pub struct Knn {
 impl Knn {
     pub fn run(self) -> Result<()> {
         let search = &self.search.open()?;
-        let schema = search.index.schema()?;
-        let radius =
-            self.within.map_or(Ok(f64::INFINITY), |length| length.in_space(&schema.space))?;
+        let radius = search.radius(self.within)?;
         let prompted = !self.place.is_given() && prompt::is_possible();
         let k = if prompted && self.k.is_none() { prompt::k()? } else { self.k.unwrap_or(1) };
-        search.check(self.metric, self.eps)?;
-        let ask = |number, point: &[f64]| {
-            let query =
-                search.around(point).k(k).within(radius).metric(self.metric).approximate(self.eps);
-            let query = if self.with_ties { query.with_ties() } else { query };
-            search.explain(number, || query.explain())?;
-            query.run().map(Answer::Neighbors)
+        let Self { with_ties, metric, eps, .. } = self;
+        search.check(metric, eps)?;
+        let around = Around { k, radius, with_ties, metric, eps, count: false };
+        let request = Request {
+            search,
+            shape: Shape::Neighbors,
+            radius_column: self.radius_column.as_deref(),
+            ask: &|queries, take| around.ask(search, queries, take),
         };
         if prompted {
-            return answer_one(search, &prompt::point(schema)?, Shape::Neighbors, ask);
+            return request.answer_one(&prompt::point(search.index.schema()?)?);
         }
-        self.place.answer(search, Shape::Neighbors, ask)
+        self.place.answer(&request)
     }
 }

@@ -1,12 +1,17 @@
 //! One file a command, and what the query commands share.
 
+mod answer;
 mod boxed;
 mod build;
 mod dump;
 mod find;
+mod graph;
 mod inspect;
 mod knn;
+mod nodes;
+mod pairs;
 mod place;
+mod plot;
 mod prompt;
 mod range;
 mod search;
@@ -21,9 +26,12 @@ pub enum Command {
     Range(range::Range),
     Box(boxed::Boxed),
     Find(find::Find),
+    Graph(graph::Graph),
+    Pairs(pairs::Pairs),
     Dump(dump::Dump),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
+    Plot(plot::Plot),
 }
 
 impl Command {
@@ -34,6 +42,9 @@ impl Command {
             Self::Range(command) => command.run(),
             Self::Box(command) => command.run(),
             Self::Find(command) => command.run(),
+            Self::Graph(command) => command.run(),
+            Self::Pairs(command) => command.run(),
+            Self::Plot(command) => command.run(),
             Self::Dump(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Verify(command) => command.run(),

@@ -1,179 +1,166 @@
-//! The places that a command asks about, and the loop that answers each in turn.
+//! The places that a command asks about, and the loop that answers them.
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
-use nearfile::{Column, ColumnType, Neighbor, Point, Schema, Space, Value};
-use rayon::prelude::*;
+use anyhow::{Context, Result, anyhow, ensure};
+use nearfile::{Column, ColumnType, Schema, Space, Value};
 
+use super::answer::{Ask, Queries, Shape, write};
 use super::search::Search;
-use crate::input::{Batch, Expect, ReadOptions, Source};
+use crate::input::{Attribute, Batch, Expect, ReadOptions, Source};
 use crate::load::{is_index, total_length};
-use crate::output::{Columns, Output, push_point};
 use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
 
+/// One place, given on the command line.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Where to search")]
-pub struct PlaceOptions {
+pub struct PointPlace {
     /// A point in a flat or periodic index
-    #[arg(long, value_name = "X,Y,..", value_parser = units::numbers, allow_hyphen_values = true, conflicts_with_all = ["lat", "lon", "queries"])]
+    #[arg(long, value_name = "X,Y,..", value_parser = units::numbers, allow_hyphen_values = true, conflicts_with_all = ["lat", "lon"])]
     at: Option<Numbers>,
     /// The latitude of a place, in degrees
-    #[arg(
-        long,
-        value_name = "DEG",
-        allow_hyphen_values = true,
-        requires = "lon",
-        conflicts_with = "queries"
-    )]
+    #[arg(long, value_name = "DEG", allow_hyphen_values = true, requires = "lon")]
     lat: Option<f64>,
     /// Its longitude
     #[arg(long, value_name = "DEG", allow_hyphen_values = true, requires = "lat")]
     lon: Option<f64>,
+}
+
+fn how_to_give(schema: &Schema) -> String {
+    match schema.space {
+        Space::Geographic => {
+            "this index is geographic, and people disagree on the order of coordinates; \
+             give the place as --lat 48.8584 --lon 2.2945"
+                .to_owned()
+        }
+        _ => format!(
+            "this index is not geographic; give the point as --at {}",
+            schema.axes.join(",")
+        ),
+    }
+}
+
+impl PointPlace {
+    pub fn point(&self, schema: &Schema) -> Result<Option<Vec<f64>>> {
+        match (&self.at, self.lon.zip(self.lat), schema.space == Space::Geographic) {
+            (None, None, _) => Ok(None),
+            (Some(at), _, false) => Ok(Some(at.0.clone())),
+            (_, Some((lon, lat)), true) => Ok(Some(vec![lon, lat])),
+            _ => Err(usage(how_to_give(schema))),
+        }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Where to search")]
+pub struct PlaceOptions {
+    #[command(flatten)]
+    single: PointPlace,
     /// A file of points in any input format; `-` is standard input
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["at", "lat", "lon"])]
     queries: Option<PathBuf>,
     /// Add the query file's other columns to each result, as query_NAME; --carry=a,b adds only those
     #[arg(long, value_name = "COLS", value_delimiter = ',', num_args = 0.., require_equals = true, requires = "queries")]
     carry: Option<Vec<String>>,
 }
 
-/// What one query finds.
-pub enum Answer<'a> {
-    Neighbors(Vec<Neighbor>),
-    Points(Vec<Point<'a>>),
-    Count(u64),
+/// What a command asks at each place.
+pub struct Request<'a, 'ask> {
+    pub search: &'a Search<'a>,
+    pub shape: Shape,
+    /// The column of a query file that holds each query's radius.
+    pub radius_column: Option<&'a str>,
+    pub ask: Ask<'a, 'ask>,
 }
 
-/// The columns for each kind of [`Answer`].
-#[derive(Clone, Copy)]
-pub enum Shape {
-    Neighbors,
-    Points,
-    Count,
-}
-
-impl Shape {
-    fn columns(self, schema: &Schema, from_file: bool) -> Columns {
-        let query = Columns::default().with("query", ColumnType::UInt);
-        match self {
-            Self::Neighbors => query
-                .with("id", ColumnType::UInt)
-                .with("distance", ColumnType::Float)
-                .with_points(schema),
-            Self::Count => query.with("count", ColumnType::UInt),
-            Self::Points => if from_file { query } else { Columns::default() }
-                .with("id", ColumnType::UInt)
-                .with_points(schema),
-        }
+impl Request<'_, '_> {
+    /// Answers one query whose point came from the user.
+    pub fn answer_one(&self, point: &[f64]) -> Result<()> {
+        let search = self.search;
+        search.index.query(point).k(0).run().map_err(blame_arguments)?;
+        let before: &[Value<'_>] =
+            if matches!(self.shape, Shape::Points) { &[] } else { &[Value::UInt(0)] };
+        let columns = || search.index.schema().map(|schema| self.shape.columns(schema, false));
+        (self.ask)(Queries { points: point, numbers: &[0], radii: None }, &mut |_, answer| {
+            let mut output = search.output(columns()?, None)?;
+            write(search, answer, (before, &[]), &mut Vec::new(), &mut output)?;
+            output.finish()
+        })
     }
-}
 
-/// Answers the query of this number at this point.
-pub trait Ask<'a>: Fn(u64, &[f64]) -> nearfile::Result<Answer<'a>> + Sync {}
-impl<'a, F: Fn(u64, &[f64]) -> nearfile::Result<Answer<'a>> + Sync> Ask<'a> for F {}
-
-/// The queries that are answered together, in parallel, before any is written.
-const TOGETHER: usize = 512;
-
-/// Writes an answer's rows, between the cells that go before and after each.
-fn write<'a>(
-    search: &'a Search<'_>,
-    answer: Answer<'a>,
-    before: &[Value<'a>],
-    after: &[Value<'a>],
-    output: &mut Output,
-) -> Result<()> {
-    let (schema, mut row) = (search.index.schema()?, before.to_vec());
-    let mut write = |cells: &[Value<'a>], point: Option<Point<'a>>| {
-        row.truncate(before.len());
-        row.extend_from_slice(cells);
-        point.map_or(Ok(()), |point| push_point(&mut row, schema, point))?;
-        row.extend_from_slice(after);
-        output.row(&row)
-    };
-    match answer {
-        Answer::Count(count) => write(&[count.into()], None),
-        Answer::Points(points) => {
-            points.into_iter().try_for_each(|point| write(&[point.id().into()], Some(point)))
+    /// Takes the radii out of a batch's attributes, leaving their column if it `is_carried`.
+    fn radii(&self, batch: &mut Batch, is_carried: bool, path: &Path) -> Result<Option<Vec<f64>>> {
+        let Some(name) = self.radius_column else { return Ok(None) };
+        let named = |column: &Attribute| column.name.trim().eq_ignore_ascii_case(name.trim());
+        let exact = batch.attributes.iter().position(|column| column.name == name);
+        let number = exact.or_else(|| batch.attributes.iter().position(named));
+        let number = number.with_context(|| {
+            format!("{}: there is no column {name:?} for the radius", path.display())
+        })?;
+        let (column, space) = (&batch.attributes[number], &self.search.index.schema()?.space);
+        let radius = |(at, row): (usize, &u64)| {
+            let radius = units::length(&column.spelled(at)).map_err(|problem| anyhow!(problem));
+            let radius = radius
+                .and_then(|length| length.in_space(space).map_err(|error| anyhow!("{error}")));
+            radius.with_context(|| {
+                format!(
+                    "{}: query {row} has {:?} in column {name:?}",
+                    path.display(),
+                    column.spelled(at)
+                )
+            })
+        };
+        let radii = batch.rows.iter().enumerate().map(radius).collect::<Result<_>>()?;
+        if !is_carried {
+            batch.attributes.remove(number);
         }
-        Answer::Neighbors(neighbors) => neighbors.iter().try_for_each(|neighbor| {
-            write(
-                &[neighbor.id.into(), neighbor.distance.into()],
-                Some(search.index.point(neighbor)?),
-            )
-        }),
+        Ok(Some(radii))
     }
-}
-
-/// Answers one query whose point came from the user.
-pub fn answer_one<'a>(
-    search: &'a Search<'_>,
-    point: &[f64],
-    shape: Shape,
-    ask: impl Ask<'a>,
-) -> Result<()> {
-    let answer = ask(0, point).map_err(blame_arguments)?;
-    let mut output = search.output(shape.columns(search.index.schema()?, false), None)?;
-    let before: &[Value<'_>] = if matches!(shape, Shape::Points) { &[] } else { &[Value::UInt(0)] };
-    write(search, answer, before, &[], &mut output)?;
-    output.finish()
 }
 
 impl PlaceOptions {
     pub fn is_given(&self) -> bool {
-        self.at.is_some() || self.lat.is_some() || self.queries.is_some()
+        self.single.at.is_some() || self.single.lat.is_some() || self.queries.is_some()
     }
 
     /// Answers every query and writes the results in their order.
-    pub fn answer<'a>(
-        &self,
-        search: &'a Search<'_>,
-        shape: Shape,
-        ask: impl Ask<'a>,
-    ) -> Result<()> {
-        let schema = search.index.schema()?;
-        let geographic = schema.space == Space::Geographic;
-        match (&self.at, self.lon.zip(self.lat), &self.queries) {
-            (_, _, Some(path)) => self.answer_file(search, path, shape, ask),
-            (Some(at), ..) if !geographic => answer_one(search, &at.0, shape, ask),
-            (_, Some(place), _) if geographic => {
-                answer_one(search, &<[f64; 2]>::from(place), shape, ask)
-            }
-            _ if geographic => Err(usage(
-                "this index is geographic, and people disagree on the order of coordinates; \
-                 give the place as --lat 48.8584 --lon 2.2945, or give --queries FILE",
-            )),
-            _ => Err(usage(format!(
-                "this index is not geographic; give the point as --at {}, or give --queries FILE",
-                schema.axes.join(",")
-            ))),
+    pub fn answer(&self, request: &Request<'_, '_>) -> Result<()> {
+        let schema = request.search.index.schema()?;
+        match (self.single.point(schema)?, &self.queries) {
+            (Some(point), _) => request.answer_one(&point),
+            (_, Some(path)) => self.answer_file(request, path),
+            _ => Err(usage(format!("{}, or give --queries FILE", how_to_give(schema)))),
         }
     }
 
+    fn carries(&self, name: &str) -> bool {
+        self.carry
+            .as_ref()
+            .is_some_and(|names| names.is_empty() || names.iter().any(|other| other == name))
+    }
+
     /// The reading flags describe INDEX if that is a point file, and otherwise the query file.
-    fn read_options(&self, search: &Search<'_>) -> ReadOptions {
-        let given = is_index(&search.options.path).then(|| search.options.points.read.clone());
-        let keep = self.carry.clone().unwrap_or_else(|| vec!["none".to_owned()]);
+    fn read_options(&self, request: &Request<'_, '_>) -> ReadOptions {
+        let options = request.search.options;
+        let given = is_index(&options.path).then(|| options.points.read.clone());
+        let mut keep = self.carry.clone().unwrap_or_default();
+        keep.extend(request.radius_column.filter(|name| !self.carries(name)).map(str::to_owned));
+        if keep.is_empty() && self.carry.is_none() {
+            keep.push("none".to_owned());
+        }
         ReadOptions { keep, id: None, ..given.unwrap_or_default() }
     }
 
-    fn answer_file<'a>(
-        &self,
-        search: &'a Search<'_>,
-        path: &Path,
-        shape: Shape,
-        ask: impl Ask<'a>,
-    ) -> Result<()> {
-        let schema = search.index.schema()?;
+    fn answer_file(&self, request: &Request<'_, '_>, path: &Path) -> Result<()> {
+        let (search, schema) = (request.search, request.search.index.schema()?);
         let geographic = Some(schema.space == Space::Geographic);
         let expect = Expect { axes: schema.axes.clone(), geographic, f32: false, queries: true };
         let length = total_length(&[path.to_owned()]);
-        let quiet = length.is_none() || search.options.output.is_terminal();
-        let progress = if quiet { Progress::hidden() } else { Progress::new("answering", length) };
-        let mut source = Source::open(path, &self.read_options(search), &expect, &progress.0)?;
+        let progress = length
+            .map_or_else(Progress::hidden, |_| search.options.output.progress("answering", length));
+        let mut source = Source::open(path, &self.read_options(request), &expect, &progress.0)?;
         let (found, axes) = (source.axes(), &schema.axes);
         ensure!(
             found.len() == axes.len(),
@@ -185,17 +172,19 @@ impl PlaceOptions {
             axes.join(", ")
         );
 
-        let mut next = source.next_batch()?;
-        let carried: Vec<String> = next
-            .iter()
-            .flat_map(|batch| &batch.attributes)
-            .map(|column| column.name.clone())
-            .collect();
-        let columns = carried.iter().fold(shape.columns(schema, true), |columns, name| {
-            columns.with(format!("query_{name}"), ColumnType::Text)
-        });
+        let carries_radius = request.radius_column.is_some_and(|name| self.carries(name));
+        let mut read = || -> Result<_> {
+            let Some(mut batch) = source.next_batch()? else { return Ok(None) };
+            Ok(Some((request.radii(&mut batch, carries_radius, path)?, batch)))
+        };
+        let mut next = read()?;
+        let carried = next.iter().flat_map(|(_, batch)| &batch.attributes);
+        let carried: Vec<String> = carried.map(|column| format!("query_{}", column.name)).collect();
+        let columns = request.shape.columns(schema, true);
+        let columns =
+            carried.iter().fold(columns, |columns, name| columns.with(name, ColumnType::Text));
         let mut output = search.output(columns, Some(path))?;
-        while let Some(batch) = next {
+        while let Some((radii, batch)) = next {
             if let Some(late) = batch.attributes.get(carried.len()) {
                 anyhow::bail!(
                     "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
@@ -203,37 +192,26 @@ impl PlaceOptions {
                     late.name
                 );
             }
-            answer_batch(search, &batch, &ask, &mut output)?;
+            let texts = batch
+                .attributes
+                .iter()
+                .map(|column| column.typed(ColumnType::Text, batch.rows.len()));
+            let texts: Vec<Column> = texts.collect::<Result<_, _>>()?;
+            let (mut row, mut after) = (Vec::new(), Vec::new());
+            let queries =
+                Queries { points: &batch.coords, numbers: &batch.rows, radii: radii.as_deref() };
+            (request.ask)(queries, &mut |query, answer| {
+                after.clear();
+                after.extend(texts.iter().map(|column| Value::from(column.get(query))));
+                write(search, answer, (&[batch.rows[query].into()], &after), &mut row, &mut output)
+            })?;
             if length.is_none() {
                 output.flush()?;
             }
-            next = source.next_batch()?;
+            next = read()?;
         }
         drop(progress);
         source.notes().iter().for_each(note);
         output.finish()
     }
-}
-
-fn answer_batch<'a>(
-    search: &'a Search<'_>,
-    batch: &Batch,
-    ask: &impl Ask<'a>,
-    output: &mut Output,
-) -> Result<()> {
-    let (count, axes) = (batch.rows.len(), search.index.dimensions());
-    let carried: Vec<Column> =
-        batch.attributes.iter().map(|column| column.as_text(count)).collect::<Result<_, _>>()?;
-    for first in (0..count).step_by(TOGETHER) {
-        let queries = (first..count.min(first + TOGETHER)).into_par_iter().with_min_len(16);
-        let answers: Vec<_> = queries
-            .map(|query| ask(batch.rows[query], &batch.coords[query * axes..][..axes]))
-            .collect();
-        for (query, answer) in (first..).zip(answers) {
-            let after: Vec<Value<'_>> =
-                carried.iter().map(|column| column.get(query).into()).collect();
-            write(search, answer?, &[batch.rows[query].into()], &after, output)?;
-        }
-    }
-    Ok(())
 }

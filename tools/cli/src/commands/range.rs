@@ -3,7 +3,8 @@
 use anyhow::Result;
 use nearfile::Metric;
 
-use super::place::{Answer, PlaceOptions, Shape};
+use super::answer::{Around, Shape};
+use super::place::{PlaceOptions, Request};
 use super::search::SearchOptions;
 use crate::units::{self, Length};
 
@@ -12,11 +13,15 @@ use crate::units::{self, Length};
 #[command(after_help = "\
 Examples:
   nearfile range cities.near --lat 48.8584 --lon 2.2945 --radius 50km
-  nearfile range cloud.near --queries probes.npy --radius 0.1 --count")]
+  nearfile range cloud.near --queries probes.npy --radius 0.1 --count
+  nearfile range cities.near --queries masts.csv --radius-column reach")]
 pub struct Range {
     /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
-    radius: Length,
+    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true, required_unless_present = "radius_column")]
+    radius: Option<Length>,
+    /// The column of the query file that holds each query's own radius
+    #[arg(long, value_name = "COL", requires = "queries")]
+    radius_column: Option<String>,
     /// Count the points instead of listing them
     #[arg(long)]
     count: bool,
@@ -32,22 +37,21 @@ pub struct Range {
 impl Range {
     pub fn run(self) -> Result<()> {
         let search = &self.search.open()?;
-        let radius = self.radius.in_space(&search.index.schema()?.space)?;
-        search.check(self.metric, 0.0)?;
-        self.place.answer(
+        let (radius, Self { metric, count, .. }) = (search.radius(self.radius)?, &self);
+        search.check(*metric, 0.0)?;
+        let around = Around {
+            k: usize::MAX,
+            radius,
+            with_ties: false,
+            metric: *metric,
+            eps: 0.0,
+            count: *count,
+        };
+        self.place.answer(&Request {
             search,
-            if self.count { Shape::Count } else { Shape::Neighbors },
-            |number, point: &[f64]| {
-                let query = search.around(point).within(radius).metric(self.metric);
-                search.explain(number, || {
-                    if self.count { query.explain_count() } else { query.explain() }
-                })?;
-                if self.count {
-                    query.count().map(Answer::Count)
-                } else {
-                    query.run().map(Answer::Neighbors)
-                }
-            },
-        )
+            shape: if *count { Shape::Count } else { Shape::Neighbors },
+            radius_column: self.radius_column.as_deref(),
+            ask: &|queries, take| around.ask(search, queries, take),
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! What the query commands share: the index, the filter, the output, and `--explain`.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -8,6 +9,7 @@ use nearfile::{BoxQuery, ColumnType, Explanation, Filter, Index, Metric, Point, 
 use crate::load::PointOptions;
 use crate::output::{Columns, Output, OutputOptions, push_point};
 use crate::terminal::say;
+use crate::units::Length;
 use crate::{blame_arguments, filter, usage};
 
 #[derive(clap::Args)]
@@ -20,7 +22,7 @@ pub struct SearchOptions {
     filter: Option<String>,
     /// Report the nodes, distances and pages that the search needed
     #[arg(long, help_heading = None)]
-    explain: bool,
+    pub explain: bool,
     #[command(flatten)]
     pub output: OutputOptions,
     #[command(flatten)]
@@ -31,21 +33,38 @@ pub struct SearchOptions {
 pub struct Search<'a> {
     pub options: &'a SearchOptions,
     pub index: Index,
-    filter: Option<Filter>,
+    pub filter: Option<Filter>,
 }
 
 impl SearchOptions {
     pub fn open(&self) -> Result<Search<'_>> {
-        let expr = self.filter.as_deref().map(filter::parse).transpose().map_err(usage)?;
-        let index = self.points.open(&self.path)?;
-        let filter = expr.map(|expr| index.compile(&expr)).transpose().map_err(blame_arguments)?;
-        Ok(Search { options: self, index, filter })
+        // A mistake in the filter should not wait for a point file to be indexed.
+        self.filter.as_deref().map(filter::parse).transpose().map_err(usage)?;
+        self.over(self.points.open(&self.path)?)
+    }
+
+    pub fn over(&self, index: Index) -> Result<Search<'_>> {
+        Ok(Search { options: self, filter: compile(&index, self.filter.as_deref())?, index })
     }
 }
 
+pub fn compile(index: &Index, text: Option<&str>) -> Result<Option<Filter>> {
+    let expr = text.map(filter::parse).transpose().map_err(usage)?;
+    expr.map(|expr| index.compile(&expr)).transpose().map_err(blame_arguments)
+}
+
 impl Search<'_> {
-    pub fn is_filtered(&self) -> bool {
-        self.filter.is_some()
+    /// A radius in the index's own unit; infinite if there is none.
+    pub fn radius(&self, length: Option<Length>) -> Result<f64> {
+        let space = &self.index.schema()?.space;
+        length.map_or(Ok(f64::INFINITY), |length| length.in_space(space))
+    }
+
+    pub fn write_count(&self, count: u64, other_input: Option<&Path>) -> Result<()> {
+        let mut output =
+            self.output(Columns::default().with("count", ColumnType::UInt), other_input)?;
+        output.row(&[count.into()])?;
+        output.finish()
     }
 
     pub fn around<'q>(&'q self, point: &'q [f64]) -> Query<'q> {
@@ -69,10 +88,10 @@ impl Search<'_> {
         self.filter.iter().fold(query, BoxQuery::matching)
     }
 
-    pub fn output(&self, columns: Columns, queries: Option<&Path>) -> Result<Output> {
+    pub fn output(&self, columns: Columns, other_input: Option<&Path>) -> Result<Output> {
         self.options
             .output
-            .open(columns, &[&self.options.path, queries.unwrap_or(&self.options.path)])
+            .open(columns, &[&self.options.path, other_input.unwrap_or(&self.options.path)])
     }
 
     /// Writes points with their ids.
@@ -97,7 +116,7 @@ impl Search<'_> {
     /// Under `--explain`, works out an explanation and prints it.
     pub fn explain(
         &self,
-        query: u64,
+        subject: impl Display,
         work: impl FnOnce() -> nearfile::Result<Explanation>,
     ) -> nearfile::Result<()> {
         if self.options.explain {
@@ -111,7 +130,7 @@ impl Search<'_> {
             say(
                 "explain",
                 format_args!(
-                    "query {query}: nodes visited {nodes_visited}, subtrees taken whole {subtrees_taken_whole}, \
+                    "{subject}: nodes visited {nodes_visited}, subtrees taken whole {subtrees_taken_whole}, \
                  distances computed {distances_computed}, pages touched {pages_touched}"
                 ),
             );

@@ -9,7 +9,7 @@ use indicatif::HumanCount;
 use crate::load::open_index;
 use crate::terminal::{Progress, inert, say};
 
-/// Check every page of an index; exit with 1 if any is damaged
+/// Check every page of an index, and then its tree, ids and columns; exit with 1 on any fault
 #[derive(clap::Args)]
 #[command(after_help = "\
 Example:

@@ -1,4 +1,4 @@
-//! An attribute's cells, and the narrowest column type that holds all of them without loss.
+//! An attribute's cells, and the column types that hold them without loss.
 
 use nearfile::{Column, ColumnType, Value};
 
@@ -13,41 +13,54 @@ pub struct Attribute {
 }
 
 impl Attribute {
-    /// The first `points` cells as a typed column. One with no values at all is text.
-    pub fn typed(&self, points: usize) -> nearfile::Result<Column> {
-        use ColumnType::{Bool, Float, Int, UInt};
-        let attempt = |kind| {
-            let mut column = Column::new(&self.name, kind);
-            for point in 0..points {
-                column.push(convert(self.cells.get(point), kind)?).ok()?;
-            }
-            Some(column)
-        };
-        let kinds = [Bool, Int, UInt, Float].into_iter();
-        let typed = kinds.filter(|_| self.cells.filled() > 0).find_map(attempt);
-        typed.map_or_else(|| self.as_text(points), Ok)
+    /// Whether a type other than text holds every cell without loss.
+    pub(super) fn fits(&self, kind: ColumnType) -> bool {
+        self.cells.iter().all(|cell| convert(cell, kind).is_some())
     }
 
-    /// The first `points` cells as they were written. Unlike a type, this holds from batch to batch.
-    pub fn as_text(&self, points: usize) -> nearfile::Result<Column> {
-        let mut column = Column::new(&self.name, ColumnType::Text);
-        for point in 0..points {
-            match self.cells.get(point) {
-                Cell::Null => column.push(Value::Null),
-                Cell::Text(text) | Cell::Written(text, _) => column.push(text),
-                other => column.push(other.to_string().as_str()),
+    /// The first `points` cells as a column of a type that fits them, or as they were written.
+    pub fn typed(&self, kind: ColumnType, points: usize) -> nearfile::Result<Column> {
+        let mut column = Column::new(&self.name, kind);
+        for cell in (0..points).map(|point| self.cells.get(point)) {
+            match (convert(cell, kind), cell) {
+                (Some(value), _) => column.push(value),
+                (_, Cell::Text(text) | Cell::Written(text, _)) => column.push(text),
+                (_, other) => column.push(other.to_string().as_str()),
             }?;
         }
         Ok(column)
     }
 
-    /// Why the column is text, if that is only for what look like thousands separators.
-    pub(super) fn note(&self) -> Option<String> {
-        let mut others =
-            self.cells.iter().filter(|&cell| convert(cell, ColumnType::Float).is_none());
-        let grouped = |cell| matches!(cell, Cell::Written(text, _) if may_group_thousands(text));
-        let first = others.next().filter(|&first| grouped(first) && others.all(grouped))?;
-        let (name, first) = (quote(&self.name), quote(first.text()));
+    /// One cell as text, with a decimal point if it is a number.
+    pub fn spelled(&self, point: usize) -> String {
+        let cell = self.cells.get(point);
+        cell.number().map_or_else(|| cell.to_string(), |number| format!("{number:?}"))
+    }
+}
+
+/// Whether a column is text only for what look like thousands separators.
+#[derive(Default)]
+pub(super) struct Grouping {
+    first: Option<String>,
+    has_other_text: bool,
+}
+
+impl Grouping {
+    pub fn see(&mut self, piece: &Attribute) {
+        for cell in piece.cells.iter() {
+            match cell {
+                _ if self.has_other_text => return,
+                _ if convert(cell, ColumnType::Float).is_some() => {}
+                Cell::Written(text, _) if may_group_thousands(text) => {
+                    self.first.get_or_insert_with(|| text.to_owned());
+                }
+                _ => self.has_other_text = true,
+            }
+        }
+    }
+
+    pub fn note(self, name: &str) -> Option<String> {
+        let (name, first) = (quote(name), quote(&self.first.filter(|_| !self.has_other_text)?));
         Some(format!(
             "column {name} is kept as text, since {first} is not a plain number; remove any thousands separators, or set --decimal"
         ))

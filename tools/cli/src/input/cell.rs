@@ -149,6 +149,49 @@ impl Cells {
         self.cells[index] = self.store(cell);
     }
 
+    /// The cells as bytes: for each a tag and a word, and then any text.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(9 * self.len() + self.text.len());
+        for cell in self.iter() {
+            let (tag, word) = match cell {
+                Cell::Null => (0, 0),
+                Cell::Bool(value) => (1, value.into()),
+                Cell::Int(value) => (2, value as u64),
+                Cell::UInt(value) => (3, value),
+                Cell::Float(value) => (4, value.to_bits()),
+                Cell::Text(text) => (5, text.len() as u64),
+                Cell::Written(text, Decimal::Point) => (6, text.len() as u64),
+                Cell::Written(text, Decimal::Comma) => (7, text.len() as u64),
+            };
+            bytes.push(tag);
+            bytes.extend_from_slice(&word.to_le_bytes());
+            bytes.extend_from_slice(cell.text().as_bytes());
+        }
+        bytes
+    }
+
+    /// The inverse of [`Cells::encode`].
+    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
+        let mut cells = Self::default();
+        while let Some((&[tag, ref word @ ..], rest)) = bytes.split_first_chunk::<9>() {
+            let word = u64::from_le_bytes(*word);
+            let text;
+            (text, bytes) = rest.split_at_checked(if tag >= 5 { word as usize } else { 0 })?;
+            let text = str::from_utf8(text).ok()?;
+            cells.push(match tag {
+                0 => Cell::Null,
+                1 => Cell::Bool(word != 0),
+                2 => Cell::Int(word as i64),
+                3 => Cell::UInt(word),
+                4 => Cell::Float(f64::from_bits(word)),
+                5 => Cell::Text(text),
+                6 => Cell::Written(text, Decimal::Point),
+                _ => Cell::Written(text, Decimal::Comma),
+            });
+        }
+        Some(cells)
+    }
+
     #[inline]
     fn store(&mut self, cell: Cell<&str>) -> Cell<Span> {
         cell.map(|text| {

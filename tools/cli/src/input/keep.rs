@@ -11,6 +11,9 @@ use super::geometry::Point;
 use super::layout::Layout;
 use super::names;
 
+pub const TOO_MANY: &str =
+    "the attribute columns are over the limit of 4,096; choose some with --keep";
+
 #[derive(Clone, Copy)]
 enum Origin {
     Column(usize),
@@ -90,10 +93,7 @@ impl Keep {
                 let (name, cells) = (name.clone(), Cells::default());
                 attributes.push(Attribute { name, cells });
             }
-            ensure!(
-                attributes.len() <= MAX_COLUMNS,
-                "the attribute columns are over the limit of 4,096; choose some with --keep"
-            );
+            ensure!(attributes.len() <= MAX_COLUMNS, TOO_MANY);
         }
         Ok(())
     }

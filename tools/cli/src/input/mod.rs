@@ -1,14 +1,15 @@
 //! Reads points and their attributes from the files people have. `docs/input.md` is the manual.
 //!
 //! `open` picks a format's reader (`text`, `binary`), which yields `record`s of cells. `layout`
-//! decides which cells are coordinates, `source` checks each row and streams batches, and `table`
-//! gathers whole files into typed columns.
+//! decides which cells are coordinates, `source` checks each row and streams batches, and `inputs`
+//! joins several files, keeping their attributes in a `spool` until each column's type is known.
 
 mod attribute;
 mod binary;
 mod cell;
 mod contain;
 mod geometry;
+mod inputs;
 mod keep;
 mod layout;
 mod names;
@@ -17,11 +18,12 @@ mod open;
 mod options;
 mod record;
 mod source;
-mod table;
+mod spool;
 #[cfg(test)]
 mod tests;
 mod text;
 
+pub use attribute::Attribute;
+pub use inputs::Inputs;
 pub use options::{Expect, ReadOptions};
 pub use source::{Batch, Source};
-pub use table::{Table, read_table};

@@ -305,8 +305,8 @@ impl Source {
         self.records.schema.unit.unwrap_or("line")
     }
 
-    /// The data rows read so far, and how many of them were skipped.
-    pub(super) fn counts(&self) -> (u64, u64) {
-        (self.records.row, self.records.skipped)
+    /// The data rows read so far, skipped ones included.
+    pub(super) fn rows(&self) -> u64 {
+        self.records.row
     }
 }

@@ -9,7 +9,45 @@ use clap::Parser;
 use indicatif::ProgressBar;
 use nearfile::{ColumnType, Value};
 
-use super::{Expect, ReadOptions, Source, Table, read_table};
+use super::inputs::Places;
+use super::{Expect, Inputs, ReadOptions, Source};
+
+/// Whole inputs in memory.
+pub struct Table {
+    pub axes: Vec<String>,
+    pub geographic: bool,
+    pub coords: Vec<f64>,
+    /// `None` when they count up from 0.
+    pub ids: Option<Vec<u64>>,
+    pub columns: Vec<nearfile::Column>,
+    pub notes: Vec<String>,
+    pub places: Places,
+}
+
+fn read_table(
+    paths: &[std::path::PathBuf],
+    options: &ReadOptions,
+    expect: &Expect,
+    progress: &ProgressBar,
+) -> Result<Table> {
+    let mut inputs = Inputs::open(paths, options, expect, progress, &std::env::temp_dir())?;
+    let (mut coords, mut ids, mut columns) =
+        (Vec::new(), Vec::new(), Vec::<nearfile::Column>::new());
+    while let Some(points) = inputs.next_points()? {
+        coords.extend(points.0);
+        ids.extend(points.1);
+    }
+    inputs.columns(&mut |piece| {
+        match columns.last_mut().filter(|column| column.name() == piece.name()) {
+            Some(column) => piece.values().try_for_each(|value| column.push(value))?,
+            None => columns.push(piece.clone()),
+        }
+        Ok(())
+    })?;
+    let ids = Some(ids).filter(|ids| !ids.iter().copied().eq(0..ids.len() as u64));
+    let Inputs { axes, geographic, notes, places, .. } = inputs;
+    Ok(Table { axes, geographic, coords, ids, columns, notes, places })
+}
 
 pub fn options(flags: &str) -> ReadOptions {
     #[derive(Parser)]
@@ -134,8 +172,8 @@ fn bad_rows_are_named_or_skipped() {
         let text = format!("n,lon,lat\n9,1,2\n\n{row}\n8,359,4\n");
         refused(read(&text, "--id n"), &["input line 4", cause, "--skip-invalid"]);
         let table = read(&text, "--id n --skip-invalid").unwrap();
-        assert_eq!(table.skipped, 1);
-        assert!(table.place(1).ends_with("input line 5"));
+        assert!(table.notes.concat().contains("skipped 1 bad row"));
+        assert!(table.places.of(1).ends_with("input line 5"));
         assert_eq!(show(Ok(table)), "lon,lat [1.0, 2.0, 359.0, 4.0] ids=[9, 8]");
     }
     refused(read("1,1e151", ""), &["1e150"]);
@@ -178,7 +216,7 @@ fn several_files_make_one_table() {
     let first = ("a.csv", &b"x,y,a\n1,2,7\nbad,0,0\n"[..]);
     let second = ("b.jsonl", &br#"{"Y":4,"X":3,"b":"q","a":0.5}"#[..]);
     let table = read_files(&[first, second], "--skip-invalid --keep a,b", &Expect::default());
-    assert!(table.as_ref().unwrap().place(1).ends_with("b.jsonl line 1"));
+    assert!(table.as_ref().unwrap().places.of(1).ends_with("b.jsonl line 1"));
     assert_eq!(
         show(table),
         r#"x,y [1.0, 2.0, 3.0, 4.0] ids=[0, 2] a=[Float(7.0), Float(0.5)] b=[Null, Text("q")]"#
@@ -220,7 +258,7 @@ fn batches_are_bounded_and_an_error_follows_the_rows_before_it() {
     assert_eq!(source.next_batch().unwrap().unwrap().rows.len(), 65_536);
     let batch = source.next_batch().unwrap().unwrap();
     assert_eq!(batch.rows, Vec::from_iter(65_536..70_000));
-    assert_eq!(batch.attributes[0].as_text(1).unwrap().get(0), Some(Value::Text("03")));
+    assert_eq!(batch.attributes[0].typed(nearfile::ColumnType::Text, 1).unwrap().get(0), Some(Value::Text("03")));
     assert!(source.next_batch().err().unwrap().to_string().contains("line 70002"));
     assert_eq!(progress.position(), text.len() as u64);
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use tempfile::TempPath;
+use atomic_write_file::AtomicWriteFile;
 
 use crate::usage;
 
@@ -13,7 +13,7 @@ pub type Out = BufWriter<Box<dyn Write + Send>>;
 
 pub struct Destination {
     path: Option<PathBuf>,
-    temporary: Option<TempPath>,
+    pending: Option<AtomicWriteFile>,
 }
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
@@ -31,7 +31,7 @@ pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<
 
 impl Destination {
     pub fn open(path: Option<&Path>, inputs: &[&Path]) -> Result<(Self, Out)> {
-        let mut destination = Self { path: path.map(Path::to_owned), temporary: None };
+        let mut destination = Self { path: path.map(Path::to_owned), pending: None };
         let out: Box<dyn Write + Send> = match path {
             None => Box::new(io::stdout()),
             Some(path) => {
@@ -43,18 +43,14 @@ impl Destination {
     }
 
     fn create(&mut self, path: &Path) -> io::Result<File> {
-        // Devices, pipes and links are written through: renaming would replace them.
-        if path.symlink_metadata().is_ok_and(|existing| !existing.is_file()) {
+        // Devices and pipes are written through, as is whatever `/dev/stdout` and its kind stand for.
+        if path.starts_with("/dev") && path.is_symlink()
+            || path.metadata().is_ok_and(|existing| !existing.is_file())
+        {
             return File::create(path);
         }
-        let mut options = tempfile::Builder::new();
-        options.prefix(".nearfile-").suffix(".tmp");
-        let folder =
-            path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let (file, temporary) =
-            options.make_in(folder, |path| File::create_new(path))?.into_parts();
-        self.temporary = Some(temporary);
-        Ok(file)
+        let pending = AtomicWriteFile::open(path.canonicalize().as_deref().unwrap_or(path))?;
+        self.pending.insert(pending).as_file().try_clone()
     }
 
     pub fn failure(&self) -> String {
@@ -65,9 +61,22 @@ impl Destination {
     }
 
     pub fn commit(self) -> io::Result<()> {
-        match self.temporary.zip(self.path) {
-            Some((temporary, path)) => Ok(temporary.persist(path)?),
-            None => Ok(()),
-        }
+        self.pending.map_or(Ok(()), AtomicWriteFile::commit)
+    }
+}
+
+/// Output that is not rows. Dropping it unfinished leaves no file.
+pub struct TextOutput(pub(super) (Destination, Out));
+
+impl TextOutput {
+    pub fn write(&mut self, text: &str) -> Result<()> {
+        let (destination, out) = &mut self.0;
+        out.write_all(text.as_bytes()).with_context(|| destination.failure())
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let (destination, mut out) = self.0;
+        let failure = destination.failure();
+        out.flush().and_then(|()| destination.commit()).context(failure)
     }
 }

@@ -13,11 +13,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
-pub use destination::refuse_overwriting;
 use destination::{Destination, Out};
+pub use destination::{TextOutput, refuse_overwriting};
 pub use json::inert_json;
 use nearfile::{ColumnType, Field, Point, Schema, Space, Value};
 
+use crate::terminal::Progress;
 use crate::usage;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -28,6 +29,9 @@ enum Format {
     Jsonl,
     Geojson,
     Parquet,
+    /// Graphviz, for `dump --nodes`
+    #[value(alias = "graphviz", alias = "gv")]
+    Dot,
 }
 
 #[derive(clap::Args)]
@@ -54,6 +58,12 @@ impl Columns {
     pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
         self.fields.push(Field::new(name, kind));
         self
+    }
+
+    /// Those of a graph, or of pairs.
+    pub fn edges() -> Self {
+        let ends = Self::default().with("id", ColumnType::UInt).with("neighbor", ColumnType::UInt);
+        ends.with("distance", ColumnType::Float)
     }
 
     /// Adds the columns that [`push_point`] fills.
@@ -133,19 +143,42 @@ impl OutputOptions {
         self.file().is_none() && io::stdout().is_terminal()
     }
 
-    /// Starts the output, which must not replace any of `inputs`.
-    pub fn open(&self, mut columns: Columns, inputs: &[&Path]) -> Result<Output> {
+    /// A progress bar, unless results are about to be written over it.
+    pub fn progress(&self, stage: &'static str, total: Option<u64>) -> Progress {
+        if self.is_terminal() { Progress::hidden() } else { Progress::new(stage, total) }
+    }
+
+    pub fn has_format(&self) -> bool {
+        self.format.is_some()
+    }
+
+    pub fn is_dot(&self) -> bool {
+        self.format() == Format::Dot
+    }
+
+    fn format(&self) -> Format {
         let extension =
             self.file().and_then(Path::extension).and_then(|extension| extension.to_str());
         let named = extension.and_then(|extension| {
             Format::from_str(&extension.replace("ndjson", "jsonl"), true).ok()
         });
-        let format = self.format.or(named).unwrap_or(if self.is_terminal() {
+        self.format.or(named).unwrap_or(if self.is_terminal() {
             Format::Table
         } else {
             Format::Csv
-        });
+        })
+    }
+
+    /// As [`OutputOptions::open`], for text that is not rows.
+    pub fn open_text(&self, inputs: &[&Path]) -> Result<TextOutput> {
+        Destination::open(self.file(), inputs).map(TextOutput)
+    }
+
+    /// Starts the output, which must not replace any of `inputs`.
+    pub fn open(&self, mut columns: Columns, inputs: &[&Path]) -> Result<Output> {
+        let format = self.format();
         match format {
+            Format::Dot => return Err(usage("Graphviz is a format for `dump --nodes` only")),
             Format::Parquet if self.is_terminal() => {
                 return Err(usage("Parquet is binary; give -o FILE"));
             }

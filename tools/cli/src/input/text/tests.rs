@@ -77,7 +77,7 @@ fn quotes_keep_their_text_and_never_swallow_rows() {
         show(read(text, "")),
         r#"x,y [1.0, 2.0, 3.0, 4.0] a=[Text(" p\r\n\"q\""), Text("\"Big\" 5\"")]"#
     );
-    assert!(read(text, "").unwrap().place(1).ends_with("line 4"));
+    assert!(read(text, "").unwrap().places.of(1).ends_with("line 4"));
     refused(read("a,x,y\n\"p,1,2\n\"q\",3,4\n", ""), &["line 2", "quote"]);
 }
 

@@ -1,0 +1,219 @@
+//! The same query at many points.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Answers;
+use super::answers::{Found, Window};
+use super::order::{self, number_of};
+use super::sweep::Sweep;
+use crate::format::SpaceKind;
+use crate::geometry::sphere;
+use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
+use crate::{Error, Index, Result, Scalar};
+
+/// A query around each of many points, from [`Index::batch`].
+///
+/// Each answer is exactly that of a single [`Query`](crate::Query). The points are visited in an
+/// order that suits the cache, by the threads of the current `rayon` pool.
+///
+/// ```
+/// # use nearfile::{Builder, Index};
+/// # let index = Index::from_bytes(Builder::new(1).points(&[0.0, 1.0, 2.0, 3.0]).to_bytes()?)?;
+/// let answers = index.batch(&[2.9, 0.2]).k(2).run()?;
+/// assert_eq!(answers.ids(), [3, 2, 0, 1]);
+/// assert_eq!(index.batch(&[2.9, 0.2]).within_each(&[0.0, 2.0]).counts()?, [0, 3]);
+/// # Ok::<(), nearfile::Error>(())
+/// ```
+#[must_use = "a query does nothing until it is run"]
+pub struct Batch<'a> {
+    conditions: Conditions<'a>,
+    settings: Settings,
+    points: &'a [f64],
+    radii: Option<&'a [f64]>,
+}
+
+impl Index {
+    /// Begins a query around each of some points, given one after another.
+    pub fn batch<'a>(&'a self, points: &'a [f64]) -> Batch<'a> {
+        Batch {
+            conditions: Conditions::new(self),
+            settings: Settings::EVERYTHING,
+            points,
+            radii: None,
+        }
+    }
+}
+
+/// Consecutive queries of a batch that was checked.
+struct Stretch<'a> {
+    prepared: &'a Prepared<'a>,
+    points: &'a [f64],
+    radii: Option<&'a [f64]>,
+}
+
+impl Stretch<'_> {
+    fn order(&self) -> Result<Vec<u64>> {
+        let (index, points) = (self.prepared.index, self.points);
+        Ok(match index.dimensions() {
+            _ if super::sweep::tune("LEAF", 0.0) > 0.0 => {
+                order::by_leaf(index, points, |point| self.prepared.at(point, None))?
+            }
+            1 => order::along_curve::<1>(points),
+            2 => order::along_curve::<2>(points),
+            3 => order::along_curve::<3>(points),
+            4 => order::along_curve::<4>(points),
+            _ => order::by_leaf(index, points, |point| self.prepared.at(point, None))?,
+        })
+    }
+
+    /// Gives `visit` each query of `order` on the tree's axes, with its bound, while it says `true`.
+    fn for_each(
+        &self,
+        order: &[u64],
+        mut visit: impl FnMut(&[f64], f64) -> Result<bool>,
+    ) -> Result<()> {
+        let Prepared { index, scale, bound, .. } = *self.prepared;
+        let (header, dimensions) = (index.header(), index.dimensions());
+        // Gathering first lets the scattered loads overlap.
+        let mut places = Vec::with_capacity(order.len() * header.axes());
+        for &entry in order {
+            let point = &self.points[number_of(entry) * dimensions..][..dimensions];
+            match header.space {
+                SpaceKind::Geographic => places.extend(sphere::unit_vector(point[0], point[1])),
+                _ => places.extend(point.iter().copied()),
+            }
+        }
+        for (place, &entry) in places.chunks(header.axes()).zip(order) {
+            let own = self.radii.map_or(Ok(bound), |radii| scale.limit(radii[number_of(entry)]))?;
+            if !visit(place, own.min(bound))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Batch<'a> {
+    settings_methods!(inexact);
+    filter_methods!();
+
+    /// Keeps only the points within each query's own radius.
+    pub fn within_each(mut self, radii: &'a [f64]) -> Self {
+        self.radii = Some(radii);
+        self
+    }
+
+    /// Checks every argument, and gives the number of queries.
+    fn prepare(&self) -> Result<(Prepared<'_>, usize)> {
+        let index = self.conditions.index;
+        let space = &index.first().geometry()?.frame.space;
+        let count = space.check_points(index.dimensions(), Scalar::F64, self.points)?;
+        if let Some(radii) = self.radii {
+            if radii.len() != count {
+                let given = radii.len();
+                return Err(Error::invalid(format!(
+                    "{given} radii were given for {count} queries"
+                )));
+            }
+            if let Some(row) = radii.iter().position(|radius| radius.is_nan() || *radius < 0.0) {
+                return Err(Error::BadRadius { row: Some(row as u64), radius: radii[row] });
+            }
+        }
+        Ok((self.settings.prepare(index, &self.conditions)?, count))
+    }
+
+    fn stretch<'s>(&'s self, prepared: &'s Prepared<'s>, queries: Range<usize>) -> Stretch<'s> {
+        let dimensions = prepared.index.dimensions();
+        let points = &self.points[queries.start * dimensions..queries.end * dimensions];
+        Stretch { prepared, points, radii: self.radii.map(|radii| &radii[queries]) }
+    }
+
+    fn answer_size(&self, prepared: &Prepared<'_>) -> Option<usize> {
+        prepared.answer_size(self.settings.wanted).filter(|_| self.radii.is_none())
+    }
+
+    fn answer(&self, stretch: &Stretch<'_>, most: usize, answers: &mut Answers) -> Result<bool> {
+        let (prepared, order) = (stretch.prepared, stretch.order()?);
+        let _reading = prepared.index.expect_queries(order.len());
+        let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
+            let mut sweep =
+                Sweep::new(self.settings.wanted, prepared.index.dimensions(), prepared.eps);
+            stretch.for_each(&order[ranks], |place, bound| {
+                sweep.neighbors(&prepared.at(place, None), bound, &mut found.neighbors)?;
+                Ok(found.end_answer())
+            })
+        };
+        answers.fill(&order, self.answer_size(prepared), most, &solve)
+    }
+
+    /// Every answer.
+    ///
+    /// # Errors
+    /// As for [`Query::run`](crate::Query::run). An error in a point or its radius names the row.
+    pub fn run(&self) -> Result<Answers> {
+        let mut answers = Answers::default();
+        self.run_into(&mut answers).map(|()| answers)
+    }
+
+    /// As [`Batch::run`], reusing the memory of earlier answers.
+    ///
+    /// # Errors
+    /// As for [`Batch::run`]; `answers` is then empty.
+    pub fn run_into(&self, answers: &mut Answers) -> Result<()> {
+        let answered = self.prepare().and_then(|(prepared, count)| {
+            self.answer(&self.stretch(&prepared, 0..count), usize::MAX, answers)
+        });
+        answered.map(drop).inspect_err(|_| answers.clear())
+    }
+
+    /// Shows `visit` the answers a part at a time and in order, each part with the number of its
+    /// first query. Memory stays at about two million neighbours, unless one query has more.
+    ///
+    /// # Errors
+    /// As for [`Batch::run`], or the first from `visit`.
+    pub fn for_each<E: From<Error>>(
+        &self,
+        mut visit: impl FnMut(usize, &Answers) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (prepared, count) = self.prepare()?;
+        let mut window = Window::new(self.answer_size(&prepared));
+        let (mut first, mut answers) = (0, Answers::default());
+        while first < count {
+            let stretch = self.stretch(&prepared, first..count.min(first + window.queries));
+            let fitted = self.answer(&stretch, window.most(), &mut answers)?;
+            window.adjust(fitted.then_some(&answers));
+            if fitted {
+                visit(first, &answers)?;
+                first += answers.len();
+            }
+        }
+        Ok(())
+    }
+
+    /// The number of points in each answer, as [`Query::count`](crate::Query::count) gives it.
+    ///
+    /// # Errors
+    /// As for [`Batch::run`].
+    pub fn counts(&self) -> Result<Vec<u64>> {
+        let (prepared, count) = self.prepare()?;
+        let _reading = prepared.index.expect_queries(count);
+        let stretch = self.stretch(&prepared, 0..count);
+        let (order, mut counts) = (stretch.order()?, vec![0; count]);
+        let count_each = |order: &[u64]| {
+            let mut counts = Vec::with_capacity(order.len());
+            stretch.for_each(order, |place, bound| {
+                counts.push(prepared.at(place, None).count(self.settings.wanted, bound)?);
+                Ok(true)
+            })?;
+            Ok(counts)
+        };
+        let pieces = order.par_chunks((count / 64).clamp(1, 512)).map(count_each);
+        let pieces: Vec<Vec<u64>> = pieces.collect::<Result<_>>()?;
+        for (&entry, count) in order.iter().zip(pieces.into_iter().flatten()) {
+            counts[number_of(entry)] = count;
+        }
+        Ok(counts)
+    }
+}

@@ -1,0 +1,15 @@
+//! Many questions at once: batches, the all-kNN graph, and pairs.
+
+mod answers;
+mod batch;
+mod dual;
+mod graph;
+mod order;
+mod pairs;
+mod rst;
+mod sweep;
+
+pub use answers::Answers;
+pub use batch::Batch;
+pub use graph::{Graph, GraphMethod, GraphQuery};
+pub use pairs::{Pair, PairQuery};

@@ -1,0 +1,114 @@
+//! The order in which to answer a batch, so that each query finds in the cache what the last read.
+//!
+//! An *entry* is a sort key above a query's number.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::error::Checked;
+use crate::geometry::Interval;
+use crate::search::collect::Nearest;
+use crate::search::{Search, Sieve, Verdict};
+use crate::{Index, Result};
+
+const NUMBER_BITS: u32 = 40;
+const KEY_BITS: u32 = 64 - NUMBER_BITS;
+const BUCKET_BITS: u32 = 11;
+
+/// The entries that one thread works on at a time.
+const STRETCH: usize = 4096;
+
+#[inline(always)]
+pub(super) fn number_of(entry: u64) -> usize {
+    (entry & ((1 << NUMBER_BITS) - 1)) as usize
+}
+
+/// Deals entries into buckets by their top bits, and sorts those in parallel.
+fn sort(entries: &[u64]) -> Vec<u64> {
+    let mut sorted = entries.to_vec();
+    if entries.len() < STRETCH {
+        sorted.sort_unstable();
+        return sorted;
+    }
+    let bucket = |entry: u64| (entry >> (64 - BUCKET_BITS)) as usize;
+    let mut ends = [0; 1 << BUCKET_BITS];
+    entries.iter().for_each(|&entry| ends[bucket(entry)] += 1);
+    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for &entry in entries {
+        sorted[ends[bucket(entry)]] = entry;
+        ends[bucket(entry)] += 1;
+    }
+    let (mut rest, mut start) = (&mut sorted[..], 0);
+    let take = |&end: &usize| rest.split_off_mut(..end - std::mem::replace(&mut start, end));
+    let buckets: Vec<&mut [u64]> = ends.iter().filter_map(take).collect();
+    buckets.into_par_iter().with_min_len(32).for_each(|bucket| bucket.sort_unstable());
+    sorted
+}
+
+/// The bits of a byte, with `AXES - 1` zeros after each.
+const fn spread<const AXES: usize>() -> [u32; 256] {
+    let (mut table, mut step) = ([0; 256], 0);
+    while step < 256 * 8 {
+        table[step / 8] |= (((step / 8) as u32 >> (step % 8)) & 1) << (step % 8 * AXES);
+        step += 1;
+    }
+    table
+}
+
+/// Sorts points along the Z-order curve through their box.
+pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
+    let (points, table) = (points.as_chunks::<AXES>().0, &const { spread::<AXES>() });
+    // A sample is enough, since points outside its box are only clamped.
+    let mut extent = [Interval::EMPTY; AXES];
+    for point in points.iter().step_by(points.len() / 1024 + 1) {
+        extent = std::array::from_fn(|axis| extent[axis].join(Interval::at(point[axis])));
+    }
+    let last = ((1_u32 << (KEY_BITS / AXES as u32)) - 1) as f64;
+    let scales = extent.map(|side| last / side.width());
+    let entry = |(number, point): (usize, &[f64; AXES])| {
+        let mut key = 0;
+        for axis in 0..AXES {
+            let cell = ((point[axis] - extent[axis].low) * scales[axis]).min(last) as u32;
+            for byte in 0..(KEY_BITS as usize / AXES).div_ceil(8) {
+                key |= table[(cell >> (8 * byte)) as usize & 255] << (8 * byte * AXES + axis);
+            }
+        }
+        u64::from(key) << NUMBER_BITS | number as u64
+    };
+    sort(&points.par_iter().enumerate().with_min_len(STRETCH).map(entry).collect::<Vec<_>>())
+}
+
+/// A sieve that ends a search at its first leaf, and notes where that is.
+#[derive(Default)]
+struct Home(Cell<Option<u64>>);
+
+impl Sieve for Home {
+    fn judge(&self, _: usize, _: &Range<u64>) -> Checked<Verdict> {
+        Ok(if self.0.get().is_some() { Verdict::Outside } else { Verdict::Crossing })
+    }
+
+    fn retain(&self, _: usize, first: u64, _: u32) -> Checked<u32> {
+        self.0.set(Some(first));
+        Ok(0)
+    }
+}
+
+/// Groups points by the leaf that a search from each reaches first, as Chen et al.'s buffers do.
+pub(super) fn by_leaf<'a>(
+    index: &Index,
+    points: &'a [f64],
+    search_from: impl Fn(&'a [f64]) -> Search<'a> + Sync,
+) -> Result<Vec<u64>> {
+    let shift = (u64::BITS - index.header().points.leading_zeros()).saturating_sub(KEY_BITS);
+    let spare = (index.header().points >> shift).leading_zeros().clamp(NUMBER_BITS, 63);
+    let entry = |(number, point): (usize, &'a [f64])| {
+        let home = Home::default();
+        let search = Search { parts: &index.parts[..1], sieve: Some(&home), ..search_from(point) };
+        search.run(&mut Nearest::new(search.parts, search.kernel, f64::MAX))?;
+        Ok((home.0.get().unwrap_or(0) >> shift) << spare | number as u64)
+    };
+    let entries = points.par_chunks(index.dimensions()).enumerate().with_min_len(64).map(entry);
+    Ok(sort(&entries.collect::<Result<Vec<_>>>()?))
+}

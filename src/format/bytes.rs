@@ -1,0 +1,84 @@
+//! The bytes of a whole file, and advice to the system on how they will be read.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use memmap2::Mmap;
+
+use crate::{Error, Result};
+
+pub(crate) enum Bytes {
+    /// With the number of [`Reading`]s under way.
+    Mapped(Mmap, AtomicUsize),
+    Held(Box<dyn AsRef<[u8]> + Send + Sync>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Access {
+    /// A few pages here and there, so reading ahead would be wasted.
+    Random,
+    /// Much of the file, in no particular order.
+    Broad,
+    Sequential,
+}
+
+impl Bytes {
+    pub fn map(path: &Path) -> Result<Self> {
+        // Opening a named pipe would wait for a writer, so look before opening.
+        let kind = path.metadata().map_err(Error::io("open", path))?.file_type();
+        if !kind.is_file() {
+            let found =
+                if kind.is_dir() { "it is a directory" } else { "it is not a regular file" };
+            return Err(Error::NotAnIndex { found });
+        }
+        let file = File::open(path).map_err(Error::io("open", path))?;
+        // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in
+        // place. No mapping can guard against another program that rewrites or truncates the file;
+        // `Index::open` documents that and the way round it.
+        #[allow(unsafe_code)]
+        let map = unsafe { Mmap::map(&file) }.map_err(Error::io("map", path))?;
+        advise(&map, Access::Random);
+        Ok(Self::Mapped(map, AtomicUsize::new(0)))
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> &[u8] {
+        match self {
+            Self::Mapped(map, _) => map,
+            Self::Held(bytes) => (**bytes).as_ref(),
+        }
+    }
+
+    /// Changes the advice until every such guard is dropped.
+    pub fn reading(&self, access: Access) -> Reading<'_> {
+        if let Self::Mapped(map, readings) = self {
+            readings.fetch_add(1, Relaxed);
+            advise(map, access);
+        }
+        Reading(self)
+    }
+}
+
+/// Advice changes no answer, so a refusal is ignored.
+#[cfg_attr(not(unix), allow(unused_variables))]
+fn advise(map: &Mmap, access: Access) {
+    #[cfg(unix)]
+    let _ = map.advise(match access {
+        Access::Random => memmap2::Advice::Random,
+        Access::Broad => memmap2::Advice::Normal,
+        Access::Sequential => memmap2::Advice::Sequential,
+    });
+}
+
+pub(crate) struct Reading<'a>(&'a Bytes);
+
+impl Drop for Reading<'_> {
+    fn drop(&mut self) {
+        if let Bytes::Mapped(map, readings) = self.0
+            && readings.fetch_sub(1, Relaxed) == 1
+        {
+            advise(map, Access::Random);
+        }
+    }
+}

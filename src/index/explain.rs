@@ -1,0 +1,68 @@
+//! Reports on the work that a query does.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::search::{Part, Trace};
+use crate::trees::Segment;
+use crate::{Index, Result};
+
+/// The work that one query does.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The nodes that were not pruned, leaves included.
+    pub nodes_visited: u64,
+    /// Those of them that lay wholly inside the radius or box, and were not descended into.
+    pub subtrees_taken_whole: u64,
+    /// The points that were measured.
+    pub distances_computed: u64,
+    /// The pages that a newly opened index would read, header and checksums included.
+    pub pages_touched: u64,
+    /// Each node that was visited, in order. Empty for a graph or pairs.
+    pub visits: Vec<Visit>,
+}
+
+/// A node that a query did not prune.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Visit {
+    /// Its [positions](crate::Node::positions).
+    pub positions: Range<u64>,
+    /// Whether it lay wholly inside the radius or box.
+    pub taken_whole: bool,
+}
+
+impl Index {
+    /// Runs a search on a copy of this index that has checked no page yet, and reports on it.
+    pub(super) fn explain(
+        &self,
+        search: impl FnOnce(&Self, &Trace) -> Result<()>,
+    ) -> Result<Explanation> {
+        let (fresh, trace) = (self.reopened()?, Trace::default());
+        search(&fresh, &trace)?;
+        let visit = |(positions, taken_whole)| Visit { positions, taken_whole };
+        let visits: Vec<Visit> = trace.visits.into_inner().into_iter().map(visit).collect();
+        Ok(Explanation {
+            nodes_visited: visits.len() as u64,
+            subtrees_taken_whole: visits.iter().filter(|visit| visit.taken_whole).count() as u64,
+            distances_computed: trace.distances.get(),
+            pages_touched: fresh.pages_touched(),
+            visits,
+        })
+    }
+
+    pub(crate) fn pages_touched(&self) -> u64 {
+        self.parts.iter().map(|part| part.segment.file.pages_touched()).sum()
+    }
+
+    /// The same bytes, with nothing read from them yet.
+    pub(crate) fn reopened(&self) -> Result<Self> {
+        let reopen = |part: &Part| {
+            let mut part = part.clone();
+            part.segment = Arc::new(Segment::new(part.segment.file.bytes.clone())?);
+            Ok(part)
+        };
+        Ok(Self { parts: self.parts.iter().map(reopen).collect::<Result<_>>()?, ..*self })
+    }
+}

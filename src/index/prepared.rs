@@ -1,0 +1,141 @@
+//! A query's settings, and what they become once they are checked against an index.
+
+use super::conditions::{Applied, Conditions};
+use crate::format::SpaceKind;
+use crate::geometry::{Ruler, Scale};
+use crate::search::{Search, Sieve, Target, Trace, Wanted};
+use crate::{Error, Index, Metric, Result};
+
+/// What is asked of each query point.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub wanted: Wanted,
+    pub radius: f64,
+    pub metric: Metric,
+    pub eps: f64,
+}
+
+impl Settings {
+    pub const EVERYTHING: Self = Self {
+        wanted: Wanted { k: usize::MAX, ties: false, sorted: true },
+        radius: f64::INFINITY,
+        metric: Metric::Euclidean,
+        eps: 0.0,
+    };
+
+    /// Checks the settings and the filters, for `index` or a copy of it.
+    #[inline(always)]
+    pub fn prepare<'a>(
+        &self,
+        index: &'a Index,
+        conditions: &'a Conditions<'_>,
+    ) -> Result<Prepared<'a>> {
+        if self.eps.is_nan() || self.eps < 0.0 {
+            return Err(Error::invalid(format!("eps is {:?}; it must be zero or more", self.eps)));
+        }
+        let metric = self.metric.canonical()?;
+        let scale = match (index.header().space == SpaceKind::Geographic, metric) {
+            (false, Metric::Euclidean) => Scale::Squared,
+            (false, _) => Scale::Plain,
+            (true, Metric::Euclidean) => Scale::Arc,
+            (true, _) => {
+                return Err(Error::invalid(
+                    "a geographic index measures great circles only; build it in flat space for other metrics",
+                ));
+            }
+        };
+        let (sieve, bound) = (conditions.sieve(index, None)?, scale.limit(self.radius)?);
+        Ok(Prepared { index, metric, scale, eps: self.eps, bound, sieve })
+    }
+}
+
+/// Everything a search needs but its point. Threads may share it.
+pub(crate) struct Prepared<'a> {
+    pub index: &'a Index,
+    metric: Metric,
+    pub scale: Scale,
+    pub eps: f64,
+    /// The greatest key within the radius.
+    pub bound: f64,
+    pub sieve: Option<Applied<'a>>,
+}
+
+impl<'a> Prepared<'a> {
+    /// The search from a point on the tree's axes.
+    #[inline(always)]
+    pub fn at<'s>(&'s self, point: &'s [f64], trace: Option<&'s Trace>) -> Search<'s> {
+        Search {
+            parts: &self.index.parts,
+            kernel: self.index.kernel,
+            target: Target::Point(point, self.metric),
+            scale: self.scale,
+            eps: self.eps,
+            sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
+            trace,
+        }
+    }
+
+    pub fn ruler(&self) -> Result<Ruler<'a>> {
+        let periods = self.index.first().geometry()?.frame.periods();
+        Ok(Ruler { metric: self.metric, scale: self.scale, periods })
+    }
+
+    /// The size of every answer, if it cannot vary.
+    pub fn answer_size(&self, wanted: Wanted) -> Option<usize> {
+        (self.sieve.is_none() && !wanted.ties && self.bound == f64::MAX)
+            .then(|| self.index.len().min(wanted.k as u64) as usize)
+    }
+}
+
+/// The methods that fill a field `settings`. With `inexact`, also those that relax the answer.
+macro_rules! settings_methods {
+    () => {
+        /// Keeps only the `k` nearest.
+        #[inline]
+        pub fn k(mut self, k: usize) -> Self {
+            self.settings.wanted.k = k;
+            self
+        }
+
+        /// Keeps only the points at most `radius` away.
+        #[inline]
+        pub fn within(mut self, radius: f64) -> Self {
+            self.settings.radius = radius;
+            self
+        }
+
+        /// Also keeps every point that is tied with the `k`-th.
+        #[inline]
+        pub fn with_ties(mut self) -> Self {
+            self.settings.wanted.ties = true;
+            self
+        }
+
+        /// Measures with this metric instead of the Euclidean.
+        #[inline]
+        pub fn metric(mut self, metric: $crate::Metric) -> Self {
+            self.settings.metric = metric;
+            self
+        }
+    };
+    (inexact) => {
+        settings_methods!();
+
+        /// Lets the answer come in any order, which makes a radius search faster.
+        #[inline]
+        pub fn unsorted(mut self) -> Self {
+            self.settings.wanted.sorted = false;
+            self
+        }
+
+        /// Trades exactness for speed: each of the `k` neighbours is at most `1 + eps` times as
+        /// far as the true one of its rank.
+        #[inline]
+        pub fn approximate(mut self, eps: f64) -> Self {
+            self.settings.eps = eps;
+            self
+        }
+    };
+}
+
+pub(crate) use settings_methods;

@@ -1,0 +1,81 @@
+//! Checking that every attribute can be read, and that summaries match their columns.
+
+use super::Step;
+use crate::error::Checked;
+use crate::format::columns::Layout;
+use crate::format::summaries::{self, Summary};
+use crate::format::{IndexFile, SectionKind, points};
+use crate::geometry::{SLACK, sphere};
+use crate::trees::Segment;
+use crate::{Scalar, Space, Value};
+
+pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
+    let schema = segment.schema()?;
+    for (number, layout) in schema.layouts.iter().enumerate() {
+        step(number as u64, schema.layouts.len() as u64);
+        let name = match number.checked_sub(schema.first_column()) {
+            Some(column) => &schema.columns[column].name,
+            None => &schema.axes[number],
+        };
+        check_column(&segment.file, layout, name)?;
+    }
+    if schema.space == Space::Geographic {
+        check_places(&segment.file, &schema.layouts)
+    } else {
+        Ok(())
+    }
+}
+
+fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
+    let (header, section) = (&file.header, file.section(SectionKind::Attributes));
+    // For each level: the size of its zones, the number of the next, and its summary so far.
+    let (mut levels, mut size, mut first) = (Vec::new(), u64::from(header.zone_size), 0);
+    while levels.is_empty() || size / 8 < header.points {
+        levels.push((size, first, Summary::EMPTY));
+        (first, size) = (first + header.points.div_ceil(size), size * 8);
+    }
+    for position in 0..header.points {
+        let mut summary = Summary::of(match layout.value(section, position)? {
+            Value::Null => None,
+            Value::Float(value) if value.is_nan() => {
+                return Err(
+                    section.malformed(layout.values, format!("column {name:?} holds a NaN"))
+                );
+            }
+            value => Some(value.key()),
+        });
+        for (size, zone, so_far) in &mut levels {
+            *so_far = so_far.join(summary);
+            if (position + 1) % *size != 0 && position + 1 < header.points {
+                break;
+            }
+            summary = std::mem::replace(so_far, Summary::EMPTY);
+            if summaries::read(section, layout, &(*zone..*zone + 1))? != summary {
+                let problem =
+                    format!("summary {zone} of column {name:?} does not match its values");
+                return Err(section.malformed(layout.summaries, problem));
+            }
+            *zone += 1;
+        }
+    }
+    Ok(())
+}
+
+/// Each unit vector must be that of its longitude and latitude.
+fn check_places(file: &IndexFile, layouts: &[Layout]) -> Checked<()> {
+    let (section, mut stored) = (file.section(SectionKind::Attributes), [0.0; 3]);
+    for position in 0..file.header.points {
+        let degrees = |axis: usize| layouts[axis].key(section, position).map(Value::float_of);
+        let place = [degrees(0)?, degrees(1)?];
+        points::read_into(file, position, &mut stored)?;
+        let agrees = |(a, b): (f64, f64)| (a - b).abs() <= SLACK;
+        if Space::Geographic.check_point(2, Scalar::F64, &place, None).is_err()
+            || !sphere::unit_vector(place[0], place[1]).into_iter().zip(stored).all(agrees)
+        {
+            let problem =
+                format!("the point at position {position} is not at its longitude and latitude");
+            return Err(file.section(SectionKind::Points).malformed(0, problem));
+        }
+    }
+    Ok(())
+}

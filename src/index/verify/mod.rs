@@ -1,0 +1,81 @@
+//! Checking a whole index: first each page's checksum, then what the pages mean.
+
+mod columns;
+mod ids;
+mod tree;
+
+use std::collections::BTreeMap;
+
+use crate::format::{Access, IndexFile};
+use crate::{Error, Index, Progress, Result};
+
+/// What [`Index::verify`] found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The pages that were checked.
+    pub pages: u64,
+    /// One error for each damaged page or, if there is none, the first broken rule in each of the
+    /// tree, the ids and the columns. Empty if the index is sound.
+    pub problems: Vec<Error>,
+}
+
+/// Hears the part of a stage that is done, and its whole.
+type Step<'a> = &'a dyn Fn(u64, u64);
+
+fn damaged_pages(file: &IndexFile, step: Step<'_>) -> Vec<Error> {
+    let mut damaged = BTreeMap::new();
+    for done in 0..file.pages() {
+        if done % 4096 == 0 {
+            step(done, file.pages());
+        }
+        // A damaged page of checksums is blamed for each page that it covers.
+        if let Err(error) = file.check_page(done) {
+            damaged
+                .insert(if let Error::Damaged { page, .. } = error { page } else { done }, error);
+        }
+    }
+    damaged.into_values().collect()
+}
+
+impl Index {
+    /// Checks every page against its checksum, padding included. Then checks that each point is
+    /// inside its nodes' bounds, that ranges tile, that ids are unique and indexed, and that
+    /// summaries match their columns.
+    pub fn verify(&self) -> Report {
+        self.verify_with(&|_| {})
+    }
+
+    /// As [`Index::verify`], telling `progress` how it is going.
+    pub fn verify_with(&self, progress: &(dyn Fn(Progress) + Sync)) -> Report {
+        let _reading = self.reading(Access::Sequential);
+        let step = |stage| move |done, total| progress(Progress { stage, done, total });
+        let mut report = Report::default();
+        for segment in self.parts.iter().map(|part| &*part.segment) {
+            let mut problems = damaged_pages(&segment.file, &step("checking pages"));
+            if problems.is_empty() {
+                let results = [
+                    tree::check(segment, &step("checking the tree")),
+                    ids::check(&segment.file, &step("checking ids")),
+                    columns::check(segment, &step("checking columns")),
+                ];
+                problems.extend(results.into_iter().filter_map(Result::err).map(Error::from));
+                problems.dedup_by_key(|problem| problem.to_string());
+            }
+            report.pages += segment.file.pages();
+            report.problems.append(&mut problems);
+        }
+        report
+    }
+
+    /// Reads every page and checks its checksum now, so that no later query waits for the disk while
+    /// the system keeps the file in memory. A server would call this once, after opening.
+    ///
+    /// # Errors
+    /// [`Error::Damaged`], for the first page that is.
+    pub fn preload(&self) -> Result<()> {
+        let _reading = self.reading(Access::Broad);
+        let mut files = self.parts.iter().map(|part| &part.segment.file);
+        files.try_for_each(|file| (0..file.pages()).try_for_each(|page| file.check_page(page)))
+    }
+}

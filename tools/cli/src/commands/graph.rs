@@ -1,0 +1,71 @@
+//! `nearfile graph`
+
+use anyhow::Result;
+use nearfile::{GraphMethod, GraphQuery, Metric};
+
+use super::search::SearchOptions;
+use crate::output::Columns;
+use crate::units::{self, Length};
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Method {
+    /// One search from each point, leaf by leaf
+    Batch,
+    /// Ma and Li's refinement of a rectangle split tree; the same graph, more slowly
+    Rst,
+}
+
+/// Find each point's nearest others
+///
+/// A point that fails --where takes no part at all.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nearfile graph cloud.near -k 10 -o edges.parquet
+  nearfile graph cities.near -k 3 --within 50km --where \"country = 'FR'\"")]
+pub struct Graph {
+    /// How many neighbours to find for each point
+    #[arg(short, allow_negative_numbers = true)]
+    k: usize,
+    /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
+    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    within: Option<Length>,
+    /// Also list every point that is tied with the last
+    #[arg(long)]
+    with_ties: bool,
+    /// How to find the graph
+    #[arg(long, default_value = "batch")]
+    method: Method,
+    /// euclidean, manhattan, chebyshev or minkowski:P
+    #[arg(long, default_value = "euclidean", value_parser = units::metric)]
+    metric: Metric,
+    #[command(flatten)]
+    search: SearchOptions,
+}
+
+impl Graph {
+    pub fn run(self) -> Result<()> {
+        let search = self.search.open()?;
+        search.check(self.metric, 0.0)?;
+        let progress = self.search.output.progress("searching", Some(1));
+        let report = |step| progress.show(step);
+        let method = match self.method {
+            Method::Batch => GraphMethod::Batch,
+            Method::Rst => GraphMethod::Rst,
+        };
+        let query = search.filter.iter().fold(search.index.graph(), GraphQuery::matching);
+        let query = query.k(self.k).within(search.radius(self.within)?).metric(self.metric);
+        let query = if self.with_ties { query.with_ties() } else { query };
+        search.explain("all points", || query.explain())?;
+        let mut output = search.output(Columns::edges(), None)?;
+        query.method(method).progress(&report).for_each(|graph| {
+            graph.ids.iter().enumerate().try_for_each(|(number, &id)| {
+                let mut neighbors = graph.neighbors.neighbors(number);
+                neighbors.try_for_each(|other| {
+                    output.row(&[id.into(), other.id.into(), other.distance.into()])
+                })
+            })
+        })?;
+        output.finish()
+    }
+}

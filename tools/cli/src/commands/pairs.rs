@@ -1,0 +1,74 @@
+//! `nearfile pairs`
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use nearfile::{Metric, PairQuery};
+
+use super::search::{SearchOptions, compile};
+use crate::output::Columns;
+use crate::units::{self, Length};
+
+/// Find or count the pairs of points within a radius
+///
+/// In one index, each pair is listed once, with the lesser id first. With OTHER, `id` is from INDEX
+/// and `neighbor` from OTHER.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nearfile pairs cloud.near --radius 0.01 --count
+  nearfile pairs stops.near schools.csv --radius 500m -o near.csv")]
+pub struct Pairs {
+    /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
+    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    radius: Length,
+    /// Count the pairs instead of listing them
+    #[arg(long)]
+    count: bool,
+    /// euclidean, manhattan, chebyshev or minkowski:P
+    #[arg(long, default_value = "euclidean", value_parser = units::metric)]
+    metric: Metric,
+    /// As --where, for the points of OTHER
+    #[arg(long, value_name = "FILTER", requires = "other")]
+    other_where: Option<String>,
+    #[command(flatten)]
+    search: SearchOptions,
+    /// A second index or file of points, of the same dimension and space
+    #[arg(value_name = "OTHER", help_heading = None)]
+    other: Option<PathBuf>,
+}
+
+impl Pairs {
+    pub fn run(self) -> Result<()> {
+        let (points, path) = (&self.search.points, &self.search.path);
+        let search =
+            self.search.over(points.open_beside(path, self.other.as_ref().unwrap_or(path))?)?;
+        search.check(self.metric, 0.0)?;
+        let other = self.other.as_ref().map(|other| points.open_beside(other, path)).transpose()?;
+        let other_filter =
+            compile(other.as_ref().unwrap_or(&search.index), self.other_where.as_deref())?;
+        let progress = self.search.output.progress("finding pairs", Some(1));
+        let report = |step| progress.show(step);
+        let query =
+            other.as_ref().map_or(search.index.pairs(), |other| search.index.pairs_with(other));
+        let query = search.filter.iter().fold(query, PairQuery::matching);
+        let query = other_filter.iter().fold(query, PairQuery::other_matching).metric(self.metric);
+        // Two indexes that do not match are refused before anything is written.
+        query.counts(&[])?;
+        let query = query.within(search.radius(Some(self.radius))?).progress(&report);
+        search.explain("all pairs", || {
+            if self.count { query.explain_count() } else { query.explain() }
+        })?;
+        if self.count {
+            return search.write_count(query.count()?, self.other.as_deref());
+        }
+        let mut output = search.output(Columns::edges(), self.other.as_deref())?;
+        query.for_each(|pairs| {
+            let mut pairs = pairs.iter();
+            pairs.try_for_each(|pair| {
+                output.row(&[pair.id.into(), pair.neighbor.into(), pair.distance.into()])
+            })
+        })?;
+        output.finish()
+    }
+}
