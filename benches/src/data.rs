@@ -27,6 +27,16 @@ pub fn uniform<const D: usize>(count: usize, seed: u64) -> Vec<[f64; D]> {
     (0..count).map(|_| std::array::from_fn(|_| rng.random())).collect()
 }
 
+/// A path of equal steps that winds through the unit square.
+pub fn smooth_path(steps: usize, step: f64) -> Vec<[f64; 2]> {
+    let place = |number: usize| {
+        let radius = 0.1 + 0.3 * (number as f64 / steps as f64);
+        let angle = step * steps as f64 / 0.3 * (radius / 0.1).ln();
+        [0.5 + radius * angle.cos(), 0.5 + radius * angle.sin()]
+    };
+    (0..steps).map(place).collect()
+}
+
 fn noise(rng: &mut StdRng) -> f64 {
     rng.sample(StandardNormal)
 }
@@ -45,15 +55,15 @@ impl<const D: usize> Workload<D> {
         Self { name, points: uniform(count, 1), queries: vec![("uniform", uniform(QUERIES, 2))] }
     }
 
-    /// A million points in 100 Gaussian clusters, of widths from 0.002 to 0.02.
-    pub fn clustered(name: &'static str) -> Self {
+    /// Points in 100 Gaussian clusters, of widths from 0.002 to 0.02.
+    pub fn clustered(name: &'static str, count: usize) -> Self {
         let (centres, mut rng) = (uniform::<D>(100, 3), StdRng::seed_from_u64(4));
         let point = |_| {
             let cluster = rng.random_range(0..centres.len());
             centres[cluster]
                 .map(|centre| centre + noise(&mut rng) * (0.002 + 0.00018 * cluster as f64))
         };
-        Self::around(name, (0..1_000_000).map(point).collect())
+        Self::around(name, (0..count).map(point).collect())
     }
 
     /// Queries near the data (a stored point, with noise of 0.001 of the extent on each axis) and

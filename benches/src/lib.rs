@@ -2,3 +2,4 @@
 
 pub mod data;
 pub mod race;
+pub mod scan;

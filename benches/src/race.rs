@@ -4,6 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use nearfile::Index;
 
 const ROUNDS: usize = 5;
 
@@ -25,7 +26,7 @@ pub struct Race<'a, Q> {
 pub struct Times(pub Vec<(&'static str, f64)>);
 
 /// The middle of some measurements.
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
@@ -84,9 +85,10 @@ impl<'a, Q> Race<'a, Q> {
         for round in 0..=ROUNDS {
             for ((_, answer), times) in self.entrants.iter_mut().zip(&mut times) {
                 let (start, mut done) = (Instant::now(), 0);
-                for queries in self.queries.chunks(100).take_while(|_| start.elapsed() < ROUND) {
-                    answer(queries, &mut ids);
-                    done += queries.len();
+                while done < self.queries.len() && start.elapsed() < ROUND {
+                    let end = self.queries.len().min(done + done.clamp(5, 100));
+                    answer(&self.queries[done..end], &mut ids);
+                    done = end;
                 }
                 times.extend((round > 0).then(|| start.elapsed().as_secs_f64() / done as f64));
             }
@@ -161,5 +163,37 @@ impl Table {
                 .exp();
             println!("Geometric mean {mean:.2}; least {least:.2}.\n");
         }
+    }
+}
+
+/// The squared distances of an answer, in order. Libraries break ties differently, so ids may differ.
+pub fn squared_distances<const D: usize>(
+    points: &[[f64; D]],
+    query: &[f64; D],
+    ids: &[u64],
+) -> Vec<u64> {
+    let squared = |id: &u64| {
+        points[*id as usize].iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum::<f64>()
+    };
+    let mut distances: Vec<u64> = ids.iter().map(squared).map(f64::to_bits).collect();
+    distances.sort_unstable();
+    distances
+}
+
+/// Enters nearfile's plainest call for the `k` nearest.
+pub fn enter_nearfile<'a, const D: usize>(
+    race: &mut Race<'a, [f64; D]>,
+    name: &'static str,
+    index: &'a Index,
+    k: usize,
+) {
+    if k == 1 {
+        race.enter(name, |query, ids| {
+            ids.extend(index.nearest(query).unwrap().map(|found| found.id))
+        });
+    } else {
+        race.enter(name, move |query, ids| {
+            ids.extend(index.knn(query, k).unwrap().iter().map(|found| found.id))
+        });
     }
 }

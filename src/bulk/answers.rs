@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::order::number_of;
+use crate::geometry::simd::prefetch;
 use crate::{Error, Neighbor, Result};
 
 /// The neighbours that a streaming call holds at once, unless one query alone has more.
@@ -67,7 +68,7 @@ impl Answers {
         range.map(|at| Neighbor {
             id: self.ids[at],
             distance: self.distances[at],
-            slot: self.slots[at],
+            slot: self.slots.get(at).copied().unwrap_or(u64::MAX),
         })
     }
 
@@ -84,7 +85,7 @@ impl Answers {
     }
 
     /// Sizes the arrays to the offsets, and lends them to any number of threads.
-    fn open(&mut self) -> Result<Cells<'_>> {
+    fn open(&mut self, keeps_slots: bool) -> Result<(&[usize], Cells<'_>)> {
         fn share<T: FromBytes + IntoBytes + Clone>(
             values: &mut Vec<T>,
             total: usize,
@@ -93,13 +94,18 @@ impl Answers {
                 *values = T::new_vec_zeroed(total).ok()?;
             }
             values.resize(total, T::new_zeroed());
-            <[AtomicU64]>::mut_from_bytes(values.as_mut_bytes()).ok().map(|cells| &*cells)
+            let cells = <[AtomicU64]>::mut_from_bytes(values.as_mut_bytes()).ok();
+            cells.map(|cells| &*cells).or((total == 0).then_some(&[]))
         }
         let Self { offsets, ids, distances, slots } = self;
         let total = offsets[offsets.len() - 1];
-        match (share(ids, total), share(distances, total), share(slots, total)) {
+        match (
+            share(ids, total),
+            share(distances, total),
+            share(slots, if keeps_slots { total } else { 0 }),
+        ) {
             (Some(ids), Some(distances), Some(slots)) => {
-                Ok(Cells { offsets, ids, distances, slots })
+                Ok((offsets, Cells { ids, distances, slots }))
             }
             _ => Err(Error::invalid(format!(
                 "{total} neighbours do not fit in memory; take them a part at a time"
@@ -107,107 +113,146 @@ impl Answers {
         }
     }
 
-    /// Replaces these answers by those that `solve` finds for stretches of `order`. `size` is that
-    /// of each answer, if it cannot vary. Gives up, with `false`, past `most` neighbours in all.
+    /// Replaces these answers by those that `solve` finds for stretches of `order`. Says whether
+    /// they fitted.
     pub(super) fn fill(
         &mut self,
         order: &[u64],
-        size: Option<usize>,
-        most: usize,
+        Room { size, most, keeps_slots }: Room,
         solve: &(dyn Fn(Range<usize>, &mut Found<'_>) -> Result<()> + Sync),
     ) -> Result<bool> {
-        let step = (order.len() / 64).min(8192 / size.unwrap_or(1).max(1)).clamp(1, 512);
-        let stretches = (0..order.len()).into_par_iter().step_by(step);
-        let stretches = stretches.map(|first| first..order.len().min(first + step));
-        let total = AtomicUsize::new(0);
-        let new = || Found { neighbors: Vec::new(), ends: Vec::new(), total: &total, most };
+        let step = (order.len() / 64).clamp(1, 512);
+        let stretches = order.par_chunks(step).enumerate().with_max_len(4);
+        let ranks = |number: usize| number * step..order.len().min(number * step + step);
         self.offsets.clear();
         if let Some(size) = size {
-            self.offsets.extend((0..=order.len()).map(|query| query.saturating_mul(size)));
-            let cells = self.open()?;
-            stretches.try_for_each_init(new, |found, stretch| {
-                found.neighbors.clear();
-                found.ends.clear();
-                solve(stretch.clone(), found)?;
-                cells.write(&order[stretch], found)
+            self.offsets.extend((0..order.len() + 1).map(|query| query.saturating_mul(size)));
+            let (_, cells) = self.open(keeps_slots)?;
+            stretches.try_for_each(|(number, order)| {
+                let place = Place::Final { cells, order, size };
+                solve(ranks(number), &mut Found { neighbors: Vec::new(), place })
             })?;
             return Ok(true);
         }
         self.offsets.resize(order.len() + 1, 0);
-        let work = |stretch: Range<usize>| {
-            let mut found = new();
+        let total = AtomicUsize::new(0);
+        let work = |(number, _)| {
+            let mut ends = vec![0];
+            let place = Place::Waiting { ends: &mut ends, total: &total, most };
+            let mut found = Found { neighbors: Vec::new(), place };
             if total.load(Relaxed) <= most {
-                solve(stretch, &mut found)?;
+                solve(ranks(number), &mut found)?;
                 total.fetch_add(found.neighbors.len(), Relaxed);
             }
-            Ok(found)
+            Ok((found.neighbors, ends))
         };
-        let pieces: Vec<Found<'_>> = stretches.map(work).collect::<Result<_>>()?;
+        let pieces: Vec<_> = stretches.map(work).collect::<Result<_>>()?;
         if total.load(Relaxed) > most {
             return Ok(false);
         }
-        for (order, found) in order.chunks(step).zip(&pieces) {
-            for (&entry, answer) in order.iter().zip(found.answers()) {
-                self.offsets[number_of(entry) + 1] = answer.len();
+        for (order, (_, ends)) in order.chunks(step).zip(&pieces) {
+            for (&entry, ends) in order.iter().zip(ends.windows(2)) {
+                self.offsets[number_of(entry) + 1] = ends[1] - ends[0];
             }
         }
         (1..self.offsets.len()).for_each(|query| self.offsets[query] += self.offsets[query - 1]);
-        let cells = self.open()?;
-        order
-            .par_chunks(step)
-            .zip(pieces)
-            .try_for_each(|(order, found)| cells.write(order, &found))?;
+        let (offsets, cells) = self.open(keeps_slots)?;
+        order.par_chunks(step).zip(pieces).for_each(|(order, (neighbors, ends))| {
+            for (at, ends) in ends.windows(2).enumerate() {
+                order.get(at + 4).inspect(|&&later| cells.expect(offsets[number_of(later)], 1));
+                cells.write(offsets[number_of(order[at])], &neighbors[ends[0]..ends[1]]);
+            }
+        });
         Ok(true)
     }
 }
 
-/// The answers to a stretch of queries, in the order they were searched.
+/// What [`Answers::fill`] may count on and use.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    /// The size of each answer, if it cannot vary.
+    pub size: Option<usize>,
+    /// Otherwise, the most neighbours in all.
+    pub most: usize,
+    /// Whether neighbours remember where they were found, which takes half as much again.
+    pub keeps_slots: bool,
+}
+
+/// Takes the answers to a stretch of queries, in the order they are searched.
 pub(super) struct Found<'a> {
+    /// The current answer is appended to this.
     pub neighbors: Vec<Neighbor>,
-    ends: Vec<usize>,
-    total: &'a AtomicUsize,
-    most: usize,
+    place: Place<'a>,
+}
+
+enum Place<'a> {
+    /// Answers of one size go straight to their places, while the next search hides the wait.
+    Final {
+        cells: Cells<'a>,
+        order: &'a [u64],
+        size: usize,
+    },
+    Waiting {
+        ends: &'a mut Vec<usize>,
+        total: &'a AtomicUsize,
+        most: usize,
+    },
 }
 
 impl Found<'_> {
     /// Marks the end of one answer, and says whether there is room for more.
-    #[inline]
-    pub fn end_answer(&mut self) -> bool {
-        self.ends.push(self.neighbors.len());
-        self.neighbors.len() + self.total.load(Relaxed) <= self.most
-    }
-
-    fn answers(&self) -> impl Iterator<Item = &[Neighbor]> {
-        self.ends
-            .iter()
-            .scan(0, |start, &end| Some(&self.neighbors[std::mem::replace(start, end)..end]))
+    #[inline(always)]
+    pub fn end_answer(&mut self) -> Result<bool> {
+        match &mut self.place {
+            Place::Final { cells, order, size } => {
+                let Some(&entry) =
+                    order.split_off_first().filter(|_| self.neighbors.len() == *size)
+                else {
+                    let problem = "a search did not reach every point".to_owned();
+                    return Err(Error::Malformed { section: "bounds", page: 0, problem });
+                };
+                order.get(1).inspect(|&&later| cells.expect(number_of(later) * *size, *size));
+                cells.write(number_of(entry) * *size, &self.neighbors);
+                self.neighbors.clear();
+                Ok(true)
+            }
+            Place::Waiting { ends, total, most } => {
+                ends.push(self.neighbors.len());
+                Ok(self.neighbors.len() + total.load(Relaxed) <= *most)
+            }
+        }
     }
 }
 
+#[derive(Clone, Copy)]
 struct Cells<'a> {
-    offsets: &'a [usize],
     ids: &'a [AtomicU64],
     distances: &'a [AtomicU64],
+    /// Empty unless they are kept.
     slots: &'a [AtomicU64],
 }
 
 impl Cells<'_> {
-    fn write(&self, order: &[u64], found: &Found<'_>) -> Result<()> {
-        for (&entry, answer) in order.iter().zip(found.answers()) {
-            let range = self.offsets[number_of(entry)]..self.offsets[number_of(entry) + 1];
-            if range.len() != answer.len() {
-                let problem = "a search did not reach every point".to_owned();
-                return Err(Error::Malformed { section: "bounds", page: 0, problem });
-            }
-            let ids = self.ids[range.clone()].iter();
-            let cells = ids.zip(&self.distances[range.clone()]).zip(&self.slots[range]);
-            for (((id, distance), slot), neighbor) in cells.zip(answer) {
-                id.store(neighbor.id, Relaxed);
-                distance.store(neighbor.distance.to_bits(), Relaxed);
-                slot.store(neighbor.slot, Relaxed);
-            }
+    /// Starts loading the place of an answer.
+    #[inline(always)]
+    fn expect(&self, start: usize, size: usize) {
+        for cells in [self.ids, self.distances, self.slots] {
+            let cells = cells.get(start..start + size.min(128)).unwrap_or_default();
+            cells.iter().step_by(8).chain(cells.last()).for_each(prefetch);
         }
-        Ok(())
+    }
+
+    #[inline(always)]
+    fn write(&self, start: usize, answer: &[Neighbor]) {
+        for ((id, distance), neighbor) in
+            self.ids[start..].iter().zip(&self.distances[start..]).zip(answer)
+        {
+            id.store(neighbor.id, Relaxed);
+            distance.store(neighbor.distance.to_bits(), Relaxed);
+        }
+        for (slot, neighbor) in self.slots.get(start..).unwrap_or_default().iter().zip(answer) {
+            slot.store(neighbor.slot, Relaxed);
+        }
     }
 }
 
@@ -225,9 +270,9 @@ impl Window {
         Self { queries, size }
     }
 
-    /// The `most` for [`Answers::fill`].
-    pub fn most(&self) -> usize {
-        if self.size.is_some() || self.queries == 1 { usize::MAX } else { HELD }
+    pub fn room(&self, keeps_slots: bool) -> Room {
+        let most = if self.queries == 1 { usize::MAX } else { HELD };
+        Room { size: self.size, most, keeps_slots }
     }
 
     /// Learns from an attempt: its answers, or `None` if there were too many.

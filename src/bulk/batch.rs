@@ -5,13 +5,17 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Answers;
-use super::answers::{Found, Window};
+use super::answers::{Found, Room, Window};
 use super::order::{self, number_of};
 use super::sweep::Sweep;
 use crate::format::SpaceKind;
+use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
 use crate::{Error, Index, Result, Scalar};
+
+/// A point is loaded this many queries before its turn.
+const AHEAD: usize = 4;
 
 /// A query around each of many points, from [`Index::batch`].
 ///
@@ -57,9 +61,6 @@ impl Stretch<'_> {
     fn order(&self) -> Result<Vec<u64>> {
         let (index, points) = (self.prepared.index, self.points);
         Ok(match index.dimensions() {
-            _ if super::sweep::tune("LEAF", 0.0) > 0.0 => {
-                order::by_leaf(index, points, |point| self.prepared.at(point, None))?
-            }
             1 => order::along_curve::<1>(points),
             2 => order::along_curve::<2>(points),
             3 => order::along_curve::<3>(points),
@@ -76,16 +77,17 @@ impl Stretch<'_> {
     ) -> Result<()> {
         let Prepared { index, scale, bound, .. } = *self.prepared;
         let (header, dimensions) = (index.header(), index.dimensions());
-        // Gathering first lets the scattered loads overlap.
-        let mut places = Vec::with_capacity(order.len() * header.axes());
-        for &entry in order {
-            let point = &self.points[number_of(entry) * dimensions..][..dimensions];
-            match header.space {
-                SpaceKind::Geographic => places.extend(sphere::unit_vector(point[0], point[1])),
-                _ => places.extend(point.iter().copied()),
+        let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
+        order.iter().take(AHEAD).for_each(|&entry| prefetch(&point(entry)[0]));
+        for (at, &entry) in order.iter().enumerate() {
+            if let Some(&later) = order.get(at + AHEAD) {
+                [0, dimensions - 1].into_iter().for_each(|axis| prefetch(&point(later)[axis]));
             }
-        }
-        for (place, &entry) in places.chunks(header.axes()).zip(order) {
+            let (mut place, vector) = (point(entry), &mut [0.0; 3]);
+            if header.space == SpaceKind::Geographic {
+                *vector = sphere::unit_vector(place[0], place[1]);
+                place = vector;
+            }
             let own = self.radii.map_or(Ok(bound), |radii| scale.limit(radii[number_of(entry)]))?;
             if !visit(place, own.min(bound))? {
                 break;
@@ -134,7 +136,7 @@ impl<'a> Batch<'a> {
         prepared.answer_size(self.settings.wanted).filter(|_| self.radii.is_none())
     }
 
-    fn answer(&self, stretch: &Stretch<'_>, most: usize, answers: &mut Answers) -> Result<bool> {
+    fn answer(&self, stretch: &Stretch<'_>, room: Room, answers: &mut Answers) -> Result<bool> {
         let (prepared, order) = (stretch.prepared, stretch.order()?);
         let _reading = prepared.index.expect_queries(order.len());
         let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
@@ -142,10 +144,10 @@ impl<'a> Batch<'a> {
                 Sweep::new(self.settings.wanted, prepared.index.dimensions(), prepared.eps);
             stretch.for_each(&order[ranks], |place, bound| {
                 sweep.neighbors(&prepared.at(place, None), bound, &mut found.neighbors)?;
-                Ok(found.end_answer())
+                found.end_answer()
             })
         };
-        answers.fill(&order, self.answer_size(prepared), most, &solve)
+        answers.fill(&order, room, &solve)
     }
 
     /// Every answer.
@@ -163,7 +165,10 @@ impl<'a> Batch<'a> {
     /// As for [`Batch::run`]; `answers` is then empty.
     pub fn run_into(&self, answers: &mut Answers) -> Result<()> {
         let answered = self.prepare().and_then(|(prepared, count)| {
-            self.answer(&self.stretch(&prepared, 0..count), usize::MAX, answers)
+            // Without attributes there is seldom a call for `Index::point`, which then goes by id.
+            let keeps_slots = prepared.index.header().columns > 0;
+            let room = Room { size: self.answer_size(&prepared), most: usize::MAX, keeps_slots };
+            self.answer(&self.stretch(&prepared, 0..count), room, answers)
         });
         answered.map(drop).inspect_err(|_| answers.clear())
     }
@@ -182,7 +187,7 @@ impl<'a> Batch<'a> {
         let (mut first, mut answers) = (0, Answers::default());
         while first < count {
             let stretch = self.stretch(&prepared, first..count.min(first + window.queries));
-            let fitted = self.answer(&stretch, window.most(), &mut answers)?;
+            let fitted = self.answer(&stretch, window.room(true), &mut answers)?;
             window.adjust(fitted.then_some(&answers));
             if fitted {
                 visit(first, &answers)?;

@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Answers;
-use super::answers::{Found, Window};
+use super::answers::{Found, Room, Window};
 use super::rst::Refinement;
 use super::sweep::Sweep;
 use crate::format::{ids, points};
@@ -141,7 +141,7 @@ fn search_from(
             Some(own) => drop(out.remove(start + own)),
             None => out.truncate(start.saturating_add(wanted.k)),
         }
-        if !found.end_answer() {
+        if !found.end_answer()? {
             break;
         }
     }
@@ -268,15 +268,15 @@ impl<'a> GraphQuery<'a> {
         let (mut next, mut done) = (Some(0), 0);
         while let Some(first) = next {
             self.report("searching", done, prepared.index.len());
-            let (count, most) =
-                if streams { (window.queries, window.most()) } else { (usize::MAX, usize::MAX) };
+            let whole = (usize::MAX, Room { size, most: usize::MAX, keeps_slots: false });
+            let (count, room) = if streams { (window.queries, window.room(false)) } else { whole };
             let sources = Sources::find(&prepared, first, count)?;
             let (ids, order) = sources.rank();
             let solve = |ranks: Range<usize>, found: &mut Found<'_>| match &refinement {
                 Some(sets) => sets.answer(&sources.points[ranks], wanted, prepared.bound, found),
                 None => search_from(&prepared, wanted, &sources.points[ranks], found),
             };
-            let fitted = graph.neighbors.fill(&order, size, most, &solve)?;
+            let fitted = graph.neighbors.fill(&order, room, &solve)?;
             window.adjust(fitted.then_some(&graph.neighbors));
             if fitted {
                 graph.ids = ids;

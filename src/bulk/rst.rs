@@ -322,7 +322,7 @@ impl<'a> Refinement<'a> {
                     found.neighbors.push(Neighbor { id, distance, slot });
                 }
             }
-            if !found.end_answer() {
+            if !found.end_answer()? {
                 break;
             }
         }

@@ -18,9 +18,8 @@ pub(super) struct Sweep {
 impl Sweep {
     pub fn new(wanted: Wanted, axes: usize, eps: f64) -> Self {
         // The count within a given distance varies by about its square root.
-        let room = 1.0 + tune("ROOM", 4.0) / (wanted.k as f64).sqrt();
-        let guesses =
-            (tune("KMIN", 4.0) as usize..usize::MAX).contains(&wanted.k) && eps == 0.0 && axes <= 4;
+        let room = 1.0 + 4.0 / (wanted.k as f64).sqrt();
+        let guesses = (8..usize::MAX).contains(&wanted.k) && eps == 0.0 && axes <= 4;
         let margin = if guesses { room.powf(1.0 / axes as f64) } else { f64::INFINITY };
         Self { wanted, margin, recent: f64::INFINITY }
     }
@@ -33,6 +32,7 @@ impl Sweep {
         bound: f64,
         out: &mut Vec<Neighbor>,
     ) -> Checked<()> {
+        let search = &Search { is_warm: true, ..*search };
         if self.margin == f64::INFINITY {
             return search.neighbors(self.wanted, bound, out);
         }
@@ -47,8 +47,4 @@ impl Sweep {
             if self.recent < f64::INFINITY { last.max(0.5 * (last + self.recent)) } else { last };
         Ok(())
     }
-}
-
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }

@@ -19,6 +19,8 @@ pub(crate) struct IndexFile {
     places: [Placement; KINDS + 1],
     /// One bit a page, set once its checksum has matched.
     checked: Box<[AtomicU64]>,
+    /// The pages of each known section whose bits are not set. At zero, reads skip the bits.
+    unchecked: [AtomicU64; KINDS + 1],
 }
 
 impl IndexFile {
@@ -43,7 +45,8 @@ impl IndexFile {
         }
         let words = (expected / PAGE as u64).div_ceil(64);
         let checked = (0..words).map(|_| AtomicU64::new(0)).collect();
-        Ok(Self { header, bytes, places, checked })
+        let unchecked = places.map(|place| AtomicU64::new(place.length.div_ceil(PAGE as u64)));
+        Ok(Self { header, bytes, places, checked, unchecked })
     }
 
     pub fn pages(&self) -> u64 {
@@ -59,6 +62,7 @@ impl IndexFile {
             bytes: bytes.unwrap_or_default(),
             first_page: place.offset as usize / PAGE,
             checked: &self.checked,
+            is_sound: self.unchecked[kind as usize].load(Relaxed) == 0,
             file: self,
             kind,
         }
@@ -101,7 +105,14 @@ impl IndexFile {
             self.check_page(table_page)?;
             return Err(damaged(page));
         }
-        self.checked[page as usize / 64].fetch_or(1 << (page % 64), Relaxed);
+        let bit = 1 << (page % 64);
+        let is_new = self.checked[page as usize / 64].fetch_or(bit, Relaxed) & bit == 0;
+        let holds = |place: &Placement| {
+            (place.offset..place.offset + place.length).contains(&(page * PAGE as u64))
+        };
+        if let Some(kind) = self.places.iter().position(holds).filter(|_| is_new) {
+            self.unchecked[kind].fetch_sub(1, Relaxed);
+        }
         Ok(())
     }
 }
@@ -112,6 +123,8 @@ pub(crate) struct Section<'a> {
     bytes: &'a [u8],
     first_page: usize,
     checked: &'a [AtomicU64],
+    /// Whether every page is known to be checked.
+    is_sound: bool,
     file: &'a IndexFile,
     kind: SectionKind,
 }
@@ -131,9 +144,10 @@ impl<'a> Section<'a> {
     pub fn read(&self, offset: u64, length: usize) -> Checked<&'a [u8]> {
         let start = usize::try_from(offset).unwrap_or(usize::MAX);
         if let Some(bytes) = self.bytes.get(start..start.wrapping_add(length))
-            && (1..=PAGE).contains(&length)
-            && self.is_checked(self.first_page + start / PAGE)
-            && self.is_checked(self.first_page + (start + length - 1) / PAGE)
+            && (self.is_sound
+                || (1..=PAGE).contains(&length)
+                    && self.is_checked(self.first_page + start / PAGE)
+                    && self.is_checked(self.first_page + (start + length - 1) / PAGE))
         {
             return Ok(bytes);
         }

@@ -120,11 +120,11 @@ fearless_simd::kernel!(
     }
 );
 
-/// Asks the processor to start loading the cache line that holds `byte`.
+/// Asks the processor to start loading the cache line that holds `value`.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub(crate) fn prefetch(byte: &u8) {
-    let address = std::ptr::from_ref(byte);
+pub(crate) fn prefetch<T>(value: &T) {
+    let address = std::ptr::from_ref(value);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither faults nor changes memory.
     unsafe {

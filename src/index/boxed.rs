@@ -100,6 +100,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             target: Target::Box(&sides),
             scale: Scale::Plain,
             eps: 0.0,
+            is_warm: false,
             sieve: sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
         })?)

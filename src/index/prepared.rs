@@ -70,6 +70,7 @@ impl<'a> Prepared<'a> {
             target: Target::Point(point, self.metric),
             scale: self.scale,
             eps: self.eps,
+            is_warm: false,
             sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
         }

@@ -5,18 +5,24 @@
 //! the answer among the kept points ends short of that, it is the true answer. This holds at least
 //! until the query has moved half the gap between the k-th distance and the horizon.
 
+use fearless_simd::{f64x4, i64x4, prelude::*};
+
 use super::conditions::{Conditions, filter_methods};
 use super::prepared::{Prepared, Settings, settings_methods};
 use crate::format::points;
-use crate::geometry::{Place, Ruler, Scale, TINY};
+use crate::geometry::simd::dispatch;
+use crate::geometry::{Interval, Place, Ruler, Scale, TINY};
 use crate::search::{Wanted, split_slot};
-use crate::{Index, Neighbor, Result};
+use crate::{Index, Metric, Neighbor, Result};
 
 /// More than the relative error of three distances.
 const SLACK: f64 = 1e-9;
 
 /// More than the absolute error of three distances on the globe, in metres.
 const ARC_ERROR: f64 = 1e-5;
+
+/// More points than this are sorted, which is quick while their order changes little.
+const MOST_COUNTED: usize = 64;
 
 /// A query that moves, from [`Index::tracker`]. Each answer is exactly that of a new query, but
 /// most short moves need no search.
@@ -44,12 +50,15 @@ pub struct Tracker<'a> {
 struct Kept {
     /// The metric and the number of filters that the points were found with; `None` if there are
     /// no points to rely on.
-    found_with: Option<(crate::Metric, usize)>,
+    found_with: Option<(Metric, usize)>,
     anchor: Place,
     horizon: f64,
-    /// In the order of the last answer, each with its key and its number in `places`.
-    ranked: Vec<(Neighbor, usize)>,
-    places: Vec<f64>,
+    points: Vec<Neighbor>,
+    /// Their coordinates, in tiles: four values of each axis in turn.
+    tiles: Vec<[f64; 4]>,
+    /// Their keys from the latest place, padded with infinities, and their numbers in that order.
+    keys: Vec<[f64; 4]>,
+    order: Vec<usize>,
 }
 
 impl Index {
@@ -66,40 +75,72 @@ impl Index {
 }
 
 impl Kept {
+    #[inline(always)]
+    fn measure<S: Simd>(&mut self, simd: S, ruler: Ruler<'_>, point: &[f64]) {
+        let is_straight = ruler.scale == Scale::Squared && ruler.periods.is_none();
+        for (keys, tile) in self.keys.iter_mut().zip(self.tiles.chunks_exact(point.len())) {
+            if is_straight {
+                let mut sum = f64x4::splat(simd, 0.0);
+                for (values, &value) in tile.iter().zip(point) {
+                    let apart = f64x4::load_array_ref(simd, values) - value;
+                    sum += apart * apart;
+                }
+                sum.store_array(keys);
+            } else {
+                let place = |lane: usize| tile.iter().map(|values| values[lane]).collect::<Place>();
+                *keys = std::array::from_fn(|lane| ruler.key(&place(lane), point));
+            }
+        }
+        self.keys.as_flattened_mut()[self.points.len()..].fill(f64::INFINITY);
+    }
+
+    /// Fills `order`. Among a few, a point's rank is the count of lesser keys, which takes no branch.
+    #[inline(always)]
+    fn rank<S: Simd>(&mut self, simd: S) {
+        let (count, keys, mut ranks) = (self.points.len(), self.keys.as_flattened(), 0);
+        if count <= MOST_COUNTED {
+            for (four, first) in self.keys.iter().zip((0..).step_by(4)) {
+                let (four, mut lesser) = (f64x4::load_array_ref(simd, four), i64x4::splat(simd, 0));
+                for &key in keys {
+                    lesser -= four.simd_gt(key).to_vector();
+                }
+                for (rank, number) in lesser.to_array().into_iter().zip(first..count) {
+                    self.order[rank as usize] = number;
+                    ranks += rank as usize;
+                }
+            }
+            // Equal keys share a rank, and leave the sum short.
+            if 2 * ranks + count == count * count {
+                return;
+            }
+            self.order.iter_mut().zip(0..).for_each(|(place, number)| *place = number);
+        }
+        self.order.sort_by_key(|&number| (keys[number].to_bits(), self.points[number].id));
+    }
+
     /// Ranks the points from a new place, and puts those that are wanted in `answer`.
     #[inline(always)]
     fn answer(
         &mut self,
+        prepared: &Prepared<'_>,
         ruler: Ruler<'_>,
         point: &[f64],
         wanted: Wanted,
-        bound: f64,
         answer: &mut Vec<Neighbor>,
     ) {
-        let order = |neighbor: &Neighbor| (neighbor.distance.to_bits(), neighbor.id);
-        let (axes, ranked) = (point.len(), &mut self.ranked[..]);
-        for (neighbor, number) in ranked.iter_mut() {
-            neighbor.distance = ruler.key(&self.places[*number * axes..][..axes], point);
-        }
-        // The order has changed little, which suits insertion, and the standard merge sort.
-        if ranked.len() > 64 {
-            ranked.sort_by_key(|(neighbor, _)| order(neighbor));
-        }
-        for next in 1..ranked.len() {
-            let mut at = next;
-            while at > 0 && order(&ranked[at - 1].0) > order(&ranked[at].0) {
-                ranked.swap(at - 1, at);
-                at -= 1;
-            }
-        }
+        dispatch!(prepared.index.kernel, simd => {
+            self.measure(simd, ruler, point);
+            self.rank(simd);
+        });
         answer.clear();
-        let mut last = -1.0;
-        for &(neighbor, _) in ranked.iter().take_while(|(neighbor, _)| neighbor.distance <= bound) {
-            if answer.len() >= wanted.k && !(wanted.ties && neighbor.distance == last) {
+        let (keys, mut last) = (self.keys.as_flattened(), -1.0);
+        for &number in &self.order {
+            let is_wanted = answer.len() < wanted.k || (wanted.ties && keys[number] == last);
+            last = keys[number];
+            if !is_wanted || last > prepared.bound {
                 break;
             }
-            last = neighbor.distance;
-            answer.push(Neighbor { distance: ruler.scale.distance(last), ..neighbor });
+            answer.push(Neighbor { distance: ruler.scale.distance(last), ..self.points[number] });
         }
     }
 
@@ -110,7 +151,7 @@ impl Kept {
         let mut error = if ruler.scale == Scale::Arc { ARC_ERROR } else { 4.0 * TINY };
         for part in prepared.index.parts.iter().filter(|_| ruler.periods.is_some()) {
             let sides = part.segment.geometry()?.frame.extent.iter().zip(point).zip(&self.anchor);
-            let size = |((side, a), b): ((&crate::geometry::Interval, &f64), &f64)| {
+            let size = |((side, a), b): ((&Interval, &f64), &f64)| {
                 side.low.abs().max(side.high.abs()) + a.abs() + b.abs()
             };
             error = error.max(ruler.wrapping_error(|| sides.map(size).sum()));
@@ -118,26 +159,30 @@ impl Kept {
         Ok(self.horizon * (1.0 - SLACK) - moved * (1.0 + SLACK) - error)
     }
 
-    fn search(
-        &mut self,
-        prepared: &Prepared<'_>,
-        point: &[f64],
-        settings: &Settings,
-        found: &mut Vec<Neighbor>,
-    ) -> Result<()> {
+    /// Searches, and keeps what is found.
+    fn renew(&mut self, prepared: &Prepared<'_>, point: &[f64], settings: &Settings) -> Result<()> {
         let (k, radius) =
             (settings.wanted.k.saturating_mul(2).saturating_add(4), 1.5 * settings.radius);
         let wanted = Wanted { k, ties: settings.wanted.ties, sorted: true };
-        found.clear();
-        prepared.at(point, None).neighbors(wanted, prepared.scale.limit(radius)?, found)?;
+        self.points.clear();
+        prepared.at(point, None).neighbors(
+            wanted,
+            prepared.scale.limit(radius)?,
+            &mut self.points,
+        )?;
+        self.horizon = self.points.get(k - 1).map_or(radius, |last| last.distance);
+        self.order.clear();
+        self.order.extend(0..self.points.len());
+        self.keys.resize(self.points.len().div_ceil(4), [0.0; 4]);
+        self.tiles.resize(self.keys.len() * point.len(), [0.0; 4]);
         self.anchor = Place::from_slice(point);
-        self.horizon = found.get(k - 1).map_or(radius, |last| last.distance);
-        self.ranked.clear();
-        self.ranked.extend(found.iter().copied().zip(0..));
-        self.places.resize(found.len() * point.len(), 0.0);
-        for (neighbor, place) in found.iter().zip(self.places.chunks_mut(point.len())) {
+        let mut place = self.anchor.clone();
+        for (number, neighbor) in self.points.iter().enumerate() {
             let (part, position) = split_slot(neighbor.slot);
-            points::read_into(&prepared.index.parts[part].segment.file, position, place)?;
+            points::read_into(&prepared.index.parts[part].segment.file, position, &mut place)?;
+            for (values, &value) in self.tiles[number / 4 * point.len()..].iter_mut().zip(&place) {
+                values[number % 4] = value;
+            }
         }
         Ok(())
     }
@@ -160,7 +205,7 @@ impl<'a> Tracker<'a> {
         let (ruler, wanted) = (prepared.ruler()?, settings.wanted);
         let found_with = Some((settings.metric, conditions.len()));
         if kept.found_with == found_with {
-            kept.answer(ruler, point, wanted, prepared.bound, answer);
+            kept.answer(&prepared, ruler, point, wanted, answer);
             let needed = match answer.len() >= wanted.k {
                 true => answer.last().map_or(0.0, |last| last.distance),
                 false => settings.radius,
@@ -171,9 +216,9 @@ impl<'a> Tracker<'a> {
         }
         *searches += 1;
         kept.found_with = None;
-        kept.search(&prepared, point, settings, answer)?;
+        kept.renew(&prepared, point, settings)?;
         kept.found_with = found_with;
-        kept.answer(ruler, point, wanted, prepared.bound, answer);
+        kept.answer(&prepared, ruler, point, wanted, answer);
         Ok(answer)
     }
 

@@ -38,6 +38,7 @@ pub(crate) enum Target<'a> {
 }
 
 /// One search, ready to run over the parts of an index.
+#[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
     pub parts: &'a [Part],
     pub kernel: Kernel,
@@ -45,6 +46,8 @@ pub(crate) struct Search<'a> {
     pub scale: Scale,
     /// Above zero, nodes that cannot improve an answer by a factor of `1 + eps` are skipped.
     pub eps: f64,
+    /// Whether the last search was close by, so that what this one reads is in the cache.
+    pub is_warm: bool,
     pub sieve: Option<&'a dyn Sieve>,
     pub trace: Option<&'a Trace>,
 }

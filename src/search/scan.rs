@@ -68,6 +68,9 @@ pub(super) struct Scan<'a, K> {
     collector: &'a mut dyn Offer,
     /// Whether there is a filter or a trace to attend to.
     watched: bool,
+    /// Children are loaded early while the bound is below this: always for a large k, and for a
+    /// small one once it has any.
+    eager_below: f64,
     /// The collector's bound, on keys.
     bound: f64,
     /// The same, on the lower bounds of nodes.
@@ -84,6 +87,12 @@ impl<'a, K: Keys> Scan<'a, K> {
     ) -> Self {
         let Part { segment, .. } = &search.parts[part];
         let bound = collector.bound();
+        let eager_below = match collector.quota() {
+            _ if search.is_warm => 0.0,
+            32.. => f64::INFINITY,
+            4.. => f64::MAX,
+            _ => 0.0,
+        };
         Self {
             search,
             part,
@@ -92,6 +101,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             keys,
             collector,
             watched: search.sieve.is_some() || search.trace.is_some(),
+            eager_below,
             bound,
             reach: search.scale.reach(bound),
         }
@@ -221,9 +231,16 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     }
 
     #[inline(always)]
+    fn is_eager(&self) -> bool {
+        self.bound < self.eager_below
+    }
+
+    #[inline(always)]
     fn expect(&self, positions: Range<u64>) {
         let tile_length = self.keys.tile_length();
-        let length = (BLOCK / TILE * tile_length).min(1024);
+        let tiles =
+            positions.end.div_ceil(TILE as u64).saturating_sub(positions.start / TILE as u64);
+        let length = (tiles as usize * tile_length).min(1024);
         self.points.prefetch(positions.start / TILE as u64 * tile_length as u64, length);
     }
 }

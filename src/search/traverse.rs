@@ -24,6 +24,9 @@ pub(crate) trait Visitor {
     /// Visits points that are all identical and in id order.
     fn uniform(&mut self, positions: Range<u64>) -> Checked<()>;
 
+    /// Whether a ranked search will go on to visit most children that are now within reach.
+    fn is_eager(&self) -> bool;
+
     /// Hears of a leaf that may be visited soon.
     fn expect(&self, positions: Range<u64>);
 }
@@ -62,7 +65,10 @@ pub(crate) fn traverse<'a, T: Tree<'a>, const RANKED: bool>(
                     if !RANKED {
                         top.pending = bounds.within(top.frontier, visitor.reach());
                         top.covered = bounds.covered(record, visitor.cover());
-                        for lane in lanes(top.pending & !top.covered) {
+                    }
+                    if !RANKED || visitor.is_eager() {
+                        let near = bounds.within(top.frontier, visitor.reach());
+                        for lane in lanes(near & !top.covered) {
                             if let Some(leaf) = tree.prepare(node, lane as u32, record_length) {
                                 visitor.expect(leaf);
                             }

@@ -4,9 +4,9 @@ use anyhow::Result;
 use kiddo::ImmutableKdTree;
 use nearfile::{Builder, Column, ColumnType, Space, col};
 use nearfile_benches::data::{self, Workload, mapped, uniform};
-use nearfile_benches::race::{Race, Table, Times};
+use nearfile_benches::race::{Race, Table, Times, enter_nearfile, squared_distances};
 
-use crate::queries::{enter_kiddo, enter_nearfile, rstar, squared_distances};
+use crate::queries::{enter_kiddo, rstar};
 
 /// The first entrant's time over the second's.
 fn cost(times: &Times) -> String {

@@ -9,7 +9,7 @@ use geo_index::rtree::{RTreeBuilder, RTreeIndex};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use nearfile::{Builder, Index};
 use nearfile_benches::data::{Workload, mapped};
-use nearfile_benches::race::{Race, Table, Times};
+use nearfile_benches::race::{Race, Table, Times, enter_nearfile, squared_distances};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
@@ -20,38 +20,6 @@ pub fn rstar<const D: usize>(points: &[[f64; D]]) -> Rstar<D> {
     RTree::bulk_load(
         points.iter().zip(0..).map(|(point, id)| GeomWithData::new(*point, id)).collect(),
     )
-}
-
-/// The squared distances of an answer, in order. Libraries break ties differently, so ids may differ.
-pub fn squared_distances<const D: usize>(
-    points: &[[f64; D]],
-    query: &[f64; D],
-    ids: &[u64],
-) -> Vec<u64> {
-    let squared = |id: &u64| {
-        points[*id as usize].iter().zip(query).map(|(a, b)| (a - b) * (a - b)).sum::<f64>()
-    };
-    let mut distances: Vec<u64> = ids.iter().map(squared).map(f64::to_bits).collect();
-    distances.sort_unstable();
-    distances
-}
-
-/// Enters nearfile's plainest call for the `k` nearest.
-pub fn enter_nearfile<'a, const D: usize>(
-    race: &mut Race<'a, [f64; D]>,
-    name: &'static str,
-    index: &'a Index,
-    k: usize,
-) {
-    if k == 1 {
-        race.enter(name, |query, ids| {
-            ids.extend(index.nearest(query).unwrap().map(|found| found.id))
-        });
-    } else {
-        race.enter(name, move |query, ids| {
-            ids.extend(index.knn(query, k).unwrap().iter().map(|found| found.id))
-        });
-    }
 }
 
 /// Enters kiddo twice, with its own scratch space and with ours, since either may be faster.

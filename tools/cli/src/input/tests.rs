@@ -258,7 +258,10 @@ fn batches_are_bounded_and_an_error_follows_the_rows_before_it() {
     assert_eq!(source.next_batch().unwrap().unwrap().rows.len(), 65_536);
     let batch = source.next_batch().unwrap().unwrap();
     assert_eq!(batch.rows, Vec::from_iter(65_536..70_000));
-    assert_eq!(batch.attributes[0].typed(nearfile::ColumnType::Text, 1).unwrap().get(0), Some(Value::Text("03")));
+    assert_eq!(
+        batch.attributes[0].typed(nearfile::ColumnType::Text, 1).unwrap().get(0),
+        Some(Value::Text("03"))
+    );
     assert!(source.next_batch().err().unwrap().to_string().contains("line 70002"));
     assert_eq!(progress.position(), text.len() as u64);
 }

@@ -108,7 +108,7 @@ impl Canvas {
     /// Round values along an axis, each with its text.
     fn ticks(&self, axis: usize) -> Vec<(f64, String)> {
         let (low, high) = (self.view.min[axis], self.view.max[axis]);
-        let rough = (high - low) / [7.0, self.height / 70.0][axis];
+        let rough = (high - low) / [9.0, self.height / 45.0][axis];
         let power = rough.log10().floor();
         let step = [1.0, 2.0, 5.0, 10.0]
             .map(|factor| factor * 10_f64.powf(power))
@@ -122,7 +122,7 @@ impl Canvas {
                 format!("{value:.*e}", (largest.log10().floor() - last_digit).max(0.0) as usize)
             }
         };
-        let values = (0..12).map(|number| ((low / step).ceil() + f64::from(number)) * step + 0.0);
+        let values = (0..16).map(|number| ((low / step).ceil() + f64::from(number)) * step + 0.0);
         values.filter(|&value| value <= high).map(|value| (value, spell(value))).collect()
     }
 

@@ -136,10 +136,13 @@ fn layers(scene: &Scene) -> Vec<(String, Group, Vec<&Mark>)> {
     }
     for (role, name, colour, opacity) in ROLES {
         let marks: Vec<_> = scene.marks.iter().filter(|mark| mark.role == role).collect();
-        layers
-            .extend((!marks.is_empty()).then(|| {
-                (format!("{name} ({})", marks.len()), style(colour, opacity, 1.0), marks)
-            }));
+        layers.extend((!marks.is_empty()).then(|| {
+            (
+                format!("{name} ({})", marks.len()),
+                style(colour, opacity, if role == Role::Visited { 0.4 } else { 1.0 }),
+                marks,
+            )
+        }));
     }
     layers
 }

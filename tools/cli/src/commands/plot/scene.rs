@@ -186,6 +186,10 @@ impl Scene {
         for root in index.roots()?.iter().filter(|_| whole || question.is_none()) {
             view = view.join(projection.outline(root, false)?.0);
         }
+        let deepest = marks.last().map(|mark| mark.depth).filter(|_| question.is_none());
+        for mark in marks.iter().filter(|mark| mark.is_ball && Some(mark.depth) == deepest) {
+            view = view.join(mark.area);
+        }
         let mut scene = Self { projection, view, marks, answers: Vec::new(), ring: Vec::new() };
         if let Some(question) = question {
             let every = question.answers.len().div_ceil(super::draw::MOST_DOTS).max(1);

@@ -67,7 +67,7 @@ fn null_and_empty_geometries_are_bad_rows() {
     refused(sample("formats/places.json", ""), &["null", "--skip-invalid"]);
     let places = sample("formats/places.json", "--skip-invalid").unwrap();
     assert_eq!(places.coords.len(), 2 * 162);
- assert!(places.notes.concat().contains("skipped 1 bad row"));
+    assert!(places.notes.concat().contains("skipped 1 bad row"));
     for name in ["formats/empty-and-null.parquet", "formats/empty-and-null-wkt.csv"] {
         refused(sample(name, ""), &["empty point"]);
         let shown = show(sample(name, "--skip-invalid --keep none"));

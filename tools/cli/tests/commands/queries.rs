@@ -1,69 +1,10 @@
-//! The command, run as users run it.
+//! Building, single queries, formats and errors.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
-const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/cities.csv");
-const PLACES: &str = "name,zip,size,x,y\n=1+1,00501,5,0,0\nNA,,,3,4\n\u{1b}[2Jb,10001,7,-6,-8\n";
-
-struct Folder(tempfile::TempDir);
-
-impl Folder {
-    /// A folder with `p.csv` and its index `p.near`.
-    fn new() -> Self {
-        let folder = Self(tempfile::tempdir().unwrap());
-        folder.put("p.csv", PLACES);
-        folder.ok("build p.csv -o p.near");
-        folder
-    }
-
-    fn put(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::write(self.0.path().join(name), content).unwrap();
-    }
-
-    /// The words of `line`; what follows `--where` is one word.
-    fn command(&self, line: &str) -> Command {
-        let (words, filter) = line.split_once(" --where ").unzip();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_nearfile"));
-        command
-            .args(words.unwrap_or(line).split(' '))
-            .args(filter.iter().flat_map(|filter| ["--where", filter]));
-        command.current_dir(self.0.path());
-        command
-    }
-
-    fn ok(&self, line: &str) -> String {
-        let output = self.command(line).output().unwrap();
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
-    }
-
-    fn says(&self, line: &str, status: i32, message: &str) {
-        let output = self.command(line).output().unwrap();
-        let said = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.code() == Some(status) && said.contains(message), "{line}: {said}");
-    }
-
-    fn column(&self, line: &str, column: usize) -> String {
-        self.ok(line)
-            .lines()
-            .skip(1)
-            .map(|row| row.split(',').nth(column).unwrap())
-            .collect::<Vec<_>>()
-            .join(" ")
-    }
-
-    /// The names and metres of a search of the cities.
-    fn cities(&self, line: &str) -> String {
-        let metres = self
-            .column(line, 2)
-            .split(' ')
-            .map(|metres| format!(" {:.1}", metres.parse::<f64>().unwrap()))
-            .collect::<String>();
-        self.column(line, 6) + &metres
-    }
-}
+use crate::{EXAMPLE, Folder, PLACES};
 
 #[test]
 fn the_readme_example_finds_three_capitals() {
