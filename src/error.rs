@@ -94,6 +94,24 @@ pub enum Error {
         problem: String,
     },
 
+    /// A collection's manifest is damaged, or a file that it lists is missing or is not as listed.
+    #[error("the collection {} cannot be opened: {problem}", path.display())]
+    #[non_exhaustive]
+    BadCollection {
+        /// Its directory.
+        path: PathBuf,
+        /// The file at fault, and what is wrong with it.
+        problem: String,
+    },
+
+    /// Another writer holds a collection's lock.
+    #[error("another writer is changing the collection {}", path.display())]
+    #[non_exhaustive]
+    Locked {
+        /// Its directory.
+        path: PathBuf,
+    },
+
     /// A point or query has the wrong number of coordinates.
     #[error("{} has {found} coordinates, but the index has {expected}", subject(*row))]
     #[non_exhaustive]

@@ -28,6 +28,7 @@
 
 mod build;
 mod bulk;
+mod collection;
 mod error;
 mod filter;
 mod format;
@@ -41,6 +42,7 @@ mod value;
 
 pub use build::{Builder, Stream};
 pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Pair, PairQuery};
+pub use collection::{Collection, SegmentInfo, Transaction};
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, Split, TreeKind};

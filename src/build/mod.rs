@@ -36,7 +36,7 @@ use self::options::Options;
 use self::spill::Spill;
 use self::target::Target;
 use crate::format::atomic::Replacement;
-use crate::{Column, Field, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
+use crate::{Column, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
 ///
@@ -70,6 +70,25 @@ impl<'a> Builder<'a> {
     /// A builder for points of 1 to 256 dimensions.
     pub fn new(dimensions: usize) -> Self {
         Self { options: Options::new(dimensions), input: Input::default() }
+    }
+
+    /// A builder with the schema and the kind of tree of an index, but none of its columns.
+    ///
+    /// # Errors
+    /// If the pages that hold its schema are damaged.
+    pub fn like(index: &Index) -> Result<Self> {
+        let (schema, info) = (index.schema()?, Info::of(index.header()));
+        let mut builder = Self::new(info.dimensions).space(schema.space.clone()).axes(&schema.axes);
+        builder = builder.scalar(info.scalar).tree(info.tree).leaf_size(info.leaf_size as usize);
+        let options = &mut builder.options;
+        (options.split, options.radix, options.digits) = (info.split, info.radix, info.digits);
+        Ok(builder)
+    }
+
+    /// Spends ten more bits a point to find one by id without a scan.
+    pub(crate) fn with_exact_id_index(mut self) -> Self {
+        self.options.id_block_shift = 0;
+        self
     }
 
     /// The coordinates of all the points, one point after another.
@@ -191,11 +210,12 @@ impl<'a> Builder<'a> {
         Stream::new(self, columns, || Replacement::begin(path.as_ref()).map(Target::File))
     }
 
-    /// As [`Builder::stream`], for an index that is kept in memory.
+    /// As [`Builder::stream`], for an index that is not saved. It is kept in memory or, if it
+    /// outgrows the budget, in a temporary file.
     ///
     /// # Errors
     /// [`Invalid`](crate::Error::Invalid) for a bad option, or if points were already given.
-    pub fn stream_to_memory(self, columns: &[Field]) -> Result<Stream<'a>> {
+    pub fn stream_temporary(self, columns: &[Field]) -> Result<Stream<'a>> {
         Stream::new(self, columns, || Ok(Target::Memory(Vec::new())))
     }
 
@@ -236,6 +256,6 @@ impl<'a> Builder<'a> {
             })
         };
         built.map_err(|error| target.blame(error))?;
-        Ok(target.commit()?.1)
+        target.commit()
     }
 }

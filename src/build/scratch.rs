@@ -57,7 +57,7 @@ impl Scratch {
 
 /// Only one thread at a time may use it.
 pub(super) struct ScratchFile {
-    file: File,
+    pub file: File,
     scratch: Scratch,
 }
 

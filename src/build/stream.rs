@@ -206,6 +206,10 @@ impl<'a> Stream<'a> {
         self.keep_to_budget()?;
         if self.spill.is_some() {
             self.pass_on()?;
+            if let Target::Memory(_) = self.target {
+                let file = self.scratch.file().map_err(|error| self.target.blame(error))?;
+                self.target = Target::Unnamed(file.file);
+            }
         }
         let mut target = std::mem::replace(&mut self.target, Target::Memory(Vec::new()));
         let (spill, input) = (self.spill.take(), self.input());
@@ -216,9 +220,6 @@ impl<'a> Stream<'a> {
             None => assembly.held(&input),
         };
         built.map_err(|error| target.blame(error))?;
-        match target.commit()? {
-            (Some(path), _) => Index::open(path),
-            (None, bytes) => Index::from_bytes(bytes),
-        }
+        target.open()
     }
 }

@@ -6,13 +6,14 @@ use rayon::prelude::*;
 
 use super::Answers;
 use super::answers::{Found, Room, Window};
+use super::meter::{Meter, Report};
 use super::order::{self, number_of};
 use super::sweep::Sweep;
 use crate::format::SpaceKind;
 use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
-use crate::{Error, Index, Result, Scalar};
+use crate::{Error, Index, Progress, Result, Scalar};
 
 /// A point is loaded this many queries before its turn.
 const AHEAD: usize = 4;
@@ -36,6 +37,7 @@ pub struct Batch<'a> {
     settings: Settings,
     points: &'a [f64],
     radii: Option<&'a [f64]>,
+    progress: Report<'a>,
 }
 
 impl Index {
@@ -46,6 +48,7 @@ impl Index {
             settings: Settings::EVERYTHING,
             points,
             radii: None,
+            progress: None,
         }
     }
 }
@@ -53,6 +56,7 @@ impl Index {
 /// Consecutive queries of a batch that was checked.
 struct Stretch<'a> {
     prepared: &'a Prepared<'a>,
+    meter: &'a Meter<'a>,
     points: &'a [f64],
     radii: Option<&'a [f64]>,
 }
@@ -88,11 +92,14 @@ impl Stretch<'_> {
                 *vector = sphere::unit_vector(place[0], place[1]);
                 place = vector;
             }
-            let own = self.radii.map_or(Ok(bound), |radii| scale.limit(radii[number_of(entry)]))?;
+            let own = self
+                .radii
+                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(entry)]))?;
             if !visit(place, own.min(bound))? {
                 break;
             }
         }
+        self.meter.add(order.len());
         Ok(())
     }
 }
@@ -107,8 +114,14 @@ impl<'a> Batch<'a> {
         self
     }
 
+    /// A function to tell how the work is going. Any thread may call it.
+    pub fn progress(mut self, report: &'a (dyn Fn(Progress) + Sync)) -> Self {
+        self.progress = Some(report);
+        self
+    }
+
     /// Checks every argument, and gives the number of queries.
-    fn prepare(&self) -> Result<(Prepared<'_>, usize)> {
+    fn prepare(&self) -> Result<(Prepared<'_>, Meter<'_>, usize)> {
         let index = self.conditions.index;
         let space = &index.first().geometry()?.frame.space;
         let count = space.check_points(index.dimensions(), Scalar::F64, self.points)?;
@@ -123,13 +136,22 @@ impl<'a> Batch<'a> {
                 return Err(Error::BadRadius { row: Some(row as u64), radius: radii[row] });
             }
         }
-        Ok((self.settings.prepare(index, &self.conditions)?, count))
+        Ok((
+            self.settings.prepare(index, &self.conditions)?,
+            Meter::new(self.progress, count as u64),
+            count,
+        ))
     }
 
-    fn stretch<'s>(&'s self, prepared: &'s Prepared<'s>, queries: Range<usize>) -> Stretch<'s> {
+    fn stretch<'s>(
+        &'s self,
+        prepared: &'s Prepared<'s>,
+        meter: &'s Meter<'s>,
+        queries: Range<usize>,
+    ) -> Stretch<'s> {
         let dimensions = prepared.index.dimensions();
         let points = &self.points[queries.start * dimensions..queries.end * dimensions];
-        Stretch { prepared, points, radii: self.radii.map(|radii| &radii[queries]) }
+        Stretch { prepared, meter, points, radii: self.radii.map(|radii| &radii[queries]) }
     }
 
     fn answer_size(&self, prepared: &Prepared<'_>) -> Option<usize> {
@@ -164,11 +186,11 @@ impl<'a> Batch<'a> {
     /// # Errors
     /// As for [`Batch::run`]; `answers` is then empty.
     pub fn run_into(&self, answers: &mut Answers) -> Result<()> {
-        let answered = self.prepare().and_then(|(prepared, count)| {
+        let answered = self.prepare().and_then(|(prepared, meter, count)| {
             // Without attributes there is seldom a call for `Index::point`, which then goes by id.
             let keeps_slots = prepared.index.header().columns > 0;
             let room = Room { size: self.answer_size(&prepared), most: usize::MAX, keeps_slots };
-            self.answer(&self.stretch(&prepared, 0..count), room, answers)
+            self.answer(&self.stretch(&prepared, &meter, 0..count), room, answers)
         });
         answered.map(drop).inspect_err(|_| answers.clear())
     }
@@ -182,11 +204,11 @@ impl<'a> Batch<'a> {
         &self,
         mut visit: impl FnMut(usize, &Answers) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (prepared, count) = self.prepare()?;
+        let (prepared, meter, count) = self.prepare()?;
         let mut window = Window::new(self.answer_size(&prepared));
         let (mut first, mut answers) = (0, Answers::default());
         while first < count {
-            let stretch = self.stretch(&prepared, first..count.min(first + window.queries));
+            let stretch = self.stretch(&prepared, &meter, first..count.min(first + window.queries));
             let fitted = self.answer(&stretch, window.room(true), &mut answers)?;
             window.adjust(fitted.then_some(&answers));
             if fitted {
@@ -202,9 +224,9 @@ impl<'a> Batch<'a> {
     /// # Errors
     /// As for [`Batch::run`].
     pub fn counts(&self) -> Result<Vec<u64>> {
-        let (prepared, count) = self.prepare()?;
+        let (prepared, meter, count) = self.prepare()?;
         let _reading = prepared.index.expect_queries(count);
-        let stretch = self.stretch(&prepared, 0..count);
+        let stretch = self.stretch(&prepared, &meter, 0..count);
         let (order, mut counts) = (stretch.order()?, vec![0; count]);
         let count_each = |order: &[u64]| {
             let mut counts = Vec::with_capacity(order.len());

@@ -18,7 +18,7 @@ use crate::geometry::{Extent, Interval, Place, Ruler};
 use crate::index::Prepared;
 use crate::search::collect::{BLOCK, Block};
 use crate::search::kernel::{General, lanes};
-use crate::search::{Sieve, Verdict, measure, slot};
+use crate::search::{Verdict, measure, slot};
 use crate::trees::{Branch, Segment};
 
 /// A leaf with more points is halved, which bounds what one step can find.
@@ -36,7 +36,7 @@ pub(super) struct Side {
     branch: Option<Branch>,
     /// Whether all its points are identical, and so is `extent` one point.
     uniform: bool,
-    /// Whether all its points pass the filters.
+    /// Whether all its points pass the filters, and none is deleted.
     whole: bool,
 }
 
@@ -96,9 +96,11 @@ impl Dual<'_> {
 
     /// Appends a node, unless none of its points passes the filters.
     fn admit(&self, tree: usize, mut side: Side, out: &mut Vec<Arc<Side>>) -> Checked<()> {
-        let sieve = self.sides[tree].sieve.as_ref().filter(|_| !side.whole);
-        let verdict =
-            sieve.map_or(Ok(Verdict::Inside), |sieve| sieve.judge(side.part, &side.positions))?;
+        let verdict = if side.whole {
+            Verdict::Inside
+        } else {
+            self.sides[tree].judge(side.part, &side.positions)?
+        };
         side.whole = verdict == Verdict::Inside;
         out.extend((verdict != Verdict::Outside).then(|| Arc::new(side)));
         Ok(())
@@ -264,11 +266,11 @@ impl Dual<'_> {
     /// Reads the points of a leaf that pass the filters.
     fn load(&self, side: &Side, leaf: &mut Leaf) -> Checked<()> {
         let (file, axes) = (&self.segment(0, side.part).file, side.extent.len());
-        let (sieve, ids) = (self.sides[0].sieve.as_ref().filter(|_| !side.whole), Ids::of(file));
+        let ids = Ids::of(file);
         leaf.points.clear();
         leaf.places.resize(side.len() as usize * axes, 0.0);
         for position in side.positions.clone() {
-            if sieve.map_or(Ok(1), |sieve| sieve.retain(side.part, position, 1))? == 1 {
+            if side.whole || self.sides[0].retain(side.part, position, 1)? == 1 {
                 points::read_into(
                     file,
                     position,
@@ -299,7 +301,6 @@ impl Dual<'_> {
         let (file, frame) = (&segment.file, &segment.geometry()?.frame);
         let (section, ids, slots) =
             (file.section(SectionKind::Points), Ids::of(file), other.slots());
-        let sieve = self.sides[1].sieve.as_ref().filter(|_| !other.whole);
         let (bound, mut block) = (self.limits[self.limits.len() - 1], Block::EMPTY);
         leaf.choose(ruler, &other.extent, ruler.scale.reach(bound));
         for &near in &leaf.near {
@@ -317,8 +318,8 @@ impl Dual<'_> {
             let mut first = positions.start & !(TILE as u64 - 1);
             while first < positions.end && !positions.is_empty() {
                 measure(section, &keys, first, &positions, bound, &mut block)?;
-                if let Some(sieve) = sieve.filter(|_| block.mask != 0) {
-                    block.mask = sieve.retain(other.part, first, block.mask)?;
+                if !other.whole {
+                    block.mask = self.sides[1].retain(other.part, first, block.mask)?;
                 }
                 if self.counts {
                     for lane in lanes(block.mask) {

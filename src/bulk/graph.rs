@@ -9,11 +9,12 @@ use rayon::prelude::*;
 
 use super::Answers;
 use super::answers::{Found, Room, Window};
+use super::meter::{Meter, Report};
 use super::rst::Refinement;
 use super::sweep::Sweep;
 use crate::format::{ids, points};
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
-use crate::search::{Sieve, Trace, Wanted, slot, split_slot};
+use crate::search::{Trace, Wanted, slot, split_slot};
 use crate::{Builder, Error, Explanation, Index, Progress, Result, Split, TreeKind};
 
 /// How the graph is found. Every method gives the same graph.
@@ -56,7 +57,7 @@ pub struct GraphQuery<'a> {
     conditions: Conditions<'a>,
     settings: Settings,
     method: GraphMethod,
-    progress: Option<&'a (dyn Fn(Progress) + Sync)>,
+    progress: Report<'a>,
 }
 
 impl Index {
@@ -70,8 +71,6 @@ impl Index {
 /// The id and slot of some points that pass the filters, in tree order.
 struct Sources {
     points: Vec<(u64, u64)>,
-    /// Those that were looked at, whether they passed or not.
-    seen: u64,
     /// The id that the next window begins at.
     next: Option<u64>,
 }
@@ -87,14 +86,12 @@ impl Sources {
             last =
                 last.min(ids::about_after(&part.segment.file, first, share.min(1 << 50) as u64)?);
         }
-        let mut sources = Self { points: Vec::new(), seen: 0, next: last.checked_add(1) };
+        let mut sources = Self { points: Vec::new(), next: last.checked_add(1) };
         for (number, part) in parts.iter().enumerate() {
             ids::for_each_between(&part.segment.file, first..=last, |position, id| {
-                let passes = |sieve: &dyn Sieve| sieve.retain(number, position, 1);
-                if prepared.sieve.as_ref().map_or(Ok(1), |sieve| passes(sieve))? == 1 {
+                if prepared.retain(number, position, 1)? == 1 {
                     sources.points.push((id, slot(number, position)));
                 }
-                sources.seen += 1;
                 Ok(())
             })?;
         }
@@ -158,7 +155,7 @@ impl<'a> GraphQuery<'a> {
         self
     }
 
-    /// A function to tell how the work is going.
+    /// A function to tell how the work is going. Any thread may call it.
     pub fn progress(mut self, report: &'a (dyn Fn(Progress) + Sync)) -> Self {
         self.progress = Some(report);
         self
@@ -230,7 +227,8 @@ impl<'a> GraphQuery<'a> {
         let (index, header) = (prepared.index, prepared.index.header());
         Refinement::check_size(index.len(), header.axes(), self.settings.wanted.k)?;
         let is_one = header.tree == TreeKind::Ball && header.split == Some(Split::Midpoint);
-        if is_one && header.leaf_size <= 64 && index.parts.len() == 1 && prepared.sieve.is_none() {
+        let is_whole = matches!(&index.parts[..], [only] if only.deleted.is_none());
+        if is_one && is_whole && header.leaf_size <= 64 && prepared.sieve.is_none() {
             return Ok(index.clone());
         }
         let (mut ids, mut coordinates) = (Vec::new(), Vec::new());
@@ -265,23 +263,27 @@ impl<'a> GraphQuery<'a> {
         let others = prepared.index.len().saturating_sub(1);
         let size = prepared.answer_size(wanted).map(|size| others.min(size as u64) as usize);
         let (mut window, mut graph) = (Window::new(size), Graph::default());
-        let (mut next, mut done) = (Some(0), 0);
+        let (mut next, meter) = (Some(0), Meter::new(self.progress, prepared.index.len()));
         while let Some(first) = next {
-            self.report("searching", done, prepared.index.len());
             let whole = (usize::MAX, Room { size, most: usize::MAX, keeps_slots: false });
             let (count, room) = if streams { (window.queries, window.room(false)) } else { whole };
             let sources = Sources::find(&prepared, first, count)?;
             let (ids, order) = sources.rank();
-            let solve = |ranks: Range<usize>, found: &mut Found<'_>| match &refinement {
-                Some(sets) => sets.answer(&sources.points[ranks], wanted, prepared.bound, found),
-                None => search_from(&prepared, wanted, &sources.points[ranks], found),
+            let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
+                meter.add(ranks.len());
+                match &refinement {
+                    Some(sets) => {
+                        sets.answer(&sources.points[ranks], wanted, prepared.bound, found)
+                    }
+                    None => search_from(&prepared, wanted, &sources.points[ranks], found),
+                }
             };
             let fitted = graph.neighbors.fill(&order, room, &solve)?;
             window.adjust(fitted.then_some(&graph.neighbors));
             if fitted {
                 graph.ids = ids;
                 visit(&mut graph)?;
-                (next, done) = (sources.next, done + sources.seen);
+                next = sources.next;
             }
         }
         Ok(())

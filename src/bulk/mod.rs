@@ -4,6 +4,7 @@ mod answers;
 mod batch;
 mod dual;
 mod graph;
+mod meter;
 mod order;
 mod pairs;
 mod rst;

@@ -200,7 +200,7 @@ impl<'a> PairQuery<'a> {
         let second =
             self.settings.prepare(other, self.other.as_ref().unwrap_or(&self.conditions))?;
         let _reading = [index, other].map(|index| index.expect_queries(usize::MAX));
-        let key = |&radius: &f64| Ok(first.scale.limit(radius)?.min(first.bound));
+        let key = |&radius: &f64| Ok(index.edge.limit(first.scale, radius)?.min(first.bound));
         let keys: Vec<f64> = radii.iter().map(key).collect::<Result<_>>()?;
         let mut limits = keys.clone();
         limits.sort_unstable_by(f64::total_cmp);

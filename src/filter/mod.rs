@@ -1,6 +1,7 @@
 //! Filters on attributes: expressions as users write them, and the plans they compile to.
 
 mod expr;
+mod parse;
 mod plan;
 mod set;
 

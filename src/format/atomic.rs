@@ -90,6 +90,8 @@ impl Replacement {
         system::rename(self.temporary.path(), &self.target)
             .map_err(Error::io("replace", &self.path))?;
         self.temporary.disable_cleanup(true);
+        // A mapping of the file would otherwise keep the lock.
+        let _ = self.temporary.as_file().unlock();
         system::sync_directory(self.directory()).map_err(Error::io("sync", self.directory()))
     }
 }

@@ -1,6 +1,7 @@
 //! The bytes of a whole file, and advice to the system on how they will be read.
 
 use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -33,11 +34,16 @@ impl Bytes {
             return Err(Error::NotAnIndex { found });
         }
         let file = File::open(path).map_err(Error::io("open", path))?;
+        Self::map_file(&file).map_err(Error::io("map", path))
+    }
+
+    /// Maps a file that nearfile will not write to again.
+    pub fn map_file(file: &File) -> io::Result<Self> {
         // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in
         // place. No mapping can guard against another program that rewrites or truncates the file;
         // `Index::open` documents that and the way round it.
         #[allow(unsafe_code)]
-        let map = unsafe { Mmap::map(&file) }.map_err(Error::io("map", path))?;
+        let map = unsafe { Mmap::map(file) }?;
         advise(&map, Access::Random);
         Ok(Self::Mapped(map, AtomicUsize::new(0)))
     }

@@ -130,7 +130,14 @@ pub(crate) fn position_of(file: &IndexFile, id: u64) -> Checked<Option<u64>> {
     let first = fence * FENCE_STEP;
     let reach = wanted.saturating_sub(fences.get(fence)?).min(FENCE_STEP - 1);
     let (ids, blocks) = (Ids::of(file), blocks(file));
-    for rank in (first..=(first + reach).min(header.points - 1)).rev() {
+    let mut ranks = first..(first + reach + 1).min(header.points);
+    // Where a block is one position, each look halves the ranks that are left.
+    while header.id_block_shift == 0 && ranks.end - ranks.start > 1 {
+        let middle = ranks.start.midpoint(ranks.end);
+        let is_past = ids.packed.get(blocks.get(middle)?)? > wanted;
+        *(if is_past { &mut ranks.end } else { &mut ranks.start }) = middle;
+    }
+    for rank in ranks.rev() {
         let start = blocks.get(rank)? << header.id_block_shift;
         if start >= header.points {
             let section = file.section(SectionKind::IdBlocks);

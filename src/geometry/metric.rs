@@ -117,3 +117,27 @@ impl Scale {
         })
     }
 }
+
+/// Which points at the edge of a radius are within it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Edge {
+    /// Those whose distance is at most the radius: the answer contract.
+    Distance,
+    /// For the Euclidean metric, those whose squared distance is at most the squared radius.
+    Square,
+    /// As `Square`, but only those below it. The radius must be above zero.
+    BelowSquare,
+}
+
+impl Edge {
+    /// The largest key within `radius`.
+    #[inline(always)]
+    pub fn limit(self, scale: Scale, radius: f64) -> Result<f64> {
+        let key = scale.limit(radius)?;
+        if self == Self::Distance || key == f64::MAX {
+            return Ok(key);
+        }
+        let key = if scale == Scale::Squared { radius * radius } else { key };
+        Ok(if self == Self::Square { key } else { key.next_down().max(0.0) })
+    }
+}

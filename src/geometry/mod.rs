@@ -11,7 +11,7 @@ pub(crate) mod sphere;
 pub(crate) use extent::{Extent, Interval};
 pub(crate) use hull::{Ball, Hull, Place};
 pub use metric::Metric;
-pub(crate) use metric::{Scale, minkowski, wrap};
+pub(crate) use metric::{Edge, Scale, minkowski, wrap};
 pub(crate) use ruler::{Ruler, SLACK, TINY, outward};
 pub use simd::Kernel;
 pub use space::{Scalar, Space};

@@ -93,12 +93,14 @@ impl Info {
 }
 
 impl Index {
-    /// How the index is stored. This reads nothing but the header.
+    /// How the index is stored. This reads nothing but the header. In a snapshot it describes the
+    /// oldest of the [segments](crate::Collection::segments).
     pub fn info(&self) -> Info {
         Info::of(self.header())
     }
 
-    /// The least and greatest coordinate on each axis, or `None` if there are no points.
+    /// The least and greatest coordinate on each axis, or `None` if there are no points. In a
+    /// snapshot, deleted points count until their segment is merged.
     ///
     /// # Errors
     /// If the page that holds them is damaged.

@@ -10,6 +10,7 @@ mod page;
 mod point;
 mod prepared;
 mod query;
+mod save;
 mod tracker;
 mod verify;
 
@@ -30,12 +31,13 @@ pub use query::Query;
 pub use tracker::Tracker;
 pub use verify::Report;
 
-use crate::format::{Access, Bytes, Header, Reading, ids};
+use crate::format::{Access, Bytes, Header, Reading};
+use crate::geometry::Edge;
 use crate::search::{Part, slot};
 use crate::trees::Segment;
 use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
 
-/// An open index. It is cheap to clone, and any number of threads may query it at once.
+/// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to clone, and any number of threads may query it at once.
 ///
 /// Each page is checked against its checksum the first time a query reads it. So every query can
 /// fail, and on a damaged file it either gives the right answer or an error.
@@ -55,6 +57,7 @@ pub struct Index {
     /// Never empty, and all of one schema.
     pub(crate) parts: Arc<[Part]>,
     pub(crate) kernel: Kernel,
+    pub(crate) edge: Edge,
 }
 
 impl Index {
@@ -82,9 +85,20 @@ impl Index {
         Self::over(Bytes::Held(Box::new(bytes)))
     }
 
-    fn over(bytes: Bytes) -> Result<Self> {
-        let part = Part { segment: Arc::new(Segment::new(Arc::new(bytes))?) };
-        Ok(Self { parts: Arc::new([part]), kernel: Kernel::default() })
+    pub(crate) fn over(bytes: Bytes) -> Result<Self> {
+        Ok(Self::of_parts(&[Part::new(bytes)?]))
+    }
+
+    pub(crate) fn of_parts(parts: &[Part]) -> Self {
+        Self { parts: parts.into(), kernel: Kernel::default(), edge: Edge::Distance }
+    }
+
+    /// The same index, comparing squared distances with squared radii as SciPy does, and leaving
+    /// out the edge if `is_strict`. This is for the Python package alone, and may change.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_squared_edge(&self, is_strict: bool) -> Self {
+        Self { edge: if is_strict { Edge::BelowSquare } else { Edge::Square }, ..self.clone() }
     }
 
     /// The same index, searched with another instruction set.
@@ -116,7 +130,7 @@ impl Index {
 
     /// The number of points.
     pub fn len(&self) -> u64 {
-        self.parts.iter().map(|part| part.segment.file.header.points).sum()
+        self.parts.iter().map(Part::len).sum()
     }
 
     /// Whether there are no points.
@@ -191,12 +205,8 @@ impl Index {
     /// # Errors
     /// If a page that it needs is damaged.
     pub fn get(&self, id: u64) -> Result<Option<Point<'_>>> {
-        for (number, part) in self.parts.iter().enumerate() {
-            if let Some(position) = ids::position_of(&part.segment.file, id)? {
-                return Ok(Some(Point::new(self, id, slot(number, position))));
-            }
-        }
-        Ok(None)
+        let found = Part::find(&self.parts, id)?;
+        Ok(found.map(|(part, position)| Point::new(self, id, slot(part, position))))
     }
 
     /// Checks a filter expression against the columns and prepares it for [`Query::matching`].

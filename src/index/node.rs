@@ -72,7 +72,7 @@ impl<'a> Node<'a> {
         self.depth
     }
 
-    /// Where its points are stored. There is one position for each, and those of its children
+    /// Where its points are stored. There is one position for each, deleted or not, and those of its children
     /// tile its own.
     pub fn positions(&self) -> Range<u64> {
         slot(self.part, self.branch.positions.start)..slot(self.part, self.branch.positions.end)

@@ -35,7 +35,7 @@ fn columns_in(segment: &Segment, bytes: &Range<u64>) -> Option<String> {
 }
 
 impl Index {
-    /// Explains a page, counted from 0, and checks it.
+    /// Explains a page, counted from 0, and checks it. In a snapshot, it is of the oldest segment.
     ///
     /// # Errors
     /// [`Error::Invalid`] if there is no such page.

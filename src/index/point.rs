@@ -43,6 +43,25 @@ impl<'a> Point<'a> {
         (0..self.index.dimensions()).map(|axis| self.coordinate(axis)).collect()
     }
 
+    /// Appends all its coordinates, and all its attributes.
+    #[inline]
+    pub(crate) fn read_into(
+        &self,
+        coordinates: &mut Vec<f64>,
+        values: &mut Vec<Value<'a>>,
+    ) -> Result<()> {
+        let ((segment, position), header) = (self.place(), self.index.header());
+        if header.space == SpaceKind::Geographic {
+            coordinates.extend([self.coordinate(0)?, self.coordinate(1)?]);
+        } else {
+            let start = coordinates.len();
+            coordinates.resize(start + header.dimensions, 0.0);
+            points::read_into(&segment.file, position, &mut coordinates[start..])?;
+        }
+        (0..header.columns)
+            .try_for_each(|column| self.value(column).map(|value| values.push(value)))
+    }
+
     /// One of the [coordinates](Point::coordinates), by its zero-based axis.
     ///
     /// # Errors
@@ -104,6 +123,7 @@ impl Index {
         let (part, position) = split_slot(neighbor.slot);
         if let Some(part) = self.parts.get(part)
             && position < part.segment.file.header.points
+            && !part.is_deleted(position)
             && Ids::of(&part.segment.file).get(position)? == neighbor.id
         {
             return Ok(Point::new(self, neighbor.id, neighbor.slot));
@@ -129,6 +149,7 @@ impl Index {
     ) -> impl Iterator<Item = Result<Point<'_>>> {
         let ids = Ids::of(&self.parts[part].segment.file);
         positions
+            .filter(move |&position| !self.parts[part].is_deleted(position))
             .map(move |position| Ok(Point::new(self, ids.get(position)?, slot(part, position))))
     }
 

@@ -1,9 +1,12 @@
 //! A query's settings, and what they become once they are checked against an index.
 
+use std::ops::Range;
+
 use super::conditions::{Applied, Conditions};
+use crate::error::Checked;
 use crate::format::SpaceKind;
 use crate::geometry::{Ruler, Scale};
-use crate::search::{Search, Sieve, Target, Trace, Wanted};
+use crate::search::{Search, Sieve, Target, Trace, Verdict, Wanted};
 use crate::{Error, Index, Metric, Result};
 
 /// What is asked of each query point.
@@ -44,7 +47,8 @@ impl Settings {
                 ));
             }
         };
-        let (sieve, bound) = (conditions.sieve(index, None)?, scale.limit(self.radius)?);
+        let (sieve, bound) =
+            (conditions.sieve(index, None)?, index.edge.limit(scale, self.radius)?);
         Ok(Prepared { index, metric, scale, eps: self.eps, bound, sieve })
     }
 }
@@ -79,6 +83,28 @@ impl<'a> Prepared<'a> {
     pub fn ruler(&self) -> Result<Ruler<'a>> {
         let periods = self.index.first().geometry()?.frame.periods();
         Ok(Ruler { metric: self.metric, scale: self.scale, periods })
+    }
+
+    /// Where some positions stand against the filters and the deletions.
+    pub fn judge(&self, part: usize, positions: &Range<u64>) -> Checked<Verdict> {
+        let verdict = match self.index.parts[part].deleted_in(positions) {
+            0 => Verdict::Inside,
+            deleted if deleted < positions.end - positions.start => Verdict::Crossing,
+            _ => Verdict::Outside,
+        };
+        self.sieve
+            .as_ref()
+            .map_or(Ok(verdict), |sieve| Ok(verdict.min(sieve.judge(part, positions)?)))
+    }
+
+    /// Of the positions `first + lane` for the lanes in `mask`, those that take part.
+    #[inline]
+    pub fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32> {
+        let mask = mask & self.index.parts[part].live(first);
+        self.sieve
+            .as_ref()
+            .filter(|_| mask != 0)
+            .map_or(Ok(mask), |sieve| sieve.retain(part, first, mask))
     }
 
     /// The size of every answer, if it cannot vary.

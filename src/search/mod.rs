@@ -6,6 +6,7 @@
 
 mod answer;
 pub(crate) mod collect;
+mod deleted;
 pub(crate) mod kernel;
 mod part;
 mod scan;

@@ -1,15 +1,66 @@
 //! The files that make up an index, and *slots*, which name a point in any of them.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::deleted::Deleted;
+use crate::Result;
 use crate::error::Checked;
-use crate::format::ids::Ids;
+use crate::format::Bytes;
+use crate::format::ids::{Ids, position_of};
 use crate::trees::Segment;
 
 /// One file of an index.
 #[derive(Clone)]
 pub(crate) struct Part {
     pub segment: Arc<Segment>,
+    /// `None` if no point is.
+    pub deleted: Option<Arc<Deleted>>,
+}
+
+impl Part {
+    pub fn new(bytes: Bytes) -> Result<Self> {
+        Ok(Self { segment: Arc::new(Segment::new(Arc::new(bytes))?), deleted: None })
+    }
+
+    /// The points that are not deleted.
+    pub fn len(&self) -> u64 {
+        self.segment.file.header.points - self.deleted.as_ref().map_or(0, |deleted| deleted.count)
+    }
+
+    /// A bit for each of the 32 positions from `first`, set unless it is deleted.
+    #[inline(always)]
+    pub fn live(&self, first: u64) -> u32 {
+        self.deleted.as_ref().map_or(u32::MAX, |deleted| !deleted.mask(first))
+    }
+
+    #[inline]
+    pub fn is_deleted(&self, position: u64) -> bool {
+        self.live(position) & 1 == 0
+    }
+
+    #[inline(always)]
+    pub fn deleted_in(&self, positions: &Range<u64>) -> u64 {
+        self.deleted.as_ref().map_or(0, |deleted| deleted.count_in(positions))
+    }
+
+    pub fn delete(&mut self, position: u64) {
+        if !self.is_deleted(position) {
+            Arc::make_mut(self.deleted.get_or_insert_default()).insert(position);
+        }
+    }
+
+    /// The part and position of the point with this id.
+    pub fn find(parts: &[Self], id: u64) -> Checked<Option<(usize, u64)>> {
+        for (number, part) in parts.iter().enumerate() {
+            if let Some(position) = position_of(&part.segment.file, id)?
+                && !part.is_deleted(position)
+            {
+                return Ok(Some((number, position)));
+            }
+        }
+        Ok(None)
+    }
 }
 
 const POSITION_BITS: u32 = 48;

@@ -66,7 +66,7 @@ pub(super) struct Scan<'a, K> {
     ids: Option<Ids<'a>>,
     keys: &'a K,
     collector: &'a mut dyn Offer,
-    /// Whether there is a filter or a trace to attend to.
+    /// Whether there is a filter, a trace or deletions to attend to.
     watched: bool,
     /// Children are loaded early while the bound is below this: always for a large k, and for a
     /// small one once it has any.
@@ -85,7 +85,7 @@ impl<'a, K: Keys> Scan<'a, K> {
         keys: &'a K,
         collector: &'a mut dyn Offer,
     ) -> Self {
-        let Part { segment, .. } = &search.parts[part];
+        let Part { segment, deleted } = &search.parts[part];
         let bound = collector.bound();
         let eager_below = match collector.quota() {
             _ if search.is_warm => 0.0,
@@ -100,7 +100,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             ids: collector.needs_ids().then(|| Ids::of(&segment.file)),
             keys,
             collector,
-            watched: search.sieve.is_some() || search.trace.is_some(),
+            watched: search.sieve.is_some() || search.trace.is_some() || deleted.is_some(),
             eager_below,
             bound,
             reach: search.scale.reach(bound),
@@ -115,11 +115,11 @@ impl<'a, K: Keys> Scan<'a, K> {
 
     #[inline(always)]
     fn offer(&mut self, first: u64, block: &mut Block) -> Checked<()> {
-        if self.watched
-            && let Some(sieve) = self.search.sieve
-            && block.mask != 0
-        {
-            block.mask = sieve.retain(self.part, first, block.mask)?;
+        if self.watched && block.mask != 0 {
+            block.mask &= self.search.parts[self.part].live(first);
+            if let Some(sieve) = self.search.sieve.filter(|_| block.mask != 0) {
+                block.mask = sieve.retain(self.part, first, block.mask)?;
+            }
         }
         if block.mask == 0 {
             return Ok(());
@@ -149,7 +149,10 @@ impl<'a, K: Keys> Scan<'a, K> {
     /// Hands the collector points that are all within its bound, unmeasured, if it will have them.
     #[inline(always)]
     fn take(&mut self, positions: &Range<u64>) -> Checked<bool> {
-        self.collector.take(slot(self.part, positions.start)..slot(self.part, positions.end))
+        let deleted =
+            || if self.watched { self.search.parts[self.part].deleted_in(positions) } else { 0 };
+        self.collector
+            .take(slot(self.part, positions.start)..slot(self.part, positions.end), &deleted)
     }
 }
 

@@ -103,7 +103,7 @@ fn bad_points_are_named_by_row() {
     assert!(
         refusal(Builder::new(2).points(&[10.0, 91.0]).space(Space::Geographic)).contains("swapped")
     );
-    let mut stream = Builder::new(2).stream_to_memory(&[]).unwrap();
+    let mut stream = Builder::new(2).stream_temporary(&[]).unwrap();
     stream.push(&[0.0, 0.0]).unwrap();
     assert!(matches!(stream.push(&[0.0]), Err(Error::WrongDimension { row: Some(1), .. })));
 }
@@ -171,15 +171,15 @@ fn columns_that_do_not_fit_the_points_are_refused() {
     assert!(refusal(with(&[0.0, 1.0])).contains(r#""a""#));
     assert!(refusal(with(&[0.0]).column(&column)).contains("two columns"));
     let fields: Vec<_> = (0..4097).map(|n| Field::new(n.to_string(), ColumnType::Bool)).collect();
-    assert!(Builder::new(1).stream_to_memory(&fields).err().unwrap().to_string().contains("4096"));
-    assert!(Builder::new(1).stream_to_memory(&fields[1..]).is_ok());
+    assert!(Builder::new(1).stream_temporary(&fields).err().unwrap().to_string().contains("4096"));
+    assert!(Builder::new(1).stream_temporary(&fields[1..]).is_ok());
 }
 
 #[test]
 fn a_refused_row_leaves_nothing_in_a_stream() {
     let fields = [Field::new("a", ColumnType::Text), Field::new("b", ColumnType::Int)];
     let build = |with_bad_rows: bool| {
-        let mut stream = Builder::new(1).stream_to_memory(&fields).unwrap();
+        let mut stream = Builder::new(1).stream_temporary(&fields).unwrap();
         if with_bad_rows {
             stream.push_row(1, &[1.0], &["x".into(), "y".into()]).unwrap_err();
             stream.push_row(2, &[f64::NAN], &["x".into(), 1.into()]).unwrap_err();

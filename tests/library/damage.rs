@@ -17,9 +17,10 @@ pub fn sample(space: Space, variant: Variant, count: usize) -> Vec<u8> {
 /// The result of each kind of query, as text.
 pub fn answers(index: &Index) -> [Result<String>; 7] {
     let at = vec![1.0; index.dimensions()];
-    let metric = match index.schema().map(|schema| &schema.space) {
-        Ok(Space::Geographic) | Err(_) => Metric::Euclidean,
-        _ => Metric::Minkowski(3.0),
+    let tied = || {
+        let is_globe = index.schema()?.space == Space::Geographic;
+        let metric = if is_globe { Metric::Euclidean } else { Metric::Minkowski(3.0) };
+        index.query(&at).k(2).with_ties().metric(metric).run()
     };
     let row = |id| {
         index
@@ -42,7 +43,7 @@ pub fn answers(index: &Index) -> [Result<String>; 7] {
             .in_box(&vec![-5.0; at.len()], &at)
             .count()
             .map(|count| format!("{count} {:?}", index.len())),
-        index.query(&at).k(2).with_ties().metric(metric).run().map(|found| format!("{found:?}")),
+        tied().map(|found| format!("{found:?}")),
         filtered().map(|found| format!("{found:?}")),
         row(17).and_then(|row| Ok(format!("{row:?} {:?}", index.bounds()?))),
     ]

@@ -19,7 +19,7 @@ fn threads_and_streaming_do_not_change_the_bytes() {
     let column = &columns(&case.points)[4];
     let builder = Builder::new(2).points(&case.points).ids(&case.ids).column(column);
     let mut stream =
-        Builder::new(2).stream_to_memory(&[Field::new(column.name(), column.kind())]).unwrap();
+        Builder::new(2).stream_temporary(&[Field::new(column.name(), column.kind())]).unwrap();
     for ((id, point), value) in case.stored().zip(column.values()) {
         stream.push_row(id, &point, &[value]).unwrap();
     }

@@ -3,6 +3,7 @@
 mod attributes;
 mod bad_input;
 mod bulk;
+mod collections;
 mod crafted;
 mod damage;
 mod files;

@@ -199,13 +199,17 @@ impl Case {
 
     /// Checks every kind of query at each of `queries`, for each of `ks`.
     pub fn check(&self, queries: &[f64], ks: &[usize]) {
-        let indexes = self.indexes();
+        self.check_on(&self.indexes(), queries, ks);
+    }
+
+    /// The same, on indexes that should hold this case's points.
+    pub fn check_on(&self, indexes: &[Index], queries: &[f64], ks: &[usize]) {
         for point in queries.chunks(self.dimensions) {
             let all = self.scan(point);
             let first = |count: usize| {
                 all.iter().take(count).map(|&(_, id, distance)| (id, distance)).collect::<Vec<_>>()
             };
-            for index in &indexes {
+            for index in indexes {
                 let nearest = index.query(point).metric(self.metric).nearest().unwrap();
                 assert_eq!(pairs(nearest.into_iter().collect()), first(1));
                 let lazily = index.query(point).metric(self.metric).nearest_first().take(70);
@@ -250,13 +254,13 @@ impl Case {
             let corner = |end: fn(f64, f64) -> f64| {
                 a.iter().zip(b).map(|(a, b)| end(*a, *b)).collect::<Vec<_>>()
             };
-            self.check_box(&indexes, &corner(f64::min), &corner(f64::max));
-            self.check_box(&indexes, &vec![f64::NEG_INFINITY; self.dimensions], a);
-            self.check_box(&indexes, b, &vec![f64::INFINITY; self.dimensions]);
+            self.check_box(indexes, &corner(f64::min), &corner(f64::max));
+            self.check_box(indexes, &vec![f64::NEG_INFINITY; self.dimensions], a);
+            self.check_box(indexes, b, &vec![f64::INFINITY; self.dimensions]);
         }
         for (id, place) in self.stored().step_by(self.ids.len() / 5 + 1) {
             let same = self.inside(&place, &place);
-            for index in &indexes {
+            for index in indexes {
                 assert_eq!(ids(index.find(&place).run().unwrap()), same);
                 assert_eq!(index.find(&place).count().unwrap(), same.len() as u64);
                 assert_eq!(index.get(id).unwrap().unwrap().coordinates().unwrap(), place);

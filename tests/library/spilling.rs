@@ -63,7 +63,7 @@ fn a_repeated_id_is_found_on_the_disk() {
 fn a_missing_temporary_directory_is_named_and_ends_the_stream() {
     let builder = || Builder::new(1).temp_dir("no/such/place");
     assert!(builder().points(&[0.0; 999]).to_bytes().is_ok(), "nothing is spilled");
-    let mut stream = builder().memory(0).stream_to_memory(&[]).unwrap();
+    let mut stream = builder().memory(0).stream_temporary(&[]).unwrap();
     let error = (0..999).try_for_each(|_| stream.push(&[0.0])).unwrap_err();
     assert!(error.to_string().contains("a temporary file in no/such/place"), "{error}");
     assert!(stream.finish().is_err());
@@ -71,7 +71,7 @@ fn a_missing_temporary_directory_is_named_and_ends_the_stream() {
 
 #[test]
 fn a_late_column_keeps_its_type_and_length() {
-    let mut stream = Builder::new(1).stream_to_memory(&[]).unwrap();
+    let mut stream = Builder::new(1).stream_temporary(&[]).unwrap();
     stream.push(&[0.0]).unwrap();
     stream.extend_column(&Column::from_values("a", ColumnType::Int, [1, 2]).unwrap()).unwrap();
     let text = Column::from_values("a", ColumnType::Text, ["x"]).unwrap();

@@ -6,7 +6,8 @@ mod tree;
 
 use std::collections::BTreeMap;
 
-use crate::format::{Access, IndexFile};
+use crate::format::{Access, IndexFile, SectionKind};
+use crate::search::Part;
 use crate::{Error, Index, Progress, Result};
 
 /// What [`Index::verify`] found.
@@ -65,7 +66,28 @@ impl Index {
             report.pages += segment.file.pages();
             report.problems.append(&mut problems);
         }
+        if report.problems.is_empty() {
+            report.problems.extend(self.check_ids_across_parts().err());
+        }
         report
+    }
+
+    fn check_ids_across_parts(&self) -> Result<()> {
+        for (number, part) in self.parts.iter().enumerate().skip(1) {
+            for point in self.points_at(number, 0..part.segment.file.header.points) {
+                let id = point?.id();
+                if Part::find(&self.parts[..number], id)?.is_some() {
+                    let problem = format!("id {id} is in two segments, and deleted from neither");
+                    return Err(part
+                        .segment
+                        .file
+                        .section(SectionKind::Ids)
+                        .malformed(0, problem)
+                        .into());
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Reads every page and checks its checksum now, so that no later query waits for the disk while

@@ -40,8 +40,9 @@ pub(crate) trait Offer {
     /// Considers a block with at least one lane on offer, and returns the new bound.
     fn offer(&mut self, block: &Block) -> Checked<f64>;
 
-    /// Accepts points known to be within the bound, unless it needs their keys.
-    fn take(&mut self, _slots: Range<u64>) -> Checked<bool> {
+    /// Accepts points known to be within the bound, unless it needs their keys. `deleted` tells
+    /// how many of them are.
+    fn take(&mut self, _slots: Range<u64>, _deleted: &dyn Fn() -> u64) -> Checked<bool> {
         Ok(false)
     }
 

@@ -24,8 +24,8 @@ impl Offer for Count {
         Ok(self.bound)
     }
 
-    fn take(&mut self, slots: Range<u64>) -> Checked<bool> {
-        self.count += slots.end - slots.start;
+    fn take(&mut self, slots: Range<u64>, deleted: &dyn Fn() -> u64) -> Checked<bool> {
+        self.count += slots.end - slots.start - deleted();
         Ok(true)
     }
 }
@@ -51,8 +51,8 @@ impl<F: FnMut(&Block) -> Checked<()>> Offer for Each<F> {
         (self.visit)(block).map(|()| self.bound)
     }
 
-    fn take(&mut self, slots: Range<u64>) -> Checked<bool> {
-        if self.needs_keys {
+    fn take(&mut self, slots: Range<u64>, deleted: &dyn Fn() -> u64) -> Checked<bool> {
+        if self.needs_keys || deleted() > 0 {
             return Ok(false);
         }
         let mut block = Block::EMPTY;

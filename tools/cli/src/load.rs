@@ -5,11 +5,11 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use nearfile::{Builder, Error, Index, Scalar, Space};
+use nearfile::{Builder, Collection, Error, Index, Scalar, Space};
 
 use crate::input::{Expect, Inputs, ReadOptions};
 use crate::rounding::Rounding;
-use crate::settings::{Settings, SpaceName};
+use crate::settings::{Resources, Settings, SpaceName};
 use crate::terminal::{Progress, note};
 use crate::{blame_arguments, usage};
 
@@ -23,6 +23,14 @@ pub struct PointOptions {
     settings: Settings,
 }
 
+/// The collection that points are read for.
+#[derive(Clone, Copy)]
+pub struct Base<'a> {
+    pub index: &'a Index,
+    /// It is added to each id.
+    pub first_id: u64,
+}
+
 /// The total length of some files, unless one is a stream.
 pub fn total_length(paths: &[PathBuf]) -> Option<u64> {
     paths
@@ -32,9 +40,36 @@ pub fn total_length(paths: &[PathBuf]) -> Option<u64> {
 }
 
 impl PointOptions {
-    /// Indexes the inputs, into a file or else into memory.
-    pub fn build(&self, paths: &[PathBuf], output: Option<&Path>) -> Result<Index> {
-        let settings = &self.settings;
+    pub fn resources(&self) -> &Resources {
+        &self.settings.resources
+    }
+
+    /// Indexes the inputs into a file.
+    pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<Index> {
+        self.index(paths, Some(output), &self.resources().temp_dir(Some(output))?, None)
+    }
+
+    /// Indexes the inputs for a collection, as a `base` requires if it has begun.
+    pub fn build_unsaved(
+        &self,
+        paths: &[PathBuf],
+        collection: &Path,
+        base: Option<Base<'_>>,
+    ) -> Result<Index> {
+        let existing = Path::new(".").join(collection);
+        let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
+        self.index(paths, None, &self.resources().temp_dir(existing.as_deref())?, base)
+    }
+
+    fn index(
+        &self,
+        paths: &[PathBuf],
+        output: Option<&Path>,
+        directory: &Path,
+        base: Option<Base<'_>>,
+    ) -> Result<Index> {
+        let (settings, schema) =
+            (&self.settings, base.map(|base| base.index.schema()).transpose()?);
         let geographic = match (settings.space, &settings.periodic) {
             (Some(SpaceName::Geo), Some(_)) => {
                 return Err(usage("--periodic needs flat space, not --space geo"));
@@ -42,33 +77,53 @@ impl PointOptions {
             (_, Some(_)) => Some(false),
             (space, None) => space.map(|space| space == SpaceName::Geo),
         };
-        let expect = Expect { geographic, f32: settings.f32, ..Expect::default() };
+        let expect = Expect {
+            axes: schema.map_or(Vec::new(), |schema| schema.axes.clone()),
+            geographic,
+            geographic_if_named: schema.map(|schema| schema.space == Space::Geographic),
+            f32: settings.f32 || schema.is_some_and(|schema| schema.scalar == Scalar::F32),
+            queries: false,
+        };
         let progress = Progress::new("reading", total_length(paths));
-        let directory = settings.temp_dir(output)?;
-        let mut inputs = Inputs::open(paths, &self.read, &expect, &progress.0, &directory)?;
+        let mut inputs = Inputs::open(paths, &self.read, &expect, &progress.0, directory)?;
 
-        let space = match &settings.periodic {
-            Some(periods) => Space::Periodic(periods.0.clone()),
-            None if inputs.geographic => Space::Geographic,
-            None => Space::Flat,
+        let space = match (&settings.periodic, schema.map(|schema| &schema.space)) {
+            (Some(periods), _) => Space::Periodic(periods.0.clone()),
+            _ if inputs.geographic => Space::Geographic,
+            (_, Some(periodic @ Space::Periodic(periods)))
+                if periods.len() == inputs.axes.len() =>
+            {
+                periodic.clone()
+            }
+            _ => Space::Flat,
         };
         let (axes, report) = (inputs.axes.len(), |step| progress.show(step));
-        let builder = Builder::new(axes).axes(&inputs.axes).space(space).progress(&report);
-        let builder = builder.scalar(if settings.f32 { Scalar::F32 } else { Scalar::F64 });
-        let builder = settings.apply(builder).temp_dir(directory);
+        let builder = match base.filter(|base| base.index.dimensions() == axes) {
+            Some(base) => Builder::like(base.index)?,
+            None => Builder::new(axes).axes(&inputs.axes),
+        };
+        let builder = builder.scalar(if expect.f32 { Scalar::F32 } else { Scalar::F64 });
+        let builder = settings.apply(builder).space(space).temp_dir(directory).progress(&report);
         let stream = match output {
             Some(path) => builder.stream(path, &[]),
-            None => builder.stream_to_memory(&[]),
+            None => builder.stream_temporary(&[]),
         };
-        let mut stream = stream.map_err(blame_arguments)?;
-        let mut rounding = vec![Rounding::default(); if settings.f32 { axes } else { 0 }];
+        let (mut stream, first_id) =
+            (stream.map_err(blame_arguments)?, base.map_or(0, |base| base.first_id));
+        let mut rounding = vec![Rounding::default(); if expect.f32 { axes } else { 0 }];
         while let Some((coordinates, ids)) = inputs.next_points()? {
             for (point, id) in coordinates.chunks(axes).zip(ids) {
-                stream.push_row(id, point, &[])?;
+                stream.push_row(
+                    first_id.checked_add(id).context("the collection has run out of ids")?,
+                    point,
+                    &[],
+                )?;
                 rounding.iter_mut().zip(point).for_each(|(axis, &value)| axis.see(value));
             }
         }
-        inputs.columns(&mut |column| Ok(stream.extend_column(column)?))?;
+        inputs.columns(schema.map(|schema| &schema.columns[..]), &mut |column| {
+            Ok(stream.extend_column(column)?)
+        })?;
         let loss = rounding.iter().zip(&inputs.axes).find_map(|(axis, name)| axis.warning(name));
         progress.0.suspend(|| inputs.notes.iter().chain(&loss).for_each(note));
         stream.finish().map_err(|error| match error {
@@ -84,9 +139,9 @@ impl PointOptions {
     /// Opens an index file, or indexes a point file in memory.
     pub fn open(&self, path: &Path) -> Result<Index> {
         if !is_index(path) {
-            return self.build(&[path.to_owned()], None);
+            return self.index(&[path.to_owned()], None, &self.resources().temp_dir(None)?, None);
         }
-        if self.settings != Settings::default() {
+        if self.settings.shapes_index() {
             return Err(usage(format!(
                 "{} is an index already; flags such as --space, --f32 and --tree are fixed when one is built",
                 path.display()
@@ -116,11 +171,18 @@ pub fn is_index(path: &Path) -> bool {
 /// Adds the path to an error that does not name it.
 pub fn at_path<T>(result: nearfile::Result<T>, path: &Path) -> Result<T> {
     match result {
-        Err(error @ Error::Io { .. }) => Err(error.into()),
+        Err(error @ (Error::Io { .. } | Error::BadCollection { .. })) => Err(error.into()),
         opened => opened.with_context(|| path.display().to_string()),
     }
 }
 
 pub fn open_index(path: &Path) -> Result<Index> {
-    at_path(Index::open(path), path)
+    at_path(
+        if path.is_dir() {
+            Collection::open(path).map(|all| all.snapshot())
+        } else {
+            Index::open(path)
+        },
+        path,
+    )
 }

@@ -4,7 +4,6 @@
 //! success, 1 for bad data or files, and 2 for bad usage.
 
 mod commands;
-mod filter;
 mod input;
 mod load;
 mod output;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use nearfile::{Builder, Split, TreeKind};
+use nearfile::{Builder, Collection, Split, TreeKind};
 
 use crate::units::{self, Numbers};
 
@@ -68,6 +68,12 @@ pub struct Settings {
     /// The digits of each coordinate in a trie's keys [default: the most there can be]
     #[arg(long, value_name = "N")]
     digits: Option<u32>,
+    #[command(flatten)]
+    pub resources: Resources,
+}
+
+#[derive(clap::Args, Default, PartialEq)]
+pub struct Resources {
     /// The memory to build in, such as 512M or 4G; past it, temporary files are used [default: half of what is available]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     memory: Option<u64>,
@@ -96,7 +102,28 @@ impl Settings {
         let builder = self.cuts.into_iter().fold(builder, Builder::cuts);
         let builder = self.radix.into_iter().fold(builder, Builder::radix);
         let builder = self.digits.into_iter().fold(builder, Builder::digits);
-        self.memory.into_iter().fold(builder, Builder::memory)
+        self.resources.memory.into_iter().fold(builder, Builder::memory)
+    }
+
+    /// Whether any flag says what index to build.
+    pub fn shapes_index(&self) -> bool {
+        let Resources { memory, temp_dir } = &self.resources;
+        *self
+            != Self {
+                resources: Resources { memory: *memory, temp_dir: temp_dir.clone() },
+                ..Self::default()
+            }
+    }
+}
+
+impl Resources {
+    pub fn apply_to_collection(&self, collection: Collection) -> Result<Collection> {
+        let collection = self.memory.into_iter().fold(collection, Collection::memory);
+        Ok(if self.temp_dir.is_some() {
+            collection.temp_dir(self.temp_dir(None)?)
+        } else {
+            collection
+        })
     }
 
     /// Where a build of `output` keeps its temporary files.

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Once};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -41,7 +41,7 @@ static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
 /// A progress bar that appears, on a terminal, once the command has taken a noticeable time. It
 /// is erased when dropped.
-pub struct Progress(pub ProgressBar);
+pub struct Progress(pub ProgressBar, Once);
 
 fn style(has_total: bool) -> ProgressStyle {
     let template = if has_total {
@@ -59,17 +59,30 @@ impl Progress {
         let bar = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden())
             .with_style(style)
             .with_message(stage);
-        if io::stderr().is_terminal() {
-            let (delay, waiting) =
-                (Duration::from_millis(400).saturating_sub(START.elapsed()), bar.downgrade());
-            std::thread::spawn(move || {
-                std::thread::sleep(delay);
-                if let Some(bar) = waiting.upgrade().filter(|bar| !bar.is_finished()) {
-                    bar.set_draw_target(ProgressDrawTarget::stderr());
-                }
-            });
-        }
-        Self(bar)
+        let progress = Self(bar, Once::new());
+        progress.reveal();
+        progress
+    }
+
+    /// A bar for work that may never begin.
+    pub fn on_first_step() -> Self {
+        Self(ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()), Once::new())
+    }
+
+    fn reveal(&self) {
+        let Self(bar, once) = self;
+        once.call_once(|| {
+            if io::stderr().is_terminal() {
+                let (delay, waiting) =
+                    (Duration::from_millis(400).saturating_sub(START.elapsed()), bar.downgrade());
+                std::thread::spawn(move || {
+                    std::thread::sleep(delay);
+                    if let Some(bar) = waiting.upgrade().filter(|bar| !bar.is_finished()) {
+                        bar.set_draw_target(ProgressDrawTarget::stderr());
+                    }
+                });
+            }
+        });
     }
 
     /// Follows the library's own report.
@@ -80,11 +93,14 @@ impl Progress {
         self.0.set_message(step.stage);
         self.0.set_length(step.total);
         self.0.set_position(step.done);
+        self.reveal();
     }
 
     /// A bar that never appears.
     pub fn hidden() -> Self {
-        Self(ProgressBar::hidden())
+        let hidden = Self(ProgressBar::hidden(), Once::new());
+        hidden.1.call_once(|| {});
+        hidden
     }
 }
 

@@ -1,9 +1,10 @@
 //! `nearfile build`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
+use nearfile::Index;
 
 use crate::load::PointOptions;
 use crate::output::refuse_overwriting;
@@ -32,13 +33,13 @@ pub struct Build {
 impl Build {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &self.inputs)?;
-        let index = self.points.build(&self.inputs, Some(&self.output))?;
-        let (points, bytes) = (HumanCount(index.len()), HumanBytes(index.info().bytes));
-        let (name, axes) = (self.output.display(), index.dimensions());
-        say(
-            "built",
-            format_args!("{name}: {points} points, {axes}-D, {}, {bytes}", index.schema()?.space),
-        );
-        Ok(())
+        announce(&self.output, &self.points.build(&self.inputs, &self.output)?)
     }
+}
+
+pub fn announce(path: &Path, index: &Index) -> Result<()> {
+    let (points, bytes) = (HumanCount(index.len()), HumanBytes(index.info().bytes));
+    let (name, axes, space) = (path.display(), index.dimensions(), &index.schema()?.space);
+    say("built", format_args!("{name}: {points} points, {axes}-D, {space}, {bytes}"));
+    Ok(())
 }

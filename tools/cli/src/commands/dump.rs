@@ -2,10 +2,10 @@
 
 use anyhow::{Result, ensure};
 use indicatif::HumanCount;
-use nearfile::{Point, Space};
+use nearfile::Point;
 
 use super::nodes;
-use super::search::{Search, SearchOptions};
+use super::search::{Search, SearchOptions, everywhere};
 use crate::output::push_point;
 use crate::terminal::note;
 
@@ -42,13 +42,7 @@ impl Dump {
             return salvage(&search);
         }
         let index = &search.index;
-        let (min, max) = match index.schema()?.space {
-            Space::Geographic => (vec![-180.0, -90.0], vec![180.0, 90.0]),
-            _ => (
-                vec![f64::NEG_INFINITY; index.dimensions()],
-                vec![f64::INFINITY; index.dimensions()],
-            ),
-        };
+        let [min, max] = everywhere(index)?;
         let everywhere = search.filtered(index.in_box(&min, &max));
         search.explain("all points", || everywhere.explain())?;
         match search.filter {

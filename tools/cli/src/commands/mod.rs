@@ -3,6 +3,7 @@
 mod answer;
 mod boxed;
 mod build;
+mod change;
 mod dump;
 mod find;
 mod graph;
@@ -32,6 +33,10 @@ pub enum Command {
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     Plot(plot::Plot),
+    Insert(change::Insert),
+    Delete(change::Delete),
+    Compact(change::Compact),
+    Export(change::Export),
 }
 
 impl Command {
@@ -45,6 +50,10 @@ impl Command {
             Self::Graph(command) => command.run(),
             Self::Pairs(command) => command.run(),
             Self::Plot(command) => command.run(),
+            Self::Insert(command) => command.run(),
+            Self::Delete(command) => command.run(),
+            Self::Compact(command) => command.run(),
+            Self::Export(command) => command.run(),
             Self::Dump(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Verify(command) => command.run(),

@@ -156,7 +156,8 @@ impl PlaceOptions {
     fn answer_file(&self, request: &Request<'_, '_>, path: &Path) -> Result<()> {
         let (search, schema) = (request.search, request.search.index.schema()?);
         let geographic = Some(schema.space == Space::Geographic);
-        let expect = Expect { axes: schema.axes.clone(), geographic, f32: false, queries: true };
+        let expect =
+            Expect { axes: schema.axes.clone(), geographic, queries: true, ..Expect::default() };
         let length = total_length(&[path.to_owned()]);
         let progress = length
             .map_or_else(Progress::hidden, |_| search.options.output.progress("answering", length));

@@ -4,17 +4,19 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use nearfile::{BoxQuery, ColumnType, Explanation, Filter, Index, Metric, Point, Query, Value};
+use nearfile::{
+    BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query, Space, Value,
+};
 
 use crate::load::PointOptions;
 use crate::output::{Columns, Output, OutputOptions, push_point};
 use crate::terminal::say;
 use crate::units::Length;
-use crate::{blame_arguments, filter, usage};
+use crate::{blame_arguments, usage};
 
 #[derive(clap::Args)]
 pub struct SearchOptions {
-    /// A .near file, or a file of points to index on the fly
+    /// A .near file, a collection, or a file of points to index on the fly
     #[arg(value_name = "INDEX", help_heading = None)]
     pub path: PathBuf,
     /// Consider only the points that pass, as in "population >= 1e6 and country in ('FR', 'DE')"
@@ -39,7 +41,7 @@ pub struct Search<'a> {
 impl SearchOptions {
     pub fn open(&self) -> Result<Search<'_>> {
         // A mistake in the filter should not wait for a point file to be indexed.
-        self.filter.as_deref().map(filter::parse).transpose().map_err(usage)?;
+        parse(self.filter.as_deref())?;
         self.over(self.points.open(&self.path)?)
     }
 
@@ -48,8 +50,20 @@ impl SearchOptions {
     }
 }
 
+fn parse(text: Option<&str>) -> Result<Option<Expr>> {
+    text.map(str::parse).transpose().map_err(|error| usage(format_args!("--where: {error}")))
+}
+
+/// The corners of a box that holds every point.
+pub fn everywhere(index: &Index) -> Result<[Vec<f64>; 2]> {
+    Ok(match index.schema()?.space {
+        Space::Geographic => [vec![-180.0, -90.0], vec![180.0, 90.0]],
+        _ => [f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; index.dimensions()]),
+    })
+}
+
 pub fn compile(index: &Index, text: Option<&str>) -> Result<Option<Filter>> {
-    let expr = text.map(filter::parse).transpose().map_err(usage)?;
+    let expr = parse(text)?;
     expr.map(|expr| index.compile(&expr)).transpose().map_err(blame_arguments)
 }
 

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use indicatif::HumanCount;
+use nearfile::Collection;
 
-use crate::load::open_index;
+use crate::load::{at_path, open_index};
 use crate::terminal::{Progress, inert, say};
 
 /// Check every page of an index, and then its tree, ids and columns; exit with 1 on any fault
@@ -15,20 +16,41 @@ use crate::terminal::{Progress, inert, say};
 Example:
   nearfile verify cities.near")]
 pub struct Verify {
-    /// A .near file
+    /// A .near file or a collection
     #[arg(value_name = "INDEX")]
     path: PathBuf,
 }
 
 impl Verify {
     pub fn run(self) -> Result<()> {
-        let index = open_index(&self.path)?;
+        let collection = self
+            .path
+            .is_dir()
+            .then(|| at_path(Collection::open(&self.path), &self.path))
+            .transpose()?;
+        let index =
+            collection.as_ref().map_or_else(|| open_index(&self.path), |all| Ok(all.snapshot()))?;
         let progress = Progress::new("checking", Some(1));
         let report = index.verify_with(&|step| progress.show(step));
         drop(progress);
-        for problem in &report.problems {
-            say("problem", problem);
+        // A report does not say which segment is at fault, so each is then checked by itself.
+        let mut named = Vec::new();
+        for segment in
+            collection.iter().flat_map(Collection::segments).filter(|_| !report.problems.is_empty())
+        {
+            named.extend(
+                segment
+                    .index
+                    .verify()
+                    .problems
+                    .iter()
+                    .map(|problem| format!("{}: {problem}", segment.name)),
+            );
         }
+        if named.is_empty() {
+            named.extend(report.problems.iter().map(ToString::to_string));
+        }
+        named.iter().for_each(|problem| say("problem", problem));
         let name = self.path.display().to_string();
         ensure!(
             report.problems.is_empty(),

@@ -13,9 +13,14 @@ pub struct Attribute {
 }
 
 impl Attribute {
-    /// Whether a type other than text holds every cell without loss.
-    pub(super) fn fits(&self, kind: ColumnType) -> bool {
-        self.cells.iter().all(|cell| convert(cell, kind).is_some())
+    /// The first cell that a type cannot hold without loss. Text takes cells of any type, if only
+    /// one of them is text.
+    pub(super) fn misfit(&self, kind: ColumnType) -> Option<Cell<&str>> {
+        let is_text = |cell: Cell<&str>| matches!(cell, Cell::Text(_) | Cell::Written(..));
+        if kind == ColumnType::Text && self.cells.iter().any(is_text) {
+            return None;
+        }
+        self.cells.iter().find(|&cell| convert(cell, kind).is_none())
     }
 
     /// The first `points` cells as a column of a type that fits them, or as they were written.

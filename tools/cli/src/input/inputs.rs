@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use indicatif::ProgressBar;
-use nearfile::Column;
+use nearfile::{Column, Field};
 
 use super::names;
 use super::options::{Expect, ReadOptions};
@@ -75,13 +75,14 @@ impl<'a> Inputs<'a> {
             source.check_keep(options)?;
         }
         let (axes, geographic) = (source.axes().to_vec(), source.is_geographic());
-        let note = (geographic && expect.geographic.is_none()).then(|| {
-            format!(
-                "the coordinates {} are geographic, so distances are in metres \
+        let note =
+            (geographic && expect.geographic.or(expect.geographic_if_named).is_none()).then(|| {
+                format!(
+                    "the coordinates {} are geographic, so distances are in metres \
                  (--space flat reads them as plain numbers)",
-                names::list(&axes)
-            )
-        });
+                    names::list(&axes)
+                )
+            });
         Ok(Self {
             axes,
             geographic,
@@ -147,9 +148,14 @@ impl<'a> Inputs<'a> {
         Ok(Some(source))
     }
 
-    /// Once every point is read, shows `visit` each attribute in turn, a piece at a time.
-    pub fn columns(&mut self, visit: &mut dyn FnMut(&Column) -> Result<()>) -> Result<()> {
-        self.notes.extend(self.spool.replay(self.points, visit)?);
+    /// Once every point is read, shows `visit` each attribute in turn, a piece at a time. With
+    /// `fields`, those are the columns and their types.
+    pub fn columns(
+        &mut self,
+        fields: Option<&[Field]>,
+        visit: &mut dyn FnMut(&Column) -> Result<()>,
+    ) -> Result<()> {
+        self.notes.extend(self.spool.replay(self.points, fields, visit)?);
         Ok(())
     }
 }

@@ -104,7 +104,11 @@ impl Layout {
         let angle = |wanted| find(&|name| names::angle(name).is_some_and(|(a, _)| a == wanted));
         let (longitude, latitude) = (angle(Angle::Longitude), angle(Angle::Latitude));
         let by_name = longitude.is_some() && latitude.is_some() && count <= 3;
-        self.geographic = expect.geographic.unwrap_or(by_name);
+        let is_named = names::positions(&schema.names, &expect.axes).as_ref() == Some(&columns);
+        self.geographic = expect
+            .geographic
+            .or(expect.geographic_if_named.filter(|_| is_named))
+            .unwrap_or(by_name);
         if self.geographic {
             ensure!(
                 matches!(count, 2 | 3),

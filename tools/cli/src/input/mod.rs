@@ -9,6 +9,7 @@ mod binary;
 mod cell;
 mod contain;
 mod geometry;
+mod ids;
 mod inputs;
 mod keep;
 mod layout;
@@ -24,6 +25,7 @@ mod tests;
 mod text;
 
 pub use attribute::Attribute;
+pub use ids::read_ids;
 pub use inputs::Inputs;
 pub use options::{Expect, ReadOptions};
 pub use source::{Batch, Source};

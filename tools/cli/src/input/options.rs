@@ -47,6 +47,8 @@ pub struct Expect {
     pub axes: Vec<String>,
     /// Whether the points must be, or must not be, longitudes and latitudes.
     pub geographic: Option<bool>,
+    /// Failing that, whether they are if their columns have the names in `axes`.
+    pub geographic_if_named: Option<bool>,
     /// Whether coordinates must fit an `f32`.
     pub f32: bool,
     /// Whether the rows are queries, so that errors do not suggest `--skip-invalid`.

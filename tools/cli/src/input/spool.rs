@@ -4,13 +4,14 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use nearfile::limits::MAX_COLUMNS;
-use nearfile::{Column, ColumnType};
+use nearfile::{Column, ColumnType, Field};
 use tempfile::SpooledTempFile;
 
 use super::attribute::{Attribute, Grouping};
 use super::cell::Cells;
+use super::names::{self, quote};
 
 const IN_MEMORY: usize = 8 << 20;
 
@@ -97,7 +98,7 @@ impl Spool {
     fn kind(&mut self, number: usize, points: usize) -> Result<ColumnType> {
         for kind in [ColumnType::Bool, ColumnType::Int, ColumnType::UInt, ColumnType::Float] {
             let fits = |piece: &Attribute, _| {
-                Ok(if piece.fits(kind) {
+                Ok(if piece.misfit(kind).is_none() {
                     ControlFlow::Continue(())
                 } else {
                     ControlFlow::Break(())
@@ -110,12 +111,52 @@ impl Spool {
         Ok(ColumnType::Text)
     }
 
+    /// Gives the columns of a collection, in its order and of its types.
+    fn replay_as(
+        &mut self,
+        points: usize,
+        fields: &[Field],
+        visit: &mut dyn FnMut(&Column) -> Result<()>,
+    ) -> Result<Vec<String>> {
+        let wanted: Vec<String> = fields.iter().map(|field| field.name.clone()).collect();
+        let mut found = vec![None; fields.len()];
+        for (name, pieces) in std::mem::take(&mut self.columns) {
+            match names::position(&wanted, &name).filter(|&number| found[number].is_none()) {
+                Some(number) => found[number] = Some(pieces),
+                None => bail!(
+                    "the input has a column {}, which the collection lacks, as a dimension or otherwise; choose columns with --keep",
+                    quote(&name)
+                ),
+            }
+        }
+        let absent = wanted.iter().zip(&found).filter(|(_, pieces)| pieces.is_none() && points > 0);
+        let notes = absent
+            .map(|(name, _)| format!("the input has no column {}, so it is null", quote(name)))
+            .collect();
+        self.columns =
+            wanted.into_iter().zip(found.into_iter().map(Option::unwrap_or_default)).collect();
+        for (number, Field { name, kind, .. }) in fields.iter().enumerate() {
+            self.for_each(number, points, |piece, count| {
+                if let Some(cell) = piece.misfit(*kind) {
+                    let (name, cell) = (quote(name), quote(&cell.to_string()));
+                    bail!("the collection's column {name} holds {kind} values, but the input has {cell}, of another type");
+                }
+                visit(&piece.typed(*kind, count)?).map(ControlFlow::Continue)
+            })?;
+        }
+        Ok(notes)
+    }
+
     /// Shows `visit` each typed column in pieces, and gives the notes on them.
     pub fn replay(
         &mut self,
         points: usize,
+        fields: Option<&[Field]>,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<Vec<String>> {
+        if let Some(fields) = fields {
+            return self.replay_as(points, fields, visit);
+        }
         let mut notes = Vec::new();
         for number in 0..self.columns.len() {
             let (kind, mut grouping) = (self.kind(number, points)?, Grouping::default());

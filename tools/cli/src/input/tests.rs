@@ -37,7 +37,7 @@ fn read_table(
         coords.extend(points.0);
         ids.extend(points.1);
     }
-    inputs.columns(&mut |piece| {
+    inputs.columns(None, &mut |piece| {
         match columns.last_mut().filter(|column| column.name() == piece.name()) {
             Some(column) => piece.values().try_for_each(|value| column.push(value))?,
             None => columns.push(piece.clone()),
@@ -147,7 +147,7 @@ fn coordinates_are_found_by_name_or_asked_for() {
 fn queries_follow_the_axes_of_the_index() {
     let query = |axes: [&str; 2], text: &str| {
         let axes = axes.map(String::from).into();
-        let expect = Expect { axes, geographic: Some(false), queries: true, f32: false };
+        let expect = Expect { axes, geographic: Some(false), queries: true, ..Expect::default() };
         read_files(&[("input", text.as_bytes())], "--keep none", &expect)
     };
     assert_eq!(show(query(["b", "a"], "A,x,y,B\n1,2,3,4")), "B,A [4.0, 1.0]");

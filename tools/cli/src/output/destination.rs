@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use atomic_write_file::AtomicWriteFile;
+use nearfile::{Collection, SegmentInfo};
 
 use crate::usage;
 
@@ -18,8 +19,15 @@ pub struct Destination {
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
     let Ok(real) = output.canonicalize() else { return Ok(()) };
-    if real.is_file()
-        && inputs.iter().any(|input| input.as_ref().canonicalize().is_ok_and(|input| input == real))
+    let is_lost = |input: PathBuf| {
+        let name = real.file_name().unwrap_or_default().to_string_lossy();
+        let is_segment = |segment: &SegmentInfo| segment.name == name;
+        let is_listed =
+            || Collection::open(&input).is_ok_and(|all| all.segments().iter().any(is_segment));
+        let is_own = || name.starts_with("nearfile.") || name.ends_with(".deleted") || is_listed();
+        input == real || (real.parent() == Some(&input) && is_own())
+    };
+    if real.is_file() && inputs.iter().flat_map(|input| input.as_ref().canonicalize()).any(is_lost)
     {
         return Err(usage(format!(
             "{} is an input, and would be lost; choose another output",

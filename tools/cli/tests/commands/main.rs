@@ -1,6 +1,7 @@
 //! The command, run as users run it.
 
 mod bulk;
+mod collections;
 mod failures;
 mod inspection;
 mod queries;

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
 
-use crate::{EXAMPLE, Folder, PLACES};
+use crate::{EXAMPLE, Folder};
 
 #[test]
 fn the_readme_example_finds_three_capitals() {

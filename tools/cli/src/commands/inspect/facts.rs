@@ -1,7 +1,7 @@
 //! What can be read of an index, as a table and as JSON.
 
 use indicatif::{HumanBytes, HumanCount};
-use nearfile::{Index, Info, Kernel, Schema, SectionInfo, Space};
+use nearfile::{Collection, Index, Info, Kernel, Schema, SectionInfo, Space};
 use serde_json::json;
 
 use super::deep::Deep;
@@ -29,6 +29,16 @@ impl<'a> Facts<'a> {
 
     pub fn of_header(info: Info, problem: String) -> Self {
         Self { info, schema: None, bounds: None, deep: None, problems: vec![problem] }
+    }
+
+    /// Makes the counts those of a whole collection. Sections are then of no one file.
+    pub fn sum_over(&mut self, collection: &Collection) {
+        self.info.points = collection.snapshot().len();
+        for other in collection.segments().iter().skip(1).map(|segment| segment.index.info()) {
+            self.info.bytes += other.bytes;
+            self.info.nodes += other.nodes;
+        }
+        self.info.sections.clear();
     }
 
     fn periods(&self) -> Option<&Vec<f64>> {
@@ -98,10 +108,9 @@ impl<'a> Facts<'a> {
         lines.push(format!("kernel   {} on this machine", Kernel::default()));
         lines.extend(self.problems.iter().map(|problem| format!("problem  {}", inert(problem))));
         lines.extend(self.schema.iter().flat_map(|schema| self.schema_lines(schema)));
-        lines.push(format!(
-            "\n{:18} {:>10} {:>15} {:>6}",
-            "sections", "first page", "bytes", "share"
-        ));
+        let head =
+            format!("\n{:18} {:>10} {:>15} {:>6}", "sections", "first page", "bytes", "share");
+        lines.extend((!self.info.sections.is_empty()).then_some(head));
         lines.extend(self.info.sections.iter().map(|section| {
             let (length, share) =
                 (HumanCount(section.length).to_string(), 100.0 * self.share(section));

@@ -1,5 +1,6 @@
 //! `nearfile inspect`
 
+mod collection;
 mod deep;
 mod facts;
 
@@ -7,15 +8,15 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
-use nearfile::{Error, Index, Info};
+use nearfile::{Collection, Error, Index, Info};
 use serde_json::json;
 
 use self::deep::Deep;
 use self::facts::Facts;
-use crate::blame_arguments;
 use crate::load::{PointOptions, at_path};
 use crate::output::inert_json;
 use crate::terminal::inert;
+use crate::{blame_arguments, usage};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
@@ -34,7 +35,7 @@ Examples:
   nearfile inspect cities.near --deep --format json
   nearfile inspect cities.near --page 12")]
 pub struct Inspect {
-    /// A .near file, or a file of points to index on the fly
+    /// A .near file, a collection, or a file of points to index on the fly
     #[arg(value_name = "INDEX")]
     path: PathBuf,
     /// Also walk the whole tree, for its depths and how full its leaves are
@@ -52,11 +53,21 @@ pub struct Inspect {
 
 impl Inspect {
     pub fn run(self) -> Result<()> {
-        let opened = self.points.open(&self.path);
+        let whole = self
+            .path
+            .is_dir()
+            .then(|| at_path(Collection::open(&self.path), &self.path))
+            .transpose()?;
+        if whole.is_some() && self.page.is_some() {
+            return Err(usage("--page is of one file; give one of the collection's segments"));
+        }
+        let opened = whole
+            .as_ref()
+            .map_or_else(|| self.points.open(&self.path), |whole| Ok(whole.snapshot()));
         if let Some(page) = self.page {
             return self.show_page(&opened?, page);
         }
-        let facts = match &opened {
+        let mut facts = match &opened {
             Ok(index) => Facts::of(index, self.deep.then(|| Deep::of(index))),
             Err(error)
                 if matches!(
@@ -71,7 +82,10 @@ impl Inspect {
             }
             Err(_) => return opened.map(drop),
         };
-        self.show(&facts.json(), &facts.table())?;
+        whole.iter().for_each(|whole| facts.sum_over(whole));
+        let (mut json, mut table) = (facts.json(), facts.table());
+        whole.iter().for_each(|whole| collection::extend(whole, &mut json, &mut table));
+        self.show(&json, &table)?;
         facts
             .problems
             .first()

@@ -1,4 +1,4 @@
-//! The language of `--where`.
+//! Filters as text.
 //!
 //! ```text
 //! either = both {"or" both}        both = term {"and" term}
@@ -6,8 +6,8 @@
 //! test   = comparison value | ["not"] "in" "(" value {"," value} ")" | "is" ["not"] "null"
 //! ```
 
-use nearfile::limits::MAX_FILTER_DEPTH;
-use nearfile::{Expr, Operand, Value, col};
+use std::str::FromStr;
+
 use winnow::ascii::{Caseless, multispace0};
 use winnow::combinator::{
     alt, cut_err, delimited, eof, fail, not, opt, preceded, repeat, separated, terminated,
@@ -16,19 +16,9 @@ use winnow::error::{ContextError, ErrMode, StrContext};
 use winnow::prelude::*;
 use winnow::token::{none_of, one_of, take_while};
 
-enum Literal {
-    Plain(Value<'static>),
-    Text(String),
-}
-
-impl Literal {
-    fn value(&self) -> Value<'_> {
-        match self {
-            Self::Plain(value) => *value,
-            Self::Text(text) => Value::Text(text),
-        }
-    }
-}
+use super::expr::Literal;
+use crate::limits::MAX_FILTER_DEPTH;
+use crate::{Error, Expr, Operand, Value, col};
 
 trait Rule<'a, T>: Parser<&'a str, T, ErrMode<ContextError>> {}
 impl<'a, T, P: Parser<&'a str, T, ErrMode<ContextError>>> Rule<'a, T> for P {}
@@ -142,21 +132,31 @@ fn either(input: &mut &str, depth: usize) -> ModalResult<Expr> {
     chain(input, "or", Expr::or, |input| chain(input, "and", Expr::and, |input| term(input, depth)))
 }
 
-/// Parses a filter. An error says what was expected, and at which character.
-pub fn parse(text: &str) -> Result<Expr, String> {
-    let whole = |input: &mut &str| either(input, 0);
-    preceded(multispace0, terminated(whole, needed(eof, "expected `and`, `or` or the end")))
-        .parse(text)
-        .map_err(|error| {
-            let problem = error.inner().context().find_map(|context| match context {
-                StrContext::Label(message) => Some(*message),
-                _ => None,
-            });
-            let (before, after) = text.split_at(error.offset());
-            let place = match after.chars().take(20).collect::<String>() {
-                rest if rest.is_empty() => "at the end".to_owned(),
-                rest => format!("at character {}, {rest:?}", before.chars().count() + 1),
-            };
-            format!("--where: {} {place}", problem.unwrap_or("expected a condition"))
-        })
+/// Reads a filter as the command line's `--where` does. An error says what was expected, and at
+/// which character.
+///
+/// ```
+/// let expr: nearfile::Expr = "population >= 1e6 and country in ('FR', 'DE')".parse()?;
+/// # Ok::<(), nearfile::Error>(())
+/// ```
+impl FromStr for Expr {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let whole = |input: &mut &str| either(input, 0);
+        preceded(multispace0, terminated(whole, needed(eof, "expected `and`, `or` or the end")))
+            .parse(text)
+            .map_err(|error| {
+                let problem = error.inner().context().find_map(|context| match context {
+                    StrContext::Label(message) => Some(*message),
+                    _ => None,
+                });
+                let (before, after) = text.split_at(error.offset());
+                let place = match after.chars().take(20).collect::<String>() {
+                    rest if rest.is_empty() => "at the end".to_owned(),
+                    rest => format!("at character {}, {rest:?}", before.chars().count() + 1),
+                };
+                Error::invalid(format!("{} {place}", problem.unwrap_or("expected a condition")))
+            })
+    }
 }

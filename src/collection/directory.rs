@@ -1,0 +1,136 @@
+//! A collection's files: reading them, writing them, the lock, and clearing away what is unused.
+
+use std::collections::HashSet;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use zerocopy::IntoBytes;
+
+use super::manifest::{self, Deletion, DeletionsEntry, Manifest};
+use crate::format::atomic::Replacement;
+use crate::format::system;
+use crate::{Error, Result};
+
+const LOCK: &str = "nearfile.lock";
+
+#[derive(Clone)]
+pub(super) struct Directory(pub PathBuf);
+
+impl Directory {
+    /// The error for a problem with one of its files.
+    pub fn bad(&self, name: &str, problem: impl std::fmt::Display) -> Error {
+        Error::BadCollection { path: self.0.clone(), problem: format!("{name} {problem}") }
+    }
+
+    fn names(&self) -> Result<impl Iterator<Item = String>> {
+        let entries = fs::read_dir(&self.0).map_err(Error::io("open", &self.0))?;
+        Ok(entries.flatten().filter_map(|entry| entry.file_name().into_string().ok()))
+    }
+
+    /// At most `limit` bytes of a file, or `None` if it is missing.
+    pub fn read(&self, name: &str, limit: u64) -> Result<Option<Vec<u8>>> {
+        let (path, mut bytes) = (self.0.join(name), Vec::new());
+        // Opening a named pipe would wait for a writer.
+        let read = path.metadata().and_then(|file| match file.is_file() {
+            true => File::open(&path)?.take(limit).read_to_end(&mut bytes),
+            false => Err(io::Error::other("it is not a regular file")),
+        });
+        match read {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            read => read.map(|_| Some(bytes)).map_err(Error::io("read", &path)),
+        }
+    }
+
+    /// The manifest and its head; `None` if no collection was ever begun here.
+    pub fn manifest(&self) -> Result<Option<(Manifest, Vec<u8>)>> {
+        let read = || self.read(manifest::NAME, u64::MAX);
+        // A manifest is written before any other file, so one of those shows that it was.
+        let bytes = match read()? {
+            Some(bytes) => bytes,
+            None if self.names()?.all(|name| Manifest::tag_of(&name).is_none()) => return Ok(None),
+            None => read()?.ok_or_else(|| self.bad(manifest::NAME, "is missing"))?,
+        };
+        let manifest = Manifest::decode(&bytes, |problem| self.bad(manifest::NAME, problem))?;
+        Ok(Some((manifest, bytes[..manifest::HEAD].to_vec())))
+    }
+
+    /// Writes a file whole and durably.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        let path = self.0.join(name);
+        let mut file = Replacement::begin(&path)?;
+        system::write(file.file(), bytes).map_err(Error::io("write", &path))?;
+        file.commit()
+    }
+
+    pub fn write_deletions(
+        &self,
+        manifest: &mut Manifest,
+        deletions: &[Deletion],
+    ) -> Result<DeletionsEntry> {
+        let (number, bytes) = (manifest.take_number(), deletions.as_bytes());
+        self.write(&manifest.deletions_name(number), bytes)?;
+        Ok(DeletionsEntry {
+            number,
+            count: deletions.len() as u64,
+            checksum: crc32fast::hash(bytes).into(),
+        })
+    }
+
+    pub fn read_deletions(
+        &self,
+        manifest: &Manifest,
+        entry: DeletionsEntry,
+    ) -> Result<Vec<Deletion>> {
+        let name = manifest.deletions_name(entry.number);
+        let bytes = self.read(&name, u64::MAX)?.ok_or_else(|| self.bad(&name, "is missing"))?;
+        if Some(bytes.len() as u64) != entry.count.checked_mul(16)
+            || u64::from(crc32fast::hash(&bytes)) != entry.checksum
+        {
+            return Err(self.bad(&name, "is damaged: it fails its checksum"));
+        }
+        let mut deletions = vec![[0; 2]; bytes.len() / 16];
+        deletions.as_mut_bytes().copy_from_slice(&bytes);
+        Ok(deletions)
+    }
+
+    /// Takes the writer's lock, which lasts until the file is closed or the process ends.
+    pub fn lock(&self, wait: bool) -> Result<File> {
+        let path = self.0.join(LOCK);
+        let file = File::options()
+            .append(true)
+            .create(true)
+            .open(&path)
+            .map_err(Error::io("open", &path))?;
+        match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
+            Ok(()) => Ok(file),
+            Err(TryLockError::WouldBlock) => Err(Error::Locked { path: self.0.clone() }),
+            Err(TryLockError::Error(error)) => Err(Error::io("lock", &path)(error)),
+        }
+    }
+
+    /// Creates the directory, and any above it, durably.
+    pub fn create(&self) -> Result<()> {
+        let missing =
+            self.0.ancestors().take_while(|path| !path.as_os_str().is_empty() && !path.exists());
+        let parents: Vec<PathBuf> =
+            missing.filter_map(Path::parent).map(|path| Path::new(".").join(path)).collect();
+        fs::create_dir_all(&self.0).map_err(Error::io("create", &self.0))?;
+        parents
+            .iter()
+            .try_for_each(|path| system::sync_directory(path).map_err(Error::io("sync", path)))
+    }
+
+    /// Removes this collection's files that `manifest` does not list. The caller holds the lock, and
+    /// it is the manifest on the disk; unless it `is_durable`, it is first made so. What cannot be
+    /// removed waits for the next writer.
+    pub fn sweep(&self, manifest: &Manifest, is_durable: bool) {
+        let listed: HashSet<String> = manifest.names().collect();
+        let is_unused =
+            |name: &String| Manifest::tag_of(name) == Some(manifest.tag) && !listed.contains(name);
+        let unused: Vec<String> = self.names().into_iter().flatten().filter(is_unused).collect();
+        if !unused.is_empty() && (is_durable || system::sync_directory(&self.0).is_ok()) {
+            unused.iter().for_each(|name| drop(fs::remove_file(self.0.join(name))));
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Which segments a commit merges, and writing the result.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::pending::Pending;
+use crate::search::Part;
+use crate::{Builder, Index, Progress, Result, Stream};
+
+/// Each segment is kept at least this many times the size of the next, so they stay few. A greater
+/// ratio makes queries quicker and commits slower.
+const RATIO: u64 = 3;
+
+/// A segment with fewer points joins any merge.
+const LEAST_POINTS: u64 = 256;
+
+/// What merges and exports may use.
+#[derive(Clone, Default)]
+pub(super) struct Resources {
+    pub memory: Option<u64>,
+    pub temp_dir: Option<PathBuf>,
+    pub progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+}
+
+/// The first of the newest segments that should become one with `added` more points. It is past
+/// the last if none need be rewritten.
+pub(super) fn first_to_merge(parts: &[Part], added: u64) -> usize {
+    let sizes: Vec<u64> = parts.iter().map(Part::len).chain((added > 0).then_some(added)).collect();
+    let is_hollow = |part: &Part| 2 * part.len() < part.segment.file.header.points;
+    let is_small = |place: usize, next: u64| sizes[place] < (RATIO * next).max(LEAST_POINTS);
+    let is_due = |&place: &usize| {
+        is_hollow(&parts[place]) || sizes.get(place + 1).is_some_and(|&next| is_small(place, next))
+    };
+    let mut first = (0..parts.len()).find(is_due).unwrap_or(parts.len());
+    while (1..sizes.len()).contains(&first) && is_small(first - 1, sizes[first..].iter().sum()) {
+        first -= 1;
+    }
+    first
+}
+
+impl Resources {
+    /// A stream for an index with the schema and the kind of tree of `like`.
+    pub fn stream(
+        &self,
+        like: &Index,
+        path: Option<&Path>,
+        is_segment: bool,
+    ) -> Result<Stream<'_>> {
+        let builder = Builder::like(like)?;
+        let builder = self.memory.into_iter().fold(builder, Builder::memory);
+        let builder = self.temp_dir.iter().fold(builder, Builder::temp_dir);
+        let builder =
+            self.progress.iter().fold(builder, |builder, report| builder.progress(&**report));
+        let builder = if is_segment { builder.with_exact_id_index() } else { builder };
+        let columns = &like.schema()?.columns;
+        match path {
+            Some(path) => builder.stream(path, columns),
+            None => builder.stream_temporary(columns),
+        }
+    }
+
+    /// Builds one index of the points that are left in some parts, and of some pending rows.
+    pub fn merge(
+        &self,
+        mut stream: Stream<'_>,
+        parts: &[Part],
+        pending: Option<&Pending>,
+    ) -> Result<Index> {
+        let index = Index::of_parts(parts);
+        let step = |done| Progress { stage: "reading segments", done, total: index.len() };
+        index
+            .feed(&mut stream, |done| self.progress.iter().for_each(|report| report(step(done))))?;
+        pending.map_or(Ok(()), |pending| pending.feed(&mut stream))?;
+        stream.finish()
+    }
+}

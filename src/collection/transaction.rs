@@ -1,0 +1,275 @@
+//! Changing a collection. Every new file is durable before the manifest that lists it is, and no
+//! old file is removed until that manifest is durable too.
+
+use std::fs::File;
+
+use super::Collection;
+use super::manifest;
+use super::merge::first_to_merge;
+use super::pending::Pending;
+use super::state::{State, difference};
+use crate::{Error, Index, Result, Value};
+
+/// A segment that is made of rows, and is no larger than this, lies in the manifest.
+const INLINE_POINTS: u64 = 4096;
+const INLINE_BYTES: u64 = 160 << 10;
+
+/// More deletions than this move from the manifest to a file.
+const INLINE_DELETIONS: usize = 1024;
+
+/// Pending rows become a segment once they take this much memory, or a quarter of the budget.
+const PENDING_BYTES: u64 = 64 << 20;
+
+/// Changes to a [`Collection`] that take effect together, or not at all.
+///
+/// It holds the collection's lock. Dropping it without a [commit](Transaction::commit) changes
+/// nothing, and neither does a call that fails.
+#[must_use = "a transaction does nothing until it is committed"]
+pub struct Transaction<'a> {
+    collection: &'a mut Collection,
+    /// The collection as it will be, but for `pending`.
+    state: State,
+    pending: Pending,
+    rows: u64,
+    is_changed: bool,
+    is_committed: bool,
+    lock: File,
+}
+
+impl<'a> Transaction<'a> {
+    /// `collection` is at the latest commit, and `lock` was taken before that was read.
+    pub(super) fn new(collection: &'a mut Collection, lock: File) -> Result<Self> {
+        let (state, pending) =
+            (collection.state.clone(), Pending::new(collection.index.schema()?.clone()));
+        Ok(Self {
+            collection,
+            state,
+            pending,
+            rows: 0,
+            is_changed: false,
+            is_committed: false,
+            lock,
+        })
+    }
+
+    /// The collection as it was when this transaction began.
+    pub fn base(&self) -> Index {
+        self.collection.snapshot()
+    }
+
+    /// The id that [`Transaction::push`] would give. No point has ever had it, or a greater one.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the greatest ids have been used.
+    pub fn next_id(&self) -> Result<u64> {
+        match self.state.manifest.next_id {
+            u64::MAX => Err(Error::invalid(
+                "the collection has used its greatest ids, so new points need their own",
+            )),
+            id => Ok(id),
+        }
+    }
+
+    fn note_id(&mut self, id: u64) {
+        self.state.manifest.next_id = self.state.manifest.next_id.max(id.saturating_add(1));
+        self.is_changed = true;
+    }
+
+    /// Adds a point under a new id, which it returns.
+    ///
+    /// # Errors
+    /// As for [`Transaction::insert`] and [`Transaction::next_id`].
+    pub fn push(&mut self, point: &[f64], values: &[Value<'_>]) -> Result<u64> {
+        let id = self.next_id()?;
+        self.insert(id, point, values).map(|_| id)
+    }
+
+    /// Adds a point with a value for each column. If one has this id already, it is replaced, and
+    /// the result is `true`.
+    ///
+    /// # Errors
+    /// [`Error::WrongDimension`], [`Error::BadCoordinate`], [`Error::WrongType`], or
+    /// [`Error::Invalid`] for the wrong number of values; or a failure to read or write a segment.
+    pub fn insert(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<bool> {
+        self.pending.check(point, values, self.rows)?;
+        let budget = self.collection.resources.memory.map_or(PENDING_BYTES, |bytes| bytes / 4);
+        if self.pending.bytes() > budget.clamp(1 << 16, PENDING_BYTES) {
+            self.merge(false, false)?;
+        }
+        let stored = self.state.find(id)?;
+        let was_pending = self.pending.push(id, point, values)?;
+        stored.inspect(|&place| self.state.delete(place));
+        self.note_id(id);
+        self.rows += 1;
+        Ok(was_pending || stored.is_some())
+    }
+
+    /// Deletes the point with an id, and says whether there was one.
+    ///
+    /// # Errors
+    /// If a page that it needs is damaged.
+    pub fn delete(&mut self, id: u64) -> Result<bool> {
+        let stored = self.state.find(id)?;
+        stored.inspect(|&place| self.state.delete(place));
+        let was_there = self.pending.remove(id) || stored.is_some();
+        self.is_changed |= was_there;
+        Ok(was_there)
+    }
+
+    /// Adds every point of an index, and gives the number that replace others. Its file is copied,
+    /// not rebuilt, unless it holds another kind of tree.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the difference, unless it has the collection's dimension, space,
+    /// scalar type and columns; or a failure to read or write a segment.
+    pub fn insert_all(&mut self, index: &Index) -> Result<u64> {
+        if let Some(difference) = difference(self.collection.index.schema()?, index.schema()?) {
+            return Err(Error::invalid(format!("the input {difference}")));
+        }
+        index.preload()?;
+        let (mut state, mut replaced_rows) = (self.state.clone(), Vec::new());
+        for point in index.points().take_while(|_| !self.state.parts.is_empty()) {
+            let id = point?.id();
+            state.find(id)?.inspect(|&place| state.delete(place));
+            replaced_rows.extend(self.pending.contains(id).then_some(id));
+        }
+        let replaced = state.manifest.deletions.len() - self.state.manifest.deletions.len()
+            + replaced_rows.len();
+        for part in index.parts.iter().filter(|part| part.len() > 0 || self.state.parts.is_empty())
+        {
+            let (number, file) = (state.manifest.take_number(), &part.segment.file);
+            let name = state.manifest.segment_name(number);
+            if file.header.tree != self.collection.index.header().tree {
+                let Collection { directory, resources, index: like, .. } = &*self.collection;
+                let stream = resources.stream(like, Some(&directory.0.join(name)), true)?;
+                let rebuilt = resources.merge(stream, std::slice::from_ref(part), None)?;
+                state.push(number, rebuilt.parts[0].clone(), false);
+                continue;
+            }
+            self.collection.directory.write(&name, file.bytes.get())?;
+            state.push(
+                number,
+                Index::open(self.collection.directory.0.join(name))?.parts[0].clone(),
+                false,
+            );
+            let deleted = (0..file.header.points).filter(|&position| part.is_deleted(position));
+            deleted.for_each(|position| state.delete((state.parts.len() - 1, position)));
+        }
+        self.is_changed |= state.parts.len() > self.state.parts.len();
+        self.state = state;
+        replaced_rows.into_iter().for_each(|id| _ = self.pending.remove(id));
+        for part in index.parts.iter().filter(|part| part.segment.file.header.points > 0) {
+            self.note_id(part.segment.file.header.greatest_id);
+        }
+        Ok(replaced as u64)
+    }
+
+    /// Rewrites the collection as one segment, without its deleted points.
+    ///
+    /// # Errors
+    /// A failure to read or write a segment.
+    pub fn compact(&mut self) -> Result<()> {
+        let is_compact = self.pending.len() == 0
+            && matches!(&self.state.parts[..], [only] if only.deleted.is_none())
+            && self.state.manifest.segments[0].inline.is_none();
+        self.is_changed |= !is_compact;
+        if is_compact { Ok(()) } else { self.merge(true, false) }
+    }
+
+    /// Writes the pending rows as a segment, together with `all` the others or those that are due.
+    fn merge(&mut self, all: bool, may_inline: bool) -> Result<()> {
+        let Collection { directory, resources, index: like, .. } = &*self.collection;
+        let first = if all { 0 } else { first_to_merge(&self.state.parts, self.pending.len()) };
+        let parts = &self.state.parts[first..];
+        let count = self.pending.len() + parts.iter().map(|part| part.len()).sum::<u64>();
+        let mut merged = None;
+        // There is always one segment, which carries the schema.
+        if count > 0 || first == 0 {
+            let number = self.state.manifest.take_number();
+            let name = self.state.manifest.segment_name(number);
+            let path = directory.0.join(&name);
+            let bytes: u64 = parts.iter().map(|part| part.segment.file.header.length).sum();
+            let is_small = may_inline
+                && count <= INLINE_POINTS
+                && bytes + self.pending.bytes() <= 8 * INLINE_BYTES;
+            let stream = resources.stream(like, (!is_small).then_some(&path), true)?;
+            let mut index = resources.merge(stream, parts, Some(&self.pending))?;
+            let is_inline = is_small && index.header().length <= INLINE_BYTES;
+            if is_small && !is_inline {
+                directory.write(&name, index.first().file.bytes.get())?;
+                index = Index::open(&path)?;
+            }
+            merged = Some((number, index.parts[0].clone(), is_inline));
+        }
+        self.state.parts.truncate(first);
+        self.state.manifest.segments.truncate(first);
+        merged
+            .into_iter()
+            .for_each(|(number, part, is_inline)| self.state.push(number, part, is_inline));
+        self.pending.clear();
+        Ok(())
+    }
+
+    /// Moves deletions from the manifest to a file once they are many. Files merge by size, as
+    /// segments do, and drop what concerns segments that are gone.
+    fn file_deletions(&mut self) -> Result<()> {
+        let (directory, state) = (&self.collection.directory, &mut self.state);
+        let mut deletions = std::mem::take(&mut state.manifest.deletions);
+        deletions.retain(|&[number, _]| state.place_of(number).is_some());
+        let live: u64 =
+            state.parts.iter().map(|part| part.segment.file.header.points - part.len()).sum();
+        let filed: u64 = state.manifest.deletion_files.iter().map(|file| file.count).sum();
+        let is_mostly_stale = filed > 2 * live.saturating_sub(deletions.len() as u64);
+        while let Some(&last) = state.manifest.deletion_files.last()
+            && (is_mostly_stale
+                || (deletions.len() > INLINE_DELETIONS && last.count < 2 * deletions.len() as u64))
+        {
+            let older = directory.read_deletions(&state.manifest, last)?.into_iter();
+            deletions.extend(older.filter(|&[number, _]| state.place_of(number).is_some()));
+            state.manifest.deletion_files.pop();
+        }
+        deletions.sort_unstable();
+        if deletions.len() > INLINE_DELETIONS {
+            let entry = directory.write_deletions(&mut state.manifest, &deletions)?;
+            state.manifest.deletion_files.push(entry);
+            deletions.clear();
+        }
+        state.manifest.deletions = deletions;
+        Ok(())
+    }
+
+    /// Makes every change visible at once. They are on the disk when this returns.
+    ///
+    /// # Errors
+    /// A failure to read or write a file. The collection is then as it was, unless only the last
+    /// sync failed; [`Collection::refresh`] tells which.
+    pub fn commit(mut self) -> Result<()> {
+        if !self.is_changed {
+            return Ok(());
+        }
+        self.merge(false, self.rows > 0)?;
+        self.file_deletions()?;
+        self.state.manifest.commit += 1;
+        let bytes = self.state.manifest.encode();
+        self.collection.directory.write(manifest::NAME, &bytes)?;
+        self.state.head = bytes[..manifest::HEAD].to_vec();
+        self.collection.index = self.state.index();
+        self.collection.state = std::mem::take(&mut self.state);
+        self.is_committed = true;
+        Ok(())
+    }
+}
+
+impl Drop for Transaction<'_> {
+    /// Removes what was merged away, what was never committed, and what a crash has left.
+    fn drop(&mut self) {
+        let Collection { directory, state, .. } = &*self.collection;
+        if self.is_committed {
+            directory.sweep(&state.manifest, true);
+        } else if let Ok(Some((manifest, _))) = directory.manifest() {
+            directory.sweep(&manifest, false);
+        }
+        // Closing the file is not enough while a forked process has a copy of it.
+        let _ = self.lock.unlock();
+    }
+}

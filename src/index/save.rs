@@ -1,0 +1,68 @@
+//! Writing an open index out again.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use crate::format::atomic::Replacement;
+use crate::format::system;
+use crate::{Builder, Error, Index, Result, Stream};
+
+impl Index {
+    /// The bytes of the one file that this index is, if it is one.
+    fn whole_file(&self) -> Result<Option<&[u8]>> {
+        let [only] = &self.parts[..] else { return Ok(None) };
+        only.deleted
+            .is_none()
+            .then(|| self.preload().map(|()| only.segment.file.bytes.get()))
+            .transpose()
+    }
+
+    /// Gives a stream every point, and `report` the number so far now and then.
+    pub(crate) fn feed(&self, stream: &mut Stream<'_>, report: impl Fn(u64)) -> Result<()> {
+        let (mut coordinates, mut values) = (Vec::new(), Vec::new());
+        for (point, done) in self.points().zip(0_u64..) {
+            let point = point?;
+            coordinates.clear();
+            values.clear();
+            point.read_into(&mut coordinates, &mut values)?;
+            stream.push_row(point.id(), &coordinates, &values)?;
+            if done.is_multiple_of(65_536) {
+                report(done);
+            }
+        }
+        Ok(())
+    }
+
+    fn rebuild(&self, mut stream: Stream<'_>) -> Result<Self> {
+        self.feed(&mut stream, |_| {}).and_then(|()| stream.finish())
+    }
+
+    /// Writes the index as one file, as [`Builder::write`] does. One that is a file already is
+    /// checked and copied; a snapshot of several is rebuilt.
+    ///
+    /// # Errors
+    /// [`Error::Damaged`] or [`Error::Io`].
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        let Some(bytes) = self.whole_file()? else {
+            return self
+                .rebuild(Builder::like(self)?.stream(path, &self.schema()?.columns)?)
+                .map(drop);
+        };
+        let mut file = Replacement::begin(path.as_ref())?;
+        system::write(file.file(), bytes).map_err(Error::io("write", path.as_ref()))?;
+        file.commit()
+    }
+
+    /// The bytes that [`Index::write`] would write.
+    ///
+    /// # Errors
+    /// As for [`Index::write`].
+    pub fn to_bytes(&self) -> Result<Cow<'_, [u8]>> {
+        if let Some(bytes) = self.whole_file()? {
+            return Ok(bytes.into());
+        }
+        let whole =
+            self.rebuild(Builder::like(self)?.stream_temporary(&self.schema()?.columns)?)?;
+        Ok(whole.first().file.bytes.get().to_vec().into())
+    }
+}
