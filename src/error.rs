@@ -205,6 +205,21 @@ fn listing(known: &[String]) -> String {
 }
 
 impl Error {
+    /// Whether the fault is in the content of a file: it is damaged, or is not one that this release
+    /// reads.
+    pub fn is_bad_file(&self) -> bool {
+        matches!(
+            self,
+            Self::NotAnIndex { .. }
+                | Self::NewerVersion { .. }
+                | Self::Unsupported { .. }
+                | Self::Truncated { .. }
+                | Self::Damaged { .. }
+                | Self::Malformed { .. }
+                | Self::BadCollection { .. }
+        )
+    }
+
     pub(crate) fn invalid(problem: impl Into<String>) -> Self {
         Self::Invalid { problem: problem.into() }
     }

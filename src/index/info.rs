@@ -37,6 +37,8 @@ pub struct Info {
     /// How the bounds of nodes are stored. `f64` is slower, and chosen only for data whose detail
     /// `f32` would blur.
     pub bound_scalar: Scalar,
+    /// The least and the greatest id, unless there are no points.
+    pub id_range: Option<(u64, u64)>,
     /// The bits that each id takes.
     pub id_bits: u32,
     /// The header and every section, in file order.
@@ -86,6 +88,7 @@ impl Info {
             nodes: header.nodes,
             leaf_size: header.leaf_size,
             bound_scalar: header.bound_scalar,
+            id_range: (header.points > 0).then_some((header.least_id, header.greatest_id)),
             id_bits: ids::id_width(header),
             sections: [first].into_iter().chain(sections).collect(),
         }

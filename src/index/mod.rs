@@ -31,8 +31,9 @@ pub use query::Query;
 pub use tracker::Tracker;
 pub use verify::Report;
 
-use crate::format::{Access, Bytes, Header, Reading};
+use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
 use crate::geometry::Edge;
+use crate::limits::MAX_DIMENSIONS;
 use crate::search::{Part, slot};
 use crate::trees::Segment;
 use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
@@ -192,6 +193,16 @@ impl Index {
         max: &'a [f64],
     ) -> BoxQuery<'a, 'index> {
         BoxQuery::between(self, min, max)
+    }
+
+    /// Begins a search of the box that holds every point, so that only filters decide.
+    pub fn everywhere(&self) -> BoxQuery<'_, '_> {
+        static ENDS: [[f64; MAX_DIMENSIONS]; 2] =
+            [[f64::NEG_INFINITY; MAX_DIMENSIONS], [f64::INFINITY; MAX_DIMENSIONS]];
+        match self.header().space {
+            SpaceKind::Geographic => self.in_box(&[-180.0, -90.0], &[180.0, 90.0]),
+            _ => self.in_box(&ENDS[0][..self.dimensions()], &ENDS[1][..self.dimensions()]),
+        }
     }
 
     /// Begins a search for the points at exactly this place. On an `f32` index the place is first

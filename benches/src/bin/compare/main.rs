@@ -3,6 +3,7 @@
 //! With no arguments it runs every part. `benches/run` builds it for the native CPU.
 
 mod bulk;
+mod collections;
 mod features;
 mod files;
 mod queries;
@@ -11,7 +12,7 @@ mod trees;
 use anyhow::{Result, bail};
 use nearfile_benches::data::{self, Workload};
 
-const PARTS: [&str; 10] = [
+const PARTS: [&str; 11] = [
     "knn",
     "radius",
     "batch",
@@ -22,6 +23,7 @@ const PARTS: [&str; 10] = [
     "duplicates",
     "features",
     "trees",
+    "collections",
 ];
 
 fn main() -> Result<()> {
@@ -88,6 +90,9 @@ fn main() -> Result<()> {
     }
     if wanted("trees") {
         trees::run()?;
+    }
+    if wanted("collections") {
+        collections::run()?;
     }
     Ok(())
 }

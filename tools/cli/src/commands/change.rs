@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanCount;
-use nearfile::{BoxQuery, Collection, Error, Index, Transaction};
+use nearfile::{Collection, Error, Index, Transaction};
 
-use super::search::{compile, everywhere};
+use super::search::compile;
 use crate::input::read_ids;
 use crate::load::{Base, PointOptions, at_path, is_index, open_index};
 use crate::output::refuse_overwriting;
@@ -172,8 +172,9 @@ impl Delete {
         self.writer.commit(&self.resources, |transaction| {
             let base = transaction.base();
             if let Some(filter) = compile(&base, self.filter.as_deref())? {
-                let [min, max] = everywhere(&base)?;
-                ids = BoxQuery::matching(base.in_box(&min, &max), &filter)
+                ids = base
+                    .everywhere()
+                    .matching(&filter)
                     .run()?
                     .iter()
                     .map(|point| point.id())

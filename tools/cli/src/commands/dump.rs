@@ -5,7 +5,7 @@ use indicatif::HumanCount;
 use nearfile::Point;
 
 use super::nodes;
-use super::search::{Search, SearchOptions, everywhere};
+use super::search::{Search, SearchOptions};
 use crate::output::push_point;
 use crate::terminal::note;
 
@@ -41,9 +41,7 @@ impl Dump {
         if self.salvage {
             return salvage(&search);
         }
-        let index = &search.index;
-        let [min, max] = everywhere(index)?;
-        let everywhere = search.filtered(index.in_box(&min, &max));
+        let everywhere = search.filtered(search.index.everywhere());
         search.explain("all points", || everywhere.explain())?;
         match search.filter {
             Some(_) => search.list(everywhere.run()?.into_iter().map(Ok)),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use nearfile::{
-    BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query, Space, Value,
+    BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query, Value,
 };
 
 use crate::load::PointOptions;
@@ -52,14 +52,6 @@ impl SearchOptions {
 
 fn parse(text: Option<&str>) -> Result<Option<Expr>> {
     text.map(str::parse).transpose().map_err(|error| usage(format_args!("--where: {error}")))
-}
-
-/// The corners of a box that holds every point.
-pub fn everywhere(index: &Index) -> Result<[Vec<f64>; 2]> {
-    Ok(match index.schema()?.space {
-        Space::Geographic => [vec![-180.0, -90.0], vec![180.0, 90.0]],
-        _ => [f64::NEG_INFINITY, f64::INFINITY].map(|end| vec![end; index.dimensions()]),
-    })
 }
 
 pub fn compile(index: &Index, text: Option<&str>) -> Result<Option<Filter>> {

@@ -103,7 +103,10 @@ impl Layout {
         let find = |test: &dyn Fn(&str) -> bool| columns.iter().copied().find(|&c| test(name(c)));
         let angle = |wanted| find(&|name| names::angle(name).is_some_and(|(a, _)| a == wanted));
         let (longitude, latitude) = (angle(Angle::Longitude), angle(Angle::Latitude));
-        let by_name = longitude.is_some() && latitude.is_some() && count <= 3;
+        let by_name = match names::positions(&schema.names, &schema.axes) {
+            Some(declared) if declared == columns => schema.geometry == Some(true),
+            _ => longitude.is_some() && latitude.is_some() && count <= 3,
+        };
         let is_named = names::positions(&schema.names, &expect.axes).as_ref() == Some(&columns);
         self.geographic = expect
             .geographic
@@ -268,7 +271,9 @@ fn locate(
             _ => Position::Columns(columns),
         });
     }
-    if let Some(columns) = names::positions(names, &expect.axes) {
+    if let Some(columns) =
+        names::positions(names, &expect.axes).or_else(|| names::positions(names, &schema.axes))
+    {
         return Ok(Position::Columns(columns));
     }
     if schema.geometry.is_some() {

@@ -25,6 +25,7 @@ mod tests;
 mod text;
 
 pub use attribute::Attribute;
+pub use binary::parquet::PARQUET_AXES;
 pub use ids::read_ids;
 pub use inputs::Inputs;
 pub use options::{Expect, ReadOptions};

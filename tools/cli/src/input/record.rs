@@ -33,6 +33,8 @@ pub enum Naming {
 /// What is known of an input's records as a whole.
 #[derive(Default)]
 pub struct Schema {
+    /// The coordinate columns, if the file itself names them.
+    pub axes: Vec<String>,
     /// A unique name for each column, made up if need be.
     pub names: Vec<String>,
     pub naming: Naming,

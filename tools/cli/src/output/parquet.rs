@@ -14,6 +14,7 @@ use parquet::schema::types::Type;
 use serde_json::json;
 
 use super::{Columns, Encoder, Out};
+use crate::input::PARQUET_AXES;
 
 pub const GEOMETRY: &str = "geometry";
 
@@ -82,9 +83,15 @@ impl Parquet {
             fields.iter().map(|field| (field.get_physical_type(), Chunk::default())).collect();
         let schema =
             Type::group_type_builder("schema").with_fields(fields).build().map_err(io_error)?;
+        let axes: Vec<_> =
+            columns.fields[columns.axes.clone()].iter().map(|field| &field.name).collect();
+        let axes = (!axes.is_empty())
+            .then(|| KeyValue::new(PARQUET_AXES.to_owned(), json!(axes).to_string()));
+        let metadata =
+            axes.into_iter().chain(columns.has_geometry().then(|| geo_metadata(&columns)));
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
-            .set_key_value_metadata(columns.has_geometry().then(|| vec![geo_metadata(&columns)]));
+            .set_key_value_metadata(Some(metadata.collect()));
         let writer = SerializedFileWriter::new(out, schema.into(), properties.build().into())
             .map_err(io_error)?;
         Ok(Self { writer, columns, chunks })

@@ -143,10 +143,10 @@ fn bad_data_exits_with_1_and_bad_usage_with_2() {
     folder.says("build twice.csv --id n -o p.near", 1, "twice.csv line 2 and twice.csv line 3");
     assert!(folder.ok("verify p.near").contains("ok"));
     let mut bytes = fs::read(folder.0.path().join("p.near")).unwrap();
-    bytes[8000] ^= 1;
+    bytes[5 * 4096 + 3000] ^= 1;
     folder.put("hurt.near", bytes);
-    folder.says("verify hurt.near", 1, "page 1, in section points");
-    folder.says("knn hurt.near --at 0,0", 1, "page 1, in section points");
+    folder.says("verify hurt.near", 1, "page 5, in section points");
+    folder.says("knn hurt.near --at 0,0", 1, "page 5, in section points");
     folder.says("knn p.near --at 0,0,0", 2, "3 coordinates");
     folder.says("range p.near --at 0,0 --radius -1", 2, "zero or more");
     folder.says("range p.near --at 0,0 --radius 1km", 2, "plain number");

@@ -75,6 +75,7 @@ pub fn open(mut file: File) -> Result<Opened> {
         Ok(block)
     });
     let schema = Schema {
+        axes: Vec::new(),
         names: (0..width as usize).map(names::unnamed).collect(),
         naming: Naming::Numbers,
         geometry: None,

@@ -16,6 +16,9 @@ use crate::input::geometry::{self, Point};
 use crate::input::names;
 use crate::input::record::{Opened, Reader, Record, Schema, Step, check_size};
 
+/// The key of the metadata that names the coordinate columns of a file that nearfile wrote.
+pub const PARQUET_AXES: &str = "nearfile:axes";
+
 const DAMAGED: &str = "the Parquet file is cut short or damaged";
 
 /// What becomes of a column.
@@ -43,15 +46,19 @@ pub fn open(file: File) -> Result<Opened> {
         ensure!(start.saturating_add(size) <= length, DAMAGED);
     }
     let metadata = reader.metadata().file_metadata();
-    let geo = metadata.key_value_metadata().into_iter().flatten().find(|pair| pair.key == "geo");
-    let geo = geo.and_then(|pair| pair.value.as_deref()).unwrap_or("null");
-    let geo: Value = serde_json::from_str(geo).context("its GeoParquet metadata is not valid")?;
+    let value = |key: &str| {
+        let pair = metadata.key_value_metadata().into_iter().flatten().find(|pair| pair.key == key);
+        pair.and_then(|pair| pair.value.as_deref()).unwrap_or("null")
+    };
+    let geo: Value =
+        serde_json::from_str(value("geo")).context("its GeoParquet metadata is not valid")?;
     let fields = metadata.schema().get_fields();
     ensure!(!fields.is_empty(), "it has no columns");
 
     let primary = geo["primary_column"].as_str();
     let described = &geo["columns"][primary.unwrap_or_default()];
     let mut schema = Schema {
+        axes: serde_json::from_str(value(PARQUET_AXES)).unwrap_or_default(),
         unit: Some("row"),
         count: metadata.num_rows().try_into().ok(),
         ..Schema::default()

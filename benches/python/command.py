@@ -1,16 +1,12 @@
 """Compare nearfile with Python libraries on the globe and on loading a CSV file.
 
-Usage: compare.py NEARFILE CITIES_CSV, where NEARFILE is the release binary. nearfile runs as a
+Usage: command.py NEARFILE CITIES_CSV, where NEARFILE is the release binary. nearfile runs as a
 command, so its times include starting, reading its input and writing its output.
 """
 
 import pickle
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,23 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 from sklearn.neighbors import BallTree
+from timing import alternate, run, table
 
 EARTH_RADIUS = 6_371_008.8
-
-
-def alternate(*works: Callable[[], object]) -> list[float]:
-    """Give the median seconds of each piece of work, over three rounds run in turn."""
-    times: list[list[float]] = [[] for _ in works]
-    for _ in range(3):
-        for work, taken in zip(works, times, strict=True):
-            start = time.perf_counter()
-            work()
-            taken.append(time.perf_counter() - start)
-    return [statistics.median(taken) for taken in times]
-
-
-def run(*words: object) -> None:
-    subprocess.run([str(word) for word in words], check=True, capture_output=True)
 
 
 def globe(nearfile: Path, cities: Path, folder: Path) -> None:
@@ -75,7 +57,7 @@ def load(nearfile: Path, folder: Path) -> None:
 
 def main() -> None:
     nearfile, cities = (Path(argument).resolve() for argument in sys.argv[1:])
-    print("| case | lead |\n| --- | --- |")
+    table("The command", "case", "lead")
     with tempfile.TemporaryDirectory(dir=nearfile.parent) as folder:
         globe(nearfile, cities, Path(folder))
         load(nearfile, Path(folder))

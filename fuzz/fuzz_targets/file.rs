@@ -1,0 +1,75 @@
+//! The input is a list of changes to a small index, whose checksums are then repaired.
+
+#![no_main]
+
+use std::sync::LazyLock;
+
+use nearfile::{Builder, Column, ColumnType, GraphMethod, Index, Result, Space, Split, TreeKind};
+
+const PAGE: usize = 4096;
+
+static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    let points: Vec<f64> = (0..80).map(|step| f64::from(step * step % 23)).collect();
+    let texts = (0..40).map(|row| (row % 5 > 0).then_some(["a", "é", "a longer text"][row % 3]));
+    let column = Column::from_values("t", ColumnType::Text, texts).unwrap();
+    let mut samples = Vec::new();
+    for space in [Space::Flat, Space::Geographic, Space::Periodic(vec![9.0; 2])] {
+        let kd = Builder::new(2).points(&points).column(&column).space(space).leaf_size(2);
+        let (trie, ball) = (kd.clone().tree(TreeKind::Trie), kd.clone().tree(TreeKind::Ball));
+        samples.extend([kd, trie.radix(10), ball.split(Split::Midpoint)].map(|builder| builder.to_bytes().unwrap()));
+    }
+    samples
+});
+
+fn repair(bytes: &mut [u8]) {
+    let (salt, table) = (u32::from_le_bytes(bytes[56..60].try_into().unwrap()), bytes.len() / PAGE - 1);
+    for page in 1..table {
+        let checksum = crc32fast::hash(&bytes[page * PAGE..][..PAGE]) ^ salt;
+        bytes[table * PAGE + 4 * page..][..4].copy_from_slice(&checksum.to_le_bytes());
+    }
+    let checksum = crc32fast::hash(&[&bytes[..12], &bytes[16..PAGE]].concat());
+    bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
+}
+
+fn ask(index: &Index) -> Vec<Result<()>> {
+    let at = vec![3.0; index.dimensions()];
+    let walk = || {
+        let mut nodes = index.roots()?;
+        while let Some(node) = nodes.pop() {
+            node.key()?;
+            nodes.extend(node.children()?);
+        }
+        Ok(())
+    };
+    let filtered = || index.query(&at).k(3).matching(&index.compile(&"t > 'a' or id = 3".parse()?)?).run();
+    let mut tracker = index.tracker().k(2);
+    vec![
+        index.nearest(&at).map(drop),
+        index.knn(&at, 35).map(drop),
+        index.query(&at).within(9.0).count().map(drop),
+        index.everywhere().run().map(drop),
+        index.get(7).and_then(|point| point.map_or(Ok(()), |point| point.get("t").and(point.coordinates()).map(drop))),
+        index.batch(&at).k(2).run().map(drop),
+        index.pairs().within(2.0).run().map(drop),
+        index.graph().k(2).for_each(|_| Ok(())),
+        index.graph().k(2).method(GraphMethod::Rst).run().map(drop),
+        tracker.move_to(&at).map(drop).and_then(|()| tracker.move_to(&at).map(drop)),
+        filtered().map(drop),
+        walk(),
+    ]
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let Some((&sample, changes)) = data.split_first() else { return };
+    let mut bytes = SAMPLES[usize::from(sample) % SAMPLES.len()].clone();
+    let pages = bytes.len() / PAGE - 1;
+    for &[page, low, high, value] in changes.as_chunks().0 {
+        bytes[usize::from(page) % pages * PAGE + usize::from(u16::from_le_bytes([low, high])) % 2048] = value;
+    }
+    repair(&mut bytes);
+    let Ok(index) = Index::from_bytes(bytes) else { return };
+    let is_sound = index.verify().problems.is_empty();
+    for error in ask(&index).into_iter().filter_map(Result::err) {
+        assert!(!(is_sound && error.is_bad_file()), "verify missed this: {error}");
+    }
+});

@@ -1,0 +1,37 @@
+"""Exact nearest-neighbour and range queries, straight from a memory-mapped file.
+
+>>> import nearfile
+>>> index = nearfile.build([[0, 0], [3, 4], [6, 8]])
+>>> index.knn([6, 8], k=2).distances.tolist()
+[0.0, 5.0]
+
+`KDTree` stands in for SciPy's, and `nearfile.dask` spreads an index over a cluster.
+"""
+
+from . import _native
+from ._answers import MISSING, Answers, Graph, Neighbors, Pairs
+from ._build import build
+from ._collection import Collection, Transaction
+from ._index import Index, Tracker, open
+from ._kdtree import KDTree, cKDTree
+from ._native import DamagedError, LockedError
+
+__version__: str = _native.VERSION
+
+__all__ = [
+    "MISSING",
+    "Answers",
+    "Collection",
+    "DamagedError",
+    "Graph",
+    "Index",
+    "KDTree",
+    "LockedError",
+    "Neighbors",
+    "Pairs",
+    "Tracker",
+    "Transaction",
+    "build",
+    "cKDTree",
+    "open",
+]

@@ -1,0 +1,103 @@
+"""What queries return. Every array is the caller's own, and none refers to the file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Floats, Ids
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
+
+#: The id beside an infinite distance, where a query has fewer than k neighbours.
+MISSING = np.uint64(2**64 - 1)
+
+
+class Neighbors(NamedTuple):
+    """Ids and their distances, in arrays of one shape, nearest first along the last axis."""
+
+    ids: Ids
+    distances: Floats
+
+
+class Pairs(NamedTuple):
+    """Pairs of points: `ids` has shape (n, 2), and `distances` shape (n,)."""
+
+    ids: Ids
+    distances: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """Answers of differing lengths. Query `i` has the entries `offsets[i]:offsets[i + 1]`.
+
+    >>> import nearfile
+    >>> answers = nearfile.build([[0], [1], [5]]).query([[0], [5]], within=2)
+    >>> answers.offsets.tolist(), answers[0].ids.tolist()
+    ([0, 2, 3], [0, 1])
+    """
+
+    offsets: NDArray[np.int64]
+    ids: Ids
+    distances: Floats
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, query: int) -> Neighbors:
+        query = range(len(self))[query]
+        span = slice(self.offsets[query], self.offsets[query + 1])
+        return Neighbors(self.ids[span], self.distances[span])
+
+    def __iter__(self) -> Iterator[Neighbors]:
+        return map(self.__getitem__, range(len(self)))
+
+    def queries(self) -> NDArray[np.int64]:
+        """Give the number of the query that each entry answers."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+
+def padded(
+    offsets: Ids, ids: Ids, distances: Floats, k: int, missing: int | np.uint64
+) -> Neighbors:
+    """Give answers of at most `k` as flat arrays with exactly `k` for each."""
+    count = len(offsets) - 1
+    if len(ids) == count * k:
+        return Neighbors(ids, distances)
+    filled = (np.arange(k, dtype=np.uint64) < np.diff(offsets)[:, None]).reshape(-1)
+    full = Neighbors(np.full(count * k, missing, np.uint64), np.full(count * k, np.inf))
+    full.ids[filled], full.distances[filled] = ids, distances
+    return full
+
+
+class Graph(NamedTuple):
+    """The ids of points in order, and the nearest others of each."""
+
+    ids: Ids
+    neighbors: Answers
+
+    def to_sparse(self, include_self: bool = True) -> csr_matrix:
+        """Give the distances as a SciPy matrix, whose row and column `i` are the point `ids[i]`.
+
+        Each row is nearest first. With `include_self` it begins with a stored zero for the point
+        itself, which is what scikit-learn expects of `metric="precomputed"`.
+        """
+        from scipy.sparse import csr_matrix
+
+        size, offsets, distances = len(self.ids), self.neighbors.offsets, self.neighbors.distances
+        is_dense = size == 0 or self.ids[-1] == size - 1
+        columns = (
+            self.neighbors.ids.view(np.int64)
+            if is_dense
+            else np.searchsorted(self.ids, self.neighbors.ids)
+        )
+        if include_self:
+            columns = np.insert(columns, offsets[:-1], np.arange(size))
+            distances = np.insert(distances, offsets[:-1], 0.0)
+            offsets = offsets + np.arange(size + 1)
+        return csr_matrix((distances, columns, offsets), shape=(size, size), copy=not include_self)

@@ -1,0 +1,173 @@
+"""Collections: an index whose points can be inserted, moved and deleted."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _columns, _native
+from ._arrays import Ids, StrPath
+from ._index import Index
+
+
+class Collection:
+    """A directory of segments. One writer changes it at a time, and readers never wait.
+
+    `memory` is the bytes that a merge may use. A collection pickles as its path.
+
+    >>> import nearfile, tempfile
+    >>> directory = tempfile.TemporaryDirectory()
+    >>> fleet = Collection.create(directory.name, nearfile.build([[0, 0]]))
+    >>> with fleet.begin() as transaction:
+    ...     transaction.insert([[3, 4]], ids=[7])
+    ...     transaction.delete([0])
+    >>> fleet.snapshot().knn([0, 0], 1).ids.tolist()
+    [7]
+    >>> directory.cleanup()
+    """
+
+    def __init__(self, path: StrPath, *, memory: int | None = None) -> None:
+        #: Its directory.
+        self.path = os.path.abspath(path)
+        self._memory = _arrays.count(memory, "memory")
+        self._native = _native.Collection(self.path, None, self._memory)
+
+    @classmethod
+    def create(cls, path: StrPath, seed: Index, *, memory: int | None = None) -> Collection:
+        """Create a collection with the points, the schema and the kind of tree of `seed`."""
+        _native.Collection(path, seed._native, None)
+        return cls(path, memory=memory)
+
+    def __getstate__(self) -> tuple[str, int | None]:
+        return self.path, self._memory
+
+    def __setstate__(self, state: tuple[str, int | None]) -> None:
+        Collection.__init__(self, state[0], memory=state[1])
+
+    def __repr__(self) -> str:
+        return f"<nearfile.Collection of {len(self.snapshot())} points in {self.path}>"
+
+    def snapshot(self) -> Index:
+        """Give the points as of the commit last opened, refreshed to or made. It never changes."""
+        native = self._native
+        return Index(native.snapshot(), self.path, native.identity())
+
+    def refresh(self) -> bool:
+        """Move to the latest commit, and say whether there was a new one."""
+        latest = self._native.refreshed()
+        self._native = latest or self._native
+        return latest is not None
+
+    def begin(self, *, wait: bool = True) -> Transaction:
+        """Begin gathering changes. Unless `wait`, a busy collection raises `LockedError` at commit."""
+        return Transaction(self, wait)
+
+    def insert(self, points: Any, **options: Any) -> Ids:
+        """Commit one `Transaction.insert`, and give the ids of its points."""
+        transaction = self.begin()
+        transaction.insert(points, **options)
+        return transaction.commit()[0]
+
+    def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> Ids:
+        """Commit one `Transaction.delete`, and give the ids that were there."""
+        transaction = self.begin()
+        transaction.delete(ids, where=where)
+        return transaction.commit()[0]
+
+    def compact(self) -> None:
+        """Rewrite the collection as one segment, without its deleted points."""
+        self._native, _ = self._native.commit([], True, True)
+
+    def export(self, path: StrPath) -> None:
+        """Write the snapshot as one `.near` file."""
+        self._native.export(path)
+
+
+class Transaction:
+    """Changes that take effect together at `commit`, or at the end of a `with` block.
+
+    They are kept in memory until then, and the collection is locked only while they are made.
+    """
+
+    def __init__(self, collection: Collection, wait: bool) -> None:
+        self._collection, self._wait = collection, wait
+        self._changes: list[Any] = []
+
+    def __enter__(self) -> Transaction:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if kind is None and self._changes:
+            self.commit()
+
+    def insert(
+        self,
+        points: Any,
+        *,
+        ids: ArrayLike | str | None = None,
+        attributes: Mapping[str, Any] | None = None,
+        coords: Sequence[Any] | None = None,
+        keep: Sequence[Any] | None = None,
+    ) -> None:
+        """Add points, given as to `build` or as an `Index`.
+
+        One whose id exists replaces that point. Without `ids`, each gets one that was never used.
+        A column that is left out is null.
+        """
+        if isinstance(points, Index):
+            self._changes.append(points._native)
+            return
+        info = self._collection.snapshot().info()
+        names = getattr(points, "columns", points if isinstance(points, Mapping) else ())
+        is_named = coords is None and all(axis in list(names) for axis in info["axes"])
+        table = _columns.table(points, ids, attributes, info["axes"] if is_named else coords, keep)
+        count, dimensions = table.coordinates.shape
+        if dimensions != info["dimensions"]:
+            raise ValueError(
+                f"the input has {dimensions} dimensions, but the collection has {info['dimensions']}"
+            )
+        if (
+            table.axes
+            and coords is None
+            and not is_named
+            and table.is_geographic != (info["space"] == "geo")
+        ):
+            raise ValueError(
+                f"the input has the axes {table.axes}, but the collection's space is {info['space']}"
+            )
+        if extra := [name for name in table.attributes if name not in info["columns"]]:
+            raise ValueError(f"the input has the columns {extra}, which the collection lacks")
+        nulls = np.full(count, np.nan)
+        columns = [
+            _columns.column(name, table.attributes.get(name, nulls), kind)
+            for name, kind in info["columns"].items()
+        ]
+        self._changes.append(
+            (table.coordinates.flatten(), None if table.ids is None else table.ids.copy(), columns)
+        )
+
+    def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> None:
+        """Delete points by id, or those that pass a filter as they were before this transaction.
+
+        An id that is absent is no error.
+        """
+        if (ids is None) == (where is None):
+            raise ValueError("give either ids or where")
+        self._changes.append(where if ids is None else _arrays.ids(ids).copy())
+
+    def commit(self) -> list[Ids]:
+        """Make the changes durable, and give for each the ids that it inserted or deleted."""
+        collection = self._collection
+        collection._native, done = collection._native.commit(self._changes, False, self._wait)
+        self._changes = []
+        return done

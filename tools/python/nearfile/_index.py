@@ -1,0 +1,362 @@
+"""An open index and its queries."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from math import inf
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _arrays, _columns, _native
+from ._answers import MISSING, Answers, Graph, Neighbors, Pairs, padded
+from ._arrays import Ids, StrPath
+
+Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev"] | float
+
+
+def open(path: StrPath) -> Index:
+    """Map a `.near` file, or the latest commit of a collection. It takes microseconds."""
+    path = os.path.abspath(path)
+    if os.path.isdir(path):
+        collection = _native.Collection(path, None, None)
+        return Index(collection.snapshot(), path, collection.identity())
+    native = _native.Index.open(path)
+    return Index(native, path, native.identity())
+
+
+def _reopen(path: str, identity: object) -> Index:
+    index = open(path)
+    if index._identity != identity:
+        raise OSError(f"{path} has been replaced since this index was opened; open it again")
+    return index
+
+
+def _from_bytes(content: bytes) -> Index:
+    return Index(_native.Index.from_bytes(content), None, None)
+
+
+class Index:
+    """An index, from `build` or `open`. Any number of threads may query it.
+
+    One that has a `path` pickles as that path and the file's identity, so other processes map the
+    same file. One in memory pickles as its bytes.
+
+    Queries take a point, or an array of them along its last axis; on the globe a point is longitude
+    and latitude. These arguments mean the same wherever they appear:
+
+    - `within` and `radius` include their edge, and may be an array with one for each point.
+    - `where` is a filter, as in `"population >= 1e6 and country in ('FR', 'DE')"`.
+    - `metric` is "euclidean", "manhattan", "chebyshev", or a Minkowski power.
+    - `eps` accepts neighbours up to `1 + eps` times as far as the true ones.
+    - `workers` is the number of threads; -1 is one for each core.
+    """
+
+    def __init__(self, native: _native.Index, path: str | None, identity: object) -> None:
+        self._native, self._identity = native, identity
+        #: The file or collection that it maps, if any.
+        self.path = path
+        #: The number of coordinates of each point.
+        self.dimensions = native.dimensions
+
+    def __len__(self) -> int:
+        return len(self._native)
+
+    def __repr__(self) -> str:
+        return (
+            f"<nearfile.Index of {len(self)} {self.dimensions}-D points in {self.path or 'memory'}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.path is None:
+            return _from_bytes, (self._native.to_bytes(),)
+        return _reopen, (self.path, self._identity)
+
+    def info(self) -> dict[str, Any]:
+        """Describe the space, the axes and their bounds, the columns and the tree."""
+        return self._native.info()
+
+    def verify(self) -> list[str]:
+        """Check every page and its meaning, and list the problems."""
+        return self._native.verify()
+
+    def preload(self) -> None:
+        """Read and check the whole file now, so that no query waits for the disk."""
+        self._native.preload()
+
+    def save(self, path: StrPath) -> None:
+        """Write the index as one `.near` file, whole or not at all."""
+        self._native.write(path)
+
+    def _ask(
+        self,
+        k: int | None,
+        radius: Any,
+        where: str | None,
+        metric: Metric,
+        eps: float = 0.0,
+        ties: bool = False,
+    ) -> _native.Query:
+        radius = inf if radius is None else radius
+        return _native.Query(
+            self._native,
+            _arrays.count(k, "k"),
+            radius,
+            _arrays.power(metric),
+            eps,
+            bool(ties),
+            where,
+        )
+
+    def query(
+        self,
+        x: ArrayLike,
+        k: int | None = None,
+        *,
+        within: ArrayLike | None = None,
+        with_ties: bool = False,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        eps: float = 0.0,
+        workers: int = -1,
+    ) -> Answers:
+        """Find at most `k` neighbours of each point, or all those `within` a radius, or both.
+
+        With `with_ties`, every point that is tied with the k-th comes too.
+        """
+        points, shape = _arrays.points(x, self.dimensions)
+        radii = _arrays.radii(within, shape) if within is not None and np.ndim(within) else None
+        query = self._ask(k, within if radii is None else None, where, metric, eps, with_ties)
+        offsets, ids, distances = query.neighbors(points, radii, _arrays.threads(workers))
+        return Answers(offsets.view(np.int64), ids, distances)
+
+    def knn(
+        self,
+        x: ArrayLike,
+        k: int,
+        *,
+        within: ArrayLike | None = None,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        eps: float = 0.0,
+        workers: int = -1,
+    ) -> Neighbors:
+        """Find the `k` nearest to each point, as arrays whose last axis has length `k`.
+
+        Where there are fewer, the rest have an infinite distance and the id `MISSING`.
+
+        >>> import nearfile
+        >>> nearfile.build([[0], [1], [5]]).knn([[4], [0]], 2).ids.tolist()
+        [[2, 1], [0, 1]]
+        """
+        x = _arrays.floats(x)
+        found = self.query(
+            x, k, within=within, where=where, metric=metric, eps=eps, workers=workers
+        )
+        ids, distances = padded(
+            found.offsets.view(np.uint64), found.ids, found.distances, k, MISSING
+        )
+        shape = (*_arrays.points(x, self.dimensions)[1], k)
+        return Neighbors(ids.reshape(shape), distances.reshape(shape))
+
+    def nearest(
+        self,
+        x: ArrayLike,
+        *,
+        within: ArrayLike | None = None,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> Neighbors:
+        """Find the nearest to each point: `knn` for `k=1`, without the last axis."""
+        ids, distances = self.knn(x, 1, within=within, where=where, metric=metric, workers=workers)
+        return Neighbors(ids[..., 0][()], distances[..., 0][()])
+
+    def within(
+        self,
+        x: ArrayLike,
+        radius: ArrayLike,
+        *,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> Answers:
+        """Find the points within a radius of each point, nearest first."""
+        return self.query(x, within=radius, where=where, metric=metric, workers=workers)
+
+    def count(
+        self,
+        x: ArrayLike,
+        radius: ArrayLike,
+        *,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> NDArray[np.int64]:
+        """Count the points within a radius of each point."""
+        points, shape = _arrays.points(x, self.dimensions)
+        query, radii = self._ask(None, None, where, metric), _arrays.radii(radius, shape)
+        return (
+            query.counts(points, radii, _arrays.threads(workers)).view(np.int64).reshape(shape)[()]
+        )
+
+    def nearest_first(
+        self,
+        x: ArrayLike,
+        *,
+        within: float | None = None,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+    ) -> Iterator[tuple[int, float]]:
+        """Yield the id and distance of each neighbour of one point, searching as they are needed.
+
+        >>> import nearfile
+        >>> next(nearfile.build([[0], [1], [5]]).nearest_first([4]))
+        (2, 1.0)
+        """
+        point, given, k = _arrays.point(x), 0, 16
+        while True:
+            found = self.query(point, k, within=within, where=where, metric=metric)
+            yield from zip(
+                found.ids[given:].tolist(), found.distances[given:].tolist(), strict=True
+            )
+            if len(found.ids) < k:
+                return
+            given, k = k, 4 * k
+
+    def tracker(
+        self,
+        k: int | None = None,
+        *,
+        within: float | None = None,
+        with_ties: bool = False,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+    ) -> Tracker:
+        """Begin following a query that moves."""
+        return Tracker(_native.Tracker(self._ask(k, within, where, metric, ties=with_ties)))
+
+    def explain(
+        self,
+        x: ArrayLike,
+        k: int | None = None,
+        *,
+        within: float | None = None,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        eps: float = 0.0,
+    ) -> dict[str, int]:
+        """Report the work of `query` at one point."""
+        names = ["nodes_visited", "subtrees_taken_whole", "distances_computed", "pages_touched"]
+        work = self._ask(k, within, where, metric, eps).explain(_arrays.point(x))
+        return dict(zip(names, work, strict=True))
+
+    def in_box(self, min: ArrayLike, max: ArrayLike, *, where: str | None = None) -> Ids:
+        """List the ids in a box, in order. On the globe its corners are south-west and north-east."""
+        return self._native.box_ids((_arrays.point(min), _arrays.point(max)), where)
+
+    def count_in_box(self, min: ArrayLike, max: ArrayLike, *, where: str | None = None) -> int:
+        """Count the points that `in_box` would list."""
+        return self._native.box_count((_arrays.point(min), _arrays.point(max)), where)
+
+    def find(self, x: ArrayLike, *, where: str | None = None) -> Ids:
+        """List the ids of the points at exactly one place."""
+        return self._native.box_ids((_arrays.point(x), None), where)
+
+    def get(
+        self, ids: ArrayLike | None = None, columns: Sequence[str] | None = None
+    ) -> dict[str, NDArray[Any]]:
+        """Read points by id, or all of them, as flat columns that `pandas.DataFrame` accepts.
+
+        They are "id", each axis, and then `columns` or all the attributes. A name that is taken
+        gets a suffix, as in "id_2". A null is None in text, NaN in floats, and otherwise masked.
+        An id that no point has raises `KeyError`.
+        """
+        info = self.info()
+        names = list(info["columns"] if columns is None else columns)
+        found, coordinates, attributes = self._native.rows(
+            None if ids is None else _arrays.ids(ids), names
+        )
+        arrays = [found, *coordinates.reshape(-1, self.dimensions).T]
+        arrays += [_columns.array(values, nulls) for values, nulls in attributes]
+        table: dict[str, NDArray[Any]] = {}
+        for name, array in zip(["id", *info["axes"], *names], arrays, strict=True):
+            spellings = [name, *(f"{name}_{suffix}" for suffix in range(2, len(table) + 3))]
+            table[next(spelling for spelling in spellings if spelling not in table)] = array
+        return table
+
+    def graph(
+        self,
+        k: int | None = None,
+        *,
+        within: float | None = None,
+        with_ties: bool = False,
+        where: str | None = None,
+        metric: Metric = "euclidean",
+        method: Literal["batch", "rst"] = "batch",
+        workers: int = -1,
+    ) -> Graph:
+        """Find each point's nearest others. A point that fails `where` takes no part.
+
+        >>> import nearfile
+        >>> nearfile.build([[0], [1], [5]]).graph(1).to_sparse().toarray().tolist()
+        [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 4.0, 0.0]]
+        """
+        query = self._ask(k, within, where, metric, ties=with_ties)
+        sources, (offsets, ids, distances) = query.graph(method, _arrays.threads(workers))
+        return Graph(sources, Answers(offsets.view(np.int64), ids, distances))
+
+    def _other(self, other: Index | None, where: str | None) -> _native.Query | None:
+        if other is None and where is not None:
+            raise ValueError("other_where needs another index")
+        return None if other is None else other._ask(None, None, where, "euclidean")
+
+    def pairs(
+        self,
+        radius: float,
+        other: Index | None = None,
+        *,
+        where: str | None = None,
+        other_where: str | None = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> Pairs:
+        """Find the pairs within a radius: each once, or else between this index and another."""
+        query = self._ask(None, radius, where, metric)
+        ids, distances = query.pairs(self._other(other, other_where), _arrays.threads(workers))
+        return Pairs(ids.reshape(-1, 2), distances)
+
+    def count_pairs(
+        self,
+        radius: ArrayLike,
+        other: Index | None = None,
+        *,
+        where: str | None = None,
+        other_where: str | None = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> NDArray[np.uint64]:
+        """Count the pairs within a radius, or within each of an array of radii, in one pass."""
+        radii, query = _arrays.floats(radius), self._ask(None, None, where, metric)
+        counts = query.count_pairs(
+            self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)
+        )
+        return np.array(counts, np.uint64).reshape(radii.shape)[()]
+
+
+class Tracker:
+    """A moving query, from `Index.tracker`. It is exact, but most short moves need no search."""
+
+    def __init__(self, native: _native.Tracker) -> None:
+        self._native = native
+
+    def move_to(self, x: ArrayLike) -> Neighbors:
+        """Give the answer at a new point."""
+        return Neighbors(*self._native.move_to(_arrays.point(x)))
+
+    @property
+    def searches(self) -> int:
+        """The moves so far that needed a search."""
+        return self._native.searches()

@@ -1,0 +1,170 @@
+//! A collection. Python gathers a transaction's changes, and they are made here in one call.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use nearfile::{Column, Error, Transaction, Value};
+use numpy::{IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+
+use crate::error::{Result, invalid};
+use crate::index::{Array, Index, compile};
+use crate::rows;
+use crate::work::{self, Stop};
+
+#[derive(FromPyObject)]
+enum Given<'py> {
+    Insert(PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, u64>>, Vec<rows::Given<'py>>),
+    Delete(PyReadonlyArray1<'py, u64>),
+    DeleteWhere(String),
+    InsertAll(PyRef<'py, Index>),
+}
+
+enum Change<'a> {
+    Insert(&'a [f64], Option<&'a [u64]>, Vec<Column>),
+    Delete(&'a [u64]),
+    DeleteWhere(&'a str),
+    InsertAll(&'a nearfile::Index),
+}
+
+impl Given<'_> {
+    fn change(&self) -> Result<Change<'_>> {
+        Ok(match self {
+            Self::Insert(points, ids, columns) => {
+                let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
+                Change::Insert(
+                    points.as_slice()?,
+                    ids,
+                    columns.iter().map(rows::column).collect::<Result<_>>()?,
+                )
+            }
+            Self::Delete(ids) => Change::Delete(ids.as_slice()?),
+            Self::DeleteWhere(text) => Change::DeleteWhere(text),
+            Self::InsertAll(index) => Change::InsertAll(&index.0),
+        })
+    }
+}
+
+impl Change<'_> {
+    /// Makes the change, and gives the ids that it inserted or deleted.
+    fn make(&self, transaction: &mut Transaction<'_>, stop: &Stop) -> Result<Vec<u64>> {
+        let (base, mut done) = (transaction.base(), Vec::new());
+        match *self {
+            Self::Insert(points, ids, ref columns) => {
+                for (row, point) in points.chunks(base.dimensions()).enumerate() {
+                    stop.check();
+                    let values: Vec<Value<'_>> =
+                        columns.iter().map(|column| column.get(row).into()).collect();
+                    done.push(match ids {
+                        Some(ids) => {
+                            *ids.get(row).ok_or_else(|| invalid("there are too few ids"))?
+                        }
+                        None => transaction.next_id()?,
+                    });
+                    transaction.insert(done[row], point, &values)?;
+                }
+            }
+            Self::Delete(ids) => {
+                for &id in ids {
+                    stop.check();
+                    done.extend(transaction.delete(id)?.then_some(id));
+                }
+            }
+            Self::DeleteWhere(text) => {
+                let filter = compile(&base, Some(text))?;
+                let all = filter.iter().fold(base.everywhere(), nearfile::BoxQuery::matching);
+                let ids: Vec<u64> = all.run()?.iter().map(nearfile::Point::id).collect();
+                return Change::Delete(&ids).make(transaction, stop);
+            }
+            Self::InsertAll(index) => {
+                transaction.insert_all(index)?;
+                done = index
+                    .points()
+                    .map(|point| point.map(|point| point.id()))
+                    .collect::<nearfile::Result<_>>()?;
+            }
+        }
+        Ok(done)
+    }
+}
+
+/// Python replaces it after each change, so that threads need no lock to share it.
+#[pyclass(frozen, module = "nearfile._native")]
+pub struct Collection(nearfile::Collection);
+
+impl Collection {
+    fn stoppable(&self, stop: &Stop) -> nearfile::Collection {
+        let stop = stop.clone();
+        self.0.clone().progress(move |_| stop.check())
+    }
+}
+
+#[pymethods]
+impl Collection {
+    /// With a seed, it is created.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        seed: Option<&Index>,
+        memory: Option<u64>,
+    ) -> Result<Self> {
+        let collection = match seed {
+            Some(seed) => work::run(py, 0, |_| Ok(nearfile::Collection::create(path, &seed.0)?))?,
+            None => py.detach(|| nearfile::Collection::open(path))?,
+        };
+        Ok(Self(memory.into_iter().fold(collection, nearfile::Collection::memory)))
+    }
+
+    fn snapshot(&self) -> Index {
+        Index(self.0.snapshot())
+    }
+
+    /// The number of the commit, and what tells its segments from any others.
+    fn identity(&self) -> (u64, Vec<(String, u64)>) {
+        let segments = self.0.segments().into_iter().map(|segment| (segment.name, segment.deleted));
+        (self.0.commit_number(), segments.collect())
+    }
+
+    fn refreshed(&self, py: Python<'_>) -> Result<Option<Self>> {
+        let mut latest = self.0.clone();
+        Ok(py.detach(|| latest.refresh())?.then_some(Self(latest)))
+    }
+
+    fn commit<'py>(
+        &self,
+        py: Python<'py>,
+        given: Vec<Given<'py>>,
+        compact: bool,
+        wait: bool,
+    ) -> Result<(Self, Vec<Array<'py, u64>>)> {
+        let changes: Vec<Change<'_>> = given.iter().map(Given::change).collect::<Result<_>>()?;
+        let (collection, done) = work::run(py, 0, |stop| {
+            let mut collection = self.stoppable(stop);
+            // Asking again and again, unlike waiting in the system, can be interrupted.
+            let done = loop {
+                stop.check();
+                let mut transaction = match collection.try_begin() {
+                    Err(Error::Locked { .. }) if wait => {
+                        std::thread::sleep(Duration::from_millis(2));
+                        continue;
+                    }
+                    begun => begun?,
+                };
+                let done = changes.iter().map(|change| change.make(&mut transaction, stop));
+                let done: Vec<Vec<u64>> = done.collect::<Result<_>>()?;
+                if compact {
+                    transaction.compact()?;
+                }
+                transaction.commit()?;
+                break done;
+            };
+            Ok((collection, done))
+        })?;
+        Ok((Self(collection), done.into_iter().map(|ids| ids.into_pyarray(py)).collect()))
+    }
+
+    fn export(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
+        work::run(py, 0, |stop| Ok(self.stoppable(stop).export(path)?))
+    }
+}

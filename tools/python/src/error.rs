@@ -1,0 +1,53 @@
+//! The library's errors as Python's.
+
+use nearfile::Error;
+use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
+use pyo3::{PyErr, create_exception};
+
+create_exception!(
+    nearfile,
+    DamagedError,
+    PyOSError,
+    "A file is damaged, or is not one that this release reads."
+);
+create_exception!(nearfile, LockedError, PyOSError, "Another writer is changing the collection.");
+
+/// Either kind of error, so that `?` serves both.
+pub struct Failure(PyErr);
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+pub fn invalid(problem: impl Into<String>) -> Failure {
+    PyValueError::new_err(problem.into()).into()
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let message = error.to_string();
+        Self(match error {
+            Error::Io { cause, .. } => std::io::Error::new(cause.kind(), message).into(),
+            _ if error.is_bad_file() => DamagedError::new_err(message),
+            Error::Locked { .. } => LockedError::new_err(message),
+            Error::WrongType { .. } => PyTypeError::new_err(message),
+            _ => PyValueError::new_err(message),
+        })
+    }
+}
+
+impl From<PyErr> for Failure {
+    fn from(error: PyErr) -> Self {
+        Self(error)
+    }
+}
+
+impl From<numpy::AsSliceError> for Failure {
+    fn from(error: numpy::AsSliceError) -> Self {
+        Self(error.into())
+    }
+}
+
+impl From<Failure> for PyErr {
+    fn from(failure: Failure) -> Self {
+        failure.0
+    }
+}

@@ -1,0 +1,173 @@
+//! An open index: what it is, and its points by id or by box.
+
+use std::path::PathBuf;
+
+use nearfile::{BoxQuery, Column, Filter, Point, Space};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyKeyError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use crate::error::Result;
+use crate::{rows, work};
+
+pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+#[pyclass(frozen, module = "nearfile._native")]
+pub struct Index(pub nearfile::Index);
+
+pub fn compile(index: &nearfile::Index, text: Option<&str>) -> Result<Option<Filter>> {
+    Ok(text.map(|text| index.compile(&text.parse()?)).transpose()?)
+}
+
+impl Index {
+    /// Without `max`, the search is for the points at `min`.
+    fn in_box<R: Send>(
+        &self,
+        py: Python<'_>,
+        (min, max): (Vec<f64>, Option<Vec<f64>>),
+        filter: Option<&str>,
+        work: impl FnOnce(BoxQuery<'_, '_>) -> nearfile::Result<R> + Send,
+    ) -> Result<R> {
+        let filter = compile(&self.0, filter)?;
+        let query = max.as_ref().map_or_else(|| self.0.find(&min), |max| self.0.in_box(&min, max));
+        let query = filter.iter().fold(query, BoxQuery::matching);
+        Ok(py.detach(|| work(query))?)
+    }
+}
+
+#[pymethods]
+impl Index {
+    #[staticmethod]
+    fn open(py: Python<'_>, path: PathBuf) -> Result<Self> {
+        Ok(Self(py.detach(|| nearfile::Index::open(path))?))
+    }
+
+    #[staticmethod]
+    fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Ok(Self(nearfile::Index::from_bytes(bytes.to_vec())?))
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &work::run(py, 0, |_| Ok(self.0.to_bytes()?))?))
+    }
+
+    fn write(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
+        work::run(py, 0, |_| Ok(self.0.write(path)?))
+    }
+
+    fn with_squared_edge(&self, is_strict: bool) -> Self {
+        Self(self.0.with_squared_edge(is_strict))
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len() as usize
+    }
+
+    #[getter]
+    fn dimensions(&self) -> usize {
+        self.0.dimensions()
+    }
+
+    /// What tells this file from any other.
+    fn identity(&self) -> (u32, u64) {
+        let info = self.0.info();
+        (info.fingerprint, info.bytes)
+    }
+
+    fn info<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyDict>> {
+        let (info, schema, facts) = (self.0.info(), self.0.schema()?, PyDict::new(py));
+        let columns = PyDict::new(py);
+        schema
+            .columns
+            .iter()
+            .try_for_each(|field| columns.set_item(&field.name, field.kind.to_string()))?;
+        facts.set_item("format_version", info.format_version)?;
+        facts.set_item("points", self.0.len())?;
+        facts.set_item("dimensions", info.dimensions)?;
+        facts.set_item("space", schema.space.to_string())?;
+        facts.set_item(
+            "periods",
+            if let Space::Periodic(periods) = &schema.space { Some(periods) } else { None },
+        )?;
+        facts.set_item("scalar", info.scalar.to_string())?;
+        facts.set_item("axes", &schema.axes)?;
+        facts.set_item("bounds", self.0.bounds()?)?;
+        facts.set_item("columns", columns)?;
+        facts.set_item("tree", info.tree.to_string())?;
+        facts.set_item("id_range", info.id_range)?;
+        facts.set_item("nodes", info.nodes)?;
+        facts.set_item("leaf_size", info.leaf_size)?;
+        Ok(facts)
+    }
+
+    fn verify(&self, py: Python<'_>) -> Result<Vec<String>> {
+        let report = work::run(py, 0, |stop| Ok(self.0.verify_with(&|_| stop.check())))?;
+        Ok(report.problems.iter().map(ToString::to_string).collect())
+    }
+
+    fn preload(&self, py: Python<'_>) -> Result<()> {
+        Ok(py.detach(|| self.0.preload())?)
+    }
+
+    fn box_ids<'py>(
+        &self,
+        py: Python<'py>,
+        corners: (Vec<f64>, Option<Vec<f64>>),
+        filter: Option<&str>,
+    ) -> Result<Array<'py, u64>> {
+        let ids = self.in_box(py, corners, filter, |query| {
+            Ok(query.run()?.iter().map(Point::id).collect::<Vec<_>>())
+        });
+        Ok(ids?.into_pyarray(py))
+    }
+
+    fn box_count(
+        &self,
+        py: Python<'_>,
+        corners: (Vec<f64>, Option<Vec<f64>>),
+        filter: Option<&str>,
+    ) -> Result<u64> {
+        self.in_box(py, corners, filter, |query| query.count())
+    }
+
+    /// The ids, coordinates and attributes of some points, or else of all in storage order.
+    fn rows(
+        &self,
+        py: Python<'_>,
+        ids: Option<PyReadonlyArray1<'_, u64>>,
+        columns: Vec<String>,
+    ) -> Result<Py<PyAny>> {
+        let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
+        let (ids, coordinates, columns) = work::run(py, 1, |stop| {
+            let find = |&id: &u64| -> Result<_> {
+                stop.check();
+                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(id))?)
+            };
+            let points: Vec<Point<'_>> = match ids {
+                Some(ids) => ids.iter().map(find).collect::<Result<_>>()?,
+                None => index.points().collect::<nearfile::Result<_>>()?,
+            };
+            let read = |name: &String| {
+                let (schema, number) = (index.schema()?, index.schema()?.column(name)?);
+                let mut column = Column::new(name, schema.columns[number].kind);
+                points
+                    .iter()
+                    .try_for_each(|point| column.push(point.value(number)?))
+                    .map(|()| column)
+            };
+            let columns: Vec<Column> = columns.iter().map(read).collect::<nearfile::Result<_>>()?;
+            Ok((
+                points.iter().map(Point::id).collect::<Vec<_>>(),
+                rows::coordinates(&points, index.dimensions())?,
+                columns,
+            ))
+        })?;
+        let columns: Vec<_> =
+            columns.iter().map(|column| rows::arrays(py, column)).collect::<PyResult<_>>()?;
+        Ok((ids.into_pyarray(py), coordinates.into_pyarray(py), columns)
+            .into_pyobject(py)?
+            .into_any()
+            .unbind())
+    }
+}

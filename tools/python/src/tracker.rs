@@ -1,0 +1,48 @@
+//! A moving query.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::error::Result;
+use crate::index::Array;
+use crate::queries::{Query, configure};
+
+type Borrowed<'a> = nearfile::Tracker<'a>;
+
+self_cell::self_cell!(
+    struct Owned {
+        owner: Py<Query>,
+        #[not_covariant]
+        dependent: Borrowed,
+    }
+);
+
+#[pyclass(module = "nearfile._native")]
+pub struct Tracker(Owned);
+
+#[pymethods]
+impl Tracker {
+    #[new]
+    fn new(query: Py<Query>) -> Self {
+        Self(Owned::new(query, |query| configure!(query.get(), query.get().index.tracker())))
+    }
+
+    fn move_to<'py>(
+        &mut self,
+        py: Python<'py>,
+        point: Vec<f64>,
+    ) -> Result<(Array<'py, u64>, Array<'py, f64>)> {
+        let (ids, distances): (Vec<u64>, Vec<f64>) = py.detach(|| {
+            self.0.with_dependent_mut(|_, tracker| {
+                tracker
+                    .move_to(&point)
+                    .map(|found| found.iter().map(|found| (found.id, found.distance)).unzip())
+            })
+        })?;
+        Ok((ids.into_pyarray(py), distances.into_pyarray(py)))
+    }
+
+    fn searches(&self) -> u64 {
+        self.0.with_dependent(|_, tracker| tracker.searches())
+    }
+}
