@@ -92,6 +92,7 @@ impl Stretch<'_> {
                 *vector = sphere::unit_vector(place[0], place[1]);
                 place = vector;
             }
+            self.meter.tick(at, order.len());
             let own = self
                 .radii
                 .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(entry)]))?;
@@ -99,7 +100,6 @@ impl Stretch<'_> {
                 break;
             }
         }
-        self.meter.add(order.len());
         Ok(())
     }
 }

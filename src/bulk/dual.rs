@@ -27,6 +27,10 @@ const MOST_POINTS: u64 = 256;
 /// A longer list of nodes is halved, which bounds the stack.
 const MOST_NODES: usize = 512;
 
+/// A traversal pauses after finding so many pairs, or measuring so many points and nodes.
+const ENOUGH_PAIRS: usize = 1 << 13;
+const ENOUGH_EFFORT: u64 = 1 << 19;
+
 /// A node, or part of a large leaf.
 pub(super) struct Side {
     part: usize,
@@ -230,23 +234,26 @@ impl Dual<'_> {
         Ok(None)
     }
 
-    /// Works until the stack is empty or `enough` pairs are found.
+    /// Works until the stack is empty, or it has done or found enough to report.
     pub fn run<S: Simd>(
         &self,
         simd: S,
         stack: &mut Vec<Meeting>,
-        enough: usize,
         harvest: &mut Harvest,
     ) -> Checked<()> {
+        let effort = |harvest: &Harvest| harvest.work[0] + harvest.work[2];
+        let enough = effort(harvest) + ENOUGH_EFFORT;
+        let goes_on =
+            |harvest: &Harvest| harvest.pairs.len() < ENOUGH_PAIRS && effort(harvest) < enough;
         let (mut leaf, mut opened) = (Leaf::default(), Vec::new());
-        while harvest.pairs.len() < enough
+        while goes_on(harvest)
             && let Some(meeting) = stack.pop()
         {
             let Some(Meeting { first, mut seconds }) = self.refine(meeting, stack, harvest)? else {
                 continue;
             };
             self.load(&first, &mut leaf)?;
-            while harvest.pairs.len() < enough
+            while goes_on(harvest)
                 && let Some(second) = seconds.pop()
             {
                 if second.is_final() {

@@ -121,12 +121,14 @@ fn search_from(
     prepared: &Prepared<'_>,
     wanted: Wanted,
     sources: &[(u64, u64)],
+    meter: &Meter<'_>,
     found: &mut Found<'_>,
 ) -> Result<()> {
     let (index, more) = (prepared.index, Wanted { k: wanted.k.saturating_add(1), ..wanted });
     let (mut sweep, mut place) =
         (Sweep::new(more, index.dimensions(), 0.0), vec![0.0; index.header().axes()]);
-    for &(id, slot) in sources {
+    for (at, &(id, slot)) in sources.iter().enumerate() {
+        meter.tick(at, sources.len());
         let ((part, position), out) = (split_slot(slot), &mut found.neighbors);
         points::read_into(&index.parts[part].segment.file, position, &mut place)?;
         let start = out.len();
@@ -269,14 +271,11 @@ impl<'a> GraphQuery<'a> {
             let (count, room) = if streams { (window.queries, window.room(false)) } else { whole };
             let sources = Sources::find(&prepared, first, count)?;
             let (ids, order) = sources.rank();
-            let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
-                meter.add(ranks.len());
-                match &refinement {
-                    Some(sets) => {
-                        sets.answer(&sources.points[ranks], wanted, prepared.bound, found)
-                    }
-                    None => search_from(&prepared, wanted, &sources.points[ranks], found),
+            let solve = |ranks: Range<usize>, found: &mut Found<'_>| match &refinement {
+                Some(sets) => {
+                    sets.answer(&sources.points[ranks], wanted, prepared.bound, &meter, found)
                 }
+                None => search_from(&prepared, wanted, &sources.points[ranks], &meter, found),
             };
             let fitted = graph.neighbors.fill(&order, room, &solve)?;
             window.adjust(fitted.then_some(&graph.neighbors));

@@ -6,6 +6,8 @@ use crate::Progress;
 
 pub(super) type Report<'a> = Option<&'a (dyn Fn(Progress) + Sync)>;
 
+const STEP: usize = 32;
+
 pub(super) struct Meter<'a> {
     report: Report<'a>,
     done: AtomicU64,
@@ -17,10 +19,13 @@ impl<'a> Meter<'a> {
         Self { report, done: AtomicU64::new(0), total }
     }
 
-    /// Queries that are tried twice count twice, so it may reach its total early.
-    pub fn add(&self, queries: usize) {
-        if let Some(report) = self.report {
-            let done = self.done.fetch_add(queries as u64, Relaxed) + queries as u64;
+    /// Counts the query at this place among `count`, reporting every few. Queries that are tried
+    /// twice count twice, so it may reach its total early.
+    #[inline]
+    pub fn tick(&self, at: usize, count: usize) {
+        if let Some(report) = self.report.filter(|_| at % STEP == STEP - 1 || at + 1 == count) {
+            let queries = (at % STEP + 1) as u64;
+            let done = self.done.fetch_add(queries, Relaxed) + queries;
             report(Progress { stage: "searching", done: done.min(self.total), total: self.total });
         }
     }

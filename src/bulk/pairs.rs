@@ -9,9 +9,6 @@ use crate::{Error, Explanation, Filter, Index, Kernel, Metric, Progress, Result,
 /// The traversals that run side by side. It is fixed, so that the order of pairs is.
 const TASKS: usize = 64;
 
-/// The pairs that each finds before they are passed on.
-const ENOUGH: usize = 1 << 13;
-
 type Visit<'a, E> = &'a mut dyn FnMut(&[Pair]) -> Result<(), E>;
 
 /// Two points, and how far apart they are.
@@ -236,8 +233,8 @@ impl<'a> PairQuery<'a> {
             }
             let work = tasks.par_iter_mut().with_max_len(1).try_for_each(|(stack, harvest)| {
                 match index.kernel.0 {
-                    Some(simd) => dual.run(simd, stack, ENOUGH, harvest),
-                    None => dual.run(Kernel::SCALAR, stack, ENOUGH, harvest),
+                    Some(simd) => dual.run(simd, stack, harvest),
+                    None => dual.run(Kernel::SCALAR, stack, harvest),
                 }
             });
             work.map_err(Error::from)?;

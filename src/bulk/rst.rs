@@ -12,6 +12,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::answers::Found;
+use super::meter::Meter;
 use crate::format::ids::Ids;
 use crate::format::points;
 use crate::geometry::{Hull, Ruler, SLACK, TINY, outward};
@@ -299,12 +300,14 @@ impl<'a> Refinement<'a> {
         sources: &[(u64, u64)],
         wanted: Wanted,
         bound: f64,
+        meter: &Meter<'_>,
         found: &mut Found<'_>,
     ) -> Result<()> {
         let (ids, mut candidates) = (Ids::of(&self.segment.file), Vec::new());
         // A heap is in id order, so only its first few can matter.
         let few = if wanted.ties { usize::MAX } else { self.k.saturating_add(1) };
-        for &(_, position) in sources {
+        for (at, &(_, position)) in sources.iter().enumerate() {
+            meter.tick(at, sources.len());
             let atom = self.atoms[position as usize];
             candidates.clear();
             for &other in self.clusters[atom as usize].neighbors.iter().chain([&atom]) {

@@ -57,7 +57,7 @@ proptest! {
     #[test]
     fn both_methods_give_the_graph_of_a_scan(seed: u64, k in prop_oneof![4 => 0..12_usize, 1 => 100..200_usize], ties: bool, filtered: bool) {
         let case = any_case(seed, 160).0;
-        let (index, passes) = (&case.indexes()[0], |id: u64| !filtered || id % 3 > 0);
+        let (index, passes) = (&case.indexes()[0], |id: u64| !filtered || !id.is_multiple_of(3));
         let mut stored: Vec<_> = case.stored().filter(|(id, _)| passes(*id)).collect();
         stored.sort_by_key(|point| point.0);
         let others = |(id, point): &(u64, Vec<f64>)| {

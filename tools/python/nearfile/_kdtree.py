@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from functools import cached_property
 from math import inf
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,8 +14,6 @@ from . import _arrays, _index, _native
 from ._answers import padded
 from ._arrays import Floats, StrPath
 from ._build import build
-
-_Tree = TypeVar("_Tree", bound="cKDTree")
 
 _ENTRY = np.dtype([("i", np.intp), ("j", np.intp), ("v", np.float64)], align=True)
 
@@ -77,7 +75,7 @@ class cKDTree:
         self.__dict__["data"] = points.copy() if copy_data else points
 
     @classmethod
-    def open(cls: type[_Tree], path: StrPath) -> _Tree:
+    def open(cls, path: StrPath) -> Self:
         """Map a file that `save` wrote, or any flat or periodic index whose ids count from 0.
 
         The tree then pickles as its path, so worker processes share the one file.
@@ -182,7 +180,7 @@ class cKDTree:
         points, shape = _arrays.points(x, self._index.dimensions)
         _check_power(p)
         if k is None:
-            raise ValueError("k must be an integer or a sequence of integers")
+            raise self._no_k("k must be an integer or a sequence of integers")
         ranks, most = None, k
         if type(k) is not int:
             ranks = np.arange(1, k + 1).astype(np.intp) if np.isscalar(k) else np.array(k, np.intp)  # type: ignore[operator]
@@ -215,7 +213,9 @@ class cKDTree:
             shape = (*shape, len(ranks))
         return distances.reshape(shape), ids.view(np.intp).reshape(shape)
 
+    # SciPy's two classes differ in these.
     _row: Any = int
+    _no_k: type[Exception] = TypeError
 
     def _within(self, radius: float, p: float) -> _native.Query:
         _check_power(p)
@@ -377,6 +377,7 @@ class KDTree(cKDTree):
     """
 
     _row = np.intp
+    _no_k = ValueError
 
     def __init__(
         self,

@@ -1,12 +1,12 @@
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from ._arrays import Floats, Ids, StrPath
 
 VERSION: str
 
-_Flat = tuple[Ids, Ids, Floats]
-_Corners = tuple[list[float], list[float] | None]
+_Flat: TypeAlias = tuple[Ids, Ids, Floats]
+_Corners: TypeAlias = tuple[list[float], list[float] | None]
 
 class DamagedError(OSError): ...
 class LockedError(OSError): ...
