@@ -1,9 +1,13 @@
 #!/usr/bin/env bash
-# Runs the tests. Cargo fetches what they need; arguments go to the test binaries.
+# Runs the Rust, C and Python tests. Cargo and pip fetch what they need; arguments go to Rust's.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-if ! command -v cargo >/dev/null; then
-  echo "Rust 1.89 or later is needed; rustup installs it." >&2
-  exit 1
-fi
-cargo test --locked -- "$@"
+for tool in cargo cc c++ python3; do
+  if ! command -v "$tool" >/dev/null; then
+    echo "$tool is missing. Rust 1.89, C and C++ compilers and Python 3.11, or later, are needed." >&2
+    exit 1
+  fi
+done
+cargo test --locked -p nearfile -p nearfile-cli -p nearfile-c -- "$@"
+tools/c/test.sh
+tools/python/test.sh

@@ -16,13 +16,17 @@ static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     for space in [Space::Flat, Space::Geographic, Space::Periodic(vec![9.0; 2])] {
         let kd = Builder::new(2).points(&points).column(&column).space(space).leaf_size(2);
         let (trie, ball) = (kd.clone().tree(TreeKind::Trie), kd.clone().tree(TreeKind::Ball));
-        samples.extend([kd, trie.radix(10), ball.split(Split::Midpoint)].map(|builder| builder.to_bytes().unwrap()));
+        samples.extend(
+            [kd, trie.radix(10), ball.split(Split::Midpoint)]
+                .map(|builder| builder.to_bytes().unwrap()),
+        );
     }
     samples
 });
 
 fn repair(bytes: &mut [u8]) {
-    let (salt, table) = (u32::from_le_bytes(bytes[56..60].try_into().unwrap()), bytes.len() / PAGE - 1);
+    let (salt, table) =
+        (u32::from_le_bytes(bytes[56..60].try_into().unwrap()), bytes.len() / PAGE - 1);
     for page in 1..table {
         let checksum = crc32fast::hash(&bytes[page * PAGE..][..PAGE]) ^ salt;
         bytes[table * PAGE + 4 * page..][..4].copy_from_slice(&checksum.to_le_bytes());
@@ -41,14 +45,17 @@ fn ask(index: &Index) -> Vec<Result<()>> {
         }
         Ok(())
     };
-    let filtered = || index.query(&at).k(3).matching(&index.compile(&"t > 'a' or id = 3".parse()?)?).run();
+    let filtered =
+        || index.query(&at).k(3).matching(&index.compile(&"t > 'a' or id = 3".parse()?)?).run();
     let mut tracker = index.tracker().k(2);
     vec![
         index.nearest(&at).map(drop),
         index.knn(&at, 35).map(drop),
         index.query(&at).within(9.0).count().map(drop),
         index.everywhere().run().map(drop),
-        index.get(7).and_then(|point| point.map_or(Ok(()), |point| point.get("t").and(point.coordinates()).map(drop))),
+        index.get(7).and_then(|point| {
+            point.map_or(Ok(()), |point| point.get("t").and(point.coordinates()).map(drop))
+        }),
         index.batch(&at).k(2).run().map(drop),
         index.pairs().within(2.0).run().map(drop),
         index.graph().k(2).for_each(|_| Ok(())),
@@ -64,7 +71,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut bytes = SAMPLES[usize::from(sample) % SAMPLES.len()].clone();
     let pages = bytes.len() / PAGE - 1;
     for &[page, low, high, value] in changes.as_chunks().0 {
-        bytes[usize::from(page) % pages * PAGE + usize::from(u16::from_le_bytes([low, high])) % 2048] = value;
+        bytes[usize::from(page) % pages * PAGE
+            + usize::from(u16::from_le_bytes([low, high])) % 2048] = value;
     }
     repair(&mut bytes);
     let Ok(index) = Index::from_bytes(bytes) else { return };

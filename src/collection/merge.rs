@@ -9,10 +9,10 @@ use crate::{Builder, Index, Progress, Result, Stream};
 
 /// Each segment is kept at least this many times the size of the next, so they stay few. A greater
 /// ratio makes queries quicker and commits slower.
-const RATIO: u64 = 3;
+const RATIO: u64 = 12;
 
 /// A segment with fewer points joins any merge.
-const LEAST_POINTS: u64 = 256;
+pub(super) const LEAST_POINTS: u64 = 256;
 
 /// What merges and exports may use.
 #[derive(Clone, Default)]

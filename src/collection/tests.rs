@@ -78,12 +78,12 @@ fn a_failure_anywhere_leaves_the_old_commit_or_the_new() {
 fn segments_merge_when_small_or_half_deleted() {
     let parts =
         |sizes: &[u32]| sizes.iter().map(|&size| line(size).parts[0].clone()).collect::<Vec<_>>();
-    assert_eq!(first_to_merge(&parts(&[9000, 900]), 0), 2);
-    assert_eq!(first_to_merge(&parts(&[9000, 900]), 300), 2);
-    assert_eq!(first_to_merge(&parts(&[9000, 900]), 301), 1);
-    assert_eq!(first_to_merge(&parts(&[9000, 900]), 2101), 0);
-    assert_eq!(first_to_merge(&parts(&[9000, 5]), 1), 1);
-    let mut hollow = parts(&[9000, 900]);
+    assert_eq!(first_to_merge(&parts(&[12_000, 900]), 0), 2);
+    assert_eq!(first_to_merge(&parts(&[12_000, 900]), 75), 2);
+    assert_eq!(first_to_merge(&parts(&[12_000, 900]), 76), 1);
+    assert_eq!(first_to_merge(&parts(&[12_000, 900]), 101), 0);
+    assert_eq!(first_to_merge(&parts(&[12_000, 200]), 1), 1);
+    let mut hollow = parts(&[12_000, 900]);
     (0..451).for_each(|position| hollow[1].delete(position));
     assert_eq!(first_to_merge(&hollow, 0), 1);
 }

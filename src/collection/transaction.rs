@@ -5,17 +5,16 @@ use std::fs::File;
 
 use super::Collection;
 use super::manifest;
-use super::merge::first_to_merge;
+use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
 use super::state::{State, difference};
 use crate::{Error, Index, Result, Value};
 
-/// A segment that is made of rows, and is no larger than this, lies in the manifest.
-const INLINE_POINTS: u64 = 4096;
+/// A segment of rows lies in the manifest if it is no larger than this, and will join the next merge.
 const INLINE_BYTES: u64 = 160 << 10;
 
 /// More deletions than this move from the manifest to a file.
-const INLINE_DELETIONS: usize = 1024;
+const INLINE_DELETIONS: usize = 256;
 
 /// Pending rows become a segment once they take this much memory, or a quarter of the budget.
 const PENDING_BYTES: u64 = 64 << 20;
@@ -190,7 +189,7 @@ impl<'a> Transaction<'a> {
             let path = directory.0.join(&name);
             let bytes: u64 = parts.iter().map(|part| part.segment.file.header.length).sum();
             let is_small = may_inline
-                && count <= INLINE_POINTS
+                && count < LEAST_POINTS
                 && bytes + self.pending.bytes() <= 8 * INLINE_BYTES;
             let stream = resources.stream(like, (!is_small).then_some(&path), true)?;
             let mut index = resources.merge(stream, parts, Some(&self.pending))?;

@@ -58,7 +58,7 @@ proptest! {
         let (rng, directory) = (&mut rng(seed), tempfile::tempdir().unwrap());
         let template = Case { variant: Variant { leaf_size: 32, ..VARIANTS[variant] }, ..Case::new(2, Vec::new()) };
         let row = |rng: &mut _| (cloud(rng, 1, 2, kind), rng.random_range(0..100));
-        let mut model: Model = (0..rng.random_range(0..3) * 1500).map(|id| (id, row(rng))).collect();
+        let mut model: Model = (0..rng.random_range(0..3) * 3500).map(|id| (id, row(rng))).collect();
         let mut writer = Collection::create(&directory, &index_of(&model, &template).1).unwrap().memory(1 << 18);
         let (mut reader, mut next_id) = (Collection::open(&directory).unwrap(), model.len() as u64);
         let first = (reader.snapshot(), model.clone());
@@ -100,7 +100,7 @@ proptest! {
             } else {
                 drop(transaction);
             }
-            assert!(writer.segments().len() <= 5 && writer.snapshot().len() == model.len() as u64);
+            assert!(writer.segments().len() <= 3 && writer.snapshot().len() == model.len() as u64);
             if round % 6 == 5 {
                 reader.refresh().unwrap();
                 let fresh = Collection::open(&directory).unwrap();
