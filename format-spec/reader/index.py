@@ -1,0 +1,107 @@
+"""One `.near` file."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .binary import Bytes, Floats, ceil_div
+from .checksums import check_pages
+from .columns import Column, Type, Value, read_names
+from .errors import require
+from .header import Section, Space, Tree, read_header
+from .ids import Ids
+from .search import Answer, Search
+from .spaces import Flat, Globe
+from .trees import Bounds, KdTree, LinkedTree, Node
+
+
+@dataclass(frozen=True)
+class Row:
+    id: int
+    coordinates: list[float]
+    attributes: dict[str, Value]
+
+
+class Index:
+    """An index in memory. Opening checks every page, though the format lets a reader wait."""
+
+    def __init__(self, content: bytes | memoryview) -> None:
+        data = memoryview(content)
+        header, extents = read_header(data)
+        check_pages(data, extents[Section.CHECKSUMS][0], header.salt)
+        sections = {
+            section: Bytes(section.name.lower(), data[offset : offset + length])
+            for section, (offset, length) in extents.items()
+        }
+        self.header = header
+        self._points = sections[Section.POINTS]
+        self.ids = Ids(
+            header, sections[Section.IDS], sections[Section.ID_FENCES], sections[Section.ID_BLOCKS]
+        )
+
+        frame = sections[Section.FRAME].floats(8, 0, 4 * header.axes).reshape(-1, 4)
+        self.periods = [math.inf] * header.axes
+        if header.space == Space.PERIODIC:
+            self.periods = [float(period) for period in frame[:, 3]]
+        for period in self.periods:
+            require(1e-150 <= period <= 1e150 or period == math.inf, f"a period of {period}")
+
+        bounds = Bounds(header, sections[Section.BOUNDS], frame[:, 0])
+        self._tree = (
+            KdTree(header, bounds)
+            if header.tree == Tree.KD
+            else LinkedTree(header, bounds, sections[Section.NODES])
+        )
+
+        names = read_names(sections[Section.NAMES], header.dimensions + header.columns)
+        self.axis_names = names[: header.dimensions]
+        extra = 2 if header.space == Space.GEOGRAPHIC else 0
+        columns = [
+            Column(sections[Section.COLUMNS], number, sections[Section.ATTRIBUTES])
+            for number in range(extra + header.columns)
+        ]
+        self._degrees = columns[:extra]
+        for column in self._degrees:
+            require(column.type == Type.F64 and not column.nullable, "a bad column of degrees")
+        self.columns = list(zip(names[header.dimensions :], columns[extra:], strict=True))
+
+    def __len__(self) -> int:
+        return self.header.points
+
+    def nearest(self, place: Sequence[float], k: int) -> Answer:
+        search = Search(self.space_around(place), k)
+        search.walk(self)
+        return search.answer()
+
+    def find(self, point_id: int) -> Row | None:
+        position = self.ids.position_of(point_id)
+        return None if position is None else self.row(position)
+
+    def row(self, position: int) -> Row:
+        if not 0 <= position < len(self):
+            raise IndexError(f"no position {position}")
+        if self._degrees:
+            coordinates = [column.float_at(position) for column in self._degrees]
+        else:
+            coordinates = [float(x) for x in self.vectors(range(position, position + 1))[0]]
+        attributes = {name: column.at(position) for name, column in self.columns}
+        return Row(self.ids.at(position), coordinates, attributes)
+
+    def root(self) -> Node | None:
+        return self._tree.root() if len(self) else None
+
+    def vectors(self, positions: range) -> Floats:
+        """The points as the tree holds them, one a row."""
+        axes = self.header.axes
+        first, skip = divmod(positions.start, 8)
+        count = ceil_div(positions.stop, 8) - first
+        tiles = self._points.floats(self.header.coordinate_size, 8 * axes * first, 8 * axes * count)
+        rows = tiles.reshape(count, axes, 8).transpose(0, 2, 1).reshape(-1, axes)
+        return rows[skip : skip + len(positions)]
+
+    def space_around(self, place: Sequence[float]) -> Flat | Globe:
+        if len(place) != self.header.dimensions:
+            raise ValueError(f"a place needs {self.header.dimensions} coordinates")
+        if not all(abs(x) <= 1e150 for x in place):
+            raise ValueError("coordinates must be finite, and at most 1e150 in magnitude")
+        return Globe(*place) if self.header.space == Space.GEOGRAPHIC else Flat(place, self.periods)
