@@ -8,7 +8,7 @@ use crate::ColumnType;
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// What was wrong, and where.
+/// What was wrong, and where. Messages, and the fields that hold parts of them, may be reworded.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -190,6 +190,10 @@ pub enum Error {
         /// What is wrong.
         problem: String,
     },
+
+    /// The caller's own error, from a [filter](crate::Query::try_filter) or a visitor.
+    #[error(transparent)]
+    Other(Box<dyn std::error::Error + Send + Sync>),
 }
 
 fn subject(row: Option<u64>) -> String {
@@ -205,6 +209,11 @@ fn listing(known: &[String]) -> String {
 }
 
 impl Error {
+    /// Whether the file is one that a later release wrote, and only such a release can read.
+    pub fn needs_upgrade(&self) -> bool {
+        matches!(self, Self::NewerVersion { .. } | Self::Unsupported { .. })
+    }
+
     /// Whether the fault is in the content of a file: it is damaged, or is not one that this release
     /// reads.
     pub fn is_bad_file(&self) -> bool {

@@ -26,9 +26,12 @@
 //! - Neighbours rank by distance (for the Euclidean metric, by its square) and then by id.
 //! - A damaged file gives the right answer or an [`Error`] that names the section and page.
 
+#![warn(missing_debug_implementations)]
+
 mod build;
 mod bulk;
 mod collection;
+mod debug;
 mod error;
 mod filter;
 mod format;
@@ -40,6 +43,12 @@ mod search;
 mod trees;
 mod value;
 
+/// The Rust examples of the README and the manual run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
+
 pub use build::{Builder, Stream};
 pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Pair, PairQuery};
 pub use collection::{Collection, SegmentInfo, Transaction};
@@ -48,7 +57,7 @@ pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Kernel, Metric, Scalar, Space};
 pub use index::{
-    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, Report,
+    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, Verification,
     SectionInfo, Shape, Tracker, Visit,
 };
 pub use progress::Progress;

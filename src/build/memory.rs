@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 use super::select::Selector;
 use super::store::{Cell, Cut, Key, PIECE, Store, Visit};
 use crate::Kernel;
+use crate::format::huge;
 use crate::geometry::Interval;
 use crate::geometry::simd::{dispatch, pick};
 
@@ -21,7 +22,12 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(columns: usize, count: usize) -> Self {
-        Self { columns: (0..columns).map(|_| vec![0.0; count]).collect(), spare: vec![0.0; count] }
+        let column = || {
+            let mut values = vec![0.0; count];
+            huge::advise(&mut values);
+            values
+        };
+        Self { columns: (0..columns).map(|_| column()).collect(), spare: column() }
     }
 
     /// The memory that splitting takes: the columns, the spare one, and at worst one more to select.

@@ -15,6 +15,7 @@ mod links;
 mod memory;
 mod moments;
 mod options;
+mod save;
 mod scratch;
 mod select;
 mod sorter;
@@ -79,7 +80,7 @@ impl<'a> Builder<'a> {
     pub fn like(index: &Index) -> Result<Self> {
         let (schema, info) = (index.schema()?, Info::of(index.header()));
         let mut builder = Self::new(info.dimensions).space(schema.space.clone()).axes(&schema.axes);
-        builder = builder.scalar(info.scalar).tree(info.tree).leaf_size(info.leaf_size as usize);
+        builder = builder.scalar(info.scalar).tree(info.tree).leaf_size(info.leaf_size);
         let options = &mut builder.options;
         (options.split, options.radix, options.digits) = (info.split, info.radix, info.digits);
         Ok(builder)
@@ -134,7 +135,8 @@ impl<'a> Builder<'a> {
         self
     }
 
-    /// The most points in a leaf. The default, 32 or for a trie 96, is the fastest for most data.
+    /// The most points in a leaf. The default suits most data: 32 in a k-d tree, 64 in a ball tree
+    /// and 96 in a trie.
     pub fn leaf_size(mut self, points: usize) -> Self {
         self.options.leaf_size = Some(points);
         self

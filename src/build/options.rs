@@ -101,7 +101,11 @@ impl Options<'_> {
 
     /// A trie's leaves are often a quarter full, so it allows more.
     pub fn leaf_size(&self) -> usize {
-        self.leaf_size.unwrap_or(if self.tree == TreeKind::Trie { 96 } else { 32 })
+        self.leaf_size.unwrap_or(match self.tree {
+            TreeKind::Kd => 32,
+            TreeKind::Ball => 64,
+            TreeKind::Trie => 96,
+        })
     }
 
     fn radix(&self) -> u32 {

@@ -22,8 +22,8 @@ const HELD: u64 = 1 << 20;
 /// # let directory = tempfile::tempdir().unwrap();
 /// # let path = directory.path().join("labels.near");
 /// let mut stream = Builder::new(2).stream(&path, &[Field::new("label", ColumnType::Text)])?;
-/// stream.push_row(7, &[1.0, 2.0], &["seven".into()])?;
-/// stream.push_row(9, &[3.0, 4.0], &["nine".into()])?;
+/// stream.insert(7, &[1.0, 2.0], &["seven".into()])?;
+/// stream.insert(9, &[3.0, 4.0], &["nine".into()])?;
 /// let index = stream.finish()?;
 /// assert_eq!(index.knn(&[3.0, 3.0], 1)?[0].id, 9);
 /// # Ok::<(), nearfile::Error>(())
@@ -78,13 +78,13 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// Adds a point that has no attributes. Its id is the number of points before it.
+    /// Adds a point with a value for each column. Its id is the number of points before it.
     ///
     /// # Errors
-    /// As for [`Stream::push_row`].
+    /// As for [`Stream::insert`].
     #[inline]
-    pub fn push(&mut self, point: &[f64]) -> Result<()> {
-        self.push_row(self.rows, point, &[])
+    pub fn push(&mut self, point: &[f64], values: &[Value<'_>]) -> Result<()> {
+        self.insert(self.rows, point, values)
     }
 
     /// Adds a point with its id and a value for each of the columns that the stream began with.
@@ -93,7 +93,7 @@ impl<'a> Stream<'a> {
     /// [`Error::WrongDimension`], [`Error::BadCoordinate`], [`Error::WrongType`], or
     /// [`Error::Invalid`] for the wrong number of values. The point is then left out, and the
     /// stream may go on; after [`Error::Io`] it may not. A repeated id is found only at the end.
-    pub fn push_row(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<()> {
+    pub fn insert(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<()> {
         let Options { space, dimensions, scalar, .. } = &self.options;
         space.check_point(*dimensions, *scalar, point, Some(self.rows))?;
         if values.len() != self.declared {

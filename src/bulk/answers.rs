@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::order::number_of;
+use crate::format::huge;
 use crate::geometry::simd::prefetch;
 use crate::{Error, Neighbor, Result};
 
@@ -91,7 +92,7 @@ impl Answers {
             total: usize,
         ) -> Option<&[AtomicU64]> {
             if values.capacity() < total {
-                *values = T::new_vec_zeroed(total).ok()?;
+                *values = huge::zeros(total)?;
             }
             values.resize(total, T::new_zeroed());
             let cells = <[AtomicU64]>::mut_from_bytes(values.as_mut_bytes()).ok();
@@ -237,8 +238,11 @@ impl Cells<'_> {
     #[inline(always)]
     fn expect(&self, start: usize, size: usize) {
         for cells in [self.ids, self.distances, self.slots] {
-            let cells = cells.get(start..start + size.min(128)).unwrap_or_default();
-            cells.iter().step_by(8).chain(cells.last()).for_each(prefetch);
+            if let Some(cells) = cells.get(start..start + size.min(128)) {
+                let end = cells.as_ptr_range().end.wrapping_sub(1);
+                (0..cells.len().div_ceil(8) + 1)
+                    .for_each(|line| prefetch(cells.as_ptr().wrapping_add(8 * line).min(end)));
+            }
         }
     }
 

@@ -8,15 +8,13 @@ use super::Answers;
 use super::answers::{Found, Room, Window};
 use super::meter::{Meter, Report};
 use super::order::{self, number_of};
-use super::sweep::Sweep;
+use super::sweep::{Guess, sweep};
 use crate::format::SpaceKind;
 use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
+use crate::search::{PARTY, Search, Wanted};
 use crate::{Error, Index, Progress, Result, Scalar};
-
-/// A point is loaded this many queries before its turn.
-const AHEAD: usize = 4;
 
 /// A query around each of many points, from [`Index::batch`].
 ///
@@ -73,34 +71,35 @@ impl Stretch<'_> {
         })
     }
 
-    /// Gives `visit` each query of `order` on the tree's axes, with its bound, while it says `true`.
+    /// Gives `visit` the search and the bound of each query of `order`, while it says `true`.
     fn for_each(
         &self,
         order: &[u64],
-        mut visit: impl FnMut(&[f64], f64) -> Result<bool>,
+        wanted: Wanted,
+        mut visit: impl FnMut(&Search<'_>, f64) -> Result<bool>,
     ) -> Result<()> {
         let Prepared { index, scale, bound, .. } = *self.prepared;
-        let (header, dimensions) = (index.header(), index.dimensions());
+        let dimensions = index.dimensions();
+        let is_geographic = index.header().space == SpaceKind::Geographic;
         let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
-        order.iter().take(AHEAD).for_each(|&entry| prefetch(&point(entry)[0]));
-        for (at, &entry) in order.iter().enumerate() {
-            if let Some(&later) = order.get(at + AHEAD) {
-                [0, dimensions - 1].into_iter().for_each(|axis| prefetch(&point(later)[axis]));
+        let locate = |at: usize, place: &mut [f64]| {
+            order.get(at + PARTY).inspect(|&&later| prefetch(&point(later)[0]));
+            match point(order[at]) {
+                &[longitude, latitude] if is_geographic => {
+                    place.copy_from_slice(&sphere::unit_vector(longitude, latitude));
+                }
+                point => place.iter_mut().zip(point).for_each(|(to, from)| *to = *from),
             }
-            let (mut place, vector) = (point(entry), &mut [0.0; 3]);
-            if header.space == SpaceKind::Geographic {
-                *vector = sphere::unit_vector(place[0], place[1]);
-                place = vector;
-            }
+            Ok(())
+        };
+        let is_dense = (self.points.len() / dimensions) as u64 >= index.len() / 32;
+        sweep(self.prepared, (order.len(), is_dense), wanted, locate, |at, search| {
             self.meter.tick(at, order.len());
             let own = self
                 .radii
-                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(entry)]))?;
-            if !visit(place, own.min(bound))? {
-                break;
-            }
-        }
-        Ok(())
+                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(order[at])]))?;
+            visit(search, own.min(bound))
+        })
     }
 }
 
@@ -162,10 +161,10 @@ impl<'a> Batch<'a> {
         let (prepared, order) = (stretch.prepared, stretch.order()?);
         let _reading = prepared.index.expect_queries(order.len());
         let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
-            let mut sweep =
-                Sweep::new(self.settings.wanted, prepared.index.dimensions(), prepared.eps);
-            stretch.for_each(&order[ranks], |place, bound| {
-                sweep.neighbors(&prepared.at(place, None), bound, &mut found.neighbors)?;
+            let wanted = self.settings.wanted;
+            let mut guess = Guess::new(wanted, prepared.index.dimensions(), prepared.eps);
+            stretch.for_each(&order[ranks], wanted, |search, bound| {
+                guess.neighbors(search, bound, &mut found.neighbors)?;
                 found.end_answer()
             })
         };
@@ -230,8 +229,8 @@ impl<'a> Batch<'a> {
         let (order, mut counts) = (stretch.order()?, vec![0; count]);
         let count_each = |order: &[u64]| {
             let mut counts = Vec::with_capacity(order.len());
-            stretch.for_each(order, |place, bound| {
-                counts.push(prepared.at(place, None).count(self.settings.wanted, bound)?);
+            stretch.for_each(order, Settings::EVERYTHING.wanted, |search, bound| {
+                counts.push(search.count(self.settings.wanted, bound)?);
                 Ok(true)
             })?;
             Ok(counts)

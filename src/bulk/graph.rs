@@ -11,7 +11,7 @@ use super::Answers;
 use super::answers::{Found, Room, Window};
 use super::meter::{Meter, Report};
 use super::rst::Refinement;
-use super::sweep::Sweep;
+use super::sweep::{Guess, sweep};
 use crate::format::{ids, points};
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
 use crate::search::{Trace, Wanted, slot, split_slot};
@@ -125,26 +125,25 @@ fn search_from(
     found: &mut Found<'_>,
 ) -> Result<()> {
     let (index, more) = (prepared.index, Wanted { k: wanted.k.saturating_add(1), ..wanted });
-    let (mut sweep, mut place) =
-        (Sweep::new(more, index.dimensions(), 0.0), vec![0.0; index.header().axes()]);
-    for (at, &(id, slot)) in sources.iter().enumerate() {
+    let mut guess = Guess::new(more, index.dimensions(), 0.0);
+    let locate = |at: usize, place: &mut [f64]| {
+        let (part, position) = split_slot(sources[at].1);
+        Ok(points::read_into(&index.parts[part].segment.file, position, place)?)
+    };
+    sweep(prepared, (sources.len(), true), more, locate, |at, search| {
         meter.tick(at, sources.len());
-        let ((part, position), out) = (split_slot(slot), &mut found.neighbors);
-        points::read_into(&index.parts[part].segment.file, position, &mut place)?;
+        let (id, out) = (sources[at].0, &mut found.neighbors);
         let start = out.len();
         if wanted.k > 0 {
-            sweep.neighbors(&prepared.at(&place, None), prepared.bound, out)?;
+            guess.neighbors(search, prepared.bound, out)?;
         }
         // It is missing only where so many others share its place that they fill the answer.
         match out[start..].iter().position(|neighbor| neighbor.id == id) {
             Some(own) => drop(out.remove(start + own)),
             None => out.truncate(start.saturating_add(wanted.k)),
         }
-        if !found.end_answer()? {
-            break;
-        }
-    }
-    Ok(())
+        found.end_answer()
+    })
 }
 
 impl<'a> GraphQuery<'a> {
@@ -229,7 +228,7 @@ impl<'a> GraphQuery<'a> {
         let (index, header) = (prepared.index, prepared.index.header());
         Refinement::check_size(index.len(), header.axes(), self.settings.wanted.k)?;
         let is_one = header.tree == TreeKind::Ball && header.split == Some(Split::Midpoint);
-        let is_whole = matches!(&index.parts[..], [only] if only.deleted.is_none());
+        let is_whole = index.only_file().is_some();
         if is_one && is_whole && header.leaf_size <= 64 && prepared.sieve.is_none() {
             return Ok(index.clone());
         }

@@ -193,6 +193,11 @@ impl<'a> PairQuery<'a> {
             let problem = format!("cannot pair an index that is {ours} with one that is {theirs}");
             return Err(Error::invalid(problem).into());
         }
+        if self.other.is_some() && index.schema()?.permutes(other.schema()?) {
+            let (ours, theirs) = (&index.schema()?.axes, &other.schema()?.axes);
+            let problem = format!("cannot pair the axes {ours:?} with {theirs:?}; give them in one order");
+            return Err(Error::invalid(problem).into());
+        }
         let first = self.settings.prepare(index, &self.conditions)?;
         let second =
             self.settings.prepare(other, self.other.as_ref().unwrap_or(&self.conditions))?;

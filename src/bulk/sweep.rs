@@ -1,13 +1,46 @@
 //! Searching from one point after another, each near the last.
 
-use crate::Neighbor;
 use crate::error::Checked;
-use crate::search::{Search, Wanted};
+use crate::index::Prepared;
+use crate::search::{PARTY, Search, Target, Trail, Wanted};
+use crate::{Neighbor, Result};
+
+/// Shows `visit` the number and the search of each of `count` queries, while it says `true`.
+/// `locate` writes a query's place on the tree's axes. `is_dense` says that they are so many that
+/// each will find most of what it reads in the cache.
+pub(super) fn sweep(
+    prepared: &Prepared<'_>,
+    (count, is_dense): (usize, bool),
+    wanted: Wanted,
+    mut locate: impl FnMut(usize, &mut [f64]) -> Result<()>,
+    mut visit: impl FnMut(usize, &Search<'_>) -> Result<bool>,
+) -> Result<()> {
+    let axes = prepared.index.header().axes();
+    let mut places = vec![0.0; PARTY * axes];
+    let (search, mut trails) = (prepared.at(&[], None), [Trail::NONE; PARTY]);
+    for first in (0..count).step_by(PARTY) {
+        let places = &mut places[..PARTY.min(count - first) * axes];
+        places.chunks_mut(axes).zip(first..).try_for_each(|(place, at)| locate(at, place))?;
+        if wanted.k < usize::MAX {
+            search.scout(places, &mut trails)?;
+        }
+        let mut search = Search { is_warm: is_dense, ..search };
+        for ((place, trail), at) in places.chunks(axes).zip(&trails).zip(first..) {
+            if let Target::Point(point, _) = &mut search.target {
+                (*point, search.trail) = (place, trail);
+            }
+            if !visit(at, &search)? {
+                return Ok(());
+            }
+        }
+    }
+    Ok(())
+}
 
 /// Starts each search for `k` with a bound guessed from those before, which spares the collector
 /// most of the points that it would take and later drop. Whenever `k` lie within the guess, they
 /// are the true answer; otherwise the search is run again without it.
-pub(super) struct Sweep {
+pub(super) struct Guess {
     wanted: Wanted,
     /// How much farther than lately the `k`-th neighbour is guessed to be; infinite for no guess.
     margin: f64,
@@ -15,7 +48,7 @@ pub(super) struct Sweep {
     recent: f64,
 }
 
-impl Sweep {
+impl Guess {
     pub fn new(wanted: Wanted, axes: usize, eps: f64) -> Self {
         // The count within a given distance varies by about its square root.
         let room = 1.0 + 4.0 / (wanted.k as f64).sqrt();
@@ -32,11 +65,10 @@ impl Sweep {
         bound: f64,
         out: &mut Vec<Neighbor>,
     ) -> Checked<()> {
-        let search = &Search { is_warm: true, ..*search };
         if self.margin == f64::INFINITY {
             return search.neighbors(self.wanted, bound, out);
         }
-        let (start, guess) = (out.len(), search.scale.limit(self.recent * self.margin)?);
+        let (start, guess) = (out.len(), search.scale.about(self.recent * self.margin));
         search.neighbors(self.wanted, guess.min(bound), out)?;
         if out.len() - start < self.wanted.k && guess < bound {
             out.truncate(start);

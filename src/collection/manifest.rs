@@ -121,9 +121,8 @@ impl Manifest {
             VERSION if LE::read_u32(&bytes[12..]) == checksum(bytes) => {}
             ..=VERSION => return Err(bad("is damaged: it fails its checksum")),
             found => {
-                return Err(bad(&format!(
-                    "has version {found}, newer than version {VERSION}, which this release reads; upgrade nearfile"
-                )));
+                let feature = format!("a manifest of version {found}");
+                return Err(Error::Unsupported { feature });
             }
         }
         Self::parse(&bytes[16..])
@@ -144,7 +143,8 @@ impl Manifest {
         let segment = |[number, length, fingerprint, is_inline]: [u64; 4]| {
             let inline = match is_inline {
                 0 => None,
-                _ => Some(rest.split_off(..usize::try_from(length).ok()?)?.into()),
+                1 => Some(rest.split_off(..usize::try_from(length).ok()?)?.into()),
+                _ => return None,
             };
             Some(SegmentEntry { number, length, fingerprint, inline })
         };

@@ -70,7 +70,7 @@ impl Pending {
             if are_all_live || self.rows.get(id) == Some(&row) {
                 values.clear();
                 values.extend(self.columns.iter().map(|column| Value::from(column.get(row))));
-                stream.push_row(*id, point, &values)?;
+                stream.insert(*id, point, &values)?;
             }
         }
         Ok(())

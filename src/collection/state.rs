@@ -27,6 +27,10 @@ pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
         let names: Vec<_> = schema.columns.iter().map(|field| &field.name).collect();
         format!("the columns {names:?}")
     };
+    if expected.permutes(found) {
+        let (found, expected) = (&found.axes, &expected.axes);
+        return Some(format!("has the axes {found:?}, but the collection has {expected:?}"));
+    }
     let aspects: [&dyn Fn(&Schema) -> String; 4] = [
         &|schema| format!("{} dimensions", schema.axes.len()),
         &space,
@@ -109,6 +113,7 @@ impl State {
                 directory.bad(&name, "is missing")
             }
             Error::Io { .. } => error,
+            _ if error.needs_upgrade() => error,
             _ => directory.bad(&name, format_args!("cannot be read: {error}")),
         };
         let bytes = match &entry.inline {
@@ -163,7 +168,7 @@ impl State {
     pub fn push(&mut self, number: u64, part: Part, is_inline: bool) {
         let file = &part.segment.file;
         let (length, fingerprint) = (file.header.length, file.header.salt.into());
-        let inline = is_inline.then(|| Arc::from(file.bytes.get()));
+        let inline = is_inline.then(|| Arc::from(file.bytes().get()));
         self.manifest.segments.push(SegmentEntry { number, length, fingerprint, inline });
         self.parts.push(part);
     }

@@ -145,7 +145,7 @@ impl<'a> Transaction<'a> {
                 state.push(number, rebuilt.parts[0].clone(), false);
                 continue;
             }
-            self.collection.directory.write(&name, file.bytes.get())?;
+            self.collection.directory.write(&name, file.bytes().get())?;
             state.push(
                 number,
                 Index::open(self.collection.directory.0.join(name))?.parts[0].clone(),
@@ -195,7 +195,7 @@ impl<'a> Transaction<'a> {
             let mut index = resources.merge(stream, parts, Some(&self.pending))?;
             let is_inline = is_small && index.header().length <= INLINE_BYTES;
             if is_small && !is_inline {
-                directory.write(&name, index.first().file.bytes.get())?;
+                directory.write(&name, index.first().file.bytes().get())?;
                 index = Index::open(&path)?;
             }
             merged = Some((number, index.parts[0].clone(), is_inline));

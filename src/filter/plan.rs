@@ -48,34 +48,32 @@ pub(crate) enum Plan {
 #[derive(Clone, Debug)]
 pub struct Filter {
     plan: Plan,
-    axes: usize,
+    axes: Vec<String>,
     geographic: bool,
     columns: Vec<Field>,
 }
 
 impl Filter {
     pub(crate) fn new(schema: &Schema, expr: &Expr) -> Result<Self> {
-        let resolve = |name: &str| match (
-            schema.column(name),
-            schema.axes.iter().position(|axis| axis == name),
-        ) {
-            (Ok(column), _) => {
-                Ok((Source::Column(schema.first_column() + column), schema.columns[column].kind))
-            }
-            (_, Some(axis)) if schema.space == Space::Geographic => {
-                Ok((Source::Column(axis), ColumnType::Float))
-            }
-            (_, Some(axis)) => Ok((Source::Axis(axis), ColumnType::Float)),
-            _ if name == "id" => Ok((Source::Id, ColumnType::UInt)),
-            _ => {
-                let names = schema.columns.iter().map(|field| &field.name).chain(&schema.axes);
-                let known = names.cloned().chain(["id".to_owned()]).collect();
-                Err(Error::UnknownColumn { name: name.to_owned(), known })
-            }
+        let names = schema.unique_names();
+        let resolve = |name: &str| {
+            let Some(place) = names.iter().position(|known| known == name) else {
+                return Err(Error::UnknownColumn { name: name.to_owned(), known: names.clone() });
+            };
+            Ok(match (place.checked_sub(1), place.checked_sub(1 + schema.axes.len())) {
+                (None, _) => (Source::Id, ColumnType::UInt),
+                (_, Some(column)) => {
+                    (Source::Column(schema.first_column() + column), schema.columns[column].kind)
+                }
+                (Some(axis), _) if schema.space == Space::Geographic => {
+                    (Source::Column(axis), ColumnType::Float)
+                }
+                (Some(axis), _) => (Source::Axis(axis), ColumnType::Float),
+            })
         };
         Ok(Self {
             plan: Plan::compile(expr, false, &resolve)?,
-            axes: schema.axes.len(),
+            axes: schema.axes.clone(),
             geographic: schema.space == Space::Geographic,
             columns: schema.columns.clone(),
         })
@@ -84,7 +82,7 @@ impl Filter {
     /// The plan, if it means the same under `schema`.
     pub(crate) fn plan_for(&self, schema: &Schema) -> Result<&Plan> {
         let same_axes =
-            (self.axes, self.geographic) == (schema.axes.len(), schema.space == Space::Geographic);
+            (&self.axes, self.geographic) == (&schema.axes, schema.space == Space::Geographic);
         if same_axes && self.columns == schema.columns {
             return Ok(&self.plan);
         }

@@ -123,7 +123,7 @@ pub(crate) fn read_layouts(file: &IndexFile) -> Checked<Vec<Layout>> {
     let rows = <[RawColumn]>::ref_from_bytes(bytes).unwrap_or_default();
     let layout = |(column, raw): (usize, &RawColumn)| {
         let kind = from_code(&TYPES, raw.kind, "column type")?;
-        let fits = matches!(raw.width, 1..=56 | 64) && raw.shift < 64;
+        let fits = matches!(raw.width, 1..=56 | 64) && raw.shift < 64 && raw.nullable <= 1;
         if !fits || (column < hidden && (kind != ColumnType::Float || raw.nullable != 0)) {
             return Err(section.malformed(0, format!("column {column} has an impossible layout")));
         }

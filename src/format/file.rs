@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LE};
+use self_cell::self_cell;
 
 use super::Bytes;
 use super::header::{Header, KINDS, Placement, SectionKind};
@@ -12,9 +13,20 @@ use crate::error::{Checked, Fault};
 use crate::geometry::simd::prefetch;
 use crate::{Error, Result};
 
+/// The bytes of each known section, by code.
+type Slices<'a> = [&'a [u8]; KINDS + 1];
+
+self_cell!(
+    struct Sliced {
+        owner: Arc<Bytes>,
+        #[covariant]
+        dependent: Slices,
+    }
+);
+
 pub(crate) struct IndexFile {
     pub header: Header,
-    pub bytes: Arc<Bytes>,
+    sliced: Sliced,
     /// The known sections by code; one that is absent is empty.
     places: [Placement; KINDS + 1],
     /// One bit a page, set once its checksum has matched.
@@ -46,7 +58,16 @@ impl IndexFile {
         let words = (expected / PAGE as u64).div_ceil(64);
         let checked = (0..words).map(|_| AtomicU64::new(0)).collect();
         let unchecked = places.map(|place| AtomicU64::new(place.length.div_ceil(PAGE as u64)));
-        Ok(Self { header, bytes, places, checked, unchecked })
+        let sliced = Sliced::new(bytes, |bytes| {
+            let range =
+                |place: Placement| place.offset as usize..(place.offset + place.length) as usize;
+            places.map(|place| bytes.get().get(range(place)).unwrap_or_default())
+        });
+        Ok(Self { header, sliced, places, checked, unchecked })
+    }
+
+    pub fn bytes(&self) -> &Arc<Bytes> {
+        self.sliced.borrow_owner()
     }
 
     pub fn pages(&self) -> u64 {
@@ -55,13 +76,8 @@ impl IndexFile {
 
     #[inline(always)]
     pub fn section(&self, kind: SectionKind) -> Section<'_> {
-        let place = &self.places[kind as usize];
-        let bytes =
-            self.bytes.get().get(place.offset as usize..(place.offset + place.length) as usize);
         Section {
-            bytes: bytes.unwrap_or_default(),
-            first_page: place.offset as usize / PAGE,
-            checked: &self.checked,
+            bytes: self.sliced.borrow_dependent()[kind as usize],
             is_sound: self.unchecked[kind as usize].load(Relaxed) == 0,
             file: self,
             kind,
@@ -90,7 +106,7 @@ impl IndexFile {
         let damaged = |page| Error::Damaged { section: self.header.section_at(page), page };
         let read = |page: u64| {
             let start = page as usize * PAGE;
-            self.bytes.get().get(start..start + PAGE).ok_or_else(|| damaged(page))
+            self.bytes().get().get(start..start + PAGE).ok_or_else(|| damaged(page))
         };
         let salt = self.header.salt;
         if page >= self.table_page() {
@@ -121,8 +137,6 @@ impl IndexFile {
 #[derive(Clone, Copy)]
 pub(crate) struct Section<'a> {
     bytes: &'a [u8],
-    first_page: usize,
-    checked: &'a [AtomicU64],
     /// Whether every page is known to be checked.
     is_sound: bool,
     file: &'a IndexFile,
@@ -135,8 +149,24 @@ impl<'a> Section<'a> {
     }
 
     #[inline(always)]
-    fn is_checked(&self, page: usize) -> bool {
-        self.checked.get(page / 64).is_some_and(|word| word.load(Relaxed) >> (page % 64) & 1 == 1)
+    fn first_page(&self) -> usize {
+        self.file.places[self.kind as usize].first_page() as usize
+    }
+
+    /// Whether the page that holds this byte of the section is.
+    #[inline(always)]
+    fn is_checked(&self, offset: usize) -> bool {
+        let page = self.first_page() + offset / PAGE;
+        self.file
+            .checked
+            .get(page / 64)
+            .is_some_and(|word| word.load(Relaxed) >> (page % 64) & 1 == 1)
+    }
+
+    /// All its bytes, once every page is checked.
+    #[inline(always)]
+    pub fn if_checked(&self) -> Option<&'a [u8]> {
+        self.is_sound.then_some(self.bytes)
     }
 
     /// `length` bytes from `offset`, all on pages whose checksums hold.
@@ -146,8 +176,8 @@ impl<'a> Section<'a> {
         if let Some(bytes) = self.bytes.get(start..start.wrapping_add(length))
             && (self.is_sound
                 || (1..=PAGE).contains(&length)
-                    && self.is_checked(self.first_page + start / PAGE)
-                    && self.is_checked(self.first_page + (start + length - 1) / PAGE))
+                    && self.is_checked(start)
+                    && self.is_checked(start + length - 1))
         {
             return Ok(bytes);
         }
@@ -170,29 +200,25 @@ impl<'a> Section<'a> {
             return Err(section.malformed(0, format!("{length} bytes at {start} lie past the end")));
         };
         for page in start / PAGE..(start + length).div_ceil(PAGE) {
-            if !section.is_checked(section.first_page + page) {
-                file.check_page((section.first_page + page) as u64)?;
+            if !section.is_checked(page * PAGE) {
+                file.check_page((section.first_page() + page) as u64)?;
             }
         }
         Ok(bytes)
     }
 
-    /// Starts loading bytes that a later `read` will probably want.
+    /// Starts loading bytes that a later `read` will probably want. Any offset is harmless.
     #[inline(always)]
     pub fn prefetch(&self, offset: u64, length: usize) {
-        if let Some(bytes) = self.bytes.get(offset as usize..(offset as usize).wrapping_add(length))
-        {
-            for line in bytes.chunks(64) {
-                prefetch(&line[0]);
-            }
-        }
+        let start = self.bytes.as_ptr().wrapping_add(offset as usize);
+        (0..length.div_ceil(64)).for_each(|line| prefetch(start.wrapping_add(64 * line)));
     }
 
     /// The error for a broken rule at `offset`.
     #[cold]
     pub fn malformed(self, offset: u64, problem: impl Into<String>) -> Fault {
         let section = self.file.places[self.kind as usize].name();
-        let page = self.first_page as u64 + offset / PAGE as u64;
+        let page = self.first_page() as u64 + offset / PAGE as u64;
         Error::Malformed { section, page, problem: problem.into() }.into()
     }
 

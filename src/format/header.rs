@@ -268,6 +268,7 @@ impl Header {
             ("columns", header.columns <= MAX_COLUMNS),
             ("radix", !is_trie || (2..=MAX_RADIX).contains(&header.radix)),
             ("digits", !is_trie || (1..=most_digits(header.radix.max(2))).contains(&header.digits)),
+            ("bound type", header.tree != TreeKind::Ball || header.bound_scalar == Scalar::F64),
             ("id block shift", header.id_block_shift <= 16),
         ];
         match fields.iter().find(|(_, valid)| !valid) {

@@ -48,6 +48,13 @@ impl<'a> Ids<'a> {
     pub fn get(&self, position: u64) -> Checked<u64> {
         Ok(self.packed.get(position)?.wrapping_add(self.least))
     }
+
+    /// A quicker [`Ids::get`] for the positions of points, once every page of ids is checked.
+    #[inline(always)]
+    pub fn if_checked(self) -> Option<impl Fn(u64) -> u64> {
+        let all = self.packed.if_checked()?;
+        Some(move |position| all.get(position as usize).wrapping_add(self.least))
+    }
 }
 
 pub(crate) fn fences(file: &IndexFile) -> Packed<'_> {

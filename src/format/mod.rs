@@ -11,6 +11,7 @@ pub(crate) mod columns;
 mod file;
 mod frame;
 mod header;
+pub(crate) mod huge;
 pub(crate) mod ids;
 mod kinds;
 pub(crate) mod nodes;

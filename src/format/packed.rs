@@ -54,9 +54,17 @@ impl<'a> Packed<'a> {
         })
     }
 
+    /// Every value, once every page of the section is checked.
+    #[inline(always)]
+    pub fn if_checked(&self) -> Option<Run<'a>> {
+        let bytes = self.section.if_checked()?.get(self.offset as usize..)?;
+        Some(Run { bytes, skip: 0, width: self.width as usize })
+    }
+
+    /// Starts loading two cache lines' worth of values.
     #[inline(always)]
     pub fn prefetch(&self, index: u64) {
-        self.section.prefetch(self.offset + index * u64::from(self.width) / 8, 1);
+        self.section.prefetch(self.offset + index.wrapping_mul(u64::from(self.width)) / 8, 128);
     }
 }
 

@@ -1,5 +1,6 @@
 //! What each point of an index consists of: named axes and named, typed columns.
 
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use byteorder::{ByteOrder, LE, WriteBytesExt};
@@ -10,7 +11,7 @@ use crate::error::Checked;
 use crate::{ColumnType, Error, Result, Scalar, Space};
 
 /// The name and type of an attribute column.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Field {
     /// The column's name.
@@ -54,6 +55,25 @@ impl Schema {
                 known: self.columns.iter().map(|field| field.name.clone()).collect(),
             }
         })
+    }
+
+    /// The name of the id, of each axis and of each column, as filters and the command's output
+    /// spell them. One that is already taken gets a suffix, as in `id_2`.
+    pub(crate) fn unique_names(&self) -> Vec<String> {
+        let given = self.axes.iter().chain(self.columns.iter().map(|field| &field.name));
+        let mut taken = HashSet::new();
+        let unique = |name: &str| {
+            let suffixed = (2..).map(|suffix: u64| format!("{name}_{suffix}"));
+            [name.to_owned()].into_iter().chain(suffixed).find(|name| taken.insert(name.clone()))
+        };
+        ["id"].into_iter().chain(given.map(String::as_str)).filter_map(unique).collect()
+    }
+
+    /// Whether `other` has these axes in another order, so that mixing their points would be wrong.
+    pub(crate) fn permutes(&self, other: &Self) -> bool {
+        let names = |schema: &Self| -> Vec<_> { schema.axes.iter().map(|axis| axis.to_lowercase()).collect() };
+        let (ours, theirs) = (names(self), names(other));
+        ours != theirs && HashSet::<&String>::from_iter(&ours) == HashSet::from_iter(&theirs)
     }
 
     /// Where the user's columns begin in `layouts`.

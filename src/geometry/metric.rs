@@ -93,15 +93,29 @@ impl Scale {
         if self == Self::Arc { sphere::chords(key).low } else { key }
     }
 
+    /// A finite key of about this distance, which is not negative.
+    #[inline(always)]
+    pub fn about(self, distance: f64) -> f64 {
+        let key = match self {
+            Self::Plain => distance,
+            Self::Squared => distance * distance,
+            Self::Arc => (distance / sphere::RADIUS).powi(2),
+        };
+        key.min(f64::MAX)
+    }
+
     /// The largest key whose distance is at most `radius`. So a distance that was returned, used
     /// as a radius, finds its point again.
-    #[inline]
+    #[inline(always)]
     pub fn limit(self, radius: f64) -> Result<f64> {
+        if radius == f64::INFINITY { Ok(f64::MAX) } else { self.finite_limit(radius) }
+    }
+
+    fn finite_limit(self, radius: f64) -> Result<f64> {
         if radius.is_nan() || radius < 0.0 {
             return Err(Error::BadRadius { row: None, radius });
         }
         Ok(match self {
-            _ if radius == f64::INFINITY => f64::MAX,
             Self::Plain => radius.abs(),
             Self::Arc => sphere::limit(radius),
             Self::Squared => {

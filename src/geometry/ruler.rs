@@ -23,6 +23,9 @@ pub(crate) struct Ruler<'a> {
 }
 
 impl Ruler<'_> {
+    /// Euclidean distance in flat space.
+    pub const FLAT: Self = Self { metric: Metric::Euclidean, scale: Scale::Squared, periods: None };
+
     /// Combines the differences along the axes, none negative. On the globe it gives the squared
     /// chord, and elsewhere the key.
     #[inline(always)]
@@ -69,6 +72,7 @@ impl Ruler<'_> {
     }
 
     /// The greatest length in this metric of a vector whose Euclidean length is 1.
+    #[inline(always)]
     pub fn stretch(&self, axes: usize) -> f64 {
         match self.metric {
             Metric::Manhattan => (axes as f64).sqrt(),

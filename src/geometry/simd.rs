@@ -120,11 +120,10 @@ fearless_simd::kernel!(
     }
 );
 
-/// Asks the processor to start loading the cache line that holds `value`.
+/// Asks the processor to start loading the cache line at `address`, if there is one.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub(crate) fn prefetch<T>(value: &T) {
-    let address = std::ptr::from_ref(value);
+pub(crate) fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither faults nor changes memory.
     unsafe {

@@ -13,7 +13,7 @@ use std::f64::consts::{PI, SQRT_2};
 use super::{Interval, SLACK};
 
 /// The mean radius of the Earth, in metres.
-const RADIUS: f64 = 6_371_008.8;
+pub(super) const RADIUS: f64 = 6_371_008.8;
 
 /// The bits of a key that are kept.
 pub(crate) const KEY_BITS: u64 = !0x3f;

@@ -60,7 +60,7 @@ impl Index {
     pub(crate) fn reopened(&self) -> Result<Self> {
         let reopen = |part: &Part| {
             let mut part = part.clone();
-            part.segment = Arc::new(Segment::new(part.segment.file.bytes.clone())?);
+            part.segment = Arc::new(Segment::new(part.segment.file.bytes().clone())?);
             Ok(part)
         };
         Ok(Self { parts: self.parts.iter().map(reopen).collect::<Result<_>>()?, ..*self })

@@ -16,7 +16,7 @@ pub struct Info {
     pub bytes: u64,
     /// A checksum of the whole file's content, which tells one build from another.
     pub fingerprint: u32,
-    /// The number of points in the file.
+    /// The number of points.
     pub points: u64,
     /// The number of coordinates of each.
     pub dimensions: usize,
@@ -33,11 +33,11 @@ pub struct Info {
     /// The number of nodes, counting the root and the leaves.
     pub nodes: u64,
     /// The most points a leaf holds, unless they cannot be told apart.
-    pub leaf_size: u32,
+    pub leaf_size: usize,
     /// How the bounds of nodes are stored. `f64` is slower, and chosen only for data whose detail
     /// `f32` would blur.
     pub bound_scalar: Scalar,
-    /// The least and the greatest id, unless there are no points.
+    /// The least and the greatest id that is stored, even if deleted, unless none is.
     pub id_range: Option<(u64, u64)>,
     /// The bits that each id takes.
     pub id_bits: u32,
@@ -86,7 +86,7 @@ impl Info {
             radix: is_trie.then_some(header.radix),
             digits: is_trie.then_some(header.digits),
             nodes: header.nodes,
-            leaf_size: header.leaf_size,
+            leaf_size: header.leaf_size as usize,
             bound_scalar: header.bound_scalar,
             id_range: (header.points > 0).then_some((header.least_id, header.greatest_id)),
             id_bits: ids::id_width(header),
@@ -96,10 +96,27 @@ impl Info {
 }
 
 impl Index {
-    /// How the index is stored. This reads nothing but the header. In a snapshot it describes the
-    /// oldest of the [segments](crate::Collection::segments).
+    /// How the index is stored. This reads nothing but the header. 
+    ///
+    /// A snapshot that is more than one plain file has no `sections`. Its counts, ids and fingerprint
+    /// are of all its [segments](crate::Collection::segments), and its settings are the oldest's.
     pub fn info(&self) -> Info {
-        Info::of(self.header())
+        let mut info = Info { points: self.len(), ..Info::of(self.header()) };
+        if self.only_file().is_some() {
+            return info;
+        }
+        let mut fingerprint = crc32fast::Hasher::new();
+        (info.bytes, info.nodes, info.sections) = (0, 0, Vec::new());
+        for part in self.parts.iter() {
+            let each = Info::of(&part.segment.file.header);
+            (info.bytes, info.nodes) = (info.bytes + each.bytes, info.nodes + each.nodes);
+            info.id_bits = info.id_bits.max(each.id_bits);
+            let ranges = info.id_range.into_iter().chain(each.id_range);
+            info.id_range = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+            fingerprint.update(&each.fingerprint.to_le_bytes());
+            fingerprint.update(&part.len().to_le_bytes());
+        }
+        Info { fingerprint: fingerprint.finalize(), ..info }
     }
 
     /// The least and greatest coordinate on each axis, or `None` if there are no points. In a

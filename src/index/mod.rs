@@ -10,7 +10,7 @@ mod page;
 mod point;
 mod prepared;
 mod query;
-mod save;
+mod settings;
 mod tracker;
 mod verify;
 
@@ -26,10 +26,11 @@ pub use nearest_first::NearestFirst;
 pub use node::{Node, Shape};
 pub use page::PageInfo;
 pub use point::Point;
-pub(crate) use prepared::{Prepared, Settings, settings_methods};
+pub(crate) use prepared::Prepared;
 pub use query::Query;
+pub(crate) use settings::{Settings, settings_methods};
 pub use tracker::Tracker;
-pub use verify::Report;
+pub use verify::Verification;
 
 use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
 use crate::geometry::Edge;
@@ -38,7 +39,8 @@ use crate::search::{Part, slot};
 use crate::trees::Segment;
 use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
 
-/// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to clone, and any number of threads may query it at once.
+/// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to
+/// clone, and any number of threads may query it at once.
 ///
 /// Each page is checked against its checksum the first time a query reads it. So every query can
 /// fail, and on a damaged file it either gives the right answer or an error.
@@ -95,7 +97,7 @@ impl Index {
     }
 
     /// The same index, comparing squared distances with squared radii as SciPy does, and leaving
-    /// out the edge if `is_strict`. This is for the Python package alone, and may change.
+    /// out the edge if `is_strict`. This serves the Python package, and is no part of the API.
     #[doc(hidden)]
     #[must_use]
     pub fn with_squared_edge(&self, is_strict: bool) -> Self {
@@ -118,9 +120,14 @@ impl Index {
         &self.first().file.header
     }
 
+    /// The one file that this index is, unless it has more or has deletions.
+    pub(crate) fn only_file(&self) -> Option<&Segment> {
+        matches!(&self.parts[..], [only] if only.deleted.is_none()).then(|| self.first())
+    }
+
     /// Tells the system how the files will be read, for as long as the result is kept.
     pub(crate) fn reading(&self, access: Access) -> Vec<Reading<'_>> {
-        self.parts.iter().map(|part| part.segment.file.bytes.reading(access)).collect()
+        self.parts.iter().map(|part| part.segment.file.bytes().reading(access)).collect()
     }
 
     /// Lets the system read ahead, if so many queries will touch much of the index.

@@ -37,7 +37,7 @@ impl<'a> Query<'a> {
     /// ```
     pub fn nearest_first(self) -> NearestFirst<'a> {
         let wanted = self.settings.wanted;
-        let query = self.approximate(0.0);
+        let query = self.eps(0.0);
         NearestFirst { query, wanted, found: Vec::new(), given: 0, complete: false }
     }
 }

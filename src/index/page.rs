@@ -15,8 +15,8 @@ pub struct PageInfo {
     /// The name of the section that it belongs to.
     pub section: &'static str,
     /// The bytes of that section which it holds. The rest of it is padding.
-    pub bytes: Range<u64>,
-    /// What those are, in words.
+    pub range: Range<u64>,
+    /// What those are, in words that may change.
     pub contents: String,
     /// Why it cannot be trusted, if it or the page with its checksum is damaged.
     pub damage: Option<Error>,
@@ -35,12 +35,15 @@ fn columns_in(segment: &Segment, bytes: &Range<u64>) -> Option<String> {
 }
 
 impl Index {
-    /// Explains a page, counted from 0, and checks it. In a snapshot, it is of the oldest segment.
+    /// Explains a page, counted from 0, and checks it.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if there is no such page.
+    /// [`Error::Invalid`] if there is no such page, or this is a snapshot of several segments.
     pub fn page(&self, number: u64) -> Result<PageInfo> {
         let (segment, header) = (self.first(), self.header());
+        if self.parts.len() > 1 {
+            return Err(Error::invalid("a page belongs to one file; ask one of the segments"));
+        }
         let pages = segment.file.pages();
         if number >= pages {
             return Err(Error::invalid(format!(
@@ -97,6 +100,6 @@ impl Index {
             }
             _ => "an optional section that this release does not know".to_owned(),
         };
-        Ok(PageInfo { section, bytes, contents, damage: segment.file.check_page(number).err() })
+        Ok(PageInfo { section, range: bytes, contents, damage: segment.file.check_page(number).err() })
     }
 }

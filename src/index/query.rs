@@ -1,7 +1,7 @@
 //! Queries around a point.
 
 use super::conditions::{Conditions, filter_methods};
-use super::prepared::{Settings, settings_methods};
+use super::{Settings, settings_methods};
 use crate::error::Checked;
 use crate::format::SpaceKind;
 use crate::geometry::sphere;
@@ -59,22 +59,17 @@ impl<'a> Query<'a> {
     settings_methods!(inexact);
     filter_methods!();
 
-    /// Moves the query to another point, keeping its settings and filters.
-    pub fn move_to(&mut self, point: &'a [f64]) -> &mut Self {
-        self.point = point;
-        self
-    }
-
     /// Checks the arguments, and gives `work` the search and the greatest key within the radius.
     #[inline(always)]
     fn search<R>(
         &self,
         index: &Index,
+        point: &[f64],
         trace: Option<&Trace>,
         work: impl FnOnce(&Search<'_>, f64) -> Checked<R>,
     ) -> Result<R> {
         let mut vector = [0.0; 3];
-        let point = index.locate(self.point, None, &mut vector)?;
+        let point = index.locate(point, None, &mut vector)?;
         let prepared = self.settings.prepare(index, &self.conditions)?;
         Ok(work(&prepared.at(point, trace), prepared.bound)?)
     }
@@ -98,8 +93,16 @@ impl<'a> Query<'a> {
     /// # Errors
     /// As for [`Query::run`]; `answer` is then empty.
     pub fn run_into(&self, answer: &mut Vec<Neighbor>) -> Result<()> {
+        self.run_at(self.point, answer)
+    }
+
+    /// As [`Query::run_into`], around another point. So one query's filters can serve many.
+    ///
+    /// # Errors
+    /// As for [`Query::run_into`].
+    pub fn run_at(&self, point: &[f64], answer: &mut Vec<Neighbor>) -> Result<()> {
         answer.clear();
-        self.search(self.conditions.index, None, |search, bound| {
+        self.search(self.conditions.index, point, None, |search, bound| {
             search.neighbors(self.settings.wanted, bound, answer)
         })
         .inspect_err(|_| answer.clear())
@@ -111,7 +114,7 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`].
     #[inline(always)]
     pub fn nearest(&self) -> Result<Option<Neighbor>> {
-        self.search(self.conditions.index, None, |search, bound| {
+        self.search(self.conditions.index, self.point, None, |search, bound| {
             let mut nearest = Nearest::new(search.parts, search.kernel, bound);
             search.run(&mut nearest)?;
             nearest.finish(search.scale)
@@ -127,7 +130,7 @@ impl<'a> Query<'a> {
     }
 
     fn count_in(&self, index: &Index, trace: Option<&Trace>) -> Result<u64> {
-        self.search(index, trace, |search, bound| search.count(self.settings.wanted, bound))
+        self.search(index, self.point, trace, |search, bound| search.count(self.settings.wanted, bound))
     }
 
     /// Does what [`Query::run`] does, and reports the work in place of the answer.
@@ -136,7 +139,7 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`].
     pub fn explain(&self) -> Result<Explanation> {
         self.conditions.index.explain(|index, trace| {
-            self.search(index, Some(trace), |search, bound| {
+            self.search(index, self.point, Some(trace), |search, bound| {
                 search.neighbors(self.settings.wanted, bound, &mut Vec::new())
             })
         })

@@ -8,7 +8,7 @@
 use fearless_simd::{f64x4, i64x4, prelude::*};
 
 use super::conditions::{Conditions, filter_methods};
-use super::prepared::{Prepared, Settings, settings_methods};
+use super::{Prepared, Settings, settings_methods};
 use crate::format::points;
 use crate::geometry::simd::dispatch;
 use crate::geometry::{Interval, Place, Ruler, Scale, TINY};

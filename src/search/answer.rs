@@ -56,7 +56,7 @@ impl Search<'_> {
                     Ok(())
                 };
                 self.run(&mut Each { bound, needs_keys: true, visit })?;
-                dispatch!(self.kernel, simd => log.rank(simd, self.parts, usize::MAX, false, out))
+                log.rank(self.kernel, self.parts, usize::MAX, false, out)
             })?,
             Wanted { k, ties, .. } => Log::borrow(|log| {
                 let mut best = Best::new(self.parts, self.kernel, k, ties, bound, log);

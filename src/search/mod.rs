@@ -10,21 +10,24 @@ mod deleted;
 pub(crate) mod kernel;
 mod part;
 mod scan;
+mod scout;
 mod trace;
 pub(crate) mod traverse;
 
 pub(crate) use answer::Wanted;
 pub(crate) use part::{IdReader, Part, slot, split_slot};
 pub(crate) use scan::{Sieve, Verdict, measure};
+pub(crate) use scout::{PARTY, Trail};
 pub(crate) use trace::Trace;
 
 use fearless_simd::Simd;
 
-use self::collect::Collector;
+use self::collect::{Collector, Offer, Wants};
 use self::kernel::{Balls, Bounds, FromBox, FromPoint, General, Keys, Narrow, Probe, Region};
 use self::scan::Scan;
+use self::traverse::{Ranked, Stored, resume, traverse};
 use crate::error::Checked;
-use crate::geometry::simd::{apart, vectorized};
+use crate::geometry::simd::vectorized;
 use crate::geometry::{Interval, Ruler, Scale};
 use crate::trees::{KdTree, LinkedTree};
 use crate::{Error, Kernel, Metric, Scalar, TreeKind};
@@ -49,6 +52,8 @@ pub(crate) struct Search<'a> {
     pub eps: f64,
     /// Whether the last search was close by, so that what this one reads is in the cache.
     pub is_warm: bool,
+    /// The steps from the root that were found ahead.
+    pub trail: &'a Trail,
     pub sieve: Option<&'a dyn Sieve>,
     pub trace: Option<&'a Trace>,
 }
@@ -61,10 +66,11 @@ impl Search<'_> {
             if part.segment.file.header.points == 0 {
                 continue;
             }
+            let wants = collector.wants();
             if C::RANKED {
-                self.run_on::<true>(number, collector)?;
+                self.run_on::<true>(number, collector, wants)?;
             } else {
-                self.run_on::<false>(number, collector)?;
+                self.run_on::<false>(number, collector, wants)?;
             }
         }
         Ok(())
@@ -75,7 +81,8 @@ impl Search<'_> {
     fn run_on<const RANKED: bool>(
         &self,
         part: usize,
-        collector: &mut dyn collect::Offer,
+        collector: &mut dyn Offer,
+        wants: Wants,
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
         let geometry = segment.geometry()?;
@@ -86,39 +93,64 @@ impl Search<'_> {
         if let Target::Point(point, Metric::Euclidean) = self.target {
             macro_rules! narrow {
                 ($tree:expr, $axes:literal, $float:ty, $sphere:literal) => {
-                    if Narrow::<_, $float, $axes, $sphere>::suits(simd, geometry, point) {
+                    if let Some(point) = point.first_chunk()
+                        && Narrow::<_, $float, $axes, $sphere>::suits(simd, geometry, point)
+                    {
                         return vectorized!(simd, {
                             let kernel =
                                 Narrow::<_, $float, $axes, $sphere>::new(simd, geometry, point);
-                            self.walk::<_, RANKED>(part, $tree, &kernel, &kernel, collector)
+                            let mut scan = Scan::new(self, part, &kernel, collector, wants);
+                            if !RANKED {
+                                return traverse::<_, _, Stored>($tree, &kernel, &mut scan);
+                            }
+                            let lanes = if part == 0 { self.trail.lanes() } else { &[] };
+                            if !lanes.is_empty() {
+                                scan.expect_leaf(self.trail.upcoming);
+                            }
+                            let left = |step| self.trail.left(simd, step);
+                            resume($tree, &kernel, lanes, left, &mut scan)
                         });
                     }
                 };
             }
-            let case = (point.len(), header.point_scalar(), self.scale);
-            if header.tree == TreeKind::Kd {
-                let tree = KdTree::new(&segment.file, &segment.kd);
-                match case {
-                    (3, _, Scale::Arc) => narrow!(tree, 3, f64, true),
-                    (2, Scalar::F64, _) => narrow!(tree, 2, f64, false),
-                    (3, Scalar::F64, _) => narrow!(tree, 3, f64, false),
-                    (4, Scalar::F64, _) => narrow!(tree, 4, f64, false),
-                    (2, Scalar::F32, _) => narrow!(tree, 2, f32, false),
-                    (3, Scalar::F32, _) => narrow!(tree, 3, f32, false),
-                    (4, Scalar::F32, _) => narrow!(tree, 4, f32, false),
-                    _ => {}
-                }
-            } else if header.tree == TreeKind::Trie {
-                return apart(|| {
-                    let tree = LinkedTree::new(&segment.file);
-                    match case {
-                        (3, _, Scale::Arc) => narrow!(tree, 3, f64, true),
-                        (2, Scalar::F64, _) => narrow!(tree, 2, f64, false),
-                        (3, Scalar::F64, _) => narrow!(tree, 3, f64, false),
-                        _ => {}
+            macro_rules! balls {
+                ($axes:literal) => {
+                    if RANKED
+                        && geometry.frame.periods().is_none()
+                        && let Some(point) = point.first_chunk()
+                    {
+                        return vectorized!(simd, {
+                            let keys = Narrow::<_, f64, $axes, false>::new(simd, geometry, point);
+                            let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
+                            self.walk::<_, true>(
+                                part,
+                                LinkedTree::new(&segment.file),
+                                &balls,
+                                &keys,
+                                collector,
+                            )
+                        });
                     }
-                    self.run_general::<_, RANKED>(simd, part, collector)
-                });
+                };
+            }
+            let kd = || KdTree::new(&segment.file, &segment.kd);
+            let linked = || LinkedTree::new(&segment.file);
+            let scalar = header.point_scalar();
+            match (header.tree, point.len(), scalar, self.scale) {
+                (TreeKind::Kd, 3, _, Scale::Arc) => narrow!(kd(), 3, f64, true),
+                (TreeKind::Kd, 2, Scalar::F64, _) => narrow!(kd(), 2, f64, false),
+                (TreeKind::Kd, 3, Scalar::F64, _) => narrow!(kd(), 3, f64, false),
+                (TreeKind::Kd, 4, Scalar::F64, _) => narrow!(kd(), 4, f64, false),
+                (TreeKind::Kd, 2, Scalar::F32, _) => narrow!(kd(), 2, f32, false),
+                (TreeKind::Kd, 3, Scalar::F32, _) => narrow!(kd(), 3, f32, false),
+                (TreeKind::Kd, 4, Scalar::F32, _) => narrow!(kd(), 4, f32, false),
+                (TreeKind::Trie, 3, _, Scale::Arc) => narrow!(linked(), 3, f64, true),
+                (TreeKind::Trie, 2, Scalar::F64, _) => narrow!(linked(), 2, f64, false),
+                (TreeKind::Trie, 3, Scalar::F64, _) => narrow!(linked(), 3, f64, false),
+                (TreeKind::Ball, 2, Scalar::F64, Scale::Squared) => balls!(2),
+                (TreeKind::Ball, 3, Scalar::F64, Scale::Squared) => balls!(3),
+                (TreeKind::Ball, 4, Scalar::F64, Scale::Squared) => balls!(4),
+                _ => {}
             }
         }
         self.run_general::<_, RANKED>(simd, part, collector)
@@ -129,7 +161,7 @@ impl Search<'_> {
         &self,
         simd: S,
         part: usize,
-        collector: &mut dyn collect::Offer,
+        collector: &mut dyn Offer,
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
         let (header, frame) = (&segment.file.header, &segment.geometry()?.frame);
@@ -156,7 +188,7 @@ impl Search<'_> {
         part: usize,
         kernel: &(impl Bounds + Keys),
         probe: impl FnOnce() -> P,
-        collector: &mut dyn collect::Offer,
+        collector: &mut dyn Offer,
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
         let (kd, linked) =
@@ -182,8 +214,14 @@ impl Search<'_> {
         tree: T,
         bounds: &impl Bounds,
         keys: &impl Keys,
-        collector: &mut dyn collect::Offer,
+        collector: &mut dyn Offer,
     ) -> Checked<()> {
-        traverse::traverse::<T, RANKED>(tree, bounds, &mut Scan::new(self, part, keys, collector))
+        let wants = collector.wants();
+        let mut scan = Scan::new(self, part, keys, collector, wants);
+        if RANKED {
+            traverse::<_, _, Ranked<_>>(tree, bounds, &mut scan)
+        } else {
+            traverse::<_, _, Stored>(tree, bounds, &mut scan)
+        }
     }
 }

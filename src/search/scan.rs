@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::collect::{BLOCK, Block, Offer};
+use super::collect::{BLOCK, Block, Offer, Wants};
 use super::kernel::{Keys, lanes};
 use super::traverse::Visitor;
 use super::{Part, Search, slot};
@@ -62,8 +62,7 @@ pub(super) struct Scan<'a, K> {
     search: &'a Search<'a>,
     part: usize,
     points: Section<'a>,
-    /// Unless the collector has no use for them.
-    ids: Option<Ids<'a>>,
+    ids: Ids<'a>,
     keys: &'a K,
     collector: &'a mut dyn Offer,
     /// Whether there is a filter, a trace or deletions to attend to.
@@ -84,10 +83,11 @@ impl<'a, K: Keys> Scan<'a, K> {
         part: usize,
         keys: &'a K,
         collector: &'a mut dyn Offer,
+        wants: Wants,
     ) -> Self {
         let Part { segment, deleted } = &search.parts[part];
-        let bound = collector.bound();
-        let eager_below = match collector.quota() {
+        let Wants { bound, quota } = wants;
+        let eager_below = match quota {
             _ if search.is_warm => 0.0,
             32.. => f64::INFINITY,
             4.. => f64::MAX,
@@ -97,7 +97,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             search,
             part,
             points: segment.file.section(SectionKind::Points),
-            ids: collector.needs_ids().then(|| Ids::of(&segment.file)),
+            ids: Ids::of(&segment.file),
             keys,
             collector,
             watched: search.sieve.is_some() || search.trace.is_some() || deleted.is_some(),
@@ -146,6 +146,13 @@ impl<'a, K: Keys> Scan<'a, K> {
         }
     }
 
+    /// Starts loading the points and the ids of the leaf that begins at a position.
+    #[inline(always)]
+    pub fn expect_leaf(&self, first: u64) {
+        self.ids.packed.prefetch(first);
+        self.expect(first);
+    }
+
     /// Hands the collector points that are all within its bound, unmeasured, if it will have them.
     #[inline(always)]
     fn take(&mut self, positions: &Range<u64>) -> Checked<bool> {
@@ -173,6 +180,11 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     }
 
     #[inline(always)]
+    fn is_watching(&self) -> bool {
+        self.watched
+    }
+
+    #[inline(always)]
     fn enter(&mut self, positions: Range<u64>, covered: bool) -> Checked<bool> {
         if self.watched {
             let verdict = match self.search.sieve {
@@ -196,10 +208,7 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     #[inline(always)]
     fn leaf(&mut self, positions: Range<u64>) -> Checked<()> {
         self.count_distances(positions.end - positions.start);
-        if let Some(ids) = &self.ids {
-            ids.packed.prefetch(positions.start);
-            ids.packed.prefetch(positions.end);
-        }
+        self.ids.packed.prefetch(positions.start);
         let (mut first, mut block) = (positions.start & !(TILE as u64 - 1), Block::EMPTY);
         while first < positions.end {
             self.measure(first, &positions, &mut block)?;
@@ -221,7 +230,7 @@ impl<K: Keys> Visitor for Scan<'_, K> {
             return Ok(());
         }
         block.keys = [block.keys[lane]; BLOCK];
-        let (mut first, mut wanted) = (positions.start, self.collector.quota());
+        let (mut first, mut wanted) = (positions.start, self.collector.wants().quota);
         while first < positions.end && wanted > 0 && block.keys[0] <= self.bound {
             let count = (positions.end - first).min(wanted).min(BLOCK as u64);
             block.first = slot(self.part, first);
@@ -234,16 +243,19 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     }
 
     #[inline(always)]
+    fn is_warm(&self) -> bool {
+        self.search.is_warm
+    }
+
+    #[inline(always)]
     fn is_eager(&self) -> bool {
         self.bound < self.eager_below
     }
 
     #[inline(always)]
-    fn expect(&self, positions: Range<u64>) {
+    fn expect(&self, first: u64) {
         let tile_length = self.keys.tile_length();
-        let tiles =
-            positions.end.div_ceil(TILE as u64).saturating_sub(positions.start / TILE as u64);
-        let length = (tiles as usize * tile_length).min(1024);
-        self.points.prefetch(positions.start / TILE as u64 * tile_length as u64, length);
+        let offset = (first / TILE as u64).wrapping_mul(tile_length as u64);
+        self.points.prefetch(offset, (BLOCK / TILE * tile_length).min(1024));
     }
 }

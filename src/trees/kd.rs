@@ -22,12 +22,17 @@ pub(crate) struct KdShape {
     pub height: u32,
     /// The first record of each height; at 0, the number of records.
     first: [u64; HEIGHTS],
+    /// The nodes of each height.
+    counts: [u64; HEIGHTS],
 }
 
 impl KdShape {
     pub fn new(points: u64, leaf_size: u32) -> Self {
-        let mut shape =
-            Self { points, leaf_size: leaf_size.into(), height: 1, first: [0; HEIGHTS] };
+        let mut shape = Self { points, leaf_size: leaf_size.into(), height: 1, ..Self::default() };
+        let mut count = points.div_ceil(shape.leaf_size);
+        for at in &mut shape.counts {
+            (*at, count) = (count, count.div_ceil(8));
+        }
         while shape.count_at(shape.height) > 1 {
             shape.height += 1;
         }
@@ -48,8 +53,9 @@ impl KdShape {
         self.leaf_size << (3 * height)
     }
 
+    #[inline(always)]
     pub fn count_at(&self, height: u32) -> u64 {
-        self.points.div_ceil(self.span(height))
+        self.counts[height as usize % HEIGHTS]
     }
 
     /// The number of the record of a node that is not a leaf.
@@ -135,17 +141,17 @@ impl<'a> Tree<'a> for KdTree<'a> {
     #[inline(always)]
     fn child(&self, node: KdNode, lane: u32) -> Checked<KdNode> {
         let child = Self::below(node, lane);
-        if self.positions(child).start >= self.shape.points {
+        if child.index >= self.shape.count_at(child.height) {
             return Err(self.bounds.malformed(0, "a box belongs to no child"));
         }
         Ok(child)
     }
 
     #[inline(always)]
-    fn prepare(&self, node: KdNode, lane: u32, record_length: usize) -> Option<Range<u64>> {
+    fn prepare(&self, node: KdNode, lane: u32, record_length: usize) -> Option<u64> {
         let child = Self::below(node, lane);
         if child.height == 0 {
-            return Some(self.positions(child));
+            return Some(child.index * self.shape.leaf_size);
         }
         self.bounds.prefetch(self.offset(child, record_length), record_length);
         None

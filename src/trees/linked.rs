@@ -124,10 +124,10 @@ impl<'a> Tree<'a> for LinkedTree<'a> {
     }
 
     #[inline(always)]
-    fn prepare(&self, node: LinkedNode, lane: u32, record_length: usize) -> Option<Range<u64>> {
+    fn prepare(&self, node: LinkedNode, lane: u32, record_length: usize) -> Option<u64> {
         let child = self.child(node, lane).ok()?;
         if child.row.children == 0 {
-            return Some(self.positions(child));
+            return Some(child.row.start);
         }
         let offset = child.row.record.saturating_mul(record_length as u64);
         self.bounds.prefetch(offset, record_length.min(256));

@@ -49,6 +49,6 @@ pub(crate) trait Tree<'a>: Copy {
     /// The child in a lane of the node's record.
     fn child(&self, node: Self::Node, lane: u32) -> Checked<Self::Node>;
 
-    /// Starts loading what opening that child will read, or returns its positions if it is a leaf.
-    fn prepare(&self, node: Self::Node, lane: u32, record_length: usize) -> Option<Range<u64>>;
+    /// Starts loading what opening that child will read, or returns its first position if it is a leaf.
+    fn prepare(&self, node: Self::Node, lane: u32, record_length: usize) -> Option<u64>;
 }

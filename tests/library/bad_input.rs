@@ -104,8 +104,8 @@ fn bad_points_are_named_by_row() {
         refusal(Builder::new(2).points(&[10.0, 91.0]).space(Space::Geographic)).contains("swapped")
     );
     let mut stream = Builder::new(2).stream_temporary(&[]).unwrap();
-    stream.push(&[0.0, 0.0]).unwrap();
-    assert!(matches!(stream.push(&[0.0]), Err(Error::WrongDimension { row: Some(1), .. })));
+    stream.push(&[0.0, 0.0], &[]).unwrap();
+    assert!(matches!(stream.push(&[0.0], &[]), Err(Error::WrongDimension { row: Some(1), .. })));
 }
 
 #[test]
@@ -151,7 +151,7 @@ fn queries_past_the_coordinate_limits_are_refused() {
         Err(Error::BadCoordinate { .. })
     ));
     assert!(matches!(flat.in_box(&[0.0; 2], &[1.0]).count(), Err(Error::WrongDimension { .. })));
-    assert!(matches!(flat.query(&[0.0; 2]).approximate(-0.1).run(), Err(Error::Invalid { .. })));
+    assert!(matches!(flat.query(&[0.0; 2]).eps(-0.1).run(), Err(Error::Invalid { .. })));
     assert!(matches!(
         globe.query(&[0.0; 2]).metric(Metric::Manhattan).run(),
         Err(Error::Invalid { .. })
@@ -181,11 +181,11 @@ fn a_refused_row_leaves_nothing_in_a_stream() {
     let build = |with_bad_rows: bool| {
         let mut stream = Builder::new(1).stream_temporary(&fields).unwrap();
         if with_bad_rows {
-            stream.push_row(1, &[1.0], &["x".into(), "y".into()]).unwrap_err();
-            stream.push_row(2, &[f64::NAN], &["x".into(), 1.into()]).unwrap_err();
-            stream.push_row(3, &[1.0], &["x".into()]).unwrap_err();
+            stream.insert(1, &[1.0], &["x".into(), "y".into()]).unwrap_err();
+            stream.insert(2, &[f64::NAN], &["x".into(), 1.into()]).unwrap_err();
+            stream.insert(3, &[1.0], &["x".into()]).unwrap_err();
         }
-        stream.push_row(4, &[2.0], &["z".into(), 5.into()]).unwrap();
+        stream.insert(4, &[2.0], &["z".into(), 5.into()]).unwrap();
         stream.finish().unwrap().info().fingerprint
     };
     assert!(build(true) == build(false));

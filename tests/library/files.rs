@@ -21,7 +21,7 @@ fn threads_and_streaming_do_not_change_the_bytes() {
     let mut stream =
         Builder::new(2).stream_temporary(&[Field::new(column.name(), column.kind())]).unwrap();
     for ((id, point), value) in case.stored().zip(column.values()) {
-        stream.push_row(id, &point, &[value]).unwrap();
+        stream.insert(id, &point, &[value]).unwrap();
     }
     let expected = builder.to_bytes().unwrap();
     assert_eq!(stream.finish().unwrap().info().fingerprint, open(&builder).info().fingerprint);

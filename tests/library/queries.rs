@@ -79,7 +79,7 @@ fn approximate_answers_keep_their_bound_and_save_work() {
     let case = Case::new(6, cloud(rng, 5000, 6, 0));
     let index = &case.indexes()[0];
     for point in cloud(rng, 20, 6, 0).chunks(6) {
-        let (exact, query) = (index.query(point).k(10), index.query(point).k(10).approximate(0.5));
+        let (exact, query) = (index.query(point).k(10), index.query(point).k(10).eps(0.5));
         let found = query.run().unwrap();
         assert_eq!(found.len(), 10);
         assert!(
@@ -173,7 +173,7 @@ fn approximate_answers_keep_their_bound_in_every_metric() {
             for (k, eps) in [(1, 0.1), (1, 3.0), (8, 0.3), (100, 0.3), (100, 0.0)] {
                 for index in &indexes {
                     let found =
-                        index.query(&point).metric(metric).k(k).approximate(eps).run().unwrap();
+                        index.query(&point).metric(metric).k(k).eps(eps).run().unwrap();
                     assert_eq!(found.len(), k);
                     for (found, truth) in found.iter().zip(&all) {
                         assert!((truth.2..=(1.0 + eps) * truth.2).contains(&found.distance));

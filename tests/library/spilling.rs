@@ -36,7 +36,7 @@ fn a_long_stream_spills_beside_its_file_and_leaves_nothing() {
         let fields = [Field::new(early.name(), early.kind())];
         let mut stream = builder().memory(900_000).stream(&path, &fields).unwrap();
         for ((point, &id), value) in points.chunks(2).zip(&ids).zip(early.values()) {
-            stream.push_row(id, point, &[value]).unwrap();
+            stream.insert(id, point, &[value]).unwrap();
         }
         for skip in (0..count).step_by(30_000) {
             let values = late.values().skip(skip).take(30_000);
@@ -64,7 +64,7 @@ fn a_missing_temporary_directory_is_named_and_ends_the_stream() {
     let builder = || Builder::new(1).temp_dir("no/such/place");
     assert!(builder().points(&[0.0; 999]).to_bytes().is_ok(), "nothing is spilled");
     let mut stream = builder().memory(0).stream_temporary(&[]).unwrap();
-    let error = (0..999).try_for_each(|_| stream.push(&[0.0])).unwrap_err();
+    let error = (0..999).try_for_each(|_| stream.push(&[0.0], &[])).unwrap_err();
     assert!(error.to_string().contains("a temporary file in no/such/place"), "{error}");
     assert!(stream.finish().is_err());
 }
@@ -72,7 +72,7 @@ fn a_missing_temporary_directory_is_named_and_ends_the_stream() {
 #[test]
 fn a_late_column_keeps_its_type_and_length() {
     let mut stream = Builder::new(1).stream_temporary(&[]).unwrap();
-    stream.push(&[0.0]).unwrap();
+    stream.push(&[0.0], &[]).unwrap();
     stream.extend_column(&Column::from_values("a", ColumnType::Int, [1, 2]).unwrap()).unwrap();
     let text = Column::from_values("a", ColumnType::Text, ["x"]).unwrap();
     assert!(matches!(stream.extend_column(&text), Err(Error::WrongType { .. })));

@@ -12,4 +12,5 @@ wheel=$(echo target/wheel/*.whl)
 "$venv/bin/pip" install --quiet "$wheel[test]"
 "$venv/bin/pip" install --quiet --force-reinstall --no-deps "$wheel"
 "$venv/bin/pytest" --quiet tools/python/tests "$@"
+"$venv/bin/python" -m pytest --quiet -p no:cacheprovider format-spec
 "$venv/bin/pytest" --quiet -p no:cacheprovider --doctest-modules --pyargs nearfile

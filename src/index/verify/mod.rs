@@ -13,7 +13,7 @@ use crate::{Error, Index, Progress, Result};
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]
 #[non_exhaustive]
-pub struct Report {
+pub struct Verification {
     /// The pages that were checked.
     pub pages: u64,
     /// One error for each damaged page or, if there is none, the first broken rule in each of the
@@ -43,15 +43,15 @@ impl Index {
     /// Checks every page against its checksum, padding included. Then checks that each point is
     /// inside its nodes' bounds, that ranges tile, that ids are unique and indexed, and that
     /// summaries match their columns.
-    pub fn verify(&self) -> Report {
-        self.verify_with(&|_| {})
+    pub fn verify(&self) -> Verification {
+        self.verify_with_progress(&|_| {})
     }
 
     /// As [`Index::verify`], telling `progress` how it is going.
-    pub fn verify_with(&self, progress: &(dyn Fn(Progress) + Sync)) -> Report {
+    pub fn verify_with_progress(&self, progress: &(dyn Fn(Progress) + Sync)) -> Verification {
         let _reading = self.reading(Access::Sequential);
         let step = |stage| move |done, total| progress(Progress { stage, done, total });
-        let mut report = Report::default();
+        let mut report = Verification::default();
         for segment in self.parts.iter().map(|part| &*part.segment) {
             let mut problems = damaged_pages(&segment.file, &step("checking pages"));
             if problems.is_empty() {

@@ -6,7 +6,7 @@
 use fearless_simd::{f64x4, i64x4, prelude::*};
 
 use super::ladder::{Ladder, MAX_RUNGS, PLACE};
-use super::{Block, Collector, Log, Neighbor, Offer};
+use super::{Block, Collector, Log, Neighbor, Offer, Wants, network};
 use crate::Kernel;
 use crate::error::Checked;
 use crate::geometry::Interval;
@@ -88,7 +88,7 @@ impl<'a> Best<'a> {
     /// Keeps exactly `k`, where so many keys are equal that only ids can choose.
     fn drop_ties(&mut self) -> Checked<()> {
         let mut kept = Vec::new();
-        self.log.rank(Kernel::SCALAR, self.parts, self.k, false, &mut kept)?;
+        self.log.rank(self.kernel, self.parts, self.k, false, &mut kept)?;
         for (place, neighbor) in kept.iter().enumerate() {
             (self.log.keys[place], self.log.slots[place]) = (neighbor.distance, neighbor.slot);
         }
@@ -100,7 +100,12 @@ impl<'a> Best<'a> {
     fn consider<S: Simd>(&mut self, simd: S, block: &Block) -> Checked<f64> {
         if let Some(ladder) = &mut self.ladder {
             if Ladder::has_room(self.log) {
-                let last = ladder.insert(simd, block, self.log, self.k - 1);
+                let mut mask = block.mask;
+                // Most of a first leaf would be inserted only to be pushed out again.
+                if mask.count_ones() as usize >= self.k + 8 && self.kernel.0.is_some() {
+                    mask = network::least(simd, block, self.k);
+                }
+                let last = ladder.insert(simd, block, mask, self.log, self.k - 1);
                 self.bound = f64::from_bits((last | PLACE).min(self.bound.to_bits()));
                 return Ok(self.bound);
             }
@@ -124,28 +129,21 @@ impl<'a> Best<'a> {
                 return self.log.emit(entries, PLACE, self.parts, self.k, self.ties, out);
             }
         }
-        apart(|| {
-            dispatch!(self.kernel, simd => {
-                if self.log.len > self.k.saturating_add(self.k / 4) {
-                    self.cut(simd)?;
-                }
-                self.log.rank(simd, self.parts, self.k, self.ties, out)
-            })
-        })
+        if self.log.len > self.k.saturating_add(self.k / 4).max(network::MOST) {
+            apart(|| dispatch!(self.kernel, simd => self.cut(simd)))?;
+        }
+        self.log.rank(self.kernel, self.parts, self.k, self.ties, out)
     }
 }
 
 impl Offer for Best<'_> {
-    fn bound(&self) -> f64 {
-        self.bound
+    #[inline(always)]
+    fn wants(&self) -> Wants {
+        Wants { bound: self.bound, quota: if self.ties { u64::MAX } else { self.k as u64 } }
     }
 
     fn offer(&mut self, block: &Block) -> Checked<f64> {
         dispatch!(self.kernel, simd => self.consider(simd, block))
-    }
-
-    fn quota(&self) -> u64 {
-        if self.ties { u64::MAX } else { self.k as u64 }
     }
 }
 

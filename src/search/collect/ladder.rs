@@ -40,16 +40,23 @@ impl Ladder {
         log.len + BLOCK <= PLACE as usize
     }
 
-    /// Logs and inserts the lanes on offer, and returns the rung of this rank.
+    /// Logs and inserts the lanes of `mask`, and returns the rung of this rank.
     #[inline(always)]
-    pub fn insert<S: Simd>(&mut self, simd: S, block: &Block, log: &mut Log, rank: usize) -> u64 {
+    pub fn insert<S: Simd>(
+        &mut self,
+        simd: S,
+        block: &Block,
+        mask: u32,
+        log: &mut Log,
+        rank: usize,
+    ) -> u64 {
         match self.vectors {
-            1 => self.insert_into::<S, 1>(simd, block, log, rank),
-            2 => self.insert_into::<S, 2>(simd, block, log, rank),
-            3 => self.insert_into::<S, 3>(simd, block, log, rank),
-            4 => self.insert_into::<S, 4>(simd, block, log, rank),
-            6 => self.insert_into::<S, 6>(simd, block, log, rank),
-            _ => self.insert_into::<S, MAX_VECTORS>(simd, block, log, rank),
+            1 => self.insert_into::<S, 1>(simd, block, mask, log, rank),
+            2 => self.insert_into::<S, 2>(simd, block, mask, log, rank),
+            3 => self.insert_into::<S, 3>(simd, block, mask, log, rank),
+            4 => self.insert_into::<S, 4>(simd, block, mask, log, rank),
+            6 => self.insert_into::<S, 6>(simd, block, mask, log, rank),
+            _ => self.insert_into::<S, MAX_VECTORS>(simd, block, mask, log, rank),
         }
     }
 
@@ -58,6 +65,7 @@ impl Ladder {
         &mut self,
         simd: S,
         block: &Block,
+        mask: u32,
         log: &mut Log,
         rank: usize,
     ) -> u64 {
@@ -68,7 +76,7 @@ impl Ladder {
         }
         let (keys, slots) = (&mut log.keys[..=PLACE as usize], &mut log.slots[..=PLACE as usize]);
         let mut place = log.len;
-        for lane in lanes(block.mask) {
+        for lane in lanes(mask) {
             keys[place & PLACE as usize] = block.keys[lane];
             slots[place & PLACE as usize] = block.first + lane as u64;
             let new = f64x4::splat(simd, f64::from_bits(entry(block.keys[lane], place, PLACE)));

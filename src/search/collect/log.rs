@@ -8,10 +8,12 @@ use std::cell::Cell;
 
 use fearless_simd::{f64x4, prelude::*, u64x4};
 
-use super::{BLOCK, Block, Neighbor};
+use super::{BLOCK, Block, Neighbor, network};
+use crate::Kernel;
 use crate::error::Checked;
+use crate::format::ids::Ids;
 use crate::geometry::Interval;
-use crate::geometry::simd::pick;
+use crate::geometry::simd::{apart, dispatch, pick, vectorized};
 use crate::search::{IdReader, Part};
 
 #[inline(always)]
@@ -115,17 +117,23 @@ impl Log {
 
     /// Appends the best `k` candidates to `out` in order, with their keys as distances; and, if
     /// `ties`, all that are tied with the last.
-    #[inline(always)]
-    pub fn rank<S: Simd>(
+    pub fn rank(
         &mut self,
-        simd: S,
+        kernel: Kernel,
         parts: &[Part],
         k: usize,
         ties: bool,
         out: &mut Vec<Neighbor>,
     ) -> Checked<()> {
+        if let Some(simd) = kernel.0.filter(|_| (3..=network::MOST).contains(&self.len)) {
+            self.entries.resize(self.entries.len().max(network::MOST), 0);
+            if let Some(entries) = self.entries.first_chunk_mut() {
+                vectorized!(simd, network::sort(simd, &self.keys, self.len, entries));
+            }
+            return self.emit(&self.entries[..self.len], network::PLACE, parts, k, ties, out);
+        }
         let place_bits = self.len.next_power_of_two() as u64 - 1;
-        self.sort(simd, place_bits);
+        apart(|| dispatch!(kernel, simd => self.sort(simd, place_bits)));
         self.emit(&self.entries, place_bits, parts, k, ties, out)
     }
 
@@ -207,22 +215,31 @@ impl Log {
         while count < entries.len() && close(entries[count - 1], entries[count]) {
             count += 1;
         }
-        let start = out.len();
-        out.reserve(count);
-        let mut ids = IdReader::new(parts);
-        let (mut previous, mut any_close) = (u64::MAX, false);
-        for &entry in &entries[..count] {
+        let (start, entries) = (out.len(), &entries[..count]);
+        let (keys, slots) = (&self.keys[..], &self.slots[..self.keys.len()]);
+        let candidate = move |entry: &u64| {
             let place = (entry & place_bits) as usize;
-            let slot = self.slots[place];
-            out.push(Neighbor { id: ids.get(slot)?, distance: self.keys[place], slot });
-            any_close |= close(previous, entry);
-            previous = entry;
+            (keys[place], slots[place])
+        };
+        if let [only] = parts
+            && let Some(ids) = Ids::of(&only.segment.file).if_checked()
+        {
+            let neighbor = move |(distance, slot)| Neighbor { id: ids(slot), distance, slot };
+            out.extend(entries.iter().map(candidate).map(neighbor));
+        } else {
+            let mut ids = IdReader::new(parts);
+            out.reserve(count);
+            for (distance, slot) in entries.iter().map(candidate) {
+                out.push(Neighbor { id: ids.get(slot)?, distance, slot });
+            }
         }
-        if any_close {
-            let answer = &mut out[start..];
-            for run in answer.chunk_by_mut(|a, b| close(a.distance.to_bits(), b.distance.to_bits()))
-            {
-                run.sort_unstable_by_key(|neighbor| (neighbor.distance.to_bits(), neighbor.id));
+        let pairs = entries.iter().zip(entries.get(1..).unwrap_or_default());
+        if pairs.fold(false, |any, (&a, &b)| any | close(a, b)) {
+            let (answer, mut at) = (&mut out[start..], 0);
+            for run in entries.chunk_by(|&a, &b| close(a, b)) {
+                answer[at..at + run.len()]
+                    .sort_unstable_by_key(|neighbor| (neighbor.distance.to_bits(), neighbor.id));
+                at += run.len();
             }
             if count > k {
                 let tied = answer[k..]

@@ -4,6 +4,7 @@ mod best;
 mod ladder;
 mod log;
 mod nearest;
+mod network;
 mod within;
 
 use std::ops::Range;
@@ -32,10 +33,18 @@ impl Block {
     pub const EMPTY: Self = Self { keys: [0.0; BLOCK], first: 0, mask: 0 };
 }
 
+/// What a collector asks of a scan.
+#[derive(Clone, Copy)]
+pub(crate) struct Wants {
+    /// The greatest key that could still belong in the answer. It is finite and never rises.
+    pub bound: f64,
+    /// The most points with equal keys that the answer can hold.
+    pub quota: u64,
+}
+
 /// A collector as the scan sees it.
 pub(crate) trait Offer {
-    /// The greatest key that could still belong in the answer. It is finite and never rises.
-    fn bound(&self) -> f64;
+    fn wants(&self) -> Wants;
 
     /// Considers a block with at least one lane on offer, and returns the new bound.
     fn offer(&mut self, block: &Block) -> Checked<f64>;
@@ -44,16 +53,6 @@ pub(crate) trait Offer {
     /// how many of them are.
     fn take(&mut self, _slots: Range<u64>, _deleted: &dyn Fn() -> u64) -> Checked<bool> {
         Ok(false)
-    }
-
-    /// Whether the answer names its points, so that their ids are worth loading early.
-    fn needs_ids(&self) -> bool {
-        true
-    }
-
-    /// The most points with equal keys that the answer can hold.
-    fn quota(&self) -> u64 {
-        u64::MAX
     }
 }
 

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
-use super::{Block, Collector, Neighbor, Offer};
+use super::{Block, Collector, Neighbor, Offer, Wants};
 use crate::Kernel;
 use crate::error::Checked;
 use crate::geometry::Scale;
@@ -60,8 +60,9 @@ impl<'a> Nearest<'a> {
 }
 
 impl Offer for Nearest<'_> {
-    fn bound(&self) -> f64 {
-        self.key
+    #[inline(always)]
+    fn wants(&self) -> Wants {
+        Wants { bound: self.key, quota: 1 }
     }
 
     fn offer(&mut self, block: &Block) -> Checked<f64> {
@@ -75,10 +76,6 @@ impl Offer for Nearest<'_> {
         }
         (self.key, self.slot) = (key, Some(slot));
         Ok(key)
-    }
-
-    fn quota(&self) -> u64 {
-        1
     }
 }
 

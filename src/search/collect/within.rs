@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Block, Collector, Offer};
+use super::{Block, Collector, Offer, Wants};
 use crate::error::Checked;
 
 pub(crate) struct Count {
@@ -11,12 +11,9 @@ pub(crate) struct Count {
 }
 
 impl Offer for Count {
-    fn needs_ids(&self) -> bool {
-        false
-    }
-
-    fn bound(&self) -> f64 {
-        self.bound
+    #[inline(always)]
+    fn wants(&self) -> Wants {
+        Wants { bound: self.bound, quota: u64::MAX }
     }
 
     fn offer(&mut self, block: &Block) -> Checked<f64> {
@@ -43,8 +40,9 @@ pub(crate) struct Each<F> {
 }
 
 impl<F: FnMut(&Block) -> Checked<()>> Offer for Each<F> {
-    fn bound(&self) -> f64 {
-        self.bound
+    #[inline(always)]
+    fn wants(&self) -> Wants {
+        Wants { bound: self.bound, quota: u64::MAX }
     }
 
     fn offer(&mut self, block: &Block) -> Checked<f64> {

@@ -27,6 +27,7 @@ pub(crate) struct FromPoint<'a, S> {
 }
 
 impl<'a, S: Simd> FromPoint<'a, S> {
+    #[inline(always)]
     pub fn new(simd: S, point: &'a [f64], ruler: Ruler<'a>) -> Self {
         Self { simd, point, ruler, stretch: ruler.stretch(point.len()) }
     }
@@ -127,6 +128,7 @@ impl<P: Probe> Balls<P> {
 
 impl<P: Probe> Bounds for Balls<P> {
     type Frontier = Pending;
+    type Limit = f64;
 
     #[inline(always)]
     fn record_length(&self) -> usize {
@@ -134,8 +136,8 @@ impl<P: Probe> Bounds for Balls<P> {
     }
 
     #[inline(always)]
-    fn exhausted(&self) -> Pending {
-        Pending { lower: [f64::INFINITY; LANES], first: 0 }
+    fn limit(&self, reach: f64) -> f64 {
+        reach
     }
 
     #[inline(always)]

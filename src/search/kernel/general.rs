@@ -221,6 +221,7 @@ impl<'a, S: Simd> General<'a, S> {
 
 impl<S: Simd> Bounds for General<'_, S> {
     type Frontier = f64x8<S>;
+    type Limit = f64;
 
     #[inline(always)]
     fn record_length(&self) -> usize {
@@ -228,8 +229,8 @@ impl<S: Simd> Bounds for General<'_, S> {
     }
 
     #[inline(always)]
-    fn exhausted(&self) -> f64x8<S> {
-        f64x8::splat(self.simd, f64::INFINITY)
+    fn limit(&self, reach: f64) -> f64 {
+        reach
     }
 
     #[inline(never)]

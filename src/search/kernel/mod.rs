@@ -23,17 +23,20 @@ pub(crate) trait Bounds {
     /// The lower bounds of the children not yet visited.
     type Frontier: Copy;
 
+    /// A bound on keys, in the form that is quickest to compare with a frontier.
+    type Limit: Copy;
+
     fn record_length(&self) -> usize;
 
-    fn exhausted(&self) -> Self::Frontier;
+    fn limit(&self, reach: f64) -> Self::Limit;
 
     fn lower(&self, record: &[u8]) -> Self::Frontier;
 
-    /// Removes the nearest child and gives its lane, unless it is beyond `reach`.
-    fn pop(&self, frontier: &mut Self::Frontier, reach: f64) -> Option<u32>;
+    /// Removes the nearest child and gives its lane, unless it is beyond `limit`.
+    fn pop(&self, frontier: &mut Self::Frontier, limit: Self::Limit) -> Option<u32>;
 
-    /// The lanes whose lower bound is at most `reach`.
-    fn within(&self, frontier: Self::Frontier, reach: f64) -> u32;
+    /// The lanes whose lower bound is at most `limit`.
+    fn within(&self, frontier: Self::Frontier, limit: Self::Limit) -> u32;
 
     /// The lanes whose upper bound is at most `cover`.
     fn covered(&self, record: &[u8], cover: f64) -> u32;

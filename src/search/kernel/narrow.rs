@@ -37,8 +37,8 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHER
     const SCALAR: Scalar = if size_of::<T>() == 4 { Scalar::F32 } else { Scalar::F64 };
 
     #[inline(always)]
-    pub fn suits(_: S, geometry: &Geometry, point: &[f64]) -> bool {
-        let offsets = point[..AXES].iter().zip(&geometry.frame.origin[..AXES]);
+    pub fn suits(_: S, geometry: &Geometry, point: &[f64; AXES]) -> bool {
+        let offsets = point.iter().zip(&geometry.frame.origin[..AXES]);
         geometry.frame.periods().is_none()
             && offsets.fold(true, |near, (value, origin)| {
                 near & ((value - origin).abs() <= geometry.narrow_range)
@@ -46,8 +46,8 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHER
     }
 
     #[inline(always)]
-    pub fn new(simd: S, geometry: &Geometry, point: &[f64]) -> Self {
-        let (point, origin) = (&point[..AXES], &geometry.frame.origin[..AXES]);
+    pub fn new(simd: S, geometry: &Geometry, point: &[f64; AXES]) -> Self {
+        let origin = &geometry.frame.origin[..AXES];
         let mut kernel = Self {
             simd,
             point: [0.0; AXES],
@@ -65,12 +65,6 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHER
         kernel
     }
 
-    /// The greatest lane value of a frontier that may be within `reach`.
-    #[inline(always)]
-    fn limit(reach: f64) -> u32 {
-        ((reach * (1.0 + SLACK) + TINY) as f32).to_bits().min(f32::MAX.to_bits()) | LANE
-    }
-
     #[inline(always)]
     fn tile_keys(&self, tile: &[u8]) -> f64x8<S> {
         let difference = load(self.simd, tile, Self::SCALAR, 0) - self.point[0];
@@ -85,6 +79,8 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHER
 
 impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Bounds for Narrow<S, T, AXES, SPHERE> {
     type Frontier = u32x8<S>;
+    /// The greatest lane value that may be within reach.
+    type Limit = u32x8<S>;
 
     #[inline(always)]
     fn record_length(&self) -> usize {
@@ -92,8 +88,9 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Bounds for Narrow<S, T, 
     }
 
     #[inline(always)]
-    fn exhausted(&self) -> u32x8<S> {
-        u32x8::splat(self.simd, u32::MAX)
+    fn limit(&self, reach: f64) -> u32x8<S> {
+        let rounded = ((reach * (1.0 + SLACK) + TINY) as f32).to_bits().min(f32::MAX.to_bits());
+        u32x8::splat(self.simd, rounded | LANE)
     }
 
     #[inline(always)]
@@ -110,18 +107,18 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Bounds for Narrow<S, T, 
     }
 
     #[inline(always)]
-    fn pop(&self, frontier: &mut u32x8<S>, reach: f64) -> Option<u32> {
-        let least = frontier.reduce_min();
-        if least > Self::limit(reach) {
+    fn pop(&self, frontier: &mut u32x8<S>, limit: u32x8<S>) -> Option<u32> {
+        if self.within(*frontier, limit) == 0 {
             return None;
         }
+        let least = frontier.reduce_min();
         *frontier |= frontier.simd_eq(least).to_vector().cast_unsigned();
         Some(least & LANE)
     }
 
     #[inline(always)]
-    fn within(&self, frontier: u32x8<S>, reach: f64) -> u32 {
-        frontier.simd_le(Self::limit(reach)).to_bitmask() as u32
+    fn within(&self, frontier: u32x8<S>, limit: u32x8<S>) -> u32 {
+        frontier.simd_le(limit).to_bitmask() as u32
     }
 
     #[inline(always)]

@@ -49,6 +49,7 @@ impl<'a, S: Simd> Region<'a, S> {
 
 impl<S: Simd> Bounds for Region<'_, S> {
     type Frontier = u32;
+    type Limit = f64;
 
     #[inline(always)]
     fn record_length(&self) -> usize {
@@ -56,8 +57,8 @@ impl<S: Simd> Bounds for Region<'_, S> {
     }
 
     #[inline(always)]
-    fn exhausted(&self) -> u32 {
-        0
+    fn limit(&self, reach: f64) -> f64 {
+        reach
     }
 
     #[inline(always)]

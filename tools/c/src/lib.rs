@@ -38,10 +38,10 @@ pub struct Options {
     pub flags: u32,
     /// The most points in a leaf.
     pub leaf_size: usize,
-    /// The bytes of memory to build in. Past that, temporary files are used.
-    pub memory: u64,
     /// Optional: the period of each axis, or `INFINITY` for an open one.
     pub periods: *const f64,
+    /// The bytes of memory to build in. Past that, temporary files are used.
+    pub memory: u64,
 }
 
 impl Options {
@@ -112,6 +112,12 @@ pub unsafe extern "C" fn nearfile_open(path: *const c_char, index: *mut *mut Han
         index.fill([Box::into_raw(Box::new(Handle(opened)))]);
         Ok(())
     })
+}
+
+/// The release, as in "0.1.0".
+#[unsafe(no_mangle)]
+pub extern "C" fn nearfile_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
 /// Closes an index that no other call is using. Null is ignored.

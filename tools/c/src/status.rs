@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use engine::Error;
 
 /// How a call ended. Later releases may add to these.
-#[repr(C)]
+#[repr(i32)]
 #[derive(Clone, Copy)]
 #[allow(clippy::enum_variant_names, reason = "C has no scopes")]
 pub enum Status {
@@ -18,12 +18,16 @@ pub enum Status {
     NearfileInvalid = 1,
     /// The system refused a read or a write.
     NearfileIo = 2,
-    /// A file is damaged, or is not one that this release reads.
+    /// A file is damaged.
     NearfileDamaged = 3,
     /// The answer does not fit. The count says how much room it needs.
     NearfileTooSmall = 4,
     /// A bug in nearfile.
     NearfileInternal = 5,
+    /// A later release wrote the file.
+    NearfileUnsupported = 6,
+    /// The path names something other than an index.
+    NearfileNotAnIndex = 7,
 }
 
 pub struct Failure(pub Status, pub String);
@@ -38,6 +42,8 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let status = match error {
             Error::Io { .. } => Status::NearfileIo,
+            Error::NotAnIndex { .. } => Status::NearfileNotAnIndex,
+            _ if error.needs_upgrade() => Status::NearfileUnsupported,
             _ if error.is_bad_file() => Status::NearfileDamaged,
             _ => Status::NearfileInvalid,
         };

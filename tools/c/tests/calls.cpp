@@ -3,6 +3,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstring>
+#include <initializer_list>
 
 #include "nearfile.h"
 
@@ -13,7 +14,7 @@ static bool refused(nearfile_status status, const char *words) {
 int main() {
     const double points[] = {0, 0, 3, 4, 6, 8, 9.5, 0}, periods[] = {10, INFINITY}, bad[] = {0, NAN};
     const uint64_t names[] = {10, 11, 12, UINT64_MAX};
-    nearfile_options options = {sizeof options, NEARFILE_TREE_BALL, NEARFILE_F32, 1, 0, periods};
+    nearfile_options options = {sizeof options, NEARFILE_TREE_BALL, NEARFILE_F32, 1, periods, 0};
     nearfile_index *index;
     uint64_t ids[8], count;
     double distances[8];
@@ -53,6 +54,14 @@ int main() {
 
     assert(nearfile_open("absent.near", &index) == NEARFILE_IO && index == nullptr);
     std::fclose(std::fopen("empty.near", "w"));
-    assert(nearfile_open("empty.near", &index) == NEARFILE_DAMAGED);
+    assert(nearfile_open("empty.near", &index) == NEARFILE_NOT_AN_INDEX);
+    for (long at : {100, 8}) {
+        std::FILE *file = std::fopen("a.near", "r+b");
+        std::fseek(file, at, SEEK_SET);
+        std::fputc(0x7f, file);
+        std::fclose(file);
+        assert(nearfile_open("a.near", &index) == (at == 8 ? NEARFILE_UNSUPPORTED : NEARFILE_DAMAGED));
+    }
+    assert(std::strchr(nearfile_version(), '.'));
     nearfile_close(index);
 }

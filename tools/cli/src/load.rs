@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use nearfile::{Builder, Collection, Error, Index, Scalar, Space};
+use nearfile::{Builder, Collection, Error, Index, Scalar, Space, Stream};
 
 use crate::input::{Expect, Inputs, ReadOptions};
 use crate::rounding::Rounding;
@@ -104,6 +104,15 @@ impl PointOptions {
         };
         let builder = builder.scalar(if expect.f32 { Scalar::F32 } else { Scalar::F64 });
         let builder = settings.apply(builder).space(space).temp_dir(directory).progress(&report);
+        if let Some(base) = base.filter(|_| settings.shapes_tree()) {
+            let wanted = builder.clone().stream_temporary(&[]).and_then(Stream::finish);
+            let [wanted, fixed] = [&wanted.map_err(blame_arguments)?, base.index]
+                .map(Index::info)
+                .map(|info| (info.tree, info.leaf_size, info.split, info.radix, info.digits));
+            if wanted != fixed {
+                return Err(usage("a collection keeps the tree that it began with; leave out flags such as --tree and --leaf-size"));
+            }
+        }
         let stream = match output {
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),
@@ -113,7 +122,7 @@ impl PointOptions {
         let mut rounding = vec![Rounding::default(); if expect.f32 { axes } else { 0 }];
         while let Some((coordinates, ids)) = inputs.next_points()? {
             for (point, id) in coordinates.chunks(axes).zip(ids) {
-                stream.push_row(
+                stream.insert(
                     first_id.checked_add(id).context("the collection has run out of ids")?,
                     point,
                     &[],

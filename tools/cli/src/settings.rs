@@ -35,7 +35,7 @@ enum SplitName {
     Midpoint,
 }
 
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Indexing point files")]
 pub struct Settings {
     /// The space of the points [default: geo for longitudes and latitudes, else flat]
@@ -50,7 +50,7 @@ pub struct Settings {
     /// The kind of tree; all give the same answers [default: kd]
     #[arg(long)]
     tree: Option<TreeName>,
-    /// The most points in a leaf [default: 32; for a trie, 96]
+    /// The most points in a leaf [default: 32; in a ball tree 64, in a trie 96]
     #[arg(long, value_name = "N")]
     leaf_size: Option<usize>,
     /// How a ball tree divides a node [default: pca]
@@ -72,7 +72,7 @@ pub struct Settings {
     pub resources: Resources,
 }
 
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args)]
 pub struct Resources {
     /// The memory to build in, such as 512M or 4G; past it, temporary files are used [default: half of what is available]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
@@ -105,14 +105,15 @@ impl Settings {
         self.resources.memory.into_iter().fold(builder, Builder::memory)
     }
 
+    /// Whether any flag says what tree to build.
+    pub fn shapes_tree(&self) -> bool {
+        (self.tree.is_some() || self.split.is_some() || self.alpha.is_some())
+            || (self.leaf_size.or(self.cuts).is_some() || self.radix.or(self.digits).is_some())
+    }
+
     /// Whether any flag says what index to build.
     pub fn shapes_index(&self) -> bool {
-        let Resources { memory, temp_dir } = &self.resources;
-        *self
-            != Self {
-                resources: Resources { memory: *memory, temp_dir: temp_dir.clone() },
-                ..Self::default()
-            }
+        self.shapes_tree() || self.space.is_some() || self.periodic.is_some() || self.f32
     }
 }
 

@@ -14,13 +14,14 @@ from ._build import build
 from ._collection import Collection, Transaction
 from ._index import Index, Tracker, open
 from ._kdtree import KDTree, cKDTree
-from ._native import DamagedError, LockedError
+from ._native import BadFileError, DamagedError, LockedError, UnsupportedError
 
 __version__: str = _native.VERSION
 
 __all__ = [
     "MISSING",
     "Answers",
+    "BadFileError",
     "Collection",
     "DamagedError",
     "Graph",
@@ -31,6 +32,7 @@ __all__ = [
     "Pairs",
     "Tracker",
     "Transaction",
+    "UnsupportedError",
     "build",
     "cKDTree",
     "open",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -25,7 +26,8 @@ class Neighbors(NamedTuple):
     distances: Floats
 
 
-class Pairs(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Pairs:
     """Pairs of points: `ids` has shape (n, 2), and `distances` shape (n,)."""
 
     ids: Ids
@@ -50,7 +52,7 @@ class Answers:
         return len(self.offsets) - 1
 
     def __getitem__(self, query: int) -> Neighbors:
-        query = range(len(self))[query]
+        query = range(len(self))[operator.index(query)]
         span = slice(self.offsets[query], self.offsets[query + 1])
         return Neighbors(self.ids[span], self.distances[span])
 
@@ -75,7 +77,8 @@ def padded(
     return full
 
 
-class Graph(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Graph:
     """The ids of points in order, and the nearest others of each."""
 
     ids: Ids

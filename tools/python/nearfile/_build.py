@@ -19,7 +19,7 @@ def build(
     path: StrPath | None = None,
     *,
     ids: ArrayLike | str | None = None,
-    attributes: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
     coords: Sequence[Any] | None = None,
     keep: Sequence[Any] | None = None,
     space: Literal["flat", "geo"] | None = None,
@@ -41,7 +41,7 @@ def build(
     Args:
         points: An array of shape (n, dimensions), or a data frame or dict of columns.
         ids: A unique id for each point, or the name of their column. The default is the row.
-        attributes: More columns, by name: of numbers, booleans or text, with any nulls.
+        columns: Attribute columns, by name: of numbers, booleans or text, with any nulls.
         coords: A frame's coordinate columns. The default is its longitude and latitude, or else
             its x, y and z.
         keep: Its columns to store as attributes. The default is all the others.
@@ -60,7 +60,7 @@ def build(
     >>> index.get(index.nearest([0, 51]).ids)["name"].tolist()
     ['London']
     """
-    table = _columns.table(points, ids, attributes, coords, keep)
+    table = _columns.table(points, ids, columns, coords, keep)
     dimensions = table.coordinates.shape[1]
     periods = None if periodic is None else _arrays.radii(periodic, (dimensions,))
     counts = {
@@ -80,7 +80,7 @@ def build(
         "alpha": alpha,
         "temp_dir": temp_dir,
     }
-    columns = [_columns.column(name, values) for name, values in table.attributes.items()]
+    typed = [_columns.column(name, values) for name, values in table.attributes.items()]
     flat = (table.coordinates.reshape(-1), dimensions)
-    native = _native.build(flat, table.ids, columns, path, settings, _arrays.threads(workers))
+    native = _native.build(flat, table.ids, typed, path, settings, _arrays.threads(workers))
     return Index(native, None if path is None else os.path.abspath(path), native.identity())

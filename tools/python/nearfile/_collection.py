@@ -88,6 +88,15 @@ class Collection:
         self._native.export(path)
 
 
+def _refuse_repeats(ids: Ids) -> None:
+    rows = np.argsort(ids, kind="stable")
+    for at in np.flatnonzero(ids[rows[1:]] == ids[rows[:-1]])[:1]:
+        raise ValueError(
+            f"id {ids[rows[at]]} is repeated, in rows {rows[at]} and {rows[at + 1]}; "
+            "ids must be unique"
+        )
+
+
 class Transaction:
     """Changes that take effect together at `commit`, or at the end of a `with` block.
 
@@ -115,7 +124,7 @@ class Transaction:
         points: Any,
         *,
         ids: ArrayLike | str | None = None,
-        attributes: Mapping[str, Any] | None = None,
+        columns: Mapping[str, Any] | None = None,
         coords: Sequence[Any] | None = None,
         keep: Sequence[Any] | None = None,
     ) -> None:
@@ -125,12 +134,14 @@ class Transaction:
         A column that is left out is null.
         """
         if isinstance(points, Index):
+            if any(option is not None for option in (ids, columns, coords, keep)):
+                raise TypeError("an Index is inserted as it is, with its own ids and columns")
             self._changes.append(points._native)
             return
         info = self._collection.snapshot().info()
         names = getattr(points, "columns", points if isinstance(points, Mapping) else ())
         is_named = coords is None and all(axis in list(names) for axis in info["axes"])
-        table = _columns.table(points, ids, attributes, info["axes"] if is_named else coords, keep)
+        table = _columns.table(points, ids, columns, info["axes"] if is_named else coords, keep)
         count, dimensions = table.coordinates.shape
         if dimensions != info["dimensions"]:
             raise ValueError(
@@ -145,15 +156,18 @@ class Transaction:
             raise ValueError(
                 f"the input has the axes {table.axes}, but the collection's space is {info['space']}"
             )
-        if extra := [name for name in table.attributes if name not in info["columns"]]:
+        if table.ids is not None:
+            _refuse_repeats(table.ids)
+        kinds = {field["name"]: field["type"] for field in info["columns"]}
+        if extra := [name for name in table.attributes if name not in kinds]:
             raise ValueError(f"the input has the columns {extra}, which the collection lacks")
         nulls = np.full(count, np.nan)
-        columns = [
+        typed = [
             _columns.column(name, table.attributes.get(name, nulls), kind)
-            for name, kind in info["columns"].items()
+            for name, kind in kinds.items()
         ]
         self._changes.append(
-            (table.coordinates.flatten(), None if table.ids is None else table.ids.copy(), columns)
+            (table.coordinates.flatten(), None if table.ids is None else table.ids.copy(), typed)
         )
 
     def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> None:

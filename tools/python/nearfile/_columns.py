@@ -128,6 +128,29 @@ def _find_axes(names: list[Any]) -> list[Any]:
     return readings[0]
 
 
+def is_table(points: Any) -> bool:
+    return hasattr(points, "columns") or isinstance(points, Mapping)
+
+
+def listed(given: Sequence[Any]) -> list[Any]:
+    """Give a list of names, where one may stand alone."""
+    return [given] if isinstance(given, str) else list(given)
+
+
+def along(points: Any, axes: list[str], is_geographic: bool) -> Floats:
+    """Give the columns of a table that hold an index's axes, in its order."""
+    chosen = list(getattr(points, "columns", points))
+    by_name = {str(name).strip().lower(): name for name in chosen}
+    wanted = [axis.strip().lower() for axis in axes]
+    if all(axis in by_name for axis in wanted):
+        chosen = [by_name[axis] for axis in wanted]
+    elif is_geographic and any(isinstance(name, str) for name in chosen):
+        chosen = _find_axes(chosen)
+    elif len(chosen) != len(axes) or any(axis in by_name for axis in wanted):
+        raise ValueError(f"cannot find the axes {axes} among the columns {chosen}; pass an array")
+    return np.stack([_arrays.floats(points[name]) for name in chosen], axis=-1)
+
+
 def table(
     points: Any,
     ids: Any,
@@ -138,13 +161,14 @@ def table(
     """Read an array of points, or a data frame or mapping of columns."""
     attributes = dict(attributes.items()) if attributes is not None else {}
     axes, is_geographic = None, False
-    if isinstance(points, Mapping) or hasattr(points, "columns"):
+    if is_table(points):
+        keep = None if keep is None else listed(keep)
         names = list(getattr(points, "columns", points))
         if len(set(names)) < len(names):
             raise ValueError(f"two columns have one name, among {names}")
         used = [ids] if isinstance(ids, str) else []
         chosen = (
-            list(coords)
+            listed(coords)
             if coords is not None
             else _find_axes([name for name in names if name not in used])
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Iterator, Sequence
 from math import inf
@@ -45,7 +46,7 @@ class Index:
     same file. One in memory pickles as its bytes.
 
     Queries take a point, or an array of them along its last axis; on the globe a point is longitude
-    and latitude. These arguments mean the same wherever they appear:
+    and latitude. A data frame is read by the names of its columns. These arguments mean the same wherever they appear:
 
     - `within` and `radius` include their edge, and may be an array with one for each point.
     - `where` is a filter, as in `"population >= 1e6 and country in ('FR', 'DE')"`.
@@ -86,9 +87,13 @@ class Index:
         """Read and check the whole file now, so that no query waits for the disk."""
         self._native.preload()
 
-    def save(self, path: StrPath) -> None:
+    def write(self, path: StrPath) -> None:
         """Write the index as one `.near` file, whole or not at all."""
         self._native.write(path)
+
+    def _in_order(self, x: Any) -> Any:
+        """Give the coordinates of a data frame in the order of the axes, and anything else as it is."""
+        return _columns.along(x, *self._native.axes()) if _columns.is_table(x) else x
 
     def _ask(
         self,
@@ -113,6 +118,7 @@ class Index:
     def query(
         self,
         x: ArrayLike,
+        /,
         k: int | None = None,
         *,
         within: ArrayLike | None = None,
@@ -126,7 +132,7 @@ class Index:
 
         With `with_ties`, every point that is tied with the k-th comes too.
         """
-        points, shape = _arrays.points(x, self.dimensions)
+        points, shape = _arrays.points(self._in_order(x), self.dimensions)
         radii = _arrays.radii(within, shape) if within is not None and np.ndim(within) else None
         query = self._ask(k, within if radii is None else None, where, metric, eps, with_ties)
         offsets, ids, distances = query.neighbors(points, radii, _arrays.threads(workers))
@@ -135,6 +141,7 @@ class Index:
     def knn(
         self,
         x: ArrayLike,
+        /,
         k: int,
         *,
         within: ArrayLike | None = None,
@@ -145,13 +152,14 @@ class Index:
     ) -> Neighbors:
         """Find the `k` nearest to each point, as arrays whose last axis has length `k`.
 
-        Where there are fewer, the rest have an infinite distance and the id `MISSING`.
+        Where there are fewer, the rest have an infinite distance and the id `MISSING`. A point
+        may have that id too, so only the distance marks a gap.
 
         >>> import nearfile
         >>> nearfile.build([[0], [1], [5]]).knn([[4], [0]], 2).ids.tolist()
         [[2, 1], [0, 1]]
         """
-        x = _arrays.floats(x)
+        x, k = _arrays.floats(self._in_order(x)), operator.index(k)
         found = self.query(
             x, k, within=within, where=where, metric=metric, eps=eps, workers=workers
         )
@@ -164,6 +172,7 @@ class Index:
     def nearest(
         self,
         x: ArrayLike,
+        /,
         *,
         within: ArrayLike | None = None,
         where: str | None = None,
@@ -177,6 +186,7 @@ class Index:
     def within(
         self,
         x: ArrayLike,
+        /,
         radius: ArrayLike,
         *,
         where: str | None = None,
@@ -189,6 +199,7 @@ class Index:
     def count(
         self,
         x: ArrayLike,
+        /,
         radius: ArrayLike,
         *,
         where: str | None = None,
@@ -196,7 +207,7 @@ class Index:
         workers: int = -1,
     ) -> NDArray[np.int64]:
         """Count the points within a radius of each point."""
-        points, shape = _arrays.points(x, self.dimensions)
+        points, shape = _arrays.points(self._in_order(x), self.dimensions)
         query, radii = self._ask(None, None, where, metric), _arrays.radii(radius, shape)
         return (
             query.counts(points, radii, _arrays.threads(workers)).view(np.int64).reshape(shape)[()]
@@ -205,6 +216,7 @@ class Index:
     def nearest_first(
         self,
         x: ArrayLike,
+        /,
         *,
         within: float | None = None,
         where: str | None = None,
@@ -241,6 +253,7 @@ class Index:
     def explain(
         self,
         x: ArrayLike,
+        /,
         k: int | None = None,
         *,
         within: float | None = None,
@@ -253,15 +266,15 @@ class Index:
         work = self._ask(k, within, where, metric, eps).explain(_arrays.point(x))
         return dict(zip(names, work, strict=True))
 
-    def in_box(self, min: ArrayLike, max: ArrayLike, *, where: str | None = None) -> Ids:
+    def in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> Ids:
         """List the ids in a box, in order. On the globe its corners are south-west and north-east."""
         return self._native.box_ids((_arrays.point(min), _arrays.point(max)), where)
 
-    def count_in_box(self, min: ArrayLike, max: ArrayLike, *, where: str | None = None) -> int:
+    def count_in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> int:
         """Count the points that `in_box` would list."""
         return self._native.box_count((_arrays.point(min), _arrays.point(max)), where)
 
-    def find(self, x: ArrayLike, *, where: str | None = None) -> Ids:
+    def find(self, x: ArrayLike, /, *, where: str | None = None) -> Ids:
         """List the ids of the points at exactly one place."""
         return self._native.box_ids((_arrays.point(x), None), where)
 
@@ -275,7 +288,7 @@ class Index:
         An id that no point has raises `KeyError`.
         """
         info = self.info()
-        names = list(info["columns"] if columns is None else columns)
+        names = [field["name"] for field in info["columns"]] if columns is None else _columns.listed(columns)
         found, coordinates, attributes = self._native.rows(
             None if ids is None else _arrays.ids(ids), names
         )
@@ -337,13 +350,13 @@ class Index:
         other_where: str | None = None,
         metric: Metric = "euclidean",
         workers: int = -1,
-    ) -> NDArray[np.uint64]:
+    ) -> NDArray[np.int64]:
         """Count the pairs within a radius, or within each of an array of radii, in one pass."""
         radii, query = _arrays.floats(radius), self._ask(None, None, where, metric)
         counts = query.count_pairs(
             self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)
         )
-        return np.array(counts, np.uint64).reshape(radii.shape)[()]
+        return np.array(counts, np.int64).reshape(radii.shape)[()]
 
 
 class Tracker:
@@ -352,7 +365,7 @@ class Tracker:
     def __init__(self, native: _native.Tracker) -> None:
         self._native = native
 
-    def move_to(self, x: ArrayLike) -> Neighbors:
+    def move_to(self, x: ArrayLike, /) -> Neighbors:
         """Give the answer at a new point."""
         return Neighbors(*self._native.move_to(_arrays.point(x)))
 

@@ -90,7 +90,7 @@ class cKDTree:
 
     def save(self, path: StrPath) -> None:
         """Write the tree as a `.near` file, whole or not at all."""
-        self._index.save(path)
+        self._index.write(path)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in _DERIVED}

@@ -4,12 +4,9 @@ use nearfile::Error;
 use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
 use pyo3::{PyErr, create_exception};
 
-create_exception!(
-    nearfile,
-    DamagedError,
-    PyOSError,
-    "A file is damaged, or is not one that this release reads."
-);
+create_exception!(nearfile, BadFileError, PyOSError, "A file is not an index that can be read.");
+create_exception!(nearfile, DamagedError, BadFileError, "An index is damaged.");
+create_exception!(nearfile, UnsupportedError, BadFileError, "A later release wrote an index.");
 create_exception!(nearfile, LockedError, PyOSError, "Another writer is changing the collection.");
 
 /// Either kind of error, so that `?` serves both.
@@ -25,7 +22,12 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let message = error.to_string();
         Self(match error {
-            Error::Io { cause, .. } => std::io::Error::new(cause.kind(), message).into(),
+            Error::Io { cause, .. } => match cause.raw_os_error().filter(|_| cfg!(unix)) {
+                Some(errno) => PyOSError::new_err((errno, message)),
+                None => std::io::Error::new(cause.kind(), message).into(),
+            },
+            Error::NotAnIndex { .. } => BadFileError::new_err(message),
+            _ if error.needs_upgrade() => UnsupportedError::new_err(message),
             _ if error.is_bad_file() => DamagedError::new_err(message),
             Error::Locked { .. } => LockedError::new_err(message),
             Error::WrongType { .. } => PyTypeError::new_err(message),

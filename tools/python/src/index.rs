@@ -6,7 +6,7 @@ use nearfile::{BoxQuery, Column, Filter, Point, Space};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 
 use crate::error::Result;
 use crate::{rows, work};
@@ -18,6 +18,11 @@ pub struct Index(pub nearfile::Index);
 
 pub fn compile(index: &nearfile::Index, text: Option<&str>) -> Result<Option<Filter>> {
     Ok(text.map(|text| index.compile(&text.parse()?)).transpose()?)
+}
+
+fn absent(id: u64) -> String {
+    let hint = if id == u64::MAX { "; it is MISSING, which fills out a short answer" } else { "" };
+    format!("no point has id {id}{hint}")
 }
 
 impl Index {
@@ -69,6 +74,12 @@ impl Index {
         self.0.dimensions()
     }
 
+    /// The names of the axes, and whether they are of the globe.
+    fn axes(&self) -> Result<(Vec<String>, bool)> {
+        let schema = self.0.schema()?;
+        Ok((schema.axes.clone(), schema.space == Space::Geographic))
+    }
+
     /// What tells this file from any other.
     fn identity(&self) -> (u32, u64) {
         let info = self.0.info();
@@ -77,11 +88,10 @@ impl Index {
 
     fn info<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyDict>> {
         let (info, schema, facts) = (self.0.info(), self.0.schema()?, PyDict::new(py));
-        let columns = PyDict::new(py);
-        schema
-            .columns
-            .iter()
-            .try_for_each(|field| columns.set_item(&field.name, field.kind.to_string()))?;
+        let describe = |field: &nearfile::Field| {
+            [("name", field.name.clone()), ("type", field.kind.to_string())].into_py_dict(py)
+        };
+        let columns: Vec<_> = schema.columns.iter().map(describe).collect::<PyResult<_>>()?;
         facts.set_item("format_version", info.format_version)?;
         facts.set_item("points", self.0.len())?;
         facts.set_item("dimensions", info.dimensions)?;
@@ -102,7 +112,7 @@ impl Index {
     }
 
     fn verify(&self, py: Python<'_>) -> Result<Vec<String>> {
-        let report = work::run(py, 0, |stop| Ok(self.0.verify_with(&|_| stop.check())))?;
+        let report = work::run(py, 0, |stop| Ok(self.0.verify_with_progress(&|_| stop.check())))?;
         Ok(report.problems.iter().map(ToString::to_string).collect())
     }
 
@@ -142,7 +152,7 @@ impl Index {
         let (ids, coordinates, columns) = work::run(py, 1, |stop| {
             let find = |&id: &u64| -> Result<_> {
                 stop.check();
-                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(id))?)
+                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?)
             };
             let points: Vec<Point<'_>> = match ids {
                 Some(ids) => ids.iter().map(find).collect::<Result<_>>()?,

@@ -17,7 +17,7 @@ mod _native {
     #[pymodule_export]
     use super::collection::Collection;
     #[pymodule_export]
-    use super::error::{DamagedError, LockedError};
+    use super::error::{BadFileError, DamagedError, LockedError, UnsupportedError};
     #[pymodule_export]
     use super::index::Index;
     #[pymodule_export]

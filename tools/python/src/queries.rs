@@ -53,7 +53,7 @@ impl Query {
         work::run(py, threads, |stop| {
             let report = |_| stop.check();
             let batch =
-                configure!(self, self.index.batch(points)).approximate(self.eps).progress(&report);
+                configure!(self, self.index.batch(points)).eps(self.eps).progress(&report);
             Ok(work(radii.into_iter().fold(batch, Batch::within_each))?)
         })
     }
@@ -117,7 +117,7 @@ impl Query {
                 let mut parts = (vec![0], Vec::new(), Vec::new());
                 for point in points.chunks(dimensions) {
                     let found = configure!(self, self.index.query(point))
-                        .approximate(self.eps)
+                        .eps(self.eps)
                         .run()
                         .ok()?;
                     parts.1.extend(found.iter().map(|neighbor| neighbor.id));
@@ -182,7 +182,7 @@ impl Query {
 
     fn explain(&self, py: Python<'_>, point: Vec<f64>) -> Result<[u64; 4]> {
         let work = py.detach(|| {
-            configure!(self, self.index.query(&point)).approximate(self.eps).explain()
+            configure!(self, self.index.query(&point)).eps(self.eps).explain()
         })?;
         Ok([
             work.nodes_visited,

@@ -15,7 +15,7 @@ SQUARES = np.square(POINTS - QUERIES[:, None]).sum(axis=2)
 @pytest.fixture(params=["kd", "trie", "ball"])
 def index(request, tmp_path):
     return nearfile.build(
-        POINTS, tmp_path / "a.near", attributes={"size": SIZES}, tree=request.param
+        POINTS, tmp_path / "a.near", columns={"size": SIZES}, tree=request.param
     )
 
 
@@ -156,10 +156,10 @@ def test_a_data_frame_keeps_its_types_and_nulls():
         (lambda: nearfile.build([[0], [1]], ids=[4, 4]), ValueError, "id 4 is repeated"),
         (lambda: nearfile.build([[0], [1]], ids=[4, -1]), ValueError, "row 1"),
         (lambda: nearfile.build([[0], [1]], ids=[4, 1.5]), ValueError, "row 1"),
-        (lambda: nearfile.build([[0]], attributes={"a": [1, 2]}), ValueError, "2 values for 1"),
-        (lambda: nearfile.build([[0], [1]], attributes={"a": [1, "b"]}), TypeError, "'a' holds"),
+        (lambda: nearfile.build([[0]], columns={"a": [1, 2]}), ValueError, "2 values for 1"),
+        (lambda: nearfile.build([[0], [1]], columns={"a": [1, "b"]}), TypeError, "'a' holds"),
         (
-            lambda: nearfile.build([[0]], attributes={"a": np.array([0], "M8[s]")}),
+            lambda: nearfile.build([[0]], columns={"a": np.array([0], "M8[s]")}),
             TypeError,
             "datetime",
         ),
@@ -171,7 +171,7 @@ def test_a_data_frame_keeps_its_types_and_nulls():
         (lambda: nearfile.build([[0]]).knn([0], 1, where="x >"), ValueError, "at the end"),
         (lambda: nearfile.build([[0]]).get([3]), KeyError, "3"),
         (lambda: nearfile.open("no/such.near"), FileNotFoundError, "such.near"),
-        (lambda: nearfile.open(__file__), nearfile.DamagedError, "not a nearfile index"),
+        (lambda: nearfile.open(__file__), nearfile.BadFileError, "not a nearfile index"),
     ],
 )
 def test_bad_input_is_named(call, kind, message):
@@ -188,7 +188,7 @@ def test_a_collection_changes_and_its_snapshots_do_not(tmp_path):
         transaction.delete(where="people > 0")
         raise ZeroDivisionError
     with places.begin() as transaction:
-        transaction.insert([[1, 1]], ids=[7], attributes={"name": ["moved"]})
+        transaction.insert([[1, 1]], ids=[7], columns={"name": ["moved"]})
         transaction.insert(nearfile.build(FRAME[1:2], ids="key"))
     for bad, kind in [
         ({"people": [0.5]}, TypeError),
@@ -196,7 +196,7 @@ def test_a_collection_changes_and_its_snapshots_do_not(tmp_path):
         ({"other": [1]}, ValueError),
     ]:
         with pytest.raises(kind, match=next(iter(bad))):
-            places.insert([[0, 0]], attributes=bad)
+            places.insert([[0, 0]], columns=bad)
     assert reader.refresh() and not reader.refresh() and len(before) == 2
     assert reader.snapshot().knn([0, 0], 3).ids.tolist() == [8, 7, 5]
     assert places.delete(where="name = 'moved'").tolist() == [7]
@@ -204,3 +204,36 @@ def test_a_collection_changes_and_its_snapshots_do_not(tmp_path):
     places.export(tmp_path / "all.near")
     for path in ["c", "all.near"]:
         assert nearfile.open(tmp_path / path).get([8])["people"].tolist() == [4]
+
+
+def test_a_frame_of_queries_is_read_by_its_names():
+    flat = nearfile.build([[0, 5], [5, 0]])
+    assert flat.nearest(pd.DataFrame({"Y": [0], "label": ["a"], "x": [5]})).ids.tolist() == [1]
+    assert flat.nearest(pd.DataFrame([[0, 5]])).ids.tolist() == [0]
+    with pytest.raises(ValueError, match="cannot find the axes"):
+        flat.count({"y": [0], "z": [5]}, 1)
+    globe = nearfile.build([[2, 48]], space="geo")
+    assert globe.nearest(pd.DataFrame({"lat": [48], "lon": [2]})).distances.tolist() == [0]
+
+
+def test_an_insert_ignores_nothing(tmp_path):
+    places = nearfile.Collection.create(tmp_path, nearfile.build({"x": [0], "y": [1]}))
+    with pytest.raises(TypeError, match="its own ids"):
+        places.insert(nearfile.build([[1, 1]]), ids=[100])
+    with pytest.raises(ValueError, match="id 9 is repeated, in rows 0 and 2"):
+        places.insert([[1, 1]] * 3, ids=[9, 4, 9])
+    with pytest.raises(ValueError, match="has the axes"):
+        places.insert(nearfile.build({"x": [0], "y": [1]}, coords=["y", "x"]))
+    assert places.snapshot().get()["id"].tolist() == [0]
+
+
+def test_a_newer_file_is_not_called_damaged(tmp_path):
+    nearfile.build([[0]]).write(tmp_path / "a.near")
+    content = (tmp_path / "a.near").read_bytes()
+    for at, kind in [(8, nearfile.UnsupportedError), (100, nearfile.DamagedError)]:
+        (tmp_path / "b.near").write_bytes(content[:at] + b"\x7f" + content[at + 1 :])
+        with pytest.raises(kind):
+            nearfile.open(tmp_path / "b.near")
+    with pytest.raises(FileNotFoundError) as absent:
+        nearfile.open(tmp_path / "c.near")
+    assert absent.value.errno == 2

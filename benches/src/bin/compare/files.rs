@@ -6,8 +6,8 @@ use std::hint::black_box;
 use anyhow::Result;
 use kiddo::ImmutableKdTree;
 use nearfile::{Builder, Index};
-use nearfile_benches::data::{Workload, scratch, uniform};
-use nearfile_benches::race::{Table, alternate};
+use nearfile_benches::data::{Workload, mapped, scratch, uniform};
+use nearfile_benches::race::{Race, Table, alternate, enter_nearfile};
 
 pub fn build_table() -> Table {
     Table::new(
@@ -72,6 +72,33 @@ pub fn open() -> Result<()> {
             format!("{bare:.1} µs"),
             format!("{:.2}", ours / bare),
         ]);
+    }
+    table.print();
+    Ok(())
+}
+
+/// How the time and the work of a query grow with the number of points.
+pub fn growth() -> Result<()> {
+    let head = &["points", "k = 1", "k = 10", "nodes visited, k = 10", "distances computed"];
+    let mut table = Table::new("Growth, on uniform 3-D points", head);
+    let queries = uniform::<3>(200_000, 2);
+    for count in [100_000, 1_000_000, 10_000_000, 100_000_000] {
+        let index = mapped(&Builder::new(3).points(uniform::<3>(count, 1).as_flattened()))?;
+        index.preload()?;
+        let mut race = Race::new(&queries);
+        enter_nearfile(&mut race, "k = 1", &index, 1);
+        enter_nearfile(&mut race, "k = 10", &index, 10);
+        let mut cells = vec![count.to_string()];
+        cells.extend(
+            race.run(|_, ids| ids[0])?.0.iter().map(|time| format!("{:.2} µs", time.1 * 1e6)),
+        );
+        let (mut nodes, mut distances) = (0, 0);
+        for query in &queries[..1000] {
+            let work = index.query(query).k(10).explain()?;
+            (nodes, distances) = (nodes + work.nodes_visited, distances + work.distances_computed);
+        }
+        cells.extend([nodes, distances].map(|sum| format!("{:.0}", sum as f64 / 1000.0)));
+        table.row(&cells);
     }
     table.print();
     Ok(())

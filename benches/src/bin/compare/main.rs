@@ -12,7 +12,7 @@ mod trees;
 use anyhow::{Result, bail};
 use nearfile_benches::data::{self, Workload};
 
-const PARTS: [&str; 11] = [
+const PARTS: [&str; 13] = [
     "knn",
     "radius",
     "batch",
@@ -24,6 +24,8 @@ const PARTS: [&str; 11] = [
     "features",
     "trees",
     "collections",
+    "shapes",
+    "growth",
 ];
 
 fn main() -> Result<()> {
@@ -93,6 +95,12 @@ fn main() -> Result<()> {
     }
     if wanted("collections") {
         collections::run()?;
+    }
+    if wanted("shapes") {
+        queries::other_shapes()?;
+    }
+    if wanted("growth") {
+        files::growth()?;
     }
     Ok(())
 }

@@ -7,8 +7,10 @@ use geo_index::kdtree::{KDTree, KDTreeBuilder, KDTreeIndex};
 use geo_index::rtree::sort::HilbertSort;
 use geo_index::rtree::{RTreeBuilder, RTreeIndex};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
-use nearfile::{Builder, Index};
-use nearfile_benches::data::{Workload, mapped};
+use nearfile::{Builder, Index, Scalar};
+use nearfile_benches::data::{Workload, mapped, uniform};
+#[cfg(feature = "nanoflann")]
+use nearfile_benches::nanoflann::Nanoflann;
 use nearfile_benches::race::{Race, Table, Times, enter_nearfile, squared_distances};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
@@ -68,6 +70,8 @@ struct Field<'a, const D: usize> {
     ours: Index,
     kiddo: ImmutableKdTree<f64, D>,
     rstar: Rstar<D>,
+    #[cfg(feature = "nanoflann")]
+    nanoflann: [Nanoflann<'a, D>; 2],
     /// In two dimensions only. Its R-tree has kNN, and its k-d tree radius search.
     geo_index: Option<(geo_index::rtree::RTree<f64>, KDTree<f64>)>,
 }
@@ -89,6 +93,8 @@ impl<'a, const D: usize> Field<'a, D> {
             ours,
             kiddo: ImmutableKdTree::new_from_slice(points)?,
             rstar: rstar(points),
+            #[cfg(feature = "nanoflann")]
+            nanoflann: Nanoflann::both(points),
             geo_index,
         })
     }
@@ -103,6 +109,10 @@ impl<'a, const D: usize> Field<'a, D> {
                 self.rstar.nearest_neighbor_iter(*query).take(k).map(|found| u64::from(found.data)),
             ),
         });
+        #[cfg(feature = "nanoflann")]
+        for tree in &self.nanoflann {
+            race.enter("nanoflann", move |query, ids| tree.knn(query, k, ids));
+        }
         if let Some((tree, _)) = &self.geo_index {
             race.enter("geo-index", |query, ids| {
                 ids.extend(
@@ -129,6 +139,12 @@ impl<'a, const D: usize> Field<'a, D> {
             if sorted { query } else { query.unsorted() }.run_into(&mut answer).unwrap();
             ids.extend(answer.iter().map(|found| found.id));
         });
+        #[cfg(feature = "nanoflann")]
+        for tree in &self.nanoflann {
+            race.enter("nanoflann", move |(query, radius), ids| {
+                tree.within(query, *radius, sorted, ids)
+            });
+        }
         if sorted {
             race.enter("kiddo", |(query, radius), ids| {
                 let found = self.kiddo.query(query).within::<Squared>(radius * radius).execute();
@@ -182,6 +198,51 @@ impl<'a, const D: usize> Field<'a, D> {
         }
         race.run(|_, count| count[0])
     }
+}
+
+/// Eight dimensions, and points stored as `f32`.
+pub fn other_shapes() -> Result<()> {
+    let mut table =
+        Table::new("kNN in other shapes", &["data, queries", "k = 1", "k = 10", "k = 100"]);
+    for workload in [
+        Workload::<8>::uniform("uniform 8-D, 1M", 1_000_000),
+        Workload::clustered("clustered 8-D, 1M", 1_000_000),
+    ] {
+        let (field, (kind, queries)) = (Field::new(&workload.points)?, &workload.queries[0]);
+        let races = [field.knn(queries, 1)?, field.knn(queries, 10)?, field.knn(queries, 100)?];
+        table.races(format!("{}, {kind}", workload.name), &races);
+    }
+    let narrow = |count, seed| -> Vec<[f32; 3]> {
+        uniform(count, seed).iter().map(|point| point.map(|value| value as f32)).collect()
+    };
+    let widen = |points: &[[f32; 3]]| -> Vec<[f64; 3]> {
+        points.iter().map(|point| point.map(f64::from)).collect()
+    };
+    let stored = narrow(1_000_000, 1);
+    let (points, queries) = (widen(&stored), widen(&narrow(100_000, 2)));
+    let ours = mapped(&Builder::new(3).scalar(Scalar::F32).points(points.as_flattened()))?;
+    let kiddo = ImmutableKdTree::<f32, 3>::new_from_slice(&stored)?;
+    let race = |k: usize| {
+        let (mut race, count) = (Race::new(&queries), NonZero::new(k).filter(|_| k > 1));
+        enter_nearfile(&mut race, "nearfile", &ours, k);
+        race.enter("kiddo", |query, ids| {
+            let query = query.map(|value| value as f32);
+            let query = kiddo.query(&query);
+            match count {
+                None => {
+                    ids.push(query.nearest_one::<SquaredEuclidean<f32>>().execute().item.into())
+                }
+                Some(k) => {
+                    let found = query.nearest_n::<SquaredEuclidean<f32>>(k).execute();
+                    ids.extend(found.iter().map(|found| u64::from(found.item)));
+                }
+            }
+        });
+        race.run(|query, ids| squared_distances(&points, query, ids))
+    };
+    table.races("uniform 3-D `f32`, 1M, uniform".into(), &[race(1)?, race(10)?, race(100)?]);
+    table.print();
+    Ok(())
 }
 
 pub struct Tables {

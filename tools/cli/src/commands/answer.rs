@@ -78,14 +78,14 @@ impl Around {
                 .k(self.k)
                 .within(radius)
                 .metric(self.metric)
-                .approximate(self.eps);
+                .eps(self.eps);
             let query = if self.with_ties { query.with_ties() } else { query };
             let work = || if self.count { query.explain_count() } else { query.explain() };
             search.explain(format_args!("query {}", queries.numbers[at]), work)?;
         }
         let batch = search.filter.iter().fold(search.index.batch(queries.points), Batch::matching);
         let batch = queries.radii.into_iter().fold(batch, Batch::within_each);
-        let batch = batch.k(self.k).within(self.radius).metric(self.metric).approximate(self.eps);
+        let batch = batch.k(self.k).within(self.radius).metric(self.metric).eps(self.eps);
         let batch = if self.with_ties { batch.with_ties() } else { batch };
         if self.count {
             let mut counts = batch.counts()?.into_iter().enumerate();

@@ -25,10 +25,10 @@ Examples:
   nearfile graph cities.near -k 3 --within 50km --where \"country = 'FR'\"")]
 pub struct Graph {
     /// How many neighbours to find for each point
-    #[arg(short, allow_negative_numbers = true)]
-    k: usize,
+    #[arg(short, allow_negative_numbers = true, required_unless_present = "within")]
+    k: Option<usize>,
     /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    #[arg(long, alias = "radius", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
     within: Option<Length>,
     /// Also list every point that is tied with the last
     #[arg(long)]
@@ -54,7 +54,7 @@ impl Graph {
             Method::Rst => GraphMethod::Rst,
         };
         let query = search.filter.iter().fold(search.index.graph(), GraphQuery::matching);
-        let query = query.k(self.k).within(search.radius(self.within)?).metric(self.metric);
+        let query = query.k(self.k.unwrap_or(usize::MAX)).within(search.radius(self.within)?).metric(self.metric);
         let query = if self.with_ties { query.with_ties() } else { query };
         search.explain("all points", || query.explain())?;
         let mut output = search.output(Columns::edges(), None)?;

@@ -24,7 +24,7 @@ pub struct Knn {
     #[arg(short, allow_negative_numbers = true)]
     k: Option<usize>,
     /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    #[arg(long, alias = "radius", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
     within: Option<Length>,
     /// The column of the query file that holds each query's own radius
     #[arg(long, value_name = "COL", requires = "queries")]

@@ -7,6 +7,7 @@ mod change;
 mod dump;
 mod find;
 mod graph;
+mod help;
 mod inspect;
 mod knn;
 mod nodes;
@@ -37,6 +38,8 @@ pub enum Command {
     Delete(change::Delete),
     Compact(change::Compact),
     Export(change::Export),
+    Completions(help::Completions),
+    Man(help::Man),
 }
 
 impl Command {
@@ -54,6 +57,8 @@ impl Command {
             Self::Delete(command) => command.run(),
             Self::Compact(command) => command.run(),
             Self::Export(command) => command.run(),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
             Self::Dump(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Verify(command) => command.run(),

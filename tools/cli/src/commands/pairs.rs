@@ -20,7 +20,7 @@ Examples:
   nearfile pairs stops.near schools.csv --radius 500m -o near.csv")]
 pub struct Pairs {
     /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    #[arg(long, alias = "within", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
     radius: Length,
     /// Count the pairs instead of listing them
     #[arg(long)]

@@ -17,7 +17,7 @@ Examples:
   nearfile range cities.near --queries masts.csv --radius-column reach")]
 pub struct Range {
     /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true, required_unless_present = "radius_column")]
+    #[arg(long, alias = "within", value_name = "R", value_parser = units::length, allow_hyphen_values = true, required_unless_present = "radius_column")]
     radius: Option<Length>,
     /// The column of the query file that holds each query's own radius
     #[arg(long, value_name = "COL", requires = "queries")]

@@ -84,7 +84,7 @@ impl Search<'_> {
             .query(&origin)
             .k(0)
             .metric(metric)
-            .approximate(eps)
+            .eps(eps)
             .run()
             .map(drop)
             .map_err(blame_arguments)

@@ -31,7 +31,7 @@ impl Verify {
         let index =
             collection.as_ref().map_or_else(|| open_index(&self.path), |all| Ok(all.snapshot()))?;
         let progress = Progress::new("checking", Some(1));
-        let report = index.verify_with(&|step| progress.show(step));
+        let report = index.verify_with_progress(&|step| progress.show(step));
         drop(progress);
         // A report does not say which segment is at fault, so each is then checked by itself.
         let mut named = Vec::new();

@@ -18,13 +18,16 @@ use super::text;
 const CHUNK: usize = 1 << 16;
 const GZIP: &[u8] = b"\x1f\x8b";
 
+const INDEX: &str = "a nearfile index";
+
 /// First bytes, and the format they mean or the name of one that is not read.
-const MAGIC: [(&[u8], Result<Format, &str>); 12] = [
+const MAGIC: [(&[u8], Result<Format, &str>); 13] = [
     (b"PAR1", Ok(Format::Parquet)),
     (b"\x93NUMPY", Ok(Format::Npy)),
     (b"LASF", Ok(Format::Las)),
     (b"ply\n", Ok(Format::Ply)),
     (b"ply\r", Ok(Format::Ply)),
+    (b"\x89NEAR", Err(INDEX)),
     (GZIP, Err("gzip within gzip")),
     (b"PK\x03\x04", Err("a zip archive, such as .xlsx or .npz")),
     (b"\xd0\xcf\x11\xe0", Err("an Office document, such as .xls")),
@@ -82,6 +85,7 @@ pub fn open(
     let magic = MAGIC.iter().find(|(magic, _)| head.starts_with(magic));
     let format = match (options.input_format, magic) {
         (Some(format), _) | (None, Some(&(_, Ok(format)))) => Some(format),
+        (None, Some((_, Err(INDEX)))) => bail!("this is {INDEX}; `nearfile dump` writes out its points"),
         (None, Some((_, Err(what)))) => bail!("this is {what}; unpack it or export it as CSV"),
         (None, None) => None,
     };

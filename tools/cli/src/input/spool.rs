@@ -124,7 +124,7 @@ impl Spool {
             match names::position(&wanted, &name).filter(|&number| found[number].is_none()) {
                 Some(number) => found[number] = Some(pieces),
                 None => bail!(
-                    "the input has a column {}, which the collection lacks, as a dimension or otherwise; choose columns with --keep",
+                    "the input has a column {}, which the collection lacks, as a dimension or otherwise; choose columns with --keep, or name a column of ids with --id",
                     quote(&name)
                 ),
             }

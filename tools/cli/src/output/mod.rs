@@ -156,13 +156,18 @@ impl OutputOptions {
         self.format() == Format::Dot
     }
 
+    /// The extension of the file, in lower case.
+    pub fn extension(&self) -> Option<String> {
+        Some(self.file()?.extension()?.to_string_lossy().to_lowercase())
+    }
+
+    fn named_format(&self) -> Option<Format> {
+        let extension = self.extension()?.replace("ndjson", "jsonl").replace("txt", "csv");
+        Format::from_str(&extension, true).ok()
+    }
+
     fn format(&self) -> Format {
-        let extension =
-            self.file().and_then(Path::extension).and_then(|extension| extension.to_str());
-        let named = extension.and_then(|extension| {
-            Format::from_str(&extension.replace("ndjson", "jsonl"), true).ok()
-        });
-        self.format.or(named).unwrap_or(if self.is_terminal() {
+        self.format.or(self.named_format()).unwrap_or(if self.is_terminal() {
             Format::Table
         } else {
             Format::Csv
@@ -177,6 +182,11 @@ impl OutputOptions {
     /// Starts the output, which must not replace any of `inputs`.
     pub fn open(&self, mut columns: Columns, inputs: &[&Path]) -> Result<Output> {
         let format = self.format();
+        if let (None, Some(extension)) = (self.format.or(self.named_format()), self.extension()) {
+            return Err(usage(format!(
+                "results cannot be written as .{extension}; name a .csv, .json, .jsonl, .geojson or .parquet file, or give --format"
+            )));
+        }
         match format {
             Format::Dot => return Err(usage("Graphviz is a format for `dump --nodes` only")),
             Format::Parquet if self.is_terminal() => {

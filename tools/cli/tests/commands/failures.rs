@@ -100,3 +100,34 @@ fn what_is_not_an_index_is_told_apart() {
     }
     folder.says("knn . --at 0,0", 1, "it is a directory");
 }
+
+#[test]
+fn an_unknown_extension_replaces_nothing() {
+    let folder = Folder::new();
+    let index = folder.get("p.near");
+    folder.says("knn p.csv --at 0,0 -o p.near", 2, "cannot be written as .near");
+    folder.says("plot p.near -o p.png", 2, "a plot is SVG");
+    folder.says("build p.near -o q.near", 1, "`nearfile dump`");
+    assert_eq!(folder.get("p.near"), index);
+    folder.ok("knn p.near --at 0,0 -o a.data --format csv");
+    assert!(folder.get("a.data").starts_with(b"query,id"));
+}
+
+#[test]
+fn names_mean_in_filters_what_they_mean_in_results() {
+    let folder = Folder::new();
+    folder.put("i.csv", "id,x,y\n7,0,0\n0,1,1\n");
+    assert_eq!(folder.ok("box i.csv --min 0,0 --max 1,1 --where id = 0"), "id,x,y,id_2\n0,0.0,0.0,7\n");
+    assert_eq!(folder.column("box i.csv --min 0,0 --max 1,1 --where id_2 = 0", 0), "1");
+}
+
+#[test]
+fn indexes_that_differ_are_not_mixed() {
+    let folder = Folder::new();
+    folder.ok("build p.csv --coords y,x -o q.near");
+    folder.says("pairs p.near q.near --radius 0", 1, "give them in one order");
+    folder.ok("insert c p.csv --tree ball");
+    folder.says("insert c q.near", 1, "has the axes");
+    folder.says("insert c p.csv --tree trie", 2, "keeps the tree");
+    folder.ok("insert c p.csv --tree ball");
+}

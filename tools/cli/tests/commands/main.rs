@@ -4,7 +4,9 @@ mod bulk;
 mod collections;
 mod failures;
 mod inspection;
+mod manual;
 mod queries;
+mod samples;
 
 use std::fs;
 use std::process::Command;

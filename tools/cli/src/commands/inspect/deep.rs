@@ -26,7 +26,7 @@ pub struct Deep {
     leaves: u64,
     depths: Spread,
     sizes: Spread,
-    leaf_size: u32,
+    leaf_size: usize,
     /// The nodes at each depth.
     levels: Vec<u64>,
 }
@@ -59,7 +59,7 @@ impl Deep {
     }
 
     fn fill(&self) -> f64 {
-        self.sizes.summary(self.leaves).1 / f64::from(self.leaf_size)
+        self.sizes.summary(self.leaves).1 / self.leaf_size as f64
     }
 
     pub fn json(&self) -> serde_json::Value {

@@ -1,7 +1,7 @@
 //! What can be read of an index, as a table and as JSON.
 
 use indicatif::{HumanBytes, HumanCount};
-use nearfile::{Collection, Index, Info, Kernel, Schema, SectionInfo, Space};
+use nearfile::{Index, Info, Kernel, Schema, SectionInfo, Space};
 use serde_json::json;
 
 use super::deep::Deep;
@@ -31,13 +31,8 @@ impl<'a> Facts<'a> {
         Self { info, schema: None, bounds: None, deep: None, problems: vec![problem] }
     }
 
-    /// Makes the counts those of a whole collection. Sections are then of no one file.
-    pub fn sum_over(&mut self, collection: &Collection) {
-        self.info.points = collection.snapshot().len();
-        for other in collection.segments().iter().skip(1).map(|segment| segment.index.info()) {
-            self.info.bytes += other.bytes;
-            self.info.nodes += other.nodes;
-        }
+    /// Leaves out the sections, which in a collection are of no one file.
+    pub fn drop_sections(&mut self) {
         self.info.sections.clear();
     }
 

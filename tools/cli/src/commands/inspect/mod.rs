@@ -82,7 +82,7 @@ impl Inspect {
             }
             Err(_) => return opened.map(drop),
         };
-        whole.iter().for_each(|whole| facts.sum_over(whole));
+        whole.iter().for_each(|_| facts.drop_sections());
         let (mut json, mut table) = (facts.json(), facts.table());
         whole.iter().for_each(|whole| collection::extend(whole, &mut json, &mut table));
         self.show(&json, &table)?;
@@ -101,7 +101,7 @@ impl Inspect {
 
     fn show_page(&self, index: &Index, number: u64) -> Result<()> {
         let page = index.page(number).map_err(blame_arguments)?;
-        let (start, end) = (page.bytes.start, page.bytes.end);
+        let (start, end) = (page.range.start, page.range.end);
         let (offset, padding) = (number * 4096, 4096 - (end - start));
         let damage = page.damage.as_ref().map(Error::to_string);
         let json = json!({

@@ -70,7 +70,9 @@ impl Plot {
     pub fn run(self) -> Result<()> {
         let search = self.search.open()?;
         let schema = search.index.schema()?;
-        if self.search.output.has_format() || self.search.output.is_terminal() {
+        let output = &self.search.output;
+        let is_other = output.extension().is_some_and(|extension| extension != "svg");
+        if output.has_format() || output.is_terminal() || is_other {
             return Err(usage("a plot is SVG; give -o OUT.svg, and no --format"));
         }
         let (axes, point) = (self.axes(schema)?, self.place.point(schema)?);

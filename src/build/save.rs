@@ -10,11 +10,7 @@ use crate::{Builder, Error, Index, Result, Stream};
 impl Index {
     /// The bytes of the one file that this index is, if it is one.
     fn whole_file(&self) -> Result<Option<&[u8]>> {
-        let [only] = &self.parts[..] else { return Ok(None) };
-        only.deleted
-            .is_none()
-            .then(|| self.preload().map(|()| only.segment.file.bytes.get()))
-            .transpose()
+        self.only_file().map(|only| self.preload().map(|()| only.file.bytes().get())).transpose()
     }
 
     /// Gives a stream every point, and `report` the number so far now and then.
@@ -25,7 +21,7 @@ impl Index {
             coordinates.clear();
             values.clear();
             point.read_into(&mut coordinates, &mut values)?;
-            stream.push_row(point.id(), &coordinates, &values)?;
+            stream.insert(point.id(), &coordinates, &values)?;
             if done.is_multiple_of(65_536) {
                 report(done);
             }
@@ -63,6 +59,6 @@ impl Index {
         }
         let whole =
             self.rebuild(Builder::like(self)?.stream_temporary(&self.schema()?.columns)?)?;
-        Ok(whole.first().file.bytes.get().to_vec().into())
+        Ok(whole.first().file.bytes().get().to_vec().into())
     }
 }

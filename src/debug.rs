@@ -1,0 +1,17 @@
+//! `Debug` for the types that hold closures or large buffers, and so show only their names.
+
+use crate::{Batch, BoxQuery, Builder, GraphQuery, NearestFirst, PairQuery, Query, Stream, Tracker, Transaction};
+
+macro_rules! opaque_debug {
+    ($($name:ident<$($life:lifetime),*>),*) => {$(
+        impl std::fmt::Debug for $name<$($life),*> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
+opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
+opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
+
