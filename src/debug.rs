@@ -1,6 +1,9 @@
 //! `Debug` for the types that hold closures or large buffers, and so show only their names.
 
-use crate::{Batch, BoxQuery, Builder, GraphQuery, NearestFirst, PairQuery, Query, Stream, Tracker, Transaction};
+use crate::{
+    Batch, BoxQuery, Builder, GraphQuery, NearestFirst, PairQuery, Query, Stream, Tracker,
+    Transaction,
+};
 
 macro_rules! opaque_debug {
     ($($name:ident<$($life:lifetime),*>),*) => {$(
@@ -14,4 +17,3 @@ macro_rules! opaque_debug {
 
 opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
 opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
-

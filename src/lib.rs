@@ -57,8 +57,8 @@ pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Kernel, Metric, Scalar, Space};
 pub use index::{
-    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, Verification,
-    SectionInfo, Shape, Tracker, Visit,
+    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, SectionInfo,
+    Shape, Tracker, Verification, Visit,
 };
 pub use progress::Progress;
 pub use search::collect::Neighbor;

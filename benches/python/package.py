@@ -75,7 +75,11 @@ def tree(data: Path) -> None:
         cells.append(lead(partial(loop, ours), 10_000, SciPy=partial(loop, scipy)))
         # An unbalanced tree with loose nodes is SciPy's quickest to build.
         quick = partial(cKDTree, points, balanced_tree=False, compact_nodes=False)
-        for build in [partial(nearfile.KDTree, points), partial(nearfile.build, points, workers=1)]:
+        builds: list[Callable[[], object]] = [
+            partial(nearfile.KDTree, points),
+            partial(nearfile.build, points, workers=1),
+        ]
+        for build in builds:
             cells.append(lead(build, len(points), SciPy=quick, pykdtree=partial(Pykdtree, points)))
         row(name, *cells)
 
@@ -165,10 +169,10 @@ def shards(data: Path) -> None:
 
     table("Queries near the data that need a second shard, k = 10", "data", "8 shards", "64 shards")
     for name, points in workloads(data):
-        queries, cells = da.from_array(near(points, 50_000)), []  # type: ignore[no-untyped-call]
+        queries, cells = da.from_array(near(points, 50_000)), []
         for count in [8, 64]:
             with tempfile.TemporaryDirectory(dir=".") as folder:
-                index = nearfile.dask.build(da.from_array(points, 250_000), folder, shards=count)  # type: ignore[no-untyped-call]
+                index = nearfile.dask.build(da.from_array(points, 250_000), folder, shards=count)
                 share = (index.knn(queries, 10).compute()["shards"] > 1).mean()
             cells.append(f"{share:.1%} ({len(points) // count:,} points each)")
         row(name, *cells)

@@ -195,7 +195,8 @@ impl<'a> PairQuery<'a> {
         }
         if self.other.is_some() && index.schema()?.permutes(other.schema()?) {
             let (ours, theirs) = (&index.schema()?.axes, &other.schema()?.axes);
-            let problem = format!("cannot pair the axes {ours:?} with {theirs:?}; give them in one order");
+            let problem =
+                format!("cannot pair the axes {ours:?} with {theirs:?}; give them in one order");
             return Err(Error::invalid(problem).into());
         }
         let first = self.settings.prepare(index, &self.conditions)?;
@@ -218,7 +219,7 @@ impl<'a> PairQuery<'a> {
         let mut waiting = dual.start(&mut top).map_err(Error::from)?;
         let mut tasks: Vec<(Vec<Meeting>, Harvest)> =
             (0..TASKS).map(|_| (Vec::new(), harvest())).collect();
-        let mut done = 0;
+        let (mut done, mut found) = (0, vec![Vec::<Pair>::new(); TASKS]);
         loop {
             for (stack, _) in &mut tasks {
                 while stack.is_empty()
@@ -233,19 +234,37 @@ impl<'a> PairQuery<'a> {
                     done += stack.first().map_or(0, |meeting| meeting.first.len());
                 }
             }
-            if tasks.iter().all(|(stack, _)| stack.is_empty()) {
+            let is_last = tasks.iter().all(|(stack, _)| stack.is_empty());
+            let mut search = || {
+                tasks.par_iter_mut().with_max_len(1).try_for_each(|(stack, harvest)| {
+                    match index.kernel.0 {
+                        Some(simd) => dual.run(simd, stack, harvest),
+                        None => dual.run(Kernel::SCALAR, stack, harvest),
+                    }
+                })
+            };
+            let mut deliver = || {
+                let mut found = found.iter().filter(|pairs| !pairs.is_empty());
+                found.try_for_each(|pairs| visit.as_mut().map_or(Ok(()), |visit| visit(pairs)))
+            };
+            // With a thread to spare, one round is searched while the last is delivered.
+            let mut searched = Ok(());
+            if rayon::current_num_threads() > 1 {
+                rayon::in_place_scope(|scope| {
+                    scope.spawn(|_| searched = search());
+                    deliver()
+                })?;
+            } else {
+                deliver()?;
+                searched = search();
+            }
+            searched.map_err(Error::from)?;
+            if is_last {
                 break;
             }
-            let work = tasks.par_iter_mut().with_max_len(1).try_for_each(|(stack, harvest)| {
-                match index.kernel.0 {
-                    Some(simd) => dual.run(simd, stack, harvest),
-                    None => dual.run(Kernel::SCALAR, stack, harvest),
-                }
-            });
-            work.map_err(Error::from)?;
-            for (_, harvest) in tasks.iter_mut().filter(|(_, harvest)| !harvest.pairs.is_empty()) {
-                visit.as_mut().map_or(Ok(()), |visit| visit(&harvest.pairs))?;
-                harvest.pairs.clear();
+            for ((_, harvest), found) in tasks.iter_mut().zip(&mut found) {
+                found.clear();
+                std::mem::swap(found, &mut harvest.pairs);
             }
             let (stage, total) = ("finding pairs", index.len());
             self.progress

@@ -121,7 +121,7 @@ impl Manifest {
             VERSION if LE::read_u32(&bytes[12..]) == checksum(bytes) => {}
             ..=VERSION => return Err(bad("is damaged: it fails its checksum")),
             found => {
-                let feature = format!("a manifest of version {found}");
+                let feature = format!("version {found} of {NAME}");
                 return Err(Error::Unsupported { feature });
             }
         }

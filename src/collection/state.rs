@@ -113,7 +113,6 @@ impl State {
                 directory.bad(&name, "is missing")
             }
             Error::Io { .. } => error,
-            _ if error.needs_upgrade() => error,
             _ => directory.bad(&name, format_args!("cannot be read: {error}")),
         };
         let bytes = match &entry.inline {

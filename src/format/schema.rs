@@ -71,7 +71,9 @@ impl Schema {
 
     /// Whether `other` has these axes in another order, so that mixing their points would be wrong.
     pub(crate) fn permutes(&self, other: &Self) -> bool {
-        let names = |schema: &Self| -> Vec<_> { schema.axes.iter().map(|axis| axis.to_lowercase()).collect() };
+        let names = |schema: &Self| -> Vec<_> {
+            schema.axes.iter().map(|axis| axis.to_lowercase()).collect()
+        };
         let (ours, theirs) = (names(self), names(other));
         ours != theirs && HashSet::<&String>::from_iter(&ours) == HashSet::from_iter(&theirs)
     }

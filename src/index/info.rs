@@ -96,7 +96,7 @@ impl Info {
 }
 
 impl Index {
-    /// How the index is stored. This reads nothing but the header. 
+    /// How the index is stored. This reads nothing but the header.
     ///
     /// A snapshot that is more than one plain file has no `sections`. Its counts, ids and fingerprint
     /// are of all its [segments](crate::Collection::segments), and its settings are the oldest's.

@@ -100,6 +100,11 @@ impl Index {
             }
             _ => "an optional section that this release does not know".to_owned(),
         };
-        Ok(PageInfo { section, range: bytes, contents, damage: segment.file.check_page(number).err() })
+        Ok(PageInfo {
+            section,
+            range: bytes,
+            contents,
+            damage: segment.file.check_page(number).err(),
+        })
     }
 }

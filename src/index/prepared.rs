@@ -99,4 +99,3 @@ impl<'a> Prepared<'a> {
             .then(|| self.index.len().min(wanted.k as u64) as usize)
     }
 }
-

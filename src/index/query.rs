@@ -130,7 +130,9 @@ impl<'a> Query<'a> {
     }
 
     fn count_in(&self, index: &Index, trace: Option<&Trace>) -> Result<u64> {
-        self.search(index, self.point, trace, |search, bound| search.count(self.settings.wanted, bound))
+        self.search(index, self.point, trace, |search, bound| {
+            search.count(self.settings.wanted, bound)
+        })
     }
 
     /// Does what [`Query::run`] does, and reports the work in place of the answer.

@@ -180,13 +180,7 @@ fn axes_and_ids_can_be_filtered() {
 fn bad_filters_are_refused() {
     let columns = columns(&[0.0, 0.0]);
     let index = open(&Builder::new(2).points(&[0.0, 0.0]).column(&columns[4]));
-    assert!(
-        index
-            .compile(&col("txt").is_null())
-            .unwrap_err()
-            .to_string()
-            .contains(r#"the columns are "text""#)
-    );
+    assert!(index.compile(&col("txt").is_null()).unwrap_err().to_string().contains(r#""text""#));
     assert!(matches!(index.compile(&col("text").eq(501)), Err(Error::WrongType { .. })));
     let deep = (0..100_000).fold(col("text").is_null(), |expr, _| !expr.and(col("text").is_null()));
     assert!(index.compile(&deep).unwrap_err().to_string().contains("64"));

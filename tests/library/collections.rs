@@ -142,7 +142,8 @@ fn a_damaged_or_missing_file_is_an_error_that_names_it() {
         let refused = || {
             let error = Collection::open(&directory).unwrap_err();
             assert!(
-                matches!(error, Error::BadCollection { .. }) && error.to_string().contains(name),
+                matches!(error, Error::BadCollection { .. } | Error::Unsupported { .. })
+                    && error.to_string().contains(name),
                 "{error}"
             );
         };
@@ -268,4 +269,18 @@ fn one_writes_at_a_time_while_readers_open_through_compactions() {
         }
     });
     assert_eq!(Collection::open(&directory).unwrap().snapshot().len(), 3930);
+}
+
+#[test]
+fn the_info_of_a_snapshot_is_of_all_its_segments() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut collection = sample(directory.path());
+    let (before, segments) = (collection.snapshot().info(), collection.segments());
+    assert_eq!((before.points, before.id_range), (3900, Some((0, 5001))));
+    assert_eq!(before.bytes, segments.iter().map(|segment| segment.index.info().bytes).sum());
+    assert!(before.sections.is_empty() && collection.snapshot().page(0).is_err());
+    let mut transaction = collection.begin().unwrap();
+    transaction.delete(4000).unwrap();
+    transaction.commit().unwrap();
+    assert_ne!(collection.snapshot().info().fingerprint, before.fingerprint);
 }

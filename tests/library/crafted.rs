@@ -1,6 +1,6 @@
 //! Files whose content was changed and whose checksums were then repaired.
 
-use nearfile::{Builder, Error, GraphMethod, Index, Kernel, Result, Space};
+use nearfile::{Builder, Error, GraphMethod, Index, Kernel, Result, Space, TreeKind};
 use rand::RngExt;
 
 use crate::damage::{PAGE, answers, sample};
@@ -202,6 +202,10 @@ fn a_header_that_breaks_a_rule_is_refused_on_opening() {
     for code in 72..=75 {
         assert!(matches!(open(code, 99), Err(Error::Unsupported { .. })), "byte {code}");
     }
+    let mut ball = Builder::new(1).points(&[0.0]).tree(TreeKind::Ball).to_bytes().unwrap();
+    ball[75] = 1;
+    repair(&mut ball);
+    assert!(matches!(Index::from_bytes(ball), Err(Error::Malformed { .. })), "f32 balls");
     assert!(open(200, 1).is_ok(), "reserved bytes are ignored");
     assert!(matches!(Index::from_bytes([sound, vec![0]].concat()), Err(Error::Malformed { .. })));
 }

@@ -26,6 +26,35 @@ fn each_kernel_equals_a_scan() {
     }
 }
 
+/// Radii sort each number of keys, and a batch goes down in parties. One query is too far for `f32`.
+#[test]
+fn each_kernel_sorts_any_count_and_answers_batches() {
+    let rng = &mut rng(8);
+    for (dimensions, kind) in [(2, 0), (3, 1), (4, 0)] {
+        let case = Case::new(dimensions, cloud(rng, 900, dimensions, kind));
+        let queries = [cloud(rng, 40, dimensions, kind), vec![1e140; dimensions]].concat();
+        let scans: Vec<_> = queries.chunks(dimensions).map(|query| case.scan(query)).collect();
+        let first = |query: usize, count| -> Vec<_> {
+            scans[query][..count].iter().map(|row| (row.1, row.2)).collect()
+        };
+        for index in case.indexes() {
+            let mut answer = Vec::new();
+            for (_, _, radius) in &scans[0][..140] {
+                let query = index.query(&[]).within(*radius);
+                query.run_at(&queries[..dimensions], &mut answer).unwrap();
+                let count = scans[0].partition_point(|row| row.2 <= *radius);
+                assert_eq!(pairs(answer.clone()), first(0, count));
+            }
+            for k in [1, 12, 100] {
+                let answers = index.batch(&queries).k(k).run().unwrap();
+                for query in 0..scans.len() {
+                    assert_eq!(pairs(answers.neighbors(query).collect()), first(query, k));
+                }
+            }
+        }
+    }
+}
+
 /// The stored file was written on x86-64.
 #[test]
 fn each_kernel_writes_and_reads_the_stored_file() {

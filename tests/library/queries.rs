@@ -172,8 +172,7 @@ fn approximate_answers_keep_their_bound_in_every_metric() {
             let all = Case { metric, ..case.clone() }.scan(&point);
             for (k, eps) in [(1, 0.1), (1, 3.0), (8, 0.3), (100, 0.3), (100, 0.0)] {
                 for index in &indexes {
-                    let found =
-                        index.query(&point).metric(metric).k(k).eps(eps).run().unwrap();
+                    let found = index.query(&point).metric(metric).k(k).eps(eps).run().unwrap();
                     assert_eq!(found.len(), k);
                     for (found, truth) in found.iter().zip(&all) {
                         assert!((truth.2..=(1.0 + eps) * truth.2).contains(&found.distance));

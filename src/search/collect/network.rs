@@ -122,8 +122,8 @@ fn sort_in<S: Simd, const VECTORS: usize>(
 pub(super) fn sort<S: Simd>(simd: S, keys: &[f64], count: usize, entries: &mut [u64; MOST]) {
     match count {
         ..=16 => sort_in::<S, 2>(simd, keys, count, entries),
-        ..=32 => sort_in::<S, 4>(simd, keys, count, entries),
-        ..=64 => sort_in::<S, 8>(simd, keys, count, entries),
+        17..=32 => sort_in::<S, 4>(simd, keys, count, entries),
+        33..=64 => sort_in::<S, 8>(simd, keys, count, entries),
         _ => sort_in::<S, 16>(simd, keys, count, entries),
     }
 }

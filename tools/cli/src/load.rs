@@ -105,12 +105,15 @@ impl PointOptions {
         let builder = builder.scalar(if expect.f32 { Scalar::F32 } else { Scalar::F64 });
         let builder = settings.apply(builder).space(space).temp_dir(directory).progress(&report);
         if let Some(base) = base.filter(|_| settings.shapes_tree()) {
-            let wanted = builder.clone().stream_temporary(&[]).and_then(Stream::finish);
-            let [wanted, fixed] = [&wanted.map_err(blame_arguments)?, base.index]
-                .map(Index::info)
-                .map(|info| (info.tree, info.leaf_size, info.split, info.radix, info.digits));
-            if wanted != fixed {
-                return Err(usage("a collection keeps the tree that it began with; leave out flags such as --tree and --leaf-size"));
+            let tree = |index: &Index| {
+                let info = index.info();
+                (info.tree, info.leaf_size, info.split, info.radix, info.digits)
+            };
+            let empty = builder.clone().stream_temporary(&[]).and_then(Stream::finish);
+            if !empty.is_ok_and(|empty| tree(&empty) == tree(base.index)) {
+                return Err(usage(
+                    "a collection keeps the tree that it began with; leave out flags such as --tree and --leaf-size",
+                ));
             }
         }
         let stream = match output {

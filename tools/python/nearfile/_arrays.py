@@ -66,7 +66,7 @@ def ids(values: Any) -> Ids:
         return np.array([int(value) for value in exact], np.uint64)
     if array.size and array.min() < 0:
         raise ValueError(f"row {array.argmin()} has the id {array.min()}; ids cannot be negative")
-    return np.require(array, np.uint64, "CA").reshape(-1)
+    return np.require(array, np.uint64, ["C", "A"]).reshape(-1)
 
 
 def count(value: int | None, name: str) -> int | None:

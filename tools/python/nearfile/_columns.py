@@ -44,7 +44,7 @@ def _nulls(values: Any, array: NDArray[Any]) -> NDArray[np.bool_]:
     )
     if array.dtype.kind == "O":
         absent = [cell is None or (isinstance(cell, float) and np.isnan(cell)) for cell in array]
-        return nulls | np.array(absent, bool)
+        return np.array(nulls | np.array(absent, bool))
     return np.array(nulls | np.isnan(array) if array.dtype.kind == "f" else nulls)
 
 

@@ -288,7 +288,11 @@ class Index:
         An id that no point has raises `KeyError`.
         """
         info = self.info()
-        names = [field["name"] for field in info["columns"]] if columns is None else _columns.listed(columns)
+        names = (
+            [field["name"] for field in info["columns"]]
+            if columns is None
+            else _columns.listed(columns)
+        )
         found, coordinates, attributes = self._native.rows(
             None if ids is None else _arrays.ids(ids), names
         )

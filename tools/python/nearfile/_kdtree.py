@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from functools import cached_property
 from math import inf
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -183,7 +183,7 @@ class cKDTree:
             raise self._no_k("k must be an integer or a sequence of integers")
         ranks, most = None, k
         if type(k) is not int:
-            ranks = np.arange(1, k + 1).astype(np.intp) if np.isscalar(k) else np.array(k, np.intp)  # type: ignore[operator]
+            ranks = np.array(np.arange(1, cast(float, k) + 1) if np.isscalar(k) else k, np.intp)
             most = int(ranks.max()) if ranks.ndim == 1 and ranks.min() >= 1 else 0
         if most < 1:
             raise ValueError("k must be 1 or more, or a sequence of such ranks")
@@ -207,9 +207,8 @@ class cKDTree:
         elif ranks is None:
             shape = (*shape, most)
         else:
-            ids, distances = (
-                array.reshape(-1, most).take(ranks - 1, axis=1) for array in (ids, distances)
-            )
+            ids = ids.reshape(-1, most).take(ranks - 1, axis=1)
+            distances = distances.reshape(-1, most).take(ranks - 1, axis=1)
             shape = (*shape, len(ranks))
         return distances.reshape(shape), ids.view(np.intp).reshape(shape)
 
@@ -263,7 +262,8 @@ class cKDTree:
 
     def _pairs(self, other: cKDTree | None, r: float, p: float) -> tuple[NDArray[np.intp], Floats]:
         radius, is_void = _reach(r, p)
-        ids, distances = self._within(float(radius), p).pairs(other and other._within(inf, p), 1)
+        beside = None if other is None else other._within(inf, p)
+        ids, distances = self._within(float(radius), p).pairs(beside, 1)
         kept = slice(0 if is_void else None)
         return ids.view(np.intp).reshape(-1, 2)[kept], distances[kept]
 

@@ -52,8 +52,7 @@ impl Query {
     ) -> Result<R> {
         work::run(py, threads, |stop| {
             let report = |_| stop.check();
-            let batch =
-                configure!(self, self.index.batch(points)).eps(self.eps).progress(&report);
+            let batch = configure!(self, self.index.batch(points)).eps(self.eps).progress(&report);
             Ok(work(radii.into_iter().fold(batch, Batch::within_each))?)
         })
     }
@@ -116,10 +115,8 @@ impl Query {
             let one_by_one = || {
                 let mut parts = (vec![0], Vec::new(), Vec::new());
                 for point in points.chunks(dimensions) {
-                    let found = configure!(self, self.index.query(point))
-                        .eps(self.eps)
-                        .run()
-                        .ok()?;
+                    let found =
+                        configure!(self, self.index.query(point)).eps(self.eps).run().ok()?;
                     parts.1.extend(found.iter().map(|neighbor| neighbor.id));
                     parts.2.extend(found.iter().map(|neighbor| neighbor.distance));
                     parts.0.push(parts.1.len());
@@ -181,9 +178,8 @@ impl Query {
     }
 
     fn explain(&self, py: Python<'_>, point: Vec<f64>) -> Result<[u64; 4]> {
-        let work = py.detach(|| {
-            configure!(self, self.index.query(&point)).eps(self.eps).explain()
-        })?;
+        let work =
+            py.detach(|| configure!(self, self.index.query(&point)).eps(self.eps).explain())?;
         Ok([
             work.nodes_visited,
             work.subtrees_taken_whole,

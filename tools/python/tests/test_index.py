@@ -14,9 +14,7 @@ SQUARES = np.square(POINTS - QUERIES[:, None]).sum(axis=2)
 
 @pytest.fixture(params=["kd", "trie", "ball"])
 def index(request, tmp_path):
-    return nearfile.build(
-        POINTS, tmp_path / "a.near", columns={"size": SIZES}, tree=request.param
-    )
+    return nearfile.build(POINTS, tmp_path / "a.near", columns={"size": SIZES}, tree=request.param)
 
 
 def test_queries_equal_a_scan(index):

@@ -33,7 +33,8 @@ struct Field<'a, const D: usize> {
 
 impl<const D: usize> Field<'_, D> {
     /// Our seconds for each query on one thread and on two, and the peers' on one. `check` is shown
-    /// each peer's ids for the first of the queries.
+    /// each peer's ids for the first of the queries. It is called in the pool of one thread, so that
+    /// all run on the same.
     fn race(
         &self,
         queries: &[[f64; D]],
@@ -54,8 +55,7 @@ impl<const D: usize> Field<'_, D> {
         }
         let mut times = vec![Vec::new(); 2 + peers.len()];
         for _ in 0..=ROUNDS {
-            let [one, two] = &self.pools;
-            let own = alternate(1, [&mut || one.install(ours), &mut || two.install(ours)])?;
+            let own = alternate(1, [&mut || ours(), &mut || self.pools[1].install(ours)])?;
             (0..2).for_each(|threads| times[threads].push(own[threads] / queries.len() as f64));
             for (((_, peer), &share), times) in peers.iter_mut().zip(&shares).zip(&mut times[2..]) {
                 ids.clear();
@@ -249,13 +249,16 @@ impl Tables {
             pools: [pool(1)?, pool(2)?],
         };
         for (kind, queries) in workload.queries.iter().filter(|_| batches) {
-            let races =
-                [field.batch(queries, 1)?, field.batch(queries, 10)?, field.batch(queries, 100)?];
+            let batch = |k| field.pools[0].install(|| field.batch(queries, k));
+            let races = [batch(1)?, batch(10)?, batch(100)?];
             self.scaling.push(races.each_ref().map(|race| race.1));
             self.batch.races(format!("{}, {kind}", workload.name), &races.map(|race| race.0));
         }
         if whole {
-            let (graph, pairs) = (field.graph()?, field.pairs()?);
+            let (graph, pairs) = (
+                field.pools[0].install(|| field.graph())?,
+                field.pools[0].install(|| field.pairs())?,
+            );
             self.whole.row(&[workload.name.to_owned(), graph.0.cell(), pairs.0.cell()]);
             for (work, scaling) in [("graph", graph.1), ("pairs", pairs.1)] {
                 self.scaling_table

@@ -73,12 +73,8 @@ impl Around {
         let points = queries.points.chunks(search.index.dimensions()).enumerate();
         for (at, point) in points.take_while(|_| search.options.explain) {
             let radius = queries.radii.map_or(self.radius, |radii| radii[at].min(self.radius));
-            let query = search
-                .around(point)
-                .k(self.k)
-                .within(radius)
-                .metric(self.metric)
-                .eps(self.eps);
+            let query =
+                search.around(point).k(self.k).within(radius).metric(self.metric).eps(self.eps);
             let query = if self.with_ties { query.with_ties() } else { query };
             let work = || if self.count { query.explain_count() } else { query.explain() };
             search.explain(format_args!("query {}", queries.numbers[at]), work)?;

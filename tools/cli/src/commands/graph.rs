@@ -54,7 +54,10 @@ impl Graph {
             Method::Rst => GraphMethod::Rst,
         };
         let query = search.filter.iter().fold(search.index.graph(), GraphQuery::matching);
-        let query = query.k(self.k.unwrap_or(usize::MAX)).within(search.radius(self.within)?).metric(self.metric);
+        let query = query
+            .k(self.k.unwrap_or(usize::MAX))
+            .within(search.radius(self.within)?)
+            .metric(self.metric);
         let query = if self.with_ties { query.with_ties() } else { query };
         search.explain("all points", || query.explain())?;
         let mut output = search.output(Columns::edges(), None)?;

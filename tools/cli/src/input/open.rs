@@ -85,7 +85,9 @@ pub fn open(
     let magic = MAGIC.iter().find(|(magic, _)| head.starts_with(magic));
     let format = match (options.input_format, magic) {
         (Some(format), _) | (None, Some(&(_, Ok(format)))) => Some(format),
-        (None, Some((_, Err(INDEX)))) => bail!("this is {INDEX}; `nearfile dump` writes out its points"),
+        (None, Some((_, Err(INDEX)))) => {
+            bail!("this is {INDEX}; `nearfile dump` writes out its points")
+        }
         (None, Some((_, Err(what)))) => bail!("this is {what}; unpack it or export it as CSV"),
         (None, None) => None,
     };

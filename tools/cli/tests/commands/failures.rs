@@ -53,7 +53,7 @@ fn running_out_of_room_keeps_the_earlier_file() {
     for line in [
         "build many.csv -o p.near",
         "build many.csv --memory 1K -o p.near",
-        "dump many.csv -o p.near",
+        "dump many.csv --format csv -o p.near",
     ] {
         let script = format!("trap '' XFSZ; ulimit -f 100; exec \"$0\" {line}");
         let mut shell = std::process::Command::new("sh");
@@ -117,7 +117,10 @@ fn an_unknown_extension_replaces_nothing() {
 fn names_mean_in_filters_what_they_mean_in_results() {
     let folder = Folder::new();
     folder.put("i.csv", "id,x,y\n7,0,0\n0,1,1\n");
-    assert_eq!(folder.ok("box i.csv --min 0,0 --max 1,1 --where id = 0"), "id,x,y,id_2\n0,0.0,0.0,7\n");
+    assert_eq!(
+        folder.ok("box i.csv --min 0,0 --max 1,1 --where id = 0"),
+        "id,x,y,id_2\n0,0.0,0.0,7\n"
+    );
     assert_eq!(folder.column("box i.csv --min 0,0 --max 1,1 --where id_2 = 0", 0), "1");
 }
 

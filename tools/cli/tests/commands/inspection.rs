@@ -64,7 +64,7 @@ fn the_thesis_points_give_the_thesis_trie() {
 fn building_from_a_dump_gives_the_same_answers() {
     let folder = Folder::new();
     let inputs = [
-        ("lon,lat,name,size\n2.5,48.1,a,1\n-170,3,b,\n", "--lat 1 --lon 2"),
+        ("longitude,latitude,name,size\n2.5,48.1,a,1\n-170,3,b,\n", "--lat 1 --lon 2"),
         ("x,y,z,name\n1,2,3,a\n4,5,6e-20,b\n", "--at 0,0,0"),
         ("1\n5\n3\n", "--at 4"),
         ("1,2,3,4,5\n5,4,3,2,1\n", "--at 0,0,0,0,1"),
