@@ -123,7 +123,8 @@ impl Answers {
         solve: &(dyn Fn(Range<usize>, &mut Found<'_>) -> Result<()> + Sync),
     ) -> Result<bool> {
         let step = (order.len() / 64).clamp(1, 512);
-        let stretches = order.par_chunks(step).enumerate().with_max_len(4);
+        // A caller may stop the work by unwinding, and then no further stretch should begin.
+        let stretches = order.par_chunks(step).enumerate().with_max_len(4).panic_fuse();
         let ranks = |number: usize| number * step..order.len().min(number * step + step);
         self.offsets.clear();
         if let Some(size) = size {

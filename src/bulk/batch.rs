@@ -235,7 +235,7 @@ impl<'a> Batch<'a> {
             })?;
             Ok(counts)
         };
-        let pieces = order.par_chunks((count / 64).clamp(1, 512)).map(count_each);
+        let pieces = order.par_chunks((count / 64).clamp(1, 512)).panic_fuse().map(count_each);
         let pieces: Vec<Vec<u64>> = pieces.collect::<Result<_>>()?;
         for (&entry, count) in order.iter().zip(pieces.into_iter().flatten()) {
             counts[number_of(entry)] = count;

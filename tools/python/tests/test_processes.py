@@ -61,7 +61,9 @@ def test_workers_do_not_hang_after_threaded_queries(tmp_path, method):
     assert run(tmp_path, script) == "[40000, 40000, 40000]"
 
 
-@pytest.mark.parametrize("call", ["knn(np.tile(points, (9, 1)), 5)", "graph(5)", "count_pairs(3)"])
+@pytest.mark.parametrize(
+    "call", ["knn(np.tile(points, (9, 1)), 5)", "graph(5)", "count(points, 2)", "count_pairs(3)"]
+)
 def test_other_threads_run_during_long_work_and_ctrl_c_stops_it(tmp_path, call):
     # Left alone, each call would outlast the time limit many times over.
     script = f"""

@@ -307,6 +307,9 @@ fn locate(
             Naming::Xyz => readings.push(rest.take(3).collect()),
             Naming::Numbers => readings.push(rest.collect()),
             Naming::Mixed if explained => readings.push(rest.collect()),
+            _ if rest.clone().all(|column| names[column].eq_ignore_ascii_case("x")) => {
+                readings.push(rest.collect())
+            }
             _ => {}
         }
         readings.retain(|columns| !columns.is_empty());
@@ -315,7 +318,8 @@ fn locate(
         return Ok(Position::Columns(readings.remove(0)));
     }
 
-    let is_numeric = |column: &usize| first.cells.get(*column).number().is_some();
+    let is_numeric =
+        |column: &usize| Some(*column) != id && first.cells.get(*column).number().is_some();
     let example = readings.pop();
     let example = example.unwrap_or_else(|| (0..names.len()).filter(is_numeric).take(3).collect());
     let example: Vec<_> = example.iter().map(|&c| names[c].escape_debug().to_string()).collect();
