@@ -37,6 +37,7 @@ use self::options::Options;
 use self::spill::Spill;
 use self::target::Target;
 use crate::format::atomic::Replacement;
+use crate::format::huge;
 use crate::{Column, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
@@ -240,7 +241,10 @@ impl<'a> Builder<'a> {
     /// # Errors
     /// As for [`Builder::write`].
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.build(|| Ok(Target::Memory(Vec::new())))
+        let values = self.input.coordinates.len();
+        let ids = 4 * values / self.options.dimensions.max(1);
+        let least = values * self.options.scalar.size() + ids;
+        self.build(|| Ok(Target::Memory(huge::room(least + least / 8))))
     }
 
     fn build(&self, target: impl FnOnce() -> Result<Target>) -> Result<Vec<u8>> {

@@ -15,7 +15,8 @@ use crate::{Index, Result};
 
 const NUMBER_BITS: u32 = 40;
 const KEY_BITS: u32 = 64 - NUMBER_BITS;
-const BUCKET_BITS: u32 = 11;
+const DIGIT_BITS: usize = KEY_BITS as usize / 2;
+const DIGITS: usize = 1 << DIGIT_BITS;
 
 /// The entries that one thread works on at a time.
 const STRETCH: usize = 4096;
@@ -25,26 +26,27 @@ pub(super) fn number_of(entry: u64) -> usize {
     (entry & ((1 << NUMBER_BITS) - 1)) as usize
 }
 
-/// Deals entries into buckets by their top bits, and sorts those in parallel.
-fn sort(entries: &[u64]) -> Vec<u64> {
-    let mut sorted = entries.to_vec();
-    if entries.len() < STRETCH {
-        sorted.sort_unstable();
-        return sorted;
+/// Sorts by key, dealing the entries by its lower half and then by its upper half.
+fn sort(mut entries: Vec<u64>) -> Vec<u64> {
+    if entries.len() < 1024 {
+        entries.sort_unstable();
+        return entries;
     }
-    let bucket = |entry: u64| (entry >> (64 - BUCKET_BITS)) as usize;
-    let mut ends = [0; 1 << BUCKET_BITS];
-    entries.iter().for_each(|&entry| ends[bucket(entry)] += 1);
-    ends.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-    for &entry in entries {
-        sorted[ends[bucket(entry)]] = entry;
-        ends[bucket(entry)] += 1;
+    let digit = |entry: u64, half: usize| (entry >> NUMBER_BITS >> (DIGIT_BITS * half)) as usize % DIGITS;
+    let (mut places, mut dealt) = (vec![[0; DIGITS]; 2], vec![0; entries.len()]);
+    for &entry in &entries {
+        (0..2).for_each(|half| places[half][digit(entry, half)] += 1);
     }
-    let (mut rest, mut start) = (&mut sorted[..], 0);
-    let take = |&end: &usize| rest.split_off_mut(..end - std::mem::replace(&mut start, end));
-    let buckets: Vec<&mut [u64]> = ends.iter().filter_map(take).collect();
-    buckets.into_par_iter().with_min_len(32).for_each(|bucket| bucket.sort_unstable());
-    sorted
+    for (half, places) in places.iter_mut().enumerate() {
+        places.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+        for &entry in &entries {
+            let place = &mut places[digit(entry, half)];
+            dealt[*place] = entry;
+            *place += 1;
+        }
+        std::mem::swap(&mut entries, &mut dealt);
+    }
+    entries
 }
 
 /// The bits of a byte, with `AXES - 1` zeros after each.
@@ -77,7 +79,7 @@ pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
         }
         u64::from(key) << NUMBER_BITS | number as u64
     };
-    sort(&points.par_iter().enumerate().with_min_len(STRETCH).map(entry).collect::<Vec<_>>())
+    sort(points.par_iter().enumerate().with_min_len(STRETCH).map(entry).collect::<Vec<_>>())
 }
 
 /// A sieve that ends a search at its first leaf, and notes where that is.
@@ -110,5 +112,5 @@ pub(super) fn by_leaf<'a>(
         Ok((home.0.get().unwrap_or(0) >> shift) << spare | number as u64)
     };
     let entries = points.par_chunks(index.dimensions()).enumerate().with_min_len(64).map(entry);
-    Ok(sort(&entries.collect::<Result<Vec<_>>>()?))
+    Ok(sort(entries.collect::<Result<Vec<_>>>()?))
 }

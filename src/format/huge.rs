@@ -11,6 +11,15 @@ pub(crate) fn zeros<T: FromZeros>(count: usize) -> Option<Vec<T>> {
     Some(values)
 }
 
+/// An empty vector with room for `count` values, if there is that much.
+pub(crate) fn room<T>(count: usize) -> Vec<T> {
+    let mut values = Vec::new();
+    if values.try_reserve_exact(count).is_ok() {
+        advise(values.spare_capacity_mut());
+    }
+    values
+}
+
 /// Advice changes no value, so a refusal is ignored.
 pub(crate) fn advise<T>(values: &mut [T]) {
     let start = values.as_mut_ptr().cast::<u8>();

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use fearless_simd::{Fallback, Level, f64x4, mask64x4, prelude::*};
+use fearless_simd::{Fallback, Level, f64x4, f64x8, mask64x4, prelude::*};
 
 #[cfg(target_arch = "aarch64")]
 type Vector = fearless_simd::aarch64::Neon;
@@ -117,6 +117,42 @@ fearless_simd::kernel!(
         let halves: fearless_simd::u32x8<_> = f64x4::load_array(avx2, values).bitcast();
         let picked = std::arch::x86_64::_mm256_permutevar8x32_epi32(halves.into(), order.into());
         fearless_simd::u32x8::simd_from(avx2, picked).bitcast::<f64x4<_>>().to_array()
+    }
+);
+
+/// A bit for each of 32 values, set if it is at most `bound`.
+#[inline(always)]
+pub(crate) fn all_at_most<S: Simd>(rows: [f64x8<S>; 4], bound: f64) -> u32 {
+    // The compiler puts eight small masks together by way of a vector, one slow insertion each.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = rows[0].simd.level().as_avx2() {
+        let [a, b, c, d] = rows;
+        return at_most_avx2(avx2, [a.to_array(), b.to_array(), c.to_array(), d.to_array()], bound);
+    }
+    let mut mask = 0;
+    for (number, row) in rows.iter().enumerate() {
+        mask |= (row.simd_le(bound).to_bitmask() as u32) << (8 * number);
+    }
+    mask
+}
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    #[inline(always)]
+    fn at_most_avx2(avx2: Avx2, rows: [[f64; 8]; 4], bound: f64) -> u32 {
+        use std::arch::x86_64::*;
+        let mut packed = [_mm256_setzero_si256(); 4];
+        for (packed, row) in packed.iter_mut().zip(&rows) {
+            let (low, high) = f64x8::load_array_ref(avx2, row).split();
+            let (low, high) = (low.simd_le(bound).to_vector(), high.simd_le(bound).to_vector());
+            *packed = _mm256_packs_epi32(low.into(), high.into());
+        }
+        let [a, b, c, d] = packed;
+        let bytes = _mm256_packs_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+        // Packing keeps the halves of a vector apart, so each holds every other pair of values.
+        let order = _mm_setr_epi8(0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15);
+        let bytes = _mm256_permute4x64_epi64::<0b11_01_10_00>(bytes);
+        _mm256_movemask_epi8(_mm256_shuffle_epi8(bytes, _mm256_broadcastsi128_si256(order))) as u32
     }
 );
 

@@ -6,7 +6,7 @@ use super::{Block, Collector, Neighbor, Offer, Wants};
 use crate::Kernel;
 use crate::error::Checked;
 use crate::geometry::Scale;
-use crate::geometry::simd::dispatch;
+use crate::geometry::simd::{all_at_most, dispatch};
 use crate::search::kernel::lanes;
 use crate::search::{IdReader, Part};
 
@@ -24,10 +24,7 @@ fn least<S: Simd>(simd: S, block: &Block) -> (f64, u32) {
     let load = |row: usize| f64x8::load_array_ref(simd, &rows[row]);
     let keys = [load(0), load(1), load(2), load(3)];
     let least = keys[0].min(keys[1]).min(keys[2].min(keys[3])).reduce_min();
-    let mut equal = 0;
-    for (row, keys) in keys.iter().enumerate() {
-        equal |= (keys.simd_eq(least).to_bitmask() as u32) << (8 * row);
-    }
+    let equal = all_at_most(keys, least);
     if equal & block.mask != 0 {
         return (least, (equal & block.mask).trailing_zeros());
     }

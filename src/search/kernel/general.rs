@@ -8,7 +8,7 @@ use fearless_simd::{f64x8, prelude::*};
 use super::{Bounds, Keys, at_most, lanes, load, pop_least, sphere_keys};
 use crate::format::points::{TILE, value_at};
 use crate::format::{Frame, Header, SpaceKind, boxes};
-use crate::geometry::simd::vectorized;
+use crate::geometry::simd::{all_at_most, vectorized};
 use crate::geometry::{SLACK, minkowski, wrap};
 use crate::search::collect::BLOCK;
 use crate::{Metric, Scalar};
@@ -171,17 +171,16 @@ impl<'a, S: Simd> General<'a, S> {
                 }
             }
         }
-        let mut mask = 0;
+        let mut keys = [f64x8::splat(self.simd, f64::INFINITY); 4];
         for (number, row) in rows[..TILES].iter_mut().enumerate() {
-            let keys = if self.sphere {
+            keys[number] = if self.sphere {
                 sphere_keys(sums[number], tiles[number], self.point)
             } else {
                 sums[number]
             };
-            keys.store_array(row);
-            mask |= at_most(keys, bound) << (number * TILE);
+            keys[number].store_array(row);
         }
-        mask
+        if TILES == 1 { at_most(keys[0], bound) } else { all_at_most(keys, bound) }
     }
 
     #[inline(always)]

@@ -7,10 +7,11 @@ use std::marker::PhantomData;
 
 use fearless_simd::{f32x8, f64x8, prelude::*, u32x8};
 
-use super::{Bounds, Keys, at_most, load, load_f32, sphere_keys};
+use super::{Bounds, Keys, load, load_f32, sphere_keys};
 use crate::Scalar;
 use crate::format::boxes;
 use crate::format::points::TILE;
+use crate::geometry::simd::all_at_most;
 use crate::search::collect::BLOCK;
 use crate::trees::Geometry;
 
@@ -143,15 +144,14 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Keys for Narrow<S, T, AX
 
     #[inline(always)]
     fn keys(&self, tiles: &[u8], bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
-        let mut mask = 0;
-        let rows = keys.as_chunks_mut::<TILE>().0;
-        let length = self.tile_length();
+        let (mut rows, length) = ([f64x8::splat(self.simd, f64::INFINITY); 4], self.tile_length());
         for (number, row) in rows.iter_mut().enumerate() {
             let Some(tile) = tiles.get(number * length..(number + 1) * length) else { break };
-            let keys = self.tile_keys(tile);
-            keys.store_array(row);
-            mask |= at_most(keys, bound) << (number * TILE);
+            *row = self.tile_keys(tile);
         }
-        mask
+        for (row, stored) in rows.iter().zip(keys.as_chunks_mut::<TILE>().0) {
+            row.store_array(stored);
+        }
+        all_at_most(rows, bound)
     }
 }
