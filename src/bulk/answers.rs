@@ -238,13 +238,17 @@ impl Cells<'_> {
     /// Starts loading the place of an answer.
     #[inline(always)]
     fn expect(&self, start: usize, size: usize) {
-        for cells in [self.ids, self.distances, self.slots] {
-            if let Some(cells) = cells.get(start..start + size.min(128)) {
-                let end = cells.as_ptr_range().end.wrapping_sub(1);
-                (0..cells.len().div_ceil(8) + 1)
-                    .for_each(|line| prefetch(cells.as_ptr().wrapping_add(8 * line).min(end)));
-            }
+        let load = |at: usize| {
+            prefetch(self.ids.as_ptr().wrapping_add(at));
+            prefetch(self.distances.as_ptr().wrapping_add(at));
+            self.slots.get(at).inspect(|&slot| prefetch(slot));
+        };
+        let mut at = start + size.clamp(1, 128) - 1;
+        while at > start {
+            load(at);
+            at = at.saturating_sub(8);
         }
+        load(start);
     }
 
     #[inline(always)]

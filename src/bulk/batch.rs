@@ -8,7 +8,7 @@ use super::Answers;
 use super::answers::{Found, Room, Window};
 use super::meter::{Meter, Report};
 use super::order::{self, number_of};
-use super::sweep::{Guess, sweep};
+use super::sweep::{Guess, Queries, sweep};
 use crate::format::SpaceKind;
 use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
@@ -92,8 +92,12 @@ impl Stretch<'_> {
             }
             Ok(())
         };
-        let is_dense = (self.points.len() / dimensions) as u64 >= index.len() / 32;
-        sweep(self.prepared, (order.len(), is_dense), wanted, locate, |at, search| {
+        let queries = Queries {
+            count: order.len(),
+            is_dense: (self.points.len() / dimensions) as u64 >= index.len() / 32,
+            is_nearest: self.radii.is_none() && self.prepared.answer_size(wanted) == Some(1),
+        };
+        sweep(self.prepared, queries, wanted, locate, |at, search| {
             self.meter.tick(at, order.len());
             let own = self
                 .radii
@@ -164,7 +168,10 @@ impl<'a> Batch<'a> {
             let wanted = self.settings.wanted;
             let mut guess = Guess::new(wanted, prepared.index.dimensions(), prepared.eps);
             stretch.for_each(&order[ranks], wanted, |search, bound| {
-                guess.neighbors(search, bound, &mut found.neighbors)?;
+                match search.trail.nearest {
+                    Some(nearest) => found.neighbors.push(nearest),
+                    None => guess.neighbors(search, bound, &mut found.neighbors)?,
+                }
                 found.end_answer()
             })
         };

@@ -11,7 +11,7 @@ use super::Answers;
 use super::answers::{Found, Room, Window};
 use super::meter::{Meter, Report};
 use super::rst::Refinement;
-use super::sweep::{Guess, sweep};
+use super::sweep::{Guess, Queries, sweep};
 use crate::format::{ids, points};
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
 use crate::search::{Trace, Wanted, slot, split_slot};
@@ -130,7 +130,8 @@ fn search_from(
         let (part, position) = split_slot(sources[at].1);
         Ok(points::read_into(&index.parts[part].segment.file, position, place)?)
     };
-    sweep(prepared, (sources.len(), true), more, locate, |at, search| {
+    let queries = Queries { count: sources.len(), is_dense: true, is_nearest: false };
+    sweep(prepared, queries, more, locate, |at, search| {
         meter.tick(at, sources.len());
         let (id, out) = (sources[at].0, &mut found.neighbors);
         let start = out.len();

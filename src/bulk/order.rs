@@ -32,7 +32,8 @@ fn sort(mut entries: Vec<u64>) -> Vec<u64> {
         entries.sort_unstable();
         return entries;
     }
-    let digit = |entry: u64, half: usize| (entry >> NUMBER_BITS >> (DIGIT_BITS * half)) as usize % DIGITS;
+    let digit =
+        |entry: u64, half: usize| (entry >> NUMBER_BITS >> (DIGIT_BITS * half)) as usize % DIGITS;
     let (mut places, mut dealt) = (vec![[0; DIGITS]; 2], vec![0; entries.len()]);
     for &entry in &entries {
         (0..2).for_each(|half| places[half][digit(entry, half)] += 1);

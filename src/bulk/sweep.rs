@@ -5,26 +5,34 @@ use crate::index::Prepared;
 use crate::search::{PARTY, Search, Target, Trail, Wanted};
 use crate::{Neighbor, Result};
 
-/// Shows `visit` the number and the search of each of `count` queries, while it says `true`.
-/// `locate` writes a query's place on the tree's axes. `is_dense` says that they are so many that
-/// each will find most of what it reads in the cache.
+pub(super) struct Queries {
+    pub count: usize,
+    /// Whether they are so many that each will find most of what it reads in the cache.
+    pub is_dense: bool,
+    /// Whether each wants one neighbour, at any distance.
+    pub is_nearest: bool,
+}
+
+/// Shows `visit` the number and the search of each query, while it says `true`. `locate` writes a
+/// query's place on the tree's axes.
 pub(super) fn sweep(
     prepared: &Prepared<'_>,
-    (count, is_dense): (usize, bool),
+    Queries { count, is_dense, is_nearest }: Queries,
     wanted: Wanted,
     mut locate: impl FnMut(usize, &mut [f64]) -> Result<()>,
     mut visit: impl FnMut(usize, &Search<'_>) -> Result<bool>,
 ) -> Result<()> {
     let axes = prepared.index.header().axes();
     let mut places = vec![0.0; PARTY * axes];
-    let (search, mut trails) = (prepared.at(&[], None), [Trail::NONE; PARTY]);
+    let search = Search { is_warm: is_dense, ..prepared.at(&[], None) };
+    let mut trails = [Trail::NONE; PARTY];
     for first in (0..count).step_by(PARTY) {
         let places = &mut places[..PARTY.min(count - first) * axes];
         places.chunks_mut(axes).zip(first..).try_for_each(|(place, at)| locate(at, place))?;
         if wanted.k < usize::MAX {
-            search.scout(places, &mut trails)?;
+            search.scout(places, is_nearest, &mut trails)?;
         }
-        let mut search = Search { is_warm: is_dense, ..search };
+        let mut search = search;
         for ((place, trail), at) in places.chunks(axes).zip(&trails).zip(first..) {
             if let Target::Point(point, _) = &mut search.target {
                 (*point, search.trail) = (place, trail);

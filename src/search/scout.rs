@@ -6,13 +6,16 @@
 use arrayvec::ArrayVec;
 use fearless_simd::{prelude::*, u32x8};
 
+use super::collect::{Nearest, Neighbor, Offer};
 use super::kernel::{Bounds, Narrow};
-use super::traverse::Ranked;
+use super::scan::Scan;
+use super::traverse::{Ranked, resume};
 use super::{Search, Target};
 use crate::error::Checked;
+use crate::geometry::Scale;
 use crate::geometry::simd::vectorized;
-use crate::trees::{Content, KdTree, Segment, Tree};
-use crate::{Metric, TreeKind};
+use crate::trees::{Content, KdTree, Tree};
+use crate::{Metric, Scalar, TreeKind};
 
 /// The most queries that go down together.
 pub(crate) const PARTY: usize = 32;
@@ -32,12 +35,19 @@ pub(crate) struct Trail {
     steps: usize,
     /// The first position of the leaf that a search soon after this one begins at.
     pub(super) upcoming: u64,
+    /// The whole answer, if the scout went on to find it.
+    pub nearest: Option<Neighbor>,
 }
 
 impl Trail {
     /// A search that has no trail begins at the root.
-    pub const NONE: Self =
-        Self { frontiers: [[0; 8]; STEPS], lanes: [0; STEPS], steps: 0, upcoming: 0 };
+    pub const NONE: Self = Self {
+        frontiers: [[0; 8]; STEPS],
+        lanes: [0; STEPS],
+        steps: 0,
+        upcoming: 0,
+        nearest: None,
+    };
 
     #[inline(always)]
     pub(super) fn lanes(&self) -> &[u32] {
@@ -53,16 +63,18 @@ impl Trail {
 #[inline(always)]
 fn descend<S: Simd, const AXES: usize>(
     simd: S,
-    segment: &Segment,
+    search: &Search<'_>,
     places: &[f64],
+    finishes: bool,
     trails: &mut [Trail; PARTY],
 ) -> Checked<()> {
+    let segment = &*search.parts[0].segment;
     let (geometry, tree) = (segment.geometry()?, KdTree::new(&segment.file, &segment.kd));
-    let mut party = ArrayVec::<_, PARTY>::new();
-    for (place, trail) in places.as_chunks::<AXES>().0.iter().zip(&mut *trails) {
+    let (places, mut party) = (places.as_chunks::<AXES>().0, ArrayVec::<_, PARTY>::new());
+    for (place, trail) in places.iter().zip(&mut *trails) {
         // Bounds do not depend on how points are stored. A place too far out has no use for them.
         party.push((Narrow::<S, f64, AXES, false>::new(simd, geometry, place), tree.root()?));
-        trail.steps = 0;
+        (trail.steps, trail.nearest) = (0, None);
     }
     for step in 0..STEPS.min(segment.kd.height as usize) {
         for ((kernel, node), trail) in party.iter_mut().zip(&mut *trails) {
@@ -80,13 +92,31 @@ fn descend<S: Simd, const AXES: usize>(
     for (number, trail) in trails.iter_mut().enumerate() {
         trail.upcoming = party.get(number + AHEAD).map_or(0, |later| tree.positions(later.1).start);
     }
+    // One neighbour is found so soon that setting up each search afresh would be much of the work.
+    let searches = party.iter().zip(places).zip(trails).filter(|_| finishes);
+    for (((kernel, _), place), trail) in searches {
+        if Narrow::<S, f64, AXES, false>::suits(simd, geometry, place) {
+            let mut nearest = Nearest::new(search.parts, search.kernel, f64::MAX);
+            let wants = nearest.wants();
+            let mut scan = Scan::new(search, 0, kernel, &mut nearest, wants);
+            scan.expect_leaf(trail.upcoming);
+            resume(tree, kernel, trail.lanes(), |step| trail.left(simd, step), &mut scan)?;
+            trail.nearest = nearest.finish(Scale::Squared)?;
+        }
+    }
     Ok(())
 }
 
 impl Search<'_> {
     /// Finds the trail of this search from each of at most [`PARTY`] places, unless it would follow
-    /// none.
-    pub fn scout(&self, places: &[f64], trails: &mut [Trail; PARTY]) -> Checked<()> {
+    /// none. With `is_nearest`, which says that one neighbour at any distance is wanted, it may go
+    /// on to the answer.
+    pub fn scout(
+        &self,
+        places: &[f64],
+        is_nearest: bool,
+        trails: &mut [Trail; PARTY],
+    ) -> Checked<()> {
         let (segment, Some(simd)) = (&*self.parts[0].segment, self.kernel.0) else {
             return Ok(());
         };
@@ -94,10 +124,18 @@ impl Search<'_> {
         let follows = matches!(self.target, Target::Point(_, Metric::Euclidean))
             && (header.tree == TreeKind::Kd && header.points > 0 && self.sieve.is_none())
             && (geometry.narrow_range >= 0.0 && geometry.frame.periods().is_none());
+        let finishes = (is_nearest && self.parts.len() == 1)
+            && (self.scale == Scale::Squared && header.point_scalar() == Scalar::F64);
         match header.axes() {
-            2 if follows => vectorized!(simd, descend::<_, 2>(simd, segment, places, trails)),
-            3 if follows => vectorized!(simd, descend::<_, 3>(simd, segment, places, trails)),
-            4 if follows => vectorized!(simd, descend::<_, 4>(simd, segment, places, trails)),
+            2 if follows => {
+                vectorized!(simd, descend::<_, 2>(simd, self, places, finishes, trails))
+            }
+            3 if follows => {
+                vectorized!(simd, descend::<_, 3>(simd, self, places, finishes, trails))
+            }
+            4 if follows => {
+                vectorized!(simd, descend::<_, 4>(simd, self, places, finishes, trails))
+            }
             _ => Ok(()),
         }
     }

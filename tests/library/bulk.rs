@@ -107,18 +107,18 @@ proptest! {
 #[test]
 fn large_batches_equal_single_queries_at_any_thread_count() {
     let rng = &mut rng(1);
-    for (dimensions, kind) in [(2, 0), (3, 1), (6, 0)] {
+    for (dimensions, kind, k) in [(2, 0, 9), (3, 1, 9), (6, 0, 9), (2, 1, 1), (3, 0, 1)] {
         // Dense and sparse regions side by side defeat any guess of the k-th distance.
         let skewed =
             |values: Vec<f64>| values.into_iter().map(|value| value.powi(3)).collect::<Vec<_>>();
         let index =
             open(&Builder::new(dimensions).points(&skewed(cloud(rng, 1500, dimensions, kind))));
         let points = skewed(cloud(rng, 4200, dimensions, 0));
-        let single = |point| pairs(index.knn(point, 9).unwrap());
+        let single = |point| pairs(index.knn(point, k).unwrap());
         let expected: Vec<_> = points.chunks(dimensions).map(single).collect();
         for threads in [1, 3] {
             assert!(
-                rows(&on_threads(threads, || index.batch(&points).k(9).run().unwrap())) == expected
+                rows(&on_threads(threads, || index.batch(&points).k(k).run().unwrap())) == expected
             );
         }
     }
