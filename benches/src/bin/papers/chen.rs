@@ -109,7 +109,7 @@ pub fn run(report: &mut Report) -> Result<()> {
         theirs: "3.31 / 2.01 / 1.93 times",
         ours: format!("{} times; our own tree, {}", listed(saved.clone(), 2), listed(own, 0)),
         holds: saved.iter().zip([3.31, 2.01, 1.93]).all(|(ours, theirs)| *ours > 0.8 * theirs),
-        why: "Its baseline measures a million points a query, half the data, where planes alone leave under 1%. There is less left to save.",
+        why: "Its baseline measures a million points a query, half the data, where planes alone leave about 1%. There is less left to save.",
     });
     let (saved, _) = leaf_test::<59>(52_397, 100)?;
     report.add(Claim {

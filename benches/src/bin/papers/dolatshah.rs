@@ -110,7 +110,7 @@ pub fn run(report: &mut Report) -> Result<()> {
         theirs: "39 to 57%",
         ours: both(|figures| figures.saved[0], 0, "%"),
         holds: synthetic.iter().all(|figures| figures.saved[0] >= 39.0),
-        why: "The same.",
+        why: "Again, k and the radius decide it.",
     });
     report.add(Claim {
         paper,
@@ -118,7 +118,7 @@ pub fn run(report: &mut Report) -> Result<()> {
         theirs: "about 1% fewer nodes",
         ours: both(|figures| figures.saved[1], 0, "%"),
         holds: synthetic.iter().all(|figures| figures.saved[1] > 0.0),
-        why: "Any difference is small. The gain above comes from the constraint, which every tree can use.",
+        why: "It goes either way, and by little. The gain above comes from the constraint, which every tree can use.",
     });
     Ok(())
 }

@@ -66,7 +66,7 @@ pub fn run(report: &mut Report) -> Result<()> {
         theirs: "229 / 63 times",
         ours: format!("{} times", listed(ends(0), 0)),
         holds: ends(0)[0] >= 229.0 && ends(0)[1] >= 63.0,
-        why: "Our scan is vectorised and hardly slows with k, while the thesis's takes 9 to 52 ms. With one point a leaf, a large k opens a node for each neighbour; buckets mend that, as the plot shows.",
+        why: "It holds at k = 1. Our scan is vectorised and hardly slows with k, while the thesis's takes 9 to 52 ms. With one point a leaf, a large k opens a node for each neighbour; buckets mend that, as the plot shows.",
     });
     let over_kd = [0, 1].map(|end| ends(0)[end] / ends(2)[end]);
     report.add(Claim {

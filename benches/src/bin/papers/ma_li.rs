@@ -70,7 +70,7 @@ pub fn run(report: &mut Report) -> Result<()> {
         theirs: "no experiment",
         ours: describe(&heaps, 0, "MB"),
         holds: powers(&heaps).iter().all(|&power| power <= 2.0),
-        why: "On these points each list stays of constant length.",
+        why: "On these points it grows in proportion. The batch takes the same in both dimensions.",
     });
     report.plot(
         "graph-time",
