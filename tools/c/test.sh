@@ -2,7 +2,8 @@
 # Runs the example against the shared library, and every call from C++ against the static one.
 set -euo pipefail
 cd "$(dirname "$0")"
-cargo build --locked -p nearfile-c
+# With the same packages as the Rust tests, Cargo picks the same features and compiles nothing again.
+cargo build --locked --lib --tests -p nearfile -p nearfile-cli -p nearfile-c
 source=$PWD
 built=$(cd "${CARGO_TARGET_DIR:-../../target}/debug" && pwd)
 scratch=$(mktemp -d)
