@@ -51,7 +51,11 @@ impl Sink for Vec<u8> {
 
 impl Sink for File {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        system::write(self, bytes)
+        system::write(self, bytes)?;
+        if bytes.len() == PIECE {
+            system::begin_sync(self);
+        }
+        Ok(())
     }
 
     fn set_header(&mut self, page: &[u8]) -> io::Result<()> {

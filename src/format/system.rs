@@ -10,6 +10,19 @@ pub(crate) fn write(mut file: &File, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)
 }
 
+/// Has the disk begin on what was written, so that a later sync has less to wait for. It does not
+/// wait, so any failure is left for that sync to report.
+#[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
+pub(crate) fn begin_sync(file: &File) {
+    #[cfg(target_os = "linux")]
+    #[allow(unsafe_code)]
+    // SAFETY: the descriptor is open, and the call touches no memory of ours.
+    unsafe {
+        use std::os::fd::AsRawFd;
+        libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE);
+    }
+}
+
 pub(crate) fn sync(file: &File) -> io::Result<()> {
     #[cfg(test)]
     faults::trip()?;

@@ -140,6 +140,34 @@ impl Cells {
         self.cells.push(cell);
     }
 
+    /// Appends the pieces of an ASCII line that has no quotes and no padding, copying it only once.
+    #[inline]
+    pub fn push_pieces(&mut self, line: &str, delimiter: u8, decimal: Decimal) {
+        let (first, mut start) = (self.text.len(), self.text.len());
+        self.text.push_str(line);
+        let mut end_at = |end: usize| {
+            match (first + end - start) as u32 {
+                0 => self.cells.push(Cell::Null),
+                length => self.cells.push(Cell::Written(Span { start, length }, decimal)),
+            }
+            start = first + end + 1;
+        };
+        // Cells are too short to repay a call to `memchr`, so eight bytes are searched at once:
+        // adding 127 sets the top bit of each that differs from the delimiter.
+        let (words, each) = (line.as_bytes().as_chunks::<8>().0, u64::MAX / 255);
+        for (number, word) in words.iter().enumerate() {
+            let differences = u64::from_le_bytes(*word) ^ (each * u64::from(delimiter));
+            let mut found = !differences.wrapping_add(each * 127) & (each * 128);
+            while found != 0 {
+                end_at(8 * number + found.trailing_zeros() as usize / 8);
+                found &= found - 1;
+            }
+        }
+        let tail = (8 * words.len()..line.len()).filter(|&at| line.as_bytes()[at] == delimiter);
+        tail.for_each(&mut end_at);
+        end_at(line.len());
+    }
+
     /// Puts a cell at an index, with nulls in any gap before it.
     #[inline]
     pub fn set(&mut self, index: usize, cell: Cell<&str>) {

@@ -13,17 +13,20 @@ pub enum Decimal {
 pub const EXACT_INTEGERS: u64 = 1 << f64::MANTISSA_DIGITS;
 
 /// The nearest float to a number in any usual spelling, NaN and infinity included.
-#[inline]
+#[inline(always)]
 pub fn parse(text: &str, decimal: Decimal) -> Option<f64> {
     match decimal {
         Decimal::Point => fast_float2::parse(text).ok(),
         Decimal::Comma => parse_comma(text),
     }
-    .or_else(|| {
-        let digits = text.strip_prefix('\u{2212}')?;
-        let unsigned = digits.starts_with(|c: char| c.is_ascii_digit());
-        unsigned.then(|| parse(digits, decimal))?.map(|n| -n)
-    })
+    .or_else(|| parse_with_minus_sign(text, decimal))
+}
+
+#[cold]
+fn parse_with_minus_sign(text: &str, decimal: Decimal) -> Option<f64> {
+    let digits = text.strip_prefix('\u{2212}')?;
+    let unsigned = digits.starts_with(|c: char| c.is_ascii_digit());
+    unsigned.then(|| parse(digits, decimal))?.map(|n| -n)
 }
 
 fn parse_comma(text: &str) -> Option<f64> {

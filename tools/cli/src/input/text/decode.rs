@@ -71,6 +71,15 @@ impl Text {
         Ok(())
     }
 
+    /// Consumes one short line that is not empty, without searching it for breaks.
+    #[inline]
+    pub fn advance_line(&mut self, length: usize) {
+        self.start += length;
+        let last = self.text.as_bytes()[self.start - 1];
+        self.line += u64::from(matches!(last, b'\n' | b'\r'));
+        self.after_cr = last == b'\r';
+    }
+
     #[inline]
     fn check(&self, length: usize) -> Result<()> {
         check_size(length).with_context(|| format!("line {}", self.line))

@@ -75,7 +75,10 @@ impl Reader for Delimited {
             };
             record.line = Some(text.line);
             record.marked = uncomment(text.rest()).is_some();
-            text.advance(found.length)?;
+            match found.is_one_line {
+                true => text.advance_line(found.length),
+                false => text.advance(found.length)?,
+            }
             let (width, filled) = (schema.names.len(), cells.filled());
             if filled == 0 {
                 continue;

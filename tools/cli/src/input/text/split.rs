@@ -17,6 +17,8 @@ pub struct Split {
     pub length: usize,
     /// It opens a quote that does not close properly, and so is cut at the end of that line.
     pub stray_quote: bool,
+    /// It is known to be one line, with no line break before its end.
+    pub is_one_line: bool,
 }
 
 /// The rest of a line that starts with a comment mark.
@@ -47,12 +49,26 @@ pub fn split(
         from + bytes[from..].iter().take_while(is_padding).count()
     };
     cells.clear();
+    let (mut at, mut end, mut stray_quote) = (0, line_end(0)?, false);
+    let length_to = |end: usize| match bytes[end..] {
+        [b'\r', b'\n', ..] => end + 2,
+        [] => end,
+        _ => end + 1,
+    };
+    // Most lines of a large file need neither trimming nor unquoting.
+    let is_plain = |byte: &u8| matches!(byte, b'#'..=b'~') | (*byte == delimiter);
+    if !spaced
+        && (1..MAX_CELLS).contains(&end)
+        && bytes[..end].iter().fold(true, |plain, byte| plain & is_plain(byte))
+    {
+        cells.push_pieces(&text[..end], delimiter, decimal);
+        return Some(Split { length: length_to(end), stray_quote, is_one_line: true });
+    }
     let mut push = |cell: &str| match cell {
         _ if cells.len() > MAX_CELLS => {}
         "" => cells.push(Cell::Null),
         _ => cells.push(Cell::Written(cell, decimal)),
     };
-    let (mut at, mut end, mut stray_quote) = (0, line_end(0)?, false);
     loop {
         at = skip_padding(at);
         if spaced && at == end {
@@ -96,12 +112,7 @@ pub fn split(
         }
         at = stop + 1;
     }
-    let length = match bytes[end..] {
-        [b'\r', b'\n', ..] => end + 2,
-        [] => end,
-        _ => end + 1,
-    };
-    Some(Split { length, stray_quote })
+    Some(Split { length: length_to(end), stray_quote, is_one_line: false })
 }
 
 /// White space, a byte-order mark left by joining files, or the end mark of DOS.

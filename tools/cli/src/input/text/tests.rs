@@ -1,5 +1,8 @@
 //! Delimited text and JSON as people save them.
 
+use super::split::split;
+use crate::input::cell::Cells;
+use crate::input::number::Decimal;
 use crate::input::tests::{read, refused, show, survives_damage};
 
 const CLEAN: &str = "name,x,y,w\nZürich,1.5,2,0.25\n\"a, b\",3,-4.5,\n";
@@ -163,4 +166,20 @@ fn json_lines_skip_bad_lines_one_by_one() {
     }
     let vector = r#"{"features":[0.5],"x":1,"y":2}"#;
     assert_eq!(show(read(vector, "")), r#"x,y [1.0, 2.0] features=[Text("[0.5]")]"#);
+}
+
+#[test]
+fn a_line_splits_at_every_delimiter_wherever_it_falls() {
+    let mut cells = Cells::default();
+    for (length, delimiter) in (1..=19).zip([',', '\t', ';'].into_iter().cycle()) {
+        for places in (0..1_u32 << length).step_by(1 + (1 << length) / 500) {
+            // The other character is one bit from a comma.
+            let character = |at: u32| if places >> at & 1 == 1 { delimiter } else { '-' };
+            let line: String = (0..length).map(character).collect();
+            let text = format!("{line}\r\n1");
+            let found = split(&text, false, delimiter as u8, Decimal::Point, &mut cells);
+            assert_eq!(found.unwrap().length, line.len() + 2);
+            assert!(cells.iter().map(|cell| cell.text()).eq(line.split(delimiter)), "{line:?}");
+        }
+    }
 }
