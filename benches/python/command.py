@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 from sklearn.neighbors import BallTree
-from timing import alternate, run, table
+from timing import alternate, row, run, table
 
 EARTH_RADIUS = 6_371_008.8
 
@@ -50,9 +50,10 @@ def load(nearfile: Path, folder: Path) -> None:
         with (folder / "tree.pickle").open("wb") as file:
             pickle.dump(tree, file, pickle.HIGHEST_PROTOCOL)
 
-    command = ["build", source, "-o", folder / "points.near", "--threads", 1]
-    ours, theirs = alternate(partial(run, nearfile, *command), peer)
-    print(f"| 10M rows of CSV to an index | **{theirs / ours:.2f}** ({ours:.1f} s) |")
+    build = partial(run, nearfile, "build", source, "-o", folder / "points.near", "--threads")
+    one, two, theirs = alternate(partial(build, 1), partial(build, 2), peer)
+    for threads, ours in [("one thread", one), ("two threads", two)]:
+        row(f"10M rows of CSV to an index, {threads}", f"**{theirs / ours:.2f}** ({ours:.1f} s)")
 
 
 def main() -> None:

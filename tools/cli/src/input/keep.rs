@@ -63,7 +63,6 @@ impl Keep {
 
     /// Takes in columns that are new, and finds or makes each one's place in the batch.
     #[inline]
-    #[inline]
     pub fn update(
         &mut self,
         names: &[String],
