@@ -1,7 +1,8 @@
 """Compare what Rust, C, Python and the command make public with the listings beside this file.
 
 Run it after tools/test.sh, with the Python of target/venv. With --add it lists what is new.
-Nothing removes a line, since a released name stays.
+Nothing removes a line, since a released name stays. The listings in release-1/ are never edited, so
+a name of that release is missed even if its line is taken out of the current listing.
 """
 
 import importlib
@@ -106,7 +107,14 @@ def main() -> int:
         if "--add" in sys.argv:
             listed |= found
             path.write_text("".join(f"{line}\n" for line in sorted(listed)))
-        faults += [f"{path.name}: gone or changed: {line}" for line in sorted(listed - found)]
+        released = set((HERE / "release-1" / path.name).read_text().splitlines())
+        faults += [
+            f"{path.name}: in release 1, but gone or changed: {line}"
+            for line in sorted(released - found)
+        ]
+        faults += [
+            f"{path.name}: gone or changed: {line}" for line in sorted(listed - released - found)
+        ]
         faults += [
             f"{path.name}: new, so run with --add: {line}" for line in sorted(found - listed)
         ]
