@@ -14,3 +14,4 @@ wheel=$(echo target/wheel/*.whl)
 "$venv/bin/pytest" --quiet tools/python/tests "$@"
 "$venv/bin/python" -m pytest --quiet -p no:cacheprovider format-spec
 "$venv/bin/pytest" --quiet -p no:cacheprovider --doctest-modules --pyargs nearfile
+"$venv/bin/python" tools/transcript/check.py
