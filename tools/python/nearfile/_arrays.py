@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import os
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,20 +55,70 @@ def radii(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return np.broadcast_to(floats(values), shape).flatten()
 
 
-def ids(values: Any) -> Ids:
+def _is_integer(kind: type) -> bool:
+    return issubclass(kind, int | np.integer) and not issubclass(kind, bool | np.timedelta64)
+
+
+def _is_text(values: Any) -> bool:
+    is_bytes = isinstance(values, memoryview) and values.format == "B"
+    return is_bytes or isinstance(values, str | bytes | bytearray)
+
+
+def _has_arrow_nulls(values: Any) -> bool:
+    """NumPy is given some other value for a null in Arrow's chunked dictionaries."""
+    return hasattr(values, "to_pylist") and bool(getattr(values, "null_count", 0))
+
+
+def _hides_nothing(values: Any) -> bool:
+    """Say whether NumPy can read values without making integers of what are not."""
+    if _is_text(values):
+        return False
+    if isinstance(values, Sequence) and not isinstance(values, memoryview):
+        return all(map(_is_integer, set(map(type, values))))
+    return not (np.ma.is_masked(values) or _has_arrow_nulls(values))
+
+
+def _cells(values: Any) -> list[Any]:
+    """List values one by one, each of its own type. One that is masked is None."""
+    if _is_text(values) or isinstance(values, int | float):
+        return [values]
+    if isinstance(values, Sequence) and not isinstance(values, memoryview):
+        return [cell for value in values for cell in _cells(value)]
+    if _has_arrow_nulls(values):
+        return _cells(values.to_pylist())
+    array = np.asanyarray(values).ravel()
+    # As Python objects, the finest times would be integers.
+    return list(array) if array.dtype.kind in "mM" else list(array.tolist())
+
+
+def refuse_booleans(kinds: Iterable[type]) -> None:
+    if any(issubclass(kind, bool | np.bool_) for kind in kinds):
+        raise TypeError(
+            "booleans are not ids; to choose points by a mask, give ids[mask], or "
+            "numpy.flatnonzero(mask) if the ids are the rows, or else use a filter with where="
+        )
+
+
+def ids(values: Any, first_row: int = 0) -> Ids:
     """Give ids as a flat array. They must be whole numbers from 0 to 2**64 - 1."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "iu" and array.size:
-        # NumPy reads a list of large and small integers as floats.
-        exact = np.asarray(values, dtype=object).reshape(-1).tolist()
-        for row, value in enumerate(exact):
-            whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
-            if not (whole or isinstance(value, int | np.integer)) or not 0 <= value < 2**64:
-                raise ValueError(f"row {row} has the id {value!r}; ids run from 0 to 2**64 - 1")
-        return np.array([int(value) for value in exact], np.uint64)
-    if array.size and array.min() < 0:
-        raise ValueError(f"row {array.argmin()} has the id {array.min()}; ids cannot be negative")
-    return np.require(array, np.uint64, ["C", "A"]).reshape(-1)
+    if type(values) is np.ndarray or _hides_nothing(values):
+        array = np.asarray(values)
+        if array.dtype.kind == "u" or (array.dtype.kind == "i" and array.min(initial=0) >= 0):
+            return np.require(array, np.uint64, ["C", "A"]).reshape(-1)
+        refuse_booleans([array.dtype.type])
+    cells = _cells(values)
+    refuse_booleans(set(map(type, cells)))
+    # A gap can turn a column into floats, so it is named before any id that they round.
+    for row, cell in enumerate(cells, first_row):
+        if cell is None or (isinstance(cell, float) and math.isnan(cell)):
+            raise ValueError(f"row {row} has no id; fill or drop the missing ones first")
+    for row, cell in enumerate(cells, first_row):
+        is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) <= 2**53
+        if not (is_whole or _is_integer(type(cell))) or not 0 <= cell < 2**64:
+            raise ValueError(
+                f"row {row} has the id {cell!r}; ids are whole numbers from 0 to 2**64 - 1"
+            )
+    return np.array([int(cell) for cell in cells], np.uint64)
 
 
 def count(value: int | None, name: str) -> int | None:
