@@ -131,30 +131,28 @@ class Transaction:
         """Add points, given as to `build` or as an `Index`.
 
         One whose id exists replaces that point. Without `ids`, each gets one that was never used.
-        A column that is left out is null.
+        A column that is left out is null. A frame's coordinates are found by their names, as in
+        a query; `coords` names others, in the order of the collection's axes.
         """
+        snapshot = self._collection.snapshot()
+        axes, is_geographic = snapshot._native.axes()
         if isinstance(points, Index):
             if any(option is not None for option in (ids, columns, coords, keep)):
                 raise TypeError("an Index is inserted as it is, with its own ids and columns")
+            _columns.refuse_permuted(points._native.axes()[0], axes, is_geographic)
             self._changes.append(points._native)
             return
-        info = self._collection.snapshot().info()
-        names = getattr(points, "columns", points if isinstance(points, Mapping) else ())
-        is_named = coords is None and all(axis in list(names) for axis in info["axes"])
-        table = _columns.table(points, ids, columns, info["axes"] if is_named else coords, keep)
+        if coords is not None:
+            _columns.refuse_permuted(_columns.listed(coords), axes, is_geographic)
+        elif _columns.is_table(points):
+            used = [ids] if isinstance(ids, str) and ids not in axes else []
+            names = [name for name in _columns.names_of(points) if name not in used]
+            coords = _columns.find_axes(names, axes, is_geographic, to_store=True)
+        info, table = snapshot.info(), _columns.table(points, ids, columns, coords, keep)
         count, dimensions = table.coordinates.shape
         if dimensions != info["dimensions"]:
             raise ValueError(
                 f"the input has {dimensions} dimensions, but the collection has {info['dimensions']}"
-            )
-        if (
-            table.axes
-            and coords is None
-            and not is_named
-            and table.is_geographic != (info["space"] == "geo")
-        ):
-            raise ValueError(
-                f"the input has the axes {table.axes}, but the collection's space is {info['space']}"
             )
         if table.ids is not None:
             _refuse_repeats(table.ids)
@@ -173,7 +171,7 @@ class Transaction:
     def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> None:
         """Delete points by id, or those that pass a filter as they were before this transaction.
 
-        An id that is absent is no error.
+        An id that is absent is no error. A mask of booleans is one: give `ids[mask]`.
         """
         if (ids is None) == (where is None):
             raise ValueError("give either ids or where")

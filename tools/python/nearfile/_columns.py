@@ -20,6 +20,7 @@ TYPES: dict[str, Any] = {
 
 _LONGITUDES = ("longitude", "lon", "lng", "long")
 _LATITUDES = ("latitude", "lat")
+_ANGLES = {word: words[0] for words in (_LONGITUDES, _LATITUDES) for word in words}
 
 
 class Column(NamedTuple):
@@ -115,21 +116,108 @@ def array(values: Any, nulls: NDArray[np.bool_]) -> NDArray[Any]:
     return np.asarray(values)
 
 
-def _find_axes(names: list[Any]) -> list[Any]:
-    by_name = {str(name).strip().lower(): name for name in names}
-    angles = [
-        [by_name[word] for word in words if word in by_name] for words in (_LONGITUDES, _LATITUDES)
-    ]
-    flat = [by_name[axis] for axis in "xyz" if axis in by_name]
+def _folded(name: Any) -> str:
+    return str(name).strip().lower()
+
+
+def _meaning(name: Any) -> str:
+    return _ANGLES.get(_folded(name), _folded(name))
+
+
+def _alike(axis: str, names: Sequence[Any]) -> list[Any]:
+    """List the best matches: exact, or but for case and spaces, or as "lon" is to "longitude"."""
+    for spell in (str, _folded, _meaning):
+        if found := [name for name in names if spell(name) == spell(axis)]:
+            return found
+    return []
+
+
+def _by_name(names: list[Any], axes: Sequence[str]) -> list[Any]:
+    """Give the column of each axis, or nothing if one is absent."""
+    found = [_alike(axis, names) for axis in axes]
+    if not all(found):
+        return []
+    chosen = [name for alike in found for name in alike]
+    if len(chosen) > len(axes) or len(set(chosen)) < len(set(axes)):
+        raise ValueError(
+            f"the columns {chosen} are ambiguous for the axes {list(axes)}; rename them, or name "
+            "the coordinates with coords="
+        )
+    return chosen
+
+
+def _are_angles(names: Sequence[Any]) -> bool:
+    return [_meaning(name) for name in names] == ["longitude", "latitude"]
+
+
+def _usual_axes(names: list[Any]) -> list[Any]:
+    """Give the longitude and latitude, or else the x, y and any z."""
+    words = {_folded(name) for name in names}
+    angles = [[word for word in group if word in words] for group in (_LONGITUDES, _LATITUDES)]
     readings = [angles[0] + angles[1]] if [len(found) for found in angles] == [1, 1] else []
-    readings += [flat] if "x" in by_name and "y" in by_name else []
+    readings += [[axis for axis in "xyz" if axis in words]] if {"x", "y"} <= words else []
     if len(readings) != 1:
         raise ValueError(f"cannot tell the coordinates among {names}; name them with coords=")
-    return readings[0]
+    return _by_name(names, readings[0])
+
+
+def find_axes(
+    names: list[Any], axes: list[str], is_geographic: bool, *, to_store: bool = False
+) -> list[Any]:
+    """Give the columns that hold an index's axes, in its order, for queries and inserts alike.
+
+    Names decide. Where they are not the axes' own, points `to_store` must have the usual ones for
+    the space, while a query may go by its order. The two never read one table in different ways.
+    """
+    if chosen := _by_name(names, axes):
+        return chosen
+    words = [_folded(name) for name in names]
+    if to_store:
+        chosen = _usual_axes(names)
+        if _are_angles(chosen) != is_geographic:
+            space = "geo" if is_geographic else "not geo"
+            raise ValueError(
+                f"the input has the axes {chosen}, but the collection's space is {space}; "
+                f"if they are its axes {axes}, name them with coords="
+            )
+        # A column z may stand for an axis "height", but not for y, nor for another column.
+        pairs = zip(map(_folded, axes), map(_folded, chosen), strict=False)
+        if is_geographic or all(
+            axis == name or axis not in [*words, *"xyz"] for axis, name in pairs
+        ):
+            return chosen
+    elif is_geographic and any(isinstance(name, str) for name in names):
+        return _usual_axes(names)
+    elif len(names) == len(axes) and not any(_folded(axis) in words for axis in axes):
+        is_shuffled = sorted(words) == list("xyz"[: len(words)]) != words
+        if not is_shuffled:
+            return names
+    raise ValueError(
+        f"cannot find the axes {axes} among the columns {names}; rename them, or pass an array"
+    )
+
+
+def refuse_permuted(given: Sequence[Any], axes: list[str], is_geographic: bool) -> None:
+    """Refuse names that are taken in their order, if they are those of the axes in another."""
+    for wanted in [axes, ["longitude", "latitude"]] if is_geographic else [axes]:
+        moves = {
+            place: wanted.index(alike[0])
+            for place, name in enumerate(given[: len(wanted)])
+            if (alike := _alike(str(name), wanted)) and wanted[place] not in alike
+        }
+        if moves and set(moves) == set(moves.values()):
+            raise ValueError(
+                f"the input has the axes {list(given)}, but the index has {wanted}; "
+                "give them in its order"
+            )
 
 
 def is_table(points: Any) -> bool:
     return hasattr(points, "columns") or isinstance(points, Mapping)
+
+
+def names_of(points: Any) -> list[Any]:
+    return list(getattr(points, "columns", points))
 
 
 def listed(given: Sequence[Any]) -> list[Any]:
@@ -139,15 +227,7 @@ def listed(given: Sequence[Any]) -> list[Any]:
 
 def along(points: Any, axes: list[str], is_geographic: bool) -> Floats:
     """Give the columns of a table that hold an index's axes, in its order."""
-    chosen = list(getattr(points, "columns", points))
-    by_name = {str(name).strip().lower(): name for name in chosen}
-    wanted = [axis.strip().lower() for axis in axes]
-    if all(axis in by_name for axis in wanted):
-        chosen = [by_name[axis] for axis in wanted]
-    elif is_geographic and any(isinstance(name, str) for name in chosen):
-        chosen = _find_axes(chosen)
-    elif len(chosen) != len(axes) or any(axis in by_name for axis in wanted):
-        raise ValueError(f"cannot find the axes {axes} among the columns {chosen}; pass an array")
+    chosen = find_axes(names_of(points), axes, is_geographic)
     return np.stack([_arrays.floats(points[name]) for name in chosen], axis=-1)
 
 
@@ -163,21 +243,20 @@ def table(
     axes, is_geographic = None, False
     if is_table(points):
         keep = None if keep is None else listed(keep)
-        names = list(getattr(points, "columns", points))
+        names = names_of(points)
         if len(set(names)) < len(names):
             raise ValueError(f"two columns have one name, among {names}")
         used = [ids] if isinstance(ids, str) else []
         chosen = (
             listed(coords)
             if coords is not None
-            else _find_axes([name for name in names if name not in used])
+            else _usual_axes([name for name in names if name not in used])
         )
         for name in [*chosen, *used, *(keep or [])]:
             if name not in names:
                 raise ValueError(f"there is no column {name!r}; the columns are {names}")
-        lowered = [str(name).strip().lower() for name in chosen]
-        is_geographic = len(chosen) == 2 and lowered[0] in _LONGITUDES and lowered[1] in _LATITUDES
-        if len(chosen) == 2 and lowered[0] in _LATITUDES and lowered[1] in _LONGITUDES:
+        is_geographic = _are_angles(chosen)
+        if _are_angles(chosen[::-1]):
             raise ValueError("give coords= as longitude and then latitude")
         kept = keep if keep is not None else [name for name in names if name not in chosen + used]
         attributes = {str(name): points[name] for name in kept} | attributes
