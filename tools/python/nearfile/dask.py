@@ -1,6 +1,9 @@
 """An index too large for one machine: one `.near` shard for each part of space, on shared storage.
 
 It needs `pip install "nearfile[dask]"`. Dask does all the scheduling, and may rerun any task.
+
+Dask plans each computation afresh, and two plans for one frame may have different partitions. So
+a frame is made into delayed partitions once, and every pass reads those.
 """
 
 from __future__ import annotations
@@ -9,19 +12,23 @@ import json
 import os
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
+from itertools import accumulate
 from math import inf
+from pathlib import Path
 from typing import Any
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.dataframe.dask_expr._expr import Blockwise
 
-from . import _build, _columns
+from . import _arrays, _build, _columns
 from ._arrays import Floats, StrPath
-from ._shards import Cuts, Join, Shard, cut, embed, route
+from ._shards import Join, Shard, cut, embed, route
 
 __all__ = ["ShardedIndex", "build", "open"]
 
@@ -30,6 +37,15 @@ _ID, _HOME = "__nearfile_id", "__nearfile_home"
 
 # About so many points for each shard decide where space is cut.
 _SAMPLE = 2000
+
+# For each kind of attribute: its letter in NumPy, and a type of pandas that holds its nulls too.
+_DTYPES = {
+    "boolean": ("b", "boolean"),
+    "integer": ("i", "Int64"),
+    "unsigned": ("u", "UInt64"),
+    "float": ("f", "Float64"),
+    "text": ("O", "string"),
+}
 
 
 def _frame(points: Any, axes: Sequence[str] | None) -> dd.DataFrame:
@@ -42,9 +58,34 @@ def _frame(points: Any, axes: Sequence[str] | None) -> dd.DataFrame:
     return dd.from_dask_array(points.rechunk({1: -1}), columns=names)
 
 
-def _starts(frame: dd.DataFrame) -> list[int]:
-    """Give the first row of each partition, and then the number of rows."""
-    return [0, *np.cumsum(frame.map_partitions(len).compute().to_numpy()).tolist()]
+def _each(task: Callable[..., Any], parts: list[Any]) -> list[Any]:
+    return list(dask.compute(*map(dask.delayed(task), parts)))
+
+
+def _kind(values: pd.Series) -> str:
+    if isinstance(values.dtype, pd.StringDtype):
+        return "text"
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.drop_duplicates()
+    # Only objects need their cells read.
+    cells = values if values.dtype.kind == "O" else values.iloc[:0]
+    typed = _columns.column(str(values.name), cells).values
+    letter = "O" if isinstance(typed, list) else typed.dtype.kind
+    return next(kind for kind in _DTYPES if _DTYPES[kind][0] == letter)
+
+
+def _survey(part: pd.DataFrame, names: list[str]) -> tuple[int, dict[str, str]]:
+    """Give the number of rows, and the kind of each attribute that has any value."""
+    return len(part), {name: _kind(part[name]) for name in names if part[name].notna().any()}
+
+
+def _common_kind(declared: pd.Series, surveyed: Sequence[dict[str, str]]) -> str:
+    """Give an attribute one kind for all shards, so that a filter means the same in each."""
+    name = declared.name
+    kinds = {found[name] for found in surveyed if name in found} or {_kind(declared)}
+    if len(kinds) > 1 and kinds & {"text", "boolean"}:
+        raise TypeError(f"column {name!r} holds {sorted(kinds)} values; give it one type")
+    return max(kinds, key=list(_DTYPES).index)
 
 
 def _places(part: pd.DataFrame, axes: list[str], space: str) -> Floats:
@@ -59,30 +100,69 @@ def _sample(part: pd.DataFrame, axes: list[str], space: str, share: float) -> Fl
     return _places(part[chosen], axes, space)
 
 
-def _label(
-    part: pd.DataFrame, first: int, ids: str | None, axes: list[str], space: str, cuts: Cuts
+def _label_points(
+    part: pd.DataFrame, first: int, *, axes: list[str], ids: str | None, kinds: dict[str, str]
 ) -> pd.DataFrame:
+    """Give what is to be stored, in types that are the same in every partition."""
+    columns = {axis: part[axis] for axis in axes}
+    for name, kind in kinds.items():
+        values, (letter, dtype) = part[name], _DTYPES[kind]
+        columns[name] = (
+            values if values.dtype.kind == letter else values.astype(object).astype(dtype)
+        )
     rows = np.arange(first, first + len(part), dtype=np.uint64)
-    labels = {
-        _ID: rows if ids is None else part[ids],
-        _HOME: route(_places(part, axes, space), cuts),
-    }
-    return part.assign(**labels).reset_index(drop=True)
+    return pd.DataFrame(columns | {_ID: rows if ids is None else _arrays.ids(part[ids], first)})
 
 
-def _by_home(frame: dd.DataFrame, starts: list[int], count: int, *labels: Any) -> dd.DataFrame:
-    """Give each row its id and its home shard, and partition `i` the rows of shard `i`."""
-    parts = [
-        dask.delayed(_label)(part, first, *labels)
-        for part, first in zip(frame.to_delayed(), starts, strict=False)
-    ]
-    labelled = dd.from_delayed(parts, meta=_label(frame._meta, 0, *labels), verify_meta=False)
-    return labelled.set_index(_HOME, divisions=list(range(count + 1))).reset_index()
+def _label_queries(
+    part: pd.DataFrame, first: int, *, axes: list[Any], ids: str | None
+) -> pd.DataFrame:
+    """Give the coordinates, and the row or a label, which may be text or a time too."""
+    if ids is None:
+        return part[axes].assign(**{_ID: np.arange(first, first + len(part), dtype=np.uint64)})
+    labels = part[ids]
+    _arrays.refuse_booleans(set(map(type, labels if labels.dtype.kind == "O" else labels[:1])))
+    for row in np.flatnonzero(labels.isna())[:1]:
+        raise ValueError(
+            f"row {row} of a partition, at {part[axes].iloc[row].tolist()}, has no id in {ids!r}; "
+            "fill or drop the missing ones first"
+        )
+    return part[axes].assign(**{_ID: labels})
+
+
+def _by_home(
+    parts: list[Any],
+    meta: pd.DataFrame,
+    lengths: Sequence[int] | None,
+    label: Callable[[pd.DataFrame, int], pd.DataFrame],
+    axes: list[Any],
+    catalog: dict[str, Any],
+) -> dd.DataFrame:
+    """Label the rows, and bring together those of each shard. Any `lengths` are checked."""
+    space, cuts = catalog["space"], catalog["cuts"]
+
+    def prepare(part: pd.DataFrame, first: int, length: int | None) -> pd.DataFrame:
+        if length is not None and len(part) != length:
+            raise ValueError(
+                f"a partition had {length} rows when it was counted, and now has {len(part)}; "
+                "the input must be the same each time it is computed, so persist() or save it first"
+            )
+        part = label(part.reset_index(drop=True), first)
+        return part.assign(**{_HOME: route(_places(part, axes, space), cuts)})
+
+    spans: list[tuple[int, int | None]] = [(0, None)] * len(parts)
+    if lengths is not None:
+        spans = list(zip(accumulate(lengths[:-1], initial=0), lengths, strict=True))
+    task = dask.delayed(prepare)
+    prepared = [task(part, *span) for part, span in zip(parts, spans, strict=True)]
+    frame = dd.from_delayed(prepared, meta=prepare(meta, 0, 0), verify_meta=False)
+    return frame.set_index(_HOME, divisions=list(range(catalog["count"] + 1))).reset_index()
 
 
 def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any]) -> Shard | None:
     if part.empty:
         return None
+    # A shard is searched by its own bounds, so it is right even if it holds another's points.
     number = int(part[_HOME].iloc[0])
     name, places = f"{stem}-{number:06}.near", _places(part, options["coords"], options["space"])
     # The same rows give the same bytes in any order, so a task that is run twice does no harm.
@@ -101,6 +181,28 @@ def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any
     )
 
 
+def _write_all(
+    routed: dd.DataFrame, total: int, directory: str, options: dict[str, Any]
+) -> list[Shard]:
+    """Write shards that hold `total` points, or else remove them."""
+    stem = uuid.uuid4().hex[:16]
+    write = partial(_write, directory=directory, stem=stem, options=options)
+    try:
+        written = [shard for shard in _each(write, routed.to_delayed()) if shard]
+        # Two partitions with one shard's rows would have written the same file.
+        stored = sum({shard.file: shard.points for shard in written}.values())
+        if stored != total:
+            raise RuntimeError(
+                f"{total} points were counted, but {stored} reached the shards; "
+                f"any earlier index in {directory} is unchanged"
+            )
+    except BaseException:
+        for file in Path(directory).glob(f"{stem}-*.near"):
+            file.unlink(missing_ok=True)
+        raise
+    return written
+
+
 def build(
     points: Any,
     directory: StrPath,
@@ -115,8 +217,13 @@ def build(
     """Index a Dask data frame or array, into a directory that every worker can reach.
 
     `shards` defaults to one for each ten million points. `ids` names a column of ids, which must be
-    unique; the default is the row. Other arguments are those of `nearfile.build`, but for
-    `periodic`. An earlier index there is replaced once this one is complete.
+    unique; the default is the row of `points.compute()`. Other arguments are those of
+    `nearfile.build`, but for `periodic`. An earlier index there is replaced once this one is
+    complete.
+
+    The points are computed three times, and a partition whose length changes raises `ValueError`.
+    After a shuffle, or among the ties of a sort, Dask keeps rows in no fixed order. Each still gets
+    a number of its own, but for one that can be looked up, give `ids` or `persist()` first.
     """
     if options.get("periodic") is not None or (shards is not None and shards < 1):
         raise ValueError("a sharded index needs one shard or more, in a space that is not periodic")
@@ -127,24 +234,19 @@ def build(
     options |= {"coords": axes, "keep": list(shape.attributes), "space": space}
     _build.build(frame._meta, **options)
 
-    starts = _starts(frame)
-    count = shards or starts[-1] // 10_000_000 + 1
-    share = _SAMPLE * count / max(starts[-1], 1)
-    samples = dask.compute(
-        *(dask.delayed(_sample)(part, axes, space, share) for part in frame.to_delayed())
-    )
-    cuts = cut(np.concatenate(samples), 0, count)
-    os.makedirs(directory, exist_ok=True)
-    parts, stem = (
-        _by_home(frame, starts, count, ids, axes, space, cuts).to_delayed(),
-        uuid.uuid4().hex[:16],
-    )
-    written = dask.compute(
-        *(dask.delayed(_write)(part, directory, stem, options) for part in parts)
-    )
+    parts = frame.to_delayed()
+    lengths, surveyed = zip(*_each(partial(_survey, names=options["keep"]), parts), strict=True)
+    kinds = {name: _common_kind(frame._meta[name], surveyed) for name in options["keep"]}
+    total = sum(lengths)
+    count = shards or total // 10_000_000 + 1
+    sample = partial(_sample, axes=axes, space=space, share=_SAMPLE * count / max(total, 1))
+    cuts = cut(np.concatenate(_each(sample, parts)), 0, count)
 
     catalog = {"version": 1, "axes": axes, "space": space, "count": count, "cuts": cuts}
-    catalog["shards"] = [asdict(shard) for shard in written if shard]
+    label = partial(_label_points, axes=axes, ids=ids, kinds=kinds)
+    routed = _by_home(parts, frame._meta, lengths, label, axes, catalog)
+    os.makedirs(directory, exist_ok=True)
+    catalog["shards"] = [asdict(shard) for shard in _write_all(routed, total, directory, options)]
     earlier = open(directory)._shards if os.path.exists(os.path.join(directory, _CATALOG)) else []
     with tempfile.TemporaryDirectory(dir=directory) as staging:
         staged = os.path.join(staging, _CATALOG)
@@ -163,7 +265,7 @@ def open(directory: StrPath) -> ShardedIndex:
     return ShardedIndex(os.path.abspath(directory))
 
 
-def _answer(part: pd.DataFrame, axes: list[str], join: Join) -> pd.DataFrame:
+def _answer(part: pd.DataFrame, axes: list[Any], join: Join) -> pd.DataFrame:
     return join(
         part[axes].set_axis(range(len(axes)), axis=1).assign(query=part[_ID], home=part[_HOME])
     )
@@ -172,10 +274,14 @@ def _answer(part: pd.DataFrame, axes: list[str], join: Join) -> pd.DataFrame:
 class ShardedIndex:
     """Shards that answer together exactly as one index would.
 
-    A join takes a Dask array of points, or a data frame with the index's axes or `coords`. It gives
-    a lazy data frame with the columns `query` (the row, or the column that `ids` names), `id`,
-    `distance`, and `shards`: how many the query was sent to. A query's rows are together, nearest
-    first; queries come grouped by space.
+    A join takes a Dask array of points, or a data frame, which is read by its names as `Index`
+    reads one; `coords` names other columns, in the order of the axes. It gives a lazy data frame
+    with the columns `query` (the row, or the column that `ids` names), `id`, `distance`, and
+    `shards`: how many the query was sent to. A query's rows are together, nearest first; queries
+    come grouped by space.
+
+    Without `ids` the queries are counted at once, and computing the join raises `ValueError` if a
+    partition's length has changed. Rows are numbered as in `build`.
     """
 
     def __init__(self, directory: str) -> None:
@@ -224,18 +330,27 @@ class ShardedIndex:
         radius: float,
         where: str | None,
     ) -> dd.DataFrame:
-        axes, space = list(coords or self._catalog["axes"]), self._catalog["space"]
-        frame = _frame(queries, axes)
-        if len(axes) != len(self._catalog["axes"]) or not set(axes) <= set(frame.columns):
-            raise ValueError(
-                f"the queries have {list(frame.columns)}, but the index has the axes {self._catalog['axes']}"
-            )
+        wanted, space = self._catalog["axes"], self._catalog["space"]
+        frame = _frame(queries, coords or wanted)
+        names = list(frame.columns)
+        if coords:
+            axes = _columns.listed(coords)
+            _columns.refuse_permuted(axes, wanted, space == "geo")
+        else:
+            others = [name for name in names if name != ids or name in wanted]
+            axes = _columns.find_axes(others, wanted, space == "geo")
+        if len(axes) != len(wanted) or not set(axes) <= set(names):
+            raise ValueError(f"the queries have {names}, but the index has the axes {wanted}")
         for shard in self._shards[:1]:
             shard.open(self.directory).query([], k, within=radius, where=where)
-        frame = frame[axes + [ids] * (ids is not None and ids not in axes)]
-        starts = _starts(frame) if ids is None else [0] * frame.npartitions
-        routed = _by_home(
-            frame, starts, self._catalog["count"], ids, axes, space, self._catalog["cuts"]
-        )
+        if ids is not None:
+            _arrays.refuse_booleans([frame._meta[ids].dtype.type])
+        # With fewer columns Dask may plan a merge anew, and order the rows differently.
+        if ids is not None or all(isinstance(step, Blockwise) for step in frame.expr.walk()):
+            frame = frame[axes + [ids] * (ids is not None and ids not in axes)]
+        parts = frame.to_delayed()
+        lengths = _each(len, parts) if ids is None else None
+        label = partial(_label_queries, axes=axes, ids=ids)
+        routed = _by_home(parts, frame._meta, lengths, label, axes, self._catalog)
         join = Join(self.directory, space, self._shards, k, float(radius), where)
         return routed.map_partitions(_answer, axes, join, meta=_answer(routed._meta, axes, join))

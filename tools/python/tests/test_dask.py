@@ -3,6 +3,7 @@
 import os
 import signal
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import nearfile
@@ -96,3 +97,181 @@ def test_a_worker_may_be_killed_part_way(tmp_path):
         nearfile.build(POINTS).query(QUERIES, 4),
     )
     assert (tmp_path / "building").exists() and (tmp_path / "joining").exists()
+
+
+WIDE = pd.DataFrame(np.random.default_rng(2).random((240, 6)), columns=list("xyabcd")).assign(
+    key=np.arange(240)[::-1] * 7, group=np.arange(240) % 5
+)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    for number in range(6):
+        WIDE[number * 40 :][:40].to_parquet(folder / f"{number}.parquet", index=False)
+        WIDE[number * 40 :][:40].to_csv(folder / f"{number}.csv", index=False)
+    return folder
+
+
+@pytest.fixture
+def locally():
+    with dask.config.set({"scheduler": "sync", "dataframe.shuffle.method": "tasks"}):
+        yield
+
+
+def parquet(files):
+    return dd.read_parquet(files / "*.parquet")
+
+
+def with_gaps(frame):
+    return frame[(frame["key"] < 300) | (frame["key"] > 1200)]
+
+
+def stored(shards):
+    paths = [os.path.join(shards.directory, shard.file) for shard in shards._shards]
+    rows = pd.concat(pd.DataFrame(nearfile.open(path).get()) for path in paths)
+    return rows.sort_values("id", ignore_index=True)
+
+
+def assert_equals_a_scan(frame, ids, directory):
+    rows = frame.compute()
+    points = rows[["x", "y"]].to_numpy()
+    labels = np.arange(len(rows)) if ids is None else rows[ids].to_numpy()
+    order = labels.argsort()
+    shards = nearfile.dask.build(frame, directory, shards=3, ids=ids)
+    assert len(shards) == len(rows)
+    assert_array_equal(stored(shards)[["id", "x", "y"]], np.c_[labels, points][order])
+    found = shards.knn(frame, 2, ids=ids).compute().sort_values("query", kind="stable")
+    nearest = np.square(points - points[order, None]).sum(axis=2).argsort(axis=1)[:, :2]
+    assert_array_equal(found["query"], labels[order].repeat(2))
+    assert_array_equal(found["id"], labels[nearest].ravel())
+    assert found.dtypes.tolist() == ["int64" if ids else "uint64", "uint64", "float64", "int64"]
+
+
+PLANS = {
+    "wide": parquet,
+    "projected": lambda files: parquet(files)[["x", "y", "key"]],
+    "filtered": lambda files: with_gaps(parquet(files))[["y", "x", "key"]],
+    "repartitioned": lambda files: parquet(files).repartition(npartitions=4)[["x", "y", "key"]],
+    "csv": lambda files: with_gaps(dd.read_csv(files / "*.csv"))[["x", "y", "key"]],
+}
+
+
+@pytest.mark.parametrize("ids", [None, "key"])
+@pytest.mark.parametrize("plan", PLANS)
+def test_no_plan_loses_or_renumbers_a_row(tmp_path, files, locally, plan, ids):
+    assert_equals_a_scan(PLANS[plan](files), ids, tmp_path)
+
+
+@pytest.mark.parametrize("ids", [None, "key"])
+@pytest.mark.parametrize("scheduler", ["threads", "cluster"])
+def test_no_scheduler_loses_a_row(tmp_path, files, client, scheduler, ids):
+    method = "disk" if scheduler == "threads" else "p2p"
+    scheduler = client if scheduler == "cluster" else scheduler
+    with dask.config.set({"scheduler": scheduler, "dataframe.shuffle.method": method}):
+        assert_equals_a_scan(PLANS["filtered"](files), ids, tmp_path)
+
+
+def test_the_rows_of_a_merge_keep_their_numbers(tmp_path, files, locally):
+    others = dd.from_pandas(pd.DataFrame({"group": range(5), "size": range(5)}), npartitions=2)
+    assert_equals_a_scan(parquet(files).merge(others, on="group"), None, tmp_path)
+
+
+def test_shuffled_rows_are_each_numbered_once(tmp_path, files):
+    frame = parquet(files).shuffle("group", npartitions=3)
+    shards = nearfile.dask.build(frame, tmp_path, shards=2)
+    rows, found = stored(shards), shards.knn(frame, 1).compute()
+    assert sorted(rows["key"]) == sorted(WIDE["key"])
+    assert rows["id"].tolist() == sorted(found["query"]) == sorted(found["id"]) == list(range(240))
+
+
+def test_a_join_may_be_worked_on_further(tmp_path, files, locally):
+    joined = nearfile.dask.build(parquet(files), tmp_path, shards=3).knn(parquet(files), 1)
+    assert len(joined) == 240
+    assert sorted(joined["query"].compute()) == list(range(240))
+    assert sorted(joined[joined["query"] >= 200]["id"].compute()) == list(range(200, 240))
+    assert sorted(joined.repartition(npartitions=2)[["id"]].compute()["id"]) == list(range(240))
+    parts = [joined.partitions[number].compute() for number in range(joined.npartitions)]
+    assert sorted(pd.concat(parts)["id"]) == list(range(240))
+
+
+def test_a_frame_with_no_rows_gives_no_answers(tmp_path, files, locally):
+    frame = parquet(files)
+    shards = nearfile.dask.build(frame[frame["x"] > 1], tmp_path, shards=2)
+    assert len(shards) == len(shards.knn(frame, 1).compute()) == 0
+
+
+def test_a_changed_count_is_an_error_and_the_index_survives(tmp_path, locally, monkeypatch):
+    frame, calls = dd.from_pandas(WIDE, npartitions=2), []
+
+    def shrink(part):
+        calls.append(None)
+        return part.iloc[len(calls) :]
+
+    shards = nearfile.dask.build(frame, tmp_path, shards=2)
+    before, changing = sorted(tmp_path.iterdir()), frame.map_partitions(shrink, meta=frame._meta)
+    with pytest.raises(ValueError, match="rows when it was counted"):
+        nearfile.dask.build(changing, tmp_path, shards=2)
+    joined = shards.knn(changing, 1)
+    with pytest.raises(ValueError, match="rows when it was counted"):
+        joined.compute()
+    write = nearfile.dask._write
+    monkeypatch.setattr(nearfile.dask, "_write", lambda part, **rest: write(part[1:], **rest))
+    with pytest.raises(RuntimeError, match="240 points were counted, but 238"):
+        nearfile.dask.build(frame, tmp_path, shards=2)
+    assert sorted(tmp_path.iterdir()) == before and len(stored(nearfile.dask.open(tmp_path))) == 240
+
+
+def test_an_attribute_has_one_type_in_every_shard(tmp_path):
+    def part(number):
+        columns = {
+            "flag": pd.Series([[True, None], [None, None]][number], dtype=object),
+            "big": [[2**60 + 1, 2**60], [np.nan, np.nan]][number],
+            "size": [[1, 2], [0.5, 1.5]][number],
+            "name": [[np.nan, np.nan], ["a", "b"]][number],
+            "rank": pd.Categorical([[4, 5], [None, None]][number]),
+        }
+        return pd.DataFrame({"x": [2.0 * number, 2.0 * number + 1], "y": 0.0} | columns)
+
+    with dask.config.set({"dataframe.convert-string": False}):
+        frame = dd.from_map(part, [0, 1], meta=part(0)[:0], enforce_metadata=False)
+    shards = nearfile.dask.build(frame, tmp_path, shards=2)
+    for path in tmp_path.glob("*.near"):
+        kinds = [field["type"] for field in nearfile.open(path).info()["columns"]]
+        assert kinds == ["boolean", "integer", "float", "text", "integer"]
+    where = f"flag = true or big = {2**60} or name = 'b'"
+    assert shards.knn(da.zeros((1, 2)), 4, where=where).compute()["id"].tolist() == [0, 1, 3]
+
+
+def test_booleans_and_gaps_are_not_ids(tmp_path, locally):
+    rows = WIDE[["x", "y"]].assign(
+        flag=WIDE["a"] > 0.5,
+        gap=WIDE["key"].astype("Int64").mask(WIDE.index == 130),
+        name=[f"n{row}" for row in range(240)],
+    )
+    frame = dd.from_pandas(rows, npartitions=2)
+    shards = nearfile.dask.build(frame, tmp_path, shards=2)
+    with pytest.raises(TypeError, match="booleans are not ids"):
+        nearfile.dask.build(frame, tmp_path, ids="flag")
+    with pytest.raises(TypeError, match="booleans are not ids"):
+        shards.knn(frame, 1, ids="flag")
+    with pytest.raises(ValueError, match="row 130 has"):
+        nearfile.dask.build(frame, tmp_path, ids="gap")
+    with pytest.raises(ValueError, match="row 10 of a partition"):
+        shards.knn(frame, 1, ids="gap").compute()
+    found = shards.knn(frame, 1, ids="name").compute().sort_values("id")
+    assert found["query"].tolist() == rows["name"].tolist()
+
+
+def test_queries_are_read_by_their_names(tmp_path, locally):
+    frame = dd.from_pandas(WIDE, npartitions=2)
+    shards = nearfile.dask.build(frame, tmp_path, shards=2, coords=["y", "x"])
+    expected = nearfile.build(WIDE[["y", "x"]].to_numpy()).query(WIDE[["y", "x"]].to_numpy(), 2)
+    assert_same(shards.knn(frame.rename(columns={"x": "X", "y": " Y"}), 2), expected)
+    assert_same(shards.knn(frame[["y", "x"]].rename(columns={"y": 0, "x": 1}), 2), expected)
+    renamed = frame.rename(columns={"x": "u", "y": "v"})
+    assert_same(shards.knn(renamed, 2, coords=["v", "u"]), expected)
+    with pytest.raises(ValueError, match="in its order"):
+        shards.knn(frame, 2, coords=["x", "y"])
+    with pytest.raises(ValueError, match="cannot find the axes"):
+        shards.knn(frame[["x", "a"]], 2)
