@@ -191,6 +191,17 @@ pub enum Error {
         problem: String,
     },
 
+    /// An answer, or an index that is to be held in memory, needs more than the process may take.
+    #[error(
+        "there is not enough memory for {} MB or more; ask for less at a time",
+        needed.div_ceil(1_000_000)
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The bytes that were found not to fit. The whole may need more.
+        needed: u64,
+    },
+
     /// The caller's own error, from a [filter](crate::Query::try_filter) or a visitor.
     #[error(transparent)]
     Other(Box<dyn std::error::Error + Send + Sync>),

@@ -38,6 +38,7 @@ mod format;
 mod geometry;
 mod index;
 pub mod limits;
+mod memory;
 mod progress;
 mod search;
 mod trees;
@@ -48,6 +49,14 @@ mod value;
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/rust.md")]
 struct Manual;
+
+/// What the command and the bindings share with the library. It is no part of the API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::format::atomic::Replacement;
+    pub use crate::format::schema::unique_names;
+    pub use crate::memory::{check as check_memory, collect, reserve};
+}
 
 pub use build::{Builder, Stream};
 pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Pair, PairQuery};

@@ -4,8 +4,9 @@ use std::io;
 
 use byteorder::{ByteOrder, LE};
 
-use super::attributes::{self, Pieces};
+use super::attributes::{self, Extremes, Pieces};
 use super::ball::BallRule;
+use super::fold::Folding;
 use super::grow::Points;
 use super::ids;
 use super::input::{Input, Tags};
@@ -16,8 +17,10 @@ use super::scratch::Scratch;
 use super::sorter::Sorter;
 use super::spill::{self, SortedColumn, Spill, Spilled};
 use super::store::Cell;
+use super::trie::TrieRule;
 use crate::format::schema::write_name;
 use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, points};
+use crate::geometry::{Interval, fold};
 use crate::trees::{Grid, KdShape};
 use crate::{Column, ColumnType, Field, Scalar, TreeKind};
 
@@ -43,11 +46,15 @@ impl<'a> Assembly<'a> {
     }
 
     /// Builds from points that were checked, and that fit in memory.
-    pub fn held(mut self, input: &Input<'_>) -> io::Result<()> {
+    pub fn held(mut self, input: &Input<'_>) -> io::Result<Header> {
         let options = self.options;
         let (mut table, tags) = input.arrange(options).map_err(io::Error::other)?;
-        self.header.points = table.len();
-        self.write_points(Points::Held(table.view(options.kernel, 0..self.header.points)), tags)?;
+        let count = table.len();
+        self.header.points = count;
+        let folding =
+            Folding::of(options, &mut table.view(options.kernel, 0..count), count, tags.columns())?;
+        folding.inspect(|&folding| table.fold(folding));
+        self.write_points(Points::Held(table.view(options.kernel, 0..count)), tags, folding)?;
         let rows = table.column(tags.row).iter().map(|row| row.to_bits() as usize);
         self.write_columns(|number, kind| match number.checked_sub(options.hidden_columns()) {
             Some(column) => Ok(input.columns[column].gather(rows.clone())),
@@ -60,12 +67,15 @@ impl<'a> Assembly<'a> {
     }
 
     /// Builds from points on the disk.
-    pub fn spilled(mut self, spill: Spill) -> io::Result<()> {
+    pub fn spilled(mut self, spill: Spill) -> io::Result<Header> {
         let (options, scratch) = (self.options, self.scratch);
         let Spilled { mut disk, tags, count, values } = spill.finish(options)?;
         self.header.points = count;
-        disk.reserve(scratch, tags.columns(), count);
-        self.write_points(Points::Spilled(&mut disk), tags)?;
+        let folding = Folding::of(options, &mut disk, count, tags.columns())?;
+        folding.map_or(Ok(()), |folding| disk.fold(folding, count))?;
+        let given = folding.map_or(0, |folding| folding.periods.len());
+        disk.reserve(scratch, tags.columns() + given, count);
+        self.write_points(Points::Spilled(&mut disk), tags, folding)?;
         let needed = if options.hidden_columns() + self.fields.len() > 0 { count } else { 0 };
         let positions = spill::positions(&mut disk, tags.row, needed, scratch)?;
         drop(disk);
@@ -82,7 +92,12 @@ impl<'a> Assembly<'a> {
 
     /// Writes everything but the attributes. What every query needs lies together, ahead of the
     /// top of the tree, so that one page of checksums covers it.
-    fn write_points(&mut self, mut points: Points<'_>, tags: Tags) -> io::Result<()> {
+    fn write_points(
+        &mut self,
+        mut points: Points<'_>,
+        tags: Tags,
+        folding: Option<Folding<'_>>,
+    ) -> io::Result<()> {
         let (options, count) = (self.options, self.header.points);
         ids::write_fences(points.store(), tags, &mut self.header, &mut self.out)?;
         let axes = (0..options.dimensions).map(|axis| options.axis_name(axis));
@@ -90,11 +105,11 @@ impl<'a> Assembly<'a> {
         names.try_for_each(|name| write_name(&name, &mut self.out))?;
         self.out.end_section(SectionKind::Names);
 
-        let root = Cell::measure(points.store(), options.kernel, count, options.tree_axes())?;
-        self.write_tree(&mut points, &root)?;
+        let root = Cell::measure(points.store(), options.kernel, 0..count, 0..options.tree_axes())?;
+        self.write_tree(&mut points, &root, folding)?;
 
-        let mut written = 0;
-        points.store().scan(0..count, 0..root.extent.len(), &mut |piece| {
+        let (mut written, given) = (0, folding.map_or(0, |folding| folding.given));
+        points.store().scan(0..count, given..given + root.extent.len(), &mut |piece| {
             written += piece[0].len() as u64;
             options.report("writing points", written, count);
             points::write(piece, self.header.point_scalar(), &mut self.out)
@@ -103,48 +118,82 @@ impl<'a> Assembly<'a> {
         ids::write(points.store(), tags, &self.header, self.scratch, &mut self.out)
     }
 
-    fn write_tree(&mut self, points: &mut Points<'_>, root: &Cell) -> io::Result<()> {
-        let (options, scratch, axes) = (self.options, self.scratch, root.extent.len());
-        let links = match options.tree {
-            TreeKind::Kd => {
-                let shape = KdShape::new(root.len(), self.header.leaf_size);
-                points.grow(&KdRule { leaf_size: shape.span(0) }, options, root, &mut ())?;
-                let records =
-                    Records::measure(points.store(), options.kernel, root, &shape, scratch)?;
-                let (scalar, origin) = boxes::choose_frame(&root.extent, &records.sample);
-                self.write_frame(root, scalar, &origin)?;
-                records.write(scalar, &origin, &mut self.out)?;
-                self.header.nodes = shape.nodes();
-                None
-            }
-            TreeKind::Trie => {
-                let grid = Grid::new(&root.extent, self.header.radix, self.header.digits);
-                let links = Links::grow(points, &grid, options, root, scratch)?;
-                let (scalar, origin) = boxes::choose_frame(&root.extent, &links.sample()?);
-                self.write_frame(root, scalar, &origin)?;
-                links.write_boxes(scalar, &origin, &mut self.out)?;
-                Some(links)
-            }
-            TreeKind::Ball => {
-                let split = options.split.unwrap_or_default();
-                let rule = BallRule { split, alpha: options.alpha(), cuts: options.cuts() };
-                let links = Links::grow(points, &rule, options, root, scratch)?;
-                self.write_frame(root, Scalar::F64, &vec![0.0; axes])?;
-                links.write_balls(axes, &mut self.out)?;
-                Some(links)
-            }
-        };
-        self.out.end_section(SectionKind::Bounds);
-        if let Some(links) = links {
-            self.header.nodes = links.write_rows(&mut self.out)?;
-            self.out.end_section(SectionKind::Nodes);
+    /// Grows the tree, and writes its frame, its bounds and any rows.
+    fn write_tree(
+        &mut self,
+        points: &mut Points<'_>,
+        root: &Cell,
+        folding: Option<Folding<'_>>,
+    ) -> io::Result<()> {
+        let (options, scratch) = (self.options, self.scratch);
+        let given = folding.map(|folding| folding.given_box(options, points.store(), root));
+        let extent = given.transpose()?.unwrap_or_else(|| root.extent.clone());
+        let reach = folding.map_or_else(|| extent.clone(), |folding| folding.around_both(&extent));
+        if options.tree == TreeKind::Kd {
+            return self.write_kd_tree(points, root, folding, [&extent, &reach]);
         }
+        let (links, (scalar, origin)) = if options.tree == TreeKind::Trie {
+            let cell = folding
+                .map_or_else(|| extent.clone(), |folding| fold::cell(&extent, folding.periods));
+            let grid = Grid::new(&cell, self.header.radix, self.header.digits);
+            let rule = TrieRule { grid, leaf_size: self.header.leaf_size.into() };
+            let links = Links::grow(points, &rule, (options, folding), root, scratch)?;
+            let frame = boxes::choose_frame(&reach, &links.sample()?);
+            (links, frame)
+        } else {
+            let split = options.split.unwrap_or_default();
+            let rule = BallRule { split, alpha: options.alpha(), cuts: options.cuts() };
+            let links = Links::grow(points, &rule, (options, folding), root, scratch)?;
+            (links, (Scalar::F64, vec![0.0; extent.len()]))
+        };
+        self.write_frame(&extent, scalar, &origin)?;
+        if folding.is_some() {
+            links.write_bounds(true, (options.tree, scalar, &origin), &mut self.out)?;
+            self.out.end_section(SectionKind::FoldedBounds);
+        }
+        links.write_bounds(false, (options.tree, scalar, &origin), &mut self.out)?;
+        self.out.end_section(SectionKind::Bounds);
+        self.header.nodes = links.write_rows(&mut self.out)?;
+        self.out.end_section(SectionKind::Nodes);
         Ok(())
     }
 
-    fn write_frame(&mut self, root: &Cell, scalar: Scalar, origin: &[f64]) -> io::Result<()> {
+    /// `extent` is the box of the points as they were given, and `reach` that of all the bounds.
+    fn write_kd_tree(
+        &mut self,
+        points: &mut Points<'_>,
+        root: &Cell,
+        folding: Option<Folding<'_>>,
+        [extent, reach]: [&[Interval]; 2],
+    ) -> io::Result<()> {
+        let (options, scratch) = (self.options, self.scratch);
+        let shape = KdShape::new(root.len(), self.header.leaf_size);
+        self.header.nodes = shape.nodes();
+        points.grow(&KdRule { leaf_size: shape.span(0) }, options, root, &mut ())?;
+        let mut measure = |first| {
+            Records::measure(points.store(), options.kernel, (root, first), &shape, scratch)
+        };
+        let mut records = measure(0)?;
+        let (scalar, origin) = boxes::choose_frame(reach, &records.sample);
+        self.write_frame(extent, scalar, &origin)?;
+        if let Some(Folding { periods, given }) = folding {
+            let folded = std::mem::replace(&mut records, measure(given)?);
+            folded.write_folded((&records, periods), scalar, &origin, &mut self.out)?;
+            self.out.end_section(SectionKind::FoldedBounds);
+        }
+        records.write(scalar, &origin, &mut self.out)?;
+        self.out.end_section(SectionKind::Bounds);
+        Ok(())
+    }
+
+    fn write_frame(
+        &mut self,
+        extent: &[Interval],
+        scalar: Scalar,
+        origin: &[f64],
+    ) -> io::Result<()> {
         self.header.bound_scalar = scalar;
-        let (extent, space) = (root.extent.clone(), self.options.space.clone());
+        let (extent, space) = (extent.into(), self.options.space.clone());
         Frame { origin: origin.to_vec(), extent, space }.write(&mut self.out)?;
         self.out.end_section(SectionKind::Frame);
         Ok(())
@@ -154,18 +203,21 @@ impl<'a> Assembly<'a> {
     fn write_columns<P: Pieces>(
         mut self,
         mut column: impl FnMut(usize, ColumnType) -> io::Result<P>,
-    ) -> io::Result<()> {
+    ) -> io::Result<Header> {
         let hidden = std::iter::repeat_n(ColumnType::Float, self.options.hidden_columns());
         let kinds: Vec<_> = hidden.chain(self.fields.iter().map(|field| field.kind)).collect();
-        let (out, mut layouts) = (&mut self.out, Vec::new());
+        let (out, mut layouts, mut extremes) =
+            (&mut self.out, Vec::new(), Extremes::new(self.scratch));
         for (number, &kind) in kinds.iter().enumerate() {
             self.options.report("writing columns", number as u64, kinds.len() as u64);
             let mut values = column(number, kind)?;
             layouts.push(attributes::write(kind, &mut values, &self.header, self.scratch, out)?);
+            extremes.add(kind, &mut values, &self.header)?;
         }
         out.end_section(SectionKind::Attributes);
         layouts.iter().try_for_each(|layout| layout.write(out))?;
         out.end_section(SectionKind::Columns);
+        extremes.write(&self.header, out)?;
         out.finish(self.header)
     }
 }

@@ -2,11 +2,16 @@
 
 use std::io::{self, Write};
 
+use byteorder::{ByteOrder, LE};
+use zerocopy::IntoBytes;
+
 use super::scratch::Scratch;
+use super::sorter::Sorter;
 use crate::format::columns::Layout;
+use crate::format::extremes::{self, Finder};
 use crate::format::packed::{Packer, width_for};
 use crate::format::summaries::{self, Summary};
-use crate::format::{Header, PageWriter};
+use crate::format::{Header, PageWriter, SectionKind};
 use crate::{Column, ColumnType, Value};
 
 /// A column in tree order, which can be read any number of times, a piece at a time.
@@ -120,4 +125,76 @@ pub(super) fn write(
     }
     writer.finish(zones, out)?;
     Ok(layout)
+}
+
+/// The [`extremes`] of text columns, which wait until all attributes are written.
+pub(super) struct Extremes {
+    /// For each stored column so far, whether it has any.
+    present: Vec<bool>,
+    /// The two positions of each zone, by column and zone.
+    zones: Sorter,
+}
+
+impl Extremes {
+    /// A zone's number has fewer bits than this.
+    const ZONE_BITS: u32 = 50;
+
+    pub fn new(scratch: &Scratch) -> Self {
+        Self { present: Vec::new(), zones: Sorter::new(scratch) }
+    }
+
+    /// Takes the next column. It has extremes if any text in it is too long for a summary.
+    pub fn add(
+        &mut self,
+        kind: ColumnType,
+        column: &mut dyn Pieces,
+        header: &Header,
+    ) -> io::Result<()> {
+        fn text_of(value: Value<'_>) -> Option<&str> {
+            if let Value::Text(text) = value { Some(text) } else { None }
+        }
+        let (key, mut is_long) = ((self.present.len() as u64) << Self::ZONE_BITS, false);
+        if kind == ColumnType::Text {
+            column.for_each(&mut |piece| {
+                is_long = is_long || piece.values().filter_map(text_of).any(|text| text.len() > 8);
+                Ok(())
+            })?;
+        }
+        self.present.push(is_long);
+        if !is_long {
+            return Ok(());
+        }
+        let mut finder = Finder::new(header);
+        column.for_each(&mut |piece| {
+            piece.values().try_for_each(|value| {
+                finder.push(text_of(value), |zone, ends| {
+                    self.zones.push(key | zone, &[ends.as_bytes()])
+                })
+            })
+        })
+    }
+
+    /// Writes the section, unless no column has any.
+    pub fn write(self, header: &Header, out: &mut PageWriter<'_>) -> io::Result<()> {
+        if !self.present.contains(&true) {
+            return Ok(());
+        }
+        let mut next = 8 * self.present.len() as u64;
+        for &is_present in &self.present {
+            out.write_all(&if is_present { next } else { 0 }.to_le_bytes())?;
+            next += u64::from(is_present) * extremes::array_length(header);
+        }
+        let zones = self.zones.finish()?;
+        let mut zones = zones.cursor()?;
+        for _ in self.present.iter().filter(|&&is_present| is_present) {
+            let mut packer = Packer::new(extremes::width(header));
+            for _ in 0..summaries::zone_count(header) {
+                let (_, ends) = zones.next()?.ok_or(io::ErrorKind::UnexpectedEof)?;
+                packer.extend(ends.chunks(8).map(LE::read_u64), out)?;
+            }
+            packer.finish(out)?;
+        }
+        out.end_section(SectionKind::TextExtremes);
+        Ok(())
+    }
 }

@@ -3,14 +3,11 @@
 use std::io;
 use std::ops::Range;
 
-use super::links::{Cells, Divider, Growth};
+use super::links::{Cells, Divider, FREE_LEVELS, Growth};
 use super::moments::{centroid, farthest, principal_component, project};
 use super::store::{Cell, Cut, Key, Store};
 use crate::Split;
 use crate::geometry::{Ball, Interval, Place, outward};
-
-/// Below this depth nodes are halved by count, which ends the tree within 48 more levels.
-const FREE_DEPTH: u32 = 100;
 
 pub(super) struct BallRule {
     pub split: Split,
@@ -114,7 +111,7 @@ impl BallRule {
 
     /// The plane halfway between `pivot` and the point farthest from it.
     fn bisector(store: &mut dyn Store, cell: &Cell, pivot: Place) -> io::Result<Option<Plane>> {
-        let (other, length) = farthest(store, cell.positions.clone(), &pivot)?;
+        let (other, length) = farthest(store, cell.positions.clone(), &pivot, 0)?;
         let direction = other.iter().zip(&pivot).map(|(to, from)| (to - from) / length).collect();
         Ok(length.is_normal().then_some(Plane { origin: pivot, direction, at: length / 2.0 }))
     }
@@ -128,10 +125,10 @@ impl Divider for BallRule {
         node: &mut Growth,
         is_leaf: bool,
     ) -> io::Result<Cells> {
-        let (mut plane, is_free) = (None, node.depth < FREE_DEPTH);
+        let (mut plane, is_free) = (None, node.level < FREE_LEVELS);
         if self.split != Split::Midpoint {
-            let centre = centroid(store, cell)?;
-            let (outermost, radius) = farthest(store, cell.positions.clone(), &centre)?;
+            let centre = centroid(store, cell, 0)?;
+            let (outermost, radius) = farthest(store, cell.positions.clone(), &centre, 0)?;
             plane = match self.split {
                 _ if is_leaf || !is_free => None,
                 Split::Farthest => Self::bisector(store, cell, outermost)?,

@@ -8,6 +8,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 use zerocopy::IntoBytes;
 
+use super::fold::Folding;
 use super::memory::{Memory, Table};
 use super::scratch::{Scratch, ScratchFile};
 use super::select::cut_among;
@@ -88,6 +89,21 @@ impl Disk {
     /// Writes values of a column, before any split.
     pub fn put(&self, column: usize, first: u64, values: &[f64]) -> io::Result<()> {
         self.files.write(0, column, first, values)
+    }
+
+    /// As [`Table::fold`], for `count` points, before any split.
+    pub fn fold(&self, folding: Folding<'_>, count: u64) -> io::Result<()> {
+        let mut values = Vec::new();
+        for first in (0..count).step_by(BLOCK as usize) {
+            values.resize(BLOCK.min(count - first) as usize, 0.0);
+            for axis in 0..folding.periods.len() {
+                self.files.read(axis, first, &mut values)?;
+                self.put(folding.given + axis, first, &values)?;
+                folding.apply(axis, &mut values);
+                self.put(axis, first, &values)?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes five eighths of the budget, for splitting `count` points of so many columns.

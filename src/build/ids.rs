@@ -30,7 +30,22 @@ fn write_ids(
     packer.finish(out)
 }
 
-/// Notes the range of ids and writes the fences, from points that are still in id order.
+/// Whether ids leave so many gaps that finding one would scan over two blocks, on average. The gaps
+/// after a fence each add a block to the search for any id that follows them.
+fn are_sparse(store: &mut dyn Store, tags: Tags, count: u64) -> io::Result<bool> {
+    let mut extra = 0;
+    store.scan(0..count, tags.id..tags.id + 1, &mut |piece| {
+        for ids in piece[0].chunks(FENCE_STEP as usize) {
+            let reach = |id: &f64| (id.to_bits() - ids[0].to_bits()).min(FENCE_STEP - 1);
+            extra += ids.iter().zip(0..).map(|(id, rank)| reach(id) - rank).sum::<u64>();
+        }
+        Ok(())
+    })?;
+    Ok(extra > count)
+}
+
+/// Notes the range of ids and writes the fences, from points that are still in id order. Sparse ids
+/// get blocks of one position, which cost ten more bits a point but need no scan.
 pub(super) fn write_fences(
     store: &mut dyn Store,
     tags: Tags,
@@ -43,6 +58,9 @@ pub(super) fn write_fences(
             *end = piece[0][0].to_bits();
             Ok(())
         })?;
+    }
+    if header.greatest_id - header.least_id > last && are_sparse(store, tags, header.points)? {
+        header.id_block_shift = 0;
     }
     write_ids(store, tags, FENCE_STEP as usize, header, out)?;
     out.end_section(SectionKind::IdFences);

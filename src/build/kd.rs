@@ -10,8 +10,8 @@ use super::scratch::Scratch;
 use super::sorter::{Sorted, Sorter, floats};
 use super::store::{Cell, Key, Store};
 use crate::format::boxes::{self, LANES};
-use crate::geometry::Interval;
 use crate::geometry::simd::dispatch;
+use crate::geometry::{Interval, fold};
 use crate::trees::KdShape;
 use crate::{Kernel, Scalar};
 
@@ -38,17 +38,17 @@ impl Rule for KdRule {
     }
 }
 
-/// Gives `visit` the box of each leaf in turn.
+/// Gives `visit` the box of each leaf in turn, whose axes are the working columns from `first` on.
 fn for_each_leaf(
     store: &mut dyn Store,
     kernel: Kernel,
-    root: &Cell,
+    (root, first): (&Cell, usize),
     leaf_size: usize,
     mut visit: impl FnMut(&[Interval]) -> io::Result<()>,
 ) -> io::Result<()> {
     let axes = root.extent.len();
     let (mut extent, mut filled) = (vec![Interval::EMPTY; axes], 0);
-    store.scan(root.positions.clone(), 0..axes, &mut |piece| {
+    store.scan(root.positions.clone(), first..first + axes, &mut |piece| {
         dispatch!(kernel, simd => {
             let mut start = 0;
             while start < piece[0].len() {
@@ -77,11 +77,11 @@ pub(super) struct Records {
 }
 
 impl Records {
-    /// Measures a tree whose points are in place.
+    /// Measures a tree whose points are in place, on the working columns from `first` on.
     pub fn measure(
         store: &mut dyn Store,
         kernel: Kernel,
-        root: &Cell,
+        (root, first): (&Cell, usize),
         shape: &KdShape,
         scratch: &Scratch,
     ) -> io::Result<Self> {
@@ -89,7 +89,7 @@ impl Records {
         let (mut records, mut sample, mut leaf) = (Sorter::new(scratch), Vec::new(), 0_u64);
         // The children so far of the unfinished node at each height, from 1.
         let mut open = vec![Vec::new(); shape.height as usize + 1];
-        for_each_leaf(store, kernel, root, shape.span(0) as usize, |extent| {
+        for_each_leaf(store, kernel, (root, first), shape.span(0) as usize, |extent| {
             if leaf.is_multiple_of(boxes::sample_step(leaves)) {
                 sample.extend_from_slice(extent);
             }
@@ -114,7 +114,25 @@ impl Records {
 
     pub fn write(&self, scalar: Scalar, origin: &[f64], out: &mut impl Write) -> io::Result<()> {
         self.records.for_each(|_, record| {
-            boxes::write(&sides(&floats(record).collect::<Vec<_>>()), scalar, origin, out)
+            let boxes = sides(floats(record));
+            boxes::write(&boxes, boxes::are_one_point(&boxes, origin.len()), scalar, origin, out)
+        })
+    }
+
+    /// Writes the records of folded points, given those of the points themselves.
+    pub fn write_folded(
+        &self,
+        (given, periods): (&Self, &[f64]),
+        scalar: Scalar,
+        origin: &[f64],
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        let mut given = given.records.cursor()?;
+        self.records.for_each(|_, record| {
+            let (_, plain) = given.next()?.ok_or(io::ErrorKind::UnexpectedEof)?;
+            let (mut folded, plain) = (sides(floats(record)), sides(floats(plain)));
+            fold::widen_box(&mut folded, &plain, periods);
+            boxes::write(&folded, boxes::are_one_point(&plain, origin.len()), scalar, origin, out)
         })
     }
 }

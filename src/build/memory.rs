@@ -7,12 +7,13 @@ use fearless_simd::{f64x4, prelude::*};
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
+use super::fold::Folding;
 use super::select::Selector;
 use super::store::{Cell, Cut, Key, PIECE, Store, Visit};
 use crate::Kernel;
-use crate::format::huge;
 use crate::geometry::Interval;
 use crate::geometry::simd::{dispatch, pick};
+use crate::memory::huge;
 
 /// Columns of equal length, and a spare one to split them through.
 pub(super) struct Table {
@@ -20,14 +21,25 @@ pub(super) struct Table {
     spare: Vec<f64>,
 }
 
+fn zeros(count: usize) -> Vec<f64> {
+    let mut values = vec![0.0; count];
+    huge::advise(&mut values);
+    values
+}
+
 impl Table {
     pub fn new(columns: usize, count: usize) -> Self {
-        let column = || {
-            let mut values = vec![0.0; count];
-            huge::advise(&mut values);
-            values
-        };
-        Self { columns: (0..columns).map(|_| column()).collect(), spare: column() }
+        Self { columns: (0..columns).map(|_| zeros(count)).collect(), spare: zeros(count) }
+    }
+
+    /// Moves each axis to a new column at the end, and leaves its folded values in its place.
+    pub fn fold(&mut self, folding: Folding<'_>) {
+        for axis in 0..folding.periods.len() {
+            let mut given = zeros(self.spare.len());
+            given.copy_from_slice(&self.columns[axis]);
+            self.columns[axis].par_chunks_mut(1 << 13).for_each(|part| folding.apply(axis, part));
+            self.columns.push(given);
+        }
     }
 
     /// The memory that splitting takes: the columns, the spare one, and at worst one more to select.

@@ -7,6 +7,7 @@ mod assemble;
 mod attributes;
 mod ball;
 mod disk;
+mod fold;
 mod grow;
 mod ids;
 mod input;
@@ -37,7 +38,7 @@ use self::options::Options;
 use self::spill::Spill;
 use self::target::Target;
 use crate::format::atomic::Replacement;
-use crate::format::huge;
+use crate::memory::huge;
 use crate::{Column, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
@@ -178,7 +179,8 @@ impl<'a> Builder<'a> {
     /// The bytes of memory that the build may use, besides the caller's own slices and a few
     /// megabytes of buffers. Past that it works in temporary files, and writes the same index.
     ///
-    /// The default is half of the memory that is available, within any container's limit.
+    /// The default is half of the memory that is available, within the process's resource limits
+    /// and those of its control groups.
     pub fn memory(mut self, bytes: u64) -> Self {
         self.options.memory = Some(bytes);
         self
@@ -210,7 +212,15 @@ impl<'a> Builder<'a> {
     /// [`Invalid`](crate::Error::Invalid) for a bad option, or if points were already given;
     /// [`Io`](crate::Error::Io) if no file can be created there.
     pub fn stream(self, path: impl AsRef<Path>, columns: &[Field]) -> Result<Stream<'a>> {
-        Stream::new(self, columns, || Replacement::begin(path.as_ref()).map(Target::File))
+        self.stream_into(|| Replacement::begin(path.as_ref()), columns)
+    }
+
+    pub(crate) fn stream_into(
+        self,
+        file: impl FnOnce() -> Result<Replacement>,
+        columns: &[Field],
+    ) -> Result<Stream<'a>> {
+        Stream::new(self, columns, || file().map(Target::File))
     }
 
     /// As [`Builder::stream`], for an index that is not saved. It is kept in memory or, if it
@@ -225,7 +235,8 @@ impl<'a> Builder<'a> {
     /// Writes the index to a file, replacing any that is there.
     ///
     /// The file appears whole or not at all, and is on the disk when this returns. A failure
-    /// leaves an earlier file as it was, and processes that have it open keep their answers.
+    /// leaves an earlier file as it was, and processes that have it open keep their answers. The new
+    /// file has the earlier one's permissions, and a symbolic link at `path` is followed.
     ///
     /// # Errors
     /// [`BadCoordinate`](crate::Error::BadCoordinate),

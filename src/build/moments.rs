@@ -42,9 +42,10 @@ pub(super) fn project(piece: &[&[f64]], origin: &[f64], direction: &[f64], along
     across(piece, along, |axis, value| (value - origin[axis]) * direction[axis]);
 }
 
-pub(super) fn centroid(store: &mut dyn Store, cell: &Cell) -> io::Result<Place> {
+/// The centroid of a cell whose axes are the working columns from `first` on.
+pub(super) fn centroid(store: &mut dyn Store, cell: &Cell, first: usize) -> io::Result<Place> {
     let mut sums: Place = cell.extent.iter().map(|_| 0.0).collect();
-    store.scan(cell.positions.clone(), 0..sums.len(), &mut |piece| {
+    store.scan(cell.positions.clone(), first..first + sums.len(), &mut |piece| {
         for ((sum, values), side) in sums.iter_mut().zip(piece).zip(&cell.extent) {
             *sum += sum_of(values, values, |value, _| value - side.low);
         }
@@ -54,14 +55,16 @@ pub(super) fn centroid(store: &mut dyn Store, cell: &Cell) -> io::Result<Place> 
     Ok(sums.iter().zip(&cell.extent).map(mean).collect())
 }
 
-/// The first of the points farthest from `origin`, and its distance.
+/// The first of the points farthest from `origin`, and its distance. The axes are the working
+/// columns from `first` on.
 pub(super) fn farthest(
     store: &mut dyn Store,
     positions: Range<u64>,
     origin: &[f64],
+    first: usize,
 ) -> io::Result<(Place, f64)> {
     let (mut point, mut most, mut squares) = (Place::from_slice(origin), -1.0, Vec::new());
-    store.scan(positions, 0..origin.len(), &mut |piece| {
+    store.scan(positions, first..first + origin.len(), &mut |piece| {
         squares.resize(piece[0].len(), 0.0);
         across(piece, &mut squares, |axis, value| (value - origin[axis]) * (value - origin[axis]));
         let mut best = None;

@@ -144,8 +144,13 @@ impl Options<'_> {
 
     /// Whether so many points can be built in memory, beside `held` bytes of other things.
     pub fn fits(&self, scratch: &Scratch, points: u64, held: u64) -> bool {
-        let columns = Tags::new(self.tree_axes(), true, true).columns();
-        scratch.holds(7, points * Table::bytes_per_point(columns) + held)
+        scratch.holds(7, points * Table::bytes_per_point(self.most_columns()) + held)
+    }
+
+    /// The most working columns that a build can need.
+    pub fn most_columns(&self) -> usize {
+        let given = if self.space_kind() == SpaceKind::Periodic { self.dimensions } else { 0 };
+        Tags::new(self.tree_axes(), true, true).columns() + given
     }
 
     fn space_kind(&self) -> SpaceKind {

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use crate::format::atomic::Replacement;
-use crate::format::system;
-use crate::{Builder, Error, Index, Result, Stream};
+use crate::{Builder, Index, Result, Stream, memory};
 
 impl Index {
     /// The bytes of the one file that this index is, if it is one.
@@ -37,16 +36,14 @@ impl Index {
     /// checked and copied; a snapshot of several is rebuilt.
     ///
     /// # Errors
-    /// [`Error::Damaged`] or [`Error::Io`].
+    /// [`Damaged`](crate::Error::Damaged) or [`Io`](crate::Error::Io).
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let Some(bytes) = self.whole_file()? else {
             return self
                 .rebuild(Builder::like(self)?.stream(path, &self.schema()?.columns)?)
                 .map(drop);
         };
-        let mut file = Replacement::begin(path.as_ref())?;
-        system::write(file.file(), bytes).map_err(Error::io("write", path.as_ref()))?;
-        file.commit()
+        Replacement::begin(path.as_ref())?.finish_with(bytes)
     }
 
     /// The bytes that [`Index::write`] would write.
@@ -59,6 +56,6 @@ impl Index {
         }
         let whole =
             self.rebuild(Builder::like(self)?.stream_temporary(&self.schema()?.columns)?)?;
-        Ok(whole.first().file.bytes().get().to_vec().into())
+        Ok(memory::collect(whole.first().file.bytes().get().iter().copied())?.into())
     }
 }

@@ -6,9 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use crate::format::system;
-
-/// A build this small never asks the system how much memory there is.
-const SURELY_AVAILABLE: u64 = 32 << 20;
+use crate::memory::{self, SURELY_AVAILABLE};
 
 #[derive(Clone)]
 pub(super) struct Scratch {
@@ -16,14 +14,8 @@ pub(super) struct Scratch {
     budget: Arc<OnceLock<u64>>,
 }
 
-/// Half of the memory that is available, within any container's limit.
 fn default_budget() -> u64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let limit = system.cgroup_limits().map(|limits| limits.total_memory.saturating_sub(limits.rss));
-    // Zero means that the system did not say.
-    let available = Some(system.available_memory()).filter(|&bytes| bytes > 0).unwrap_or(2 << 30);
-    (available.min(limit.unwrap_or(u64::MAX)) / 2).max(SURELY_AVAILABLE)
+    (memory::available(false) / 2).max(SURELY_AVAILABLE)
 }
 
 impl Scratch {

@@ -45,10 +45,9 @@ fn numbers(first: u64, count: usize) -> Vec<f64> {
 
 impl Spill {
     pub fn new(options: &Options<'_>, scratch: &Scratch) -> io::Result<Self> {
-        let stride = Tags::new(options.tree_axes(), true, true).columns();
         Ok(Self {
             scratch: scratch.clone(),
-            disk: Disk::new(scratch, options.kernel, stride)?,
+            disk: Disk::new(scratch, options.kernel, options.most_columns())?,
             rows: 0,
             has_ids: false,
             ascending: true,

@@ -19,21 +19,21 @@ pub(super) struct Cell {
 }
 
 impl Cell {
-    /// The first `count` points, as a cell in `axes` dimensions.
+    /// Some points, as a cell whose axes are these working columns.
     pub fn measure(
         store: &mut dyn Store,
         kernel: Kernel,
-        count: u64,
-        axes: usize,
+        positions: Range<u64>,
+        columns: Range<usize>,
     ) -> io::Result<Self> {
-        let mut extent = Extent::from_elem(Interval::EMPTY, axes);
-        store.scan(0..count, 0..axes, &mut |piece| {
+        let mut extent = Extent::from_elem(Interval::EMPTY, columns.len());
+        store.scan(positions.clone(), columns, &mut |piece| {
             for (side, values) in extent.iter_mut().zip(piece) {
                 *side = side.join(dispatch!(kernel, simd => Interval::around(simd, values)));
             }
             Ok(())
         })?;
-        Ok(Self { positions: 0..count, extent })
+        Ok(Self { positions, extent })
     }
 
     pub fn len(&self) -> u64 {
@@ -87,7 +87,8 @@ impl Key<'_> {
 /// A function that is shown each piece of a pass: one slice for each column asked for.
 pub(super) type Visit<'a> = &'a mut dyn FnMut(&[&[f64]]) -> io::Result<()>;
 
-/// The working columns: the tree's axes, then the [`Tags`](super::input::Tags).
+/// The working columns: the tree's axes, then the [`Tags`](super::input::Tags), and then any that
+/// [folding](super::fold) adds.
 pub(super) trait Store {
     fn scan(
         &mut self,

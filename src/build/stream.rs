@@ -7,8 +7,9 @@ use super::options::Options;
 use super::scratch::Scratch;
 use super::spill::Spill;
 use super::target::Target;
+use crate::format::Header;
 use crate::limits::MAX_POINTS;
-use crate::{Column, Error, Field, Index, Result, Value};
+use crate::{Column, Error, Field, Index, Info, Result, Value};
 
 /// Once a stream has spilled, it holds at most this many bytes at a time.
 const HELD: u64 = 1 << 20;
@@ -200,7 +201,21 @@ impl<'a> Stream<'a> {
     ///
     /// # Errors
     /// [`Error::RepeatedId`], [`Error::Invalid`] for a column of the wrong length, or [`Error::Io`].
-    pub fn finish(mut self) -> Result<Index> {
+    pub fn finish(self) -> Result<Index> {
+        self.assemble()?.0.open()
+    }
+
+    /// As [`Stream::finish`], without opening the index. So a file may be written that is larger
+    /// than the address space which the process is allowed.
+    ///
+    /// # Errors
+    /// As for [`Stream::finish`].
+    pub fn close(self) -> Result<Info> {
+        let (target, header) = self.assemble()?;
+        target.commit().map(|_| Info::of(&header))
+    }
+
+    fn assemble(mut self) -> Result<(Target, Header)> {
         self.check_whole()?;
         check_lengths(self.columns.iter().zip(self.lengths.iter().copied()), self.rows)?;
         self.keep_to_budget()?;
@@ -219,7 +234,7 @@ impl<'a> Stream<'a> {
             Some(spill) => assembly.spilled(spill),
             None => assembly.held(&input),
         };
-        built.map_err(|error| target.blame(error))?;
-        target.open()
+        let header = built.map_err(|error| target.blame(error))?;
+        Ok((target, header))
     }
 }

@@ -3,12 +3,17 @@
 //! Gong sorts whole keys. Here a node's points are dealt out by their next digit, which gives the
 //! same order with no key ever stored. A digit never falls as its coordinate rises, so the corners
 //! of a node's box show which digits all its points share.
+//!
+//! One far outlier makes the grid so coarse that all other points have one key. So where keys run
+//! out, and no fewer digits were asked for, a node is divided by count instead.
 
 use std::io;
 use std::ops::Range;
 
-use super::links::{Cells, Divider, Growth};
+use super::links::{Cells, Divider, FREE_LEVELS, Growth};
 use super::store::{Cell, Cut, Key, Store};
+use crate::format::most_digits;
+use crate::geometry::Interval;
 use crate::trees::{AXES_PER_BRANCH, Grid};
 
 /// The first and last cell of the grid that a node's points reach along an axis.
@@ -50,7 +55,34 @@ fn deal(
     Ok(())
 }
 
-impl Divider for Grid {
+pub(super) struct TrieRule {
+    pub grid: Grid,
+    pub leaf_size: u64,
+}
+
+impl TrieRule {
+    /// Halves a cell by count on its widest axis, so many `times` over or until its parts are leaves.
+    fn halve(
+        &self,
+        store: &mut dyn Store,
+        cell: Cell,
+        times: usize,
+        parts: &mut Cells,
+    ) -> io::Result<()> {
+        match Interval::widest(&cell.extent).filter(|_| times > 0 && cell.len() > self.leaf_size) {
+            Some(axis) => {
+                let mut cut = store.select(&cell, axis, cell.len() / 2)?;
+                for half in store.split(&cell, Key::Axis(axis), &mut cut, 0)? {
+                    self.halve(store, half, times - 1, parts)?;
+                }
+            }
+            None => parts.push(cell),
+        }
+        Ok(())
+    }
+}
+
+impl Divider for TrieRule {
     fn divide(
         &self,
         store: &mut dyn Store,
@@ -58,16 +90,19 @@ impl Divider for Grid {
         node: &mut Growth,
         is_leaf: bool,
     ) -> io::Result<Cells> {
-        let axes = cell.extent.len();
-        let differences = (0..axes).map(|axis| (shared_digits(self, cell, axis), axis));
+        let (grid, axes) = (&self.grid, cell.extent.len());
+        let differences = (0..axes).map(|axis| (shared_digits(grid, cell, axis), axis));
         // The root's key is empty, whatever its points share.
         let (digits, axis) = differences.filter(|_| node.depth > 0).min().unwrap_or((0, 0));
         let first = axis / AXES_PER_BRANCH * AXES_PER_BRANCH;
         node.prefix = (digits as usize * axes + first) as u16;
         let mut parts = Cells::new();
-        if digits < self.digits && (!is_leaf || node.depth == 0) {
+        let has_digit = digits < grid.digits;
+        if has_digit && node.level < FREE_LEVELS && (!is_leaf || node.depth == 0) {
             let branching = first..axes.min(first + AXES_PER_BRANCH);
-            deal(self, store, cell.clone(), (self.span(digits + 1), &branching), &mut parts)?;
+            deal(grid, store, cell.clone(), (grid.span(digits + 1), &branching), &mut parts)?;
+        } else if !is_leaf && (has_digit || grid.digits == most_digits(grid.radix as u32)) {
+            self.halve(store, cell.clone(), AXES_PER_BRANCH, &mut parts)?;
         }
         Ok(parts)
     }

@@ -7,12 +7,20 @@ use rayon::prelude::*;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::order::number_of;
-use crate::format::huge;
 use crate::geometry::simd::prefetch;
+use crate::memory::{self, huge};
 use crate::{Error, Neighbor, Result};
 
 /// The neighbours that a streaming call holds at once, unless one query alone has more.
 const HELD: usize = 1 << 21;
+
+/// Whether the answers so far would fit is checked after each so many neighbours.
+const CHECKED_EVERY: usize = 1 << 20;
+
+/// The bytes that [`Answers`] takes for each neighbour.
+pub(super) fn neighbor_size(keeps_slots: bool) -> usize {
+    if keeps_slots { 24 } else { 16 }
+}
 
 /// The answers to several queries, one after another in the order they were asked.
 #[derive(Clone, Debug)]
@@ -99,7 +107,8 @@ impl Answers {
             cells.map(|cells| &*cells).or((total == 0).then_some(&[]))
         }
         let Self { offsets, ids, distances, slots } = self;
-        let total = offsets[offsets.len() - 1];
+        let (total, size) = (offsets[offsets.len() - 1], neighbor_size(keeps_slots));
+        memory::check(total.saturating_sub(ids.capacity()), size)?;
         match (
             share(ids, total),
             share(distances, total),
@@ -108,9 +117,7 @@ impl Answers {
             (Some(ids), Some(distances), Some(slots)) => {
                 Ok((offsets, Cells { ids, distances, slots }))
             }
-            _ => Err(Error::invalid(format!(
-                "{total} neighbours do not fit in memory; take them a part at a time"
-            ))),
+            _ => Err(Error::OutOfMemory { needed: (total as u64).saturating_mul(size as u64) }),
         }
     }
 
@@ -126,9 +133,10 @@ impl Answers {
         // A caller may stop the work by unwinding, and then no further stretch should begin.
         let stretches = order.par_chunks(step).enumerate().with_max_len(4).panic_fuse();
         let ranks = |number: usize| number * step..order.len().min(number * step + step);
-        self.offsets.clear();
+        self.offsets.truncate(1);
+        memory::reserve(&mut self.offsets, order.len())?;
         if let Some(size) = size {
-            self.offsets.extend((0..order.len() + 1).map(|query| query.saturating_mul(size)));
+            self.offsets.extend((1..order.len() + 1).map(|query| query.saturating_mul(size)));
             let (_, cells) = self.open(keeps_slots)?;
             stretches.try_for_each(|(number, order)| {
                 let place = Place::Final { cells, order, size };
@@ -144,7 +152,11 @@ impl Answers {
             let mut found = Found { neighbors: Vec::new(), place };
             if total.load(Relaxed) <= most {
                 solve(ranks(number), &mut found)?;
-                total.fetch_add(found.neighbors.len(), Relaxed);
+                let before = total.fetch_add(found.neighbors.len(), Relaxed);
+                let after = before + found.neighbors.len();
+                if before / CHECKED_EVERY < after / CHECKED_EVERY {
+                    memory::check(after, neighbor_size(keeps_slots))?;
+                }
             }
             Ok((found.neighbors, ends))
         };

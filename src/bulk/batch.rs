@@ -1,20 +1,17 @@
 //! The same query at many points.
 
-use std::ops::Range;
-
-use rayon::prelude::*;
-
 use super::Answers;
-use super::answers::{Found, Room, Window};
+use super::answers::{Room, Window, neighbor_size};
 use super::meter::{Meter, Report};
-use super::order::{self, number_of};
-use super::sweep::{Guess, Queries, sweep};
-use crate::format::SpaceKind;
-use crate::geometry::simd::prefetch;
-use crate::geometry::sphere;
-use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
-use crate::search::{PARTY, Search, Wanted};
-use crate::{Error, Index, Progress, Result, Scalar};
+use super::stretch::Stretch;
+use super::subset::Subset;
+use crate::index::{Conditions, Settings, filter_methods, settings_methods};
+use crate::search::Trace;
+use crate::{Error, Explanation, Index, Progress, Result, Scalar};
+
+/// The queries that are tried ahead of a filtered batch, if it has at least [`LEAST_TRIED`].
+const TRIALS: usize = 8;
+const LEAST_TRIED: usize = 128;
 
 /// A query around each of many points, from [`Index::batch`].
 ///
@@ -51,62 +48,6 @@ impl Index {
     }
 }
 
-/// Consecutive queries of a batch that was checked.
-struct Stretch<'a> {
-    prepared: &'a Prepared<'a>,
-    meter: &'a Meter<'a>,
-    points: &'a [f64],
-    radii: Option<&'a [f64]>,
-}
-
-impl Stretch<'_> {
-    fn order(&self) -> Result<Vec<u64>> {
-        let (index, points) = (self.prepared.index, self.points);
-        Ok(match index.dimensions() {
-            1 => order::along_curve::<1>(points),
-            2 => order::along_curve::<2>(points),
-            3 => order::along_curve::<3>(points),
-            4 => order::along_curve::<4>(points),
-            _ => order::by_leaf(index, points, |point| self.prepared.at(point, None))?,
-        })
-    }
-
-    /// Gives `visit` the search and the bound of each query of `order`, while it says `true`.
-    fn for_each(
-        &self,
-        order: &[u64],
-        wanted: Wanted,
-        mut visit: impl FnMut(&Search<'_>, f64) -> Result<bool>,
-    ) -> Result<()> {
-        let Prepared { index, scale, bound, .. } = *self.prepared;
-        let dimensions = index.dimensions();
-        let is_geographic = index.header().space == SpaceKind::Geographic;
-        let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
-        let locate = |at: usize, place: &mut [f64]| {
-            order.get(at + PARTY).inspect(|&&later| prefetch(&point(later)[0]));
-            match point(order[at]) {
-                &[longitude, latitude] if is_geographic => {
-                    place.copy_from_slice(&sphere::unit_vector(longitude, latitude));
-                }
-                point => place.iter_mut().zip(point).for_each(|(to, from)| *to = *from),
-            }
-            Ok(())
-        };
-        let queries = Queries {
-            count: order.len(),
-            is_dense: (self.points.len() / dimensions) as u64 >= index.len() / 32,
-            is_nearest: self.radii.is_none() && self.prepared.answer_size(wanted) == Some(1),
-        };
-        sweep(self.prepared, queries, wanted, locate, |at, search| {
-            self.meter.tick(at, order.len());
-            let own = self
-                .radii
-                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(order[at])]))?;
-            visit(search, own.min(bound))
-        })
-    }
-}
-
 impl<'a> Batch<'a> {
     settings_methods!(inexact);
     filter_methods!();
@@ -124,8 +65,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Checks every argument, and gives the number of queries.
-    fn prepare(&self) -> Result<(Prepared<'_>, Meter<'_>, usize)> {
-        let index = self.conditions.index;
+    fn check(&self, index: &Index) -> Result<usize> {
         let space = &index.first().geometry()?.frame.space;
         let count = space.check_points(index.dimensions(), Scalar::F64, self.points)?;
         if let Some(radii) = self.radii {
@@ -139,43 +79,38 @@ impl<'a> Batch<'a> {
                 return Err(Error::BadRadius { row: Some(row as u64), radius: radii[row] });
             }
         }
-        Ok((
-            self.settings.prepare(index, &self.conditions)?,
-            Meter::new(self.progress, count as u64),
-            count,
-        ))
+        Ok(count)
     }
 
-    fn stretch<'s>(
-        &'s self,
-        prepared: &'s Prepared<'s>,
-        meter: &'s Meter<'s>,
-        queries: Range<usize>,
-    ) -> Stretch<'s> {
-        let dimensions = prepared.index.dimensions();
-        let points = &self.points[queries.start * dimensions..queries.end * dimensions];
-        Stretch { prepared, meter, points, radii: self.radii.map(|radii| &radii[queries]) }
-    }
-
-    fn answer_size(&self, prepared: &Prepared<'_>) -> Option<usize> {
-        prepared.answer_size(self.settings.wanted).filter(|_| self.radii.is_none())
-    }
-
-    fn answer(&self, stretch: &Stretch<'_>, room: Room, answers: &mut Answers) -> Result<bool> {
-        let (prepared, order) = (stretch.prepared, stretch.order()?);
-        let _reading = prepared.index.expect_queries(order.len());
-        let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
-            let wanted = self.settings.wanted;
-            let mut guess = Guess::new(wanted, prepared.index.dimensions(), prepared.eps);
-            stretch.for_each(&order[ranks], wanted, |search, bound| {
-                match search.trail.nearest {
-                    Some(nearest) => found.neighbors.push(nearest),
-                    None => guess.neighbors(search, bound, &mut found.neighbors)?,
-                }
-                found.end_answer()
-            })
-        };
-        answers.fill(&order, room, &solve)
+    /// Gives `work` all the queries, ready for `index`, which is this one or a copy of it.
+    ///
+    /// A few are tried first, each standing for its share of the rest. So filters learn at the start
+    /// what they would have learned on the way, and may show that a subset should be searched.
+    fn with_queries<R, E: From<Error>>(
+        &self,
+        index: &Index,
+        trace: Option<&Trace>,
+        work: impl FnOnce(Stretch<'_>) -> Result<R, E>,
+    ) -> Result<R, E> {
+        let count = self.check(index)?;
+        let prepared = &self.settings.prepare(index, &self.conditions)?;
+        let (points, radii, wanted) = (self.points, self.radii, self.settings.wanted);
+        let meter = &Meter::new(self.progress, count as u64);
+        let all = Stretch { prepared, slots: None, meter, wanted, points, radii };
+        // A closure is asked only about near points, and an approximate answer depends on the tree.
+        let is_plain = prepared.sieve.as_ref().is_some_and(|sieve| !sieve.has_closure());
+        if !is_plain || prepared.eps > 0.0 || count < LEAST_TRIED {
+            return work(all);
+        }
+        let mut trial = self.settings.prepare(index, &self.conditions)?;
+        trial.sieve.iter_mut().for_each(|sieve| sieve.weight = (count / TRIALS) as u64);
+        let unmetered = Stretch { prepared: &trial, meter: &Meter::new(None, 0), ..all };
+        unmetered.rehearse(&all.sample(TRIALS), trace)?;
+        if !Subset::pays(prepared, count) {
+            return work(all);
+        }
+        let subset = Subset::new(prepared)?;
+        work(Stretch { prepared: &prepared.over(&subset.index), slots: Some(&subset.slots), ..all })
     }
 
     /// Every answer.
@@ -192,11 +127,12 @@ impl<'a> Batch<'a> {
     /// # Errors
     /// As for [`Batch::run`]; `answers` is then empty.
     pub fn run_into(&self, answers: &mut Answers) -> Result<()> {
-        let answered = self.prepare().and_then(|(prepared, meter, count)| {
-            // Without attributes there is seldom a call for `Index::point`, which then goes by id.
-            let keeps_slots = prepared.index.header().columns > 0;
-            let room = Room { size: self.answer_size(&prepared), most: usize::MAX, keeps_slots };
-            self.answer(&self.stretch(&prepared, &meter, 0..count), room, answers)
+        let index = self.conditions.index;
+        // Without attributes there is seldom a call for `Index::point`, which then goes by id.
+        let keeps_slots = index.header().columns > 0;
+        let answered = self.with_queries(index, None, |all| {
+            all.check_size(neighbor_size(keeps_slots))?;
+            all.answer(Room { size: all.answer_size(), most: usize::MAX, keeps_slots }, answers)
         });
         answered.map(drop).inspect_err(|_| answers.clear())
     }
@@ -210,19 +146,20 @@ impl<'a> Batch<'a> {
         &self,
         mut visit: impl FnMut(usize, &Answers) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (prepared, meter, count) = self.prepare()?;
-        let mut window = Window::new(self.answer_size(&prepared));
-        let (mut first, mut answers) = (0, Answers::default());
-        while first < count {
-            let stretch = self.stretch(&prepared, &meter, first..count.min(first + window.queries));
-            let fitted = self.answer(&stretch, window.room(true), &mut answers)?;
-            window.adjust(fitted.then_some(&answers));
-            if fitted {
-                visit(first, &answers)?;
-                first += answers.len();
+        self.with_queries(self.conditions.index, None, |all| {
+            let mut window = Window::new(all.answer_size());
+            let (mut first, mut answers) = (0, Answers::default());
+            while first < all.len() {
+                let stretch = all.part(first..all.len().min(first + window.queries));
+                let fitted = stretch.answer(window.room(true), &mut answers)?;
+                window.adjust(fitted.then_some(&answers));
+                if fitted {
+                    visit(first, &answers)?;
+                    first += answers.len();
+                }
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     /// The number of points in each answer, as [`Query::count`](crate::Query::count) gives it.
@@ -230,23 +167,21 @@ impl<'a> Batch<'a> {
     /// # Errors
     /// As for [`Batch::run`].
     pub fn counts(&self) -> Result<Vec<u64>> {
-        let (prepared, meter, count) = self.prepare()?;
-        let _reading = prepared.index.expect_queries(count);
-        let stretch = self.stretch(&prepared, &meter, 0..count);
-        let (order, mut counts) = (stretch.order()?, vec![0; count]);
-        let count_each = |order: &[u64]| {
-            let mut counts = Vec::with_capacity(order.len());
-            stretch.for_each(order, Settings::EVERYTHING.wanted, |search, bound| {
-                counts.push(search.count(self.settings.wanted, bound)?);
-                Ok(true)
-            })?;
-            Ok(counts)
-        };
-        let pieces = order.par_chunks((count / 64).clamp(1, 512)).panic_fuse().map(count_each);
-        let pieces: Vec<Vec<u64>> = pieces.collect::<Result<_>>()?;
-        for (&entry, count) in order.iter().zip(pieces.into_iter().flatten()) {
-            counts[number_of(entry)] = count;
-        }
-        Ok(counts)
+        self.with_queries(self.conditions.index, None, |all| all.counts())
+    }
+
+    /// The work of all the searches, as [`Batch::run`] would do it with no help from the search before.
+    ///
+    /// # Errors
+    /// As for [`Batch::run`].
+    pub fn explain(&self) -> Result<Explanation> {
+        let (index, trace) = (self.conditions.index.reopened()?, Trace::default());
+        let mut work = Explanation::default();
+        self.with_queries(&index, Some(&trace), |all| {
+            (0..all.len() as u64).try_for_each(|number| {
+                all.rehearse(&[number], Some(&trace)).map(|()| work.add(&trace))
+            })
+        })?;
+        Ok(Explanation { pages_touched: index.pages_touched(), ..work })
     }
 }

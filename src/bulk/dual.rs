@@ -19,7 +19,7 @@ use crate::index::Prepared;
 use crate::search::collect::{BLOCK, Block};
 use crate::search::kernel::{General, lanes};
 use crate::search::{Verdict, measure, slot};
-use crate::trees::{Branch, Segment};
+use crate::trees::{BoundAt, Branch, Segment, Subtree};
 
 /// A leaf with more points is halved, which bounds what one step can find.
 const MOST_POINTS: u64 = 256;
@@ -36,6 +36,7 @@ pub(super) struct Side {
     part: usize,
     positions: Range<u64>,
     extent: Extent,
+    bound: Option<BoundAt>,
     /// `None` unless it has children.
     branch: Option<Branch>,
     /// Whether all its points are identical, and so is `extent` one point.
@@ -100,12 +101,10 @@ impl Dual<'_> {
 
     /// Appends a node, unless none of its points passes the filters.
     fn admit(&self, tree: usize, mut side: Side, out: &mut Vec<Arc<Side>>) -> Checked<()> {
-        let verdict = if side.whole {
-            Verdict::Inside
-        } else {
-            self.sides[tree].judge(side.part, &side.positions)?
-        };
-        side.whole = verdict == Verdict::Inside;
+        let gate = self.sides[tree].gate(side.part);
+        let node = Subtree { positions: side.positions.clone(), bound: side.bound };
+        let verdict = if side.whole { Verdict::Inside } else { gate.judge(&node)? };
+        side.whole = verdict == Verdict::Inside && gate.deleted_in(&side.positions) == 0;
         out.extend((verdict != Verdict::Outside).then(|| Arc::new(side)));
         Ok(())
     }
@@ -119,8 +118,9 @@ impl Dual<'_> {
             points::read_into(&segment.file, positions.start, &mut place)?;
             extent = place.into_iter().map(Interval::at).collect();
         }
+        let bound = branch.bound;
         let branch = (!uniform && branch.fan_out(segment) > 0).then_some(branch);
-        Ok(Side { part, positions, extent, branch, uniform, whole })
+        Ok(Side { part, positions, extent, bound, branch, uniform, whole })
     }
 
     /// Appends the children or halves of a node, last first.
@@ -147,7 +147,8 @@ impl Dual<'_> {
         let mut roots = [Vec::new(), Vec::new()];
         for (tree, roots) in roots.iter_mut().enumerate() {
             for part in (0..self.sides[tree].index.parts.len()).rev() {
-                if let Some(root) = self.segment(tree, part).root()? {
+                let segment = self.segment(tree, part);
+                if let Some(root) = segment.root(segment.nearness())? {
                     self.admit(tree, self.side(tree, part, root, false)?, roots)?;
                 }
             }
@@ -277,7 +278,7 @@ impl Dual<'_> {
         leaf.points.clear();
         leaf.places.resize(side.len() as usize * axes, 0.0);
         for position in side.positions.clone() {
-            if side.whole || self.sides[0].retain(side.part, position, 1)? == 1 {
+            if side.whole || self.sides[0].gate(side.part).retain(position, 1)? == 1 {
                 points::read_into(
                     file,
                     position,
@@ -326,7 +327,7 @@ impl Dual<'_> {
             while first < positions.end && !positions.is_empty() {
                 measure(section, &keys, first, &positions, bound, &mut block)?;
                 if !other.whole {
-                    block.mask = self.sides[1].retain(other.part, first, block.mask)?;
+                    block.mask = self.sides[1].gate(other.part).retain(first, block.mask)?;
                 }
                 if self.counts {
                     for lane in lanes(block.mask) {

@@ -15,7 +15,7 @@ use super::sweep::{Guess, Queries, sweep};
 use crate::format::{ids, points};
 use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
 use crate::search::{Trace, Wanted, slot, split_slot};
-use crate::{Builder, Error, Explanation, Index, Progress, Result, Split, TreeKind};
+use crate::{Builder, Error, Explanation, Index, Progress, Result, Split, TreeKind, memory};
 
 /// How the graph is found. Every method gives the same graph.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -89,12 +89,15 @@ impl Sources {
         let mut sources = Self { points: Vec::new(), next: last.checked_add(1) };
         for (number, part) in parts.iter().enumerate() {
             ids::for_each_between(&part.segment.file, first..=last, |position, id| {
-                if prepared.retain(number, position, 1)? == 1 {
+                if prepared.gate(number).retain(position, 1)? == 1 {
+                    memory::reserve(&mut sources.points, 1)?;
                     sources.points.push((id, slot(number, position)));
                 }
                 Ok(())
             })?;
         }
+        // Ranking them takes twice as much again.
+        memory::check(sources.points.len(), 32)?;
         Ok(sources)
     }
 
@@ -209,15 +212,11 @@ impl<'a> GraphQuery<'a> {
                     prepared.bound,
                     &mut Vec::new(),
                 )?;
-                work.nodes_visited += trace.visits.take().len() as u64;
+                work.add(&trace);
             }
             next = sources.next;
         }
-        Ok(Explanation {
-            distances_computed: trace.distances.get(),
-            pages_touched: index.pages_touched(),
-            ..work
-        })
+        Ok(Explanation { pages_touched: index.pages_touched(), ..work })
     }
 
     fn report(&self, stage: &'static str, done: u64, total: u64) {

@@ -8,6 +8,8 @@ mod meter;
 mod order;
 mod pairs;
 mod rst;
+mod stretch;
+mod subset;
 mod sweep;
 
 pub use answers::Answers;

@@ -3,7 +3,6 @@
 //! An *entry* is a sort key above a query's number.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use rayon::prelude::*;
 
@@ -11,6 +10,7 @@ use crate::error::Checked;
 use crate::geometry::Interval;
 use crate::search::collect::Nearest;
 use crate::search::{Search, Sieve, Verdict};
+use crate::trees::Subtree;
 use crate::{Index, Result};
 
 const NUMBER_BITS: u32 = 40;
@@ -88,7 +88,7 @@ pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
 struct Home(Cell<Option<u64>>);
 
 impl Sieve for Home {
-    fn judge(&self, _: usize, _: &Range<u64>) -> Checked<Verdict> {
+    fn judge(&self, _: usize, _: &Subtree) -> Checked<Verdict> {
         Ok(if self.0.get().is_some() { Verdict::Outside } else { Verdict::Crossing })
     }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::dual::{Dual, Harvest, Meeting};
 use crate::index::{Conditions, Settings, filter_methods};
-use crate::{Error, Explanation, Filter, Index, Kernel, Metric, Progress, Result, Space};
+use crate::{Error, Explanation, Filter, Index, Kernel, Metric, Progress, Result, Space, memory};
 
 /// The traversals that run side by side. It is fixed, so that the order of pairs is.
 const TASKS: usize = 64;
@@ -101,6 +101,7 @@ impl<'a> PairQuery<'a> {
     pub fn run(&self) -> Result<Vec<Pair>> {
         let mut all = Vec::new();
         self.for_each::<Error>(|pairs| {
+            memory::reserve(&mut all, pairs.len())?;
             all.extend_from_slice(pairs);
             Ok(())
         })?;

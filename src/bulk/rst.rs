@@ -103,7 +103,7 @@ impl<'a> Refinement<'a> {
             entries: 0,
             qualities: Vec::new(),
         };
-        if let Some(root) = segment.root()? {
+        if let Some(root) = segment.root(segment.nearness())? {
             sets.add(
                 &vec![0.0; sets.axes],
                 f64::MAX,

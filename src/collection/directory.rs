@@ -17,6 +17,18 @@ const LOCK: &str = "nearfile.lock";
 #[derive(Clone)]
 pub(super) struct Directory(pub PathBuf);
 
+/// Whether an open file is the one that has this name now. Only Unix lets an open file lose it.
+#[cfg_attr(not(unix), allow(unused_variables))]
+fn is_at(file: &File, path: &Path) -> bool {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::MetadataExt;
+        matches!((file.metadata(), path.metadata()), (Ok(a), Ok(b)) if a.ino() == b.ino())
+    }
+    #[cfg(not(unix))]
+    true
+}
+
 impl Directory {
     /// The error for a problem with one of its files.
     pub fn bad(&self, name: &str, problem: impl std::fmt::Display) -> Error {
@@ -55,12 +67,19 @@ impl Directory {
         Ok(Some((manifest, bytes[..manifest::HEAD].to_vec())))
     }
 
+    /// Begins a file with the manifest's permissions, so that a private collection stays private.
+    pub fn begin(&self, name: &str) -> Result<Replacement> {
+        Replacement::begin_like(&self.0.join(name), &self.0.join(manifest::NAME))
+    }
+
     /// Writes a file whole and durably.
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        let path = self.0.join(name);
-        let mut file = Replacement::begin(&path)?;
-        system::write(file.file(), bytes).map_err(Error::io("write", &path))?;
-        file.commit()
+        self.begin(name)?.finish_with(bytes)
+    }
+
+    /// Whether the manifest on the disk is the one that begins with these bytes.
+    pub fn has_head(&self, head: &[u8]) -> Result<bool> {
+        Ok(self.read(manifest::NAME, manifest::HEAD as u64)?.as_deref() == Some(head))
     }
 
     pub fn write_deletions(
@@ -97,15 +116,26 @@ impl Directory {
     /// Takes the writer's lock, which lasts until the file is closed or the process ends.
     pub fn lock(&self, wait: bool) -> Result<File> {
         let path = self.0.join(LOCK);
-        let file = File::options()
-            .append(true)
-            .create(true)
-            .open(&path)
-            .map_err(Error::io("open", &path))?;
-        match if wait { file.lock().map_err(TryLockError::Error) } else { file.try_lock() } {
-            Ok(()) => Ok(file),
-            Err(TryLockError::WouldBlock) => Err(Error::Locked { path: self.0.clone() }),
-            Err(TryLockError::Error(error)) => Err(Error::io("lock", &path)(error)),
+        // NFS and Windows lock only a file that is open for writing, and to Windows appending is not.
+        let mut options = File::options();
+        options.write(true).create(true).truncate(false);
+        // Some file systems renumber their files, so a lock that seems stale is replaced only once.
+        let mut is_last = false;
+        loop {
+            let file = options.open(&path).map_err(Error::io("open", &path))?;
+            match if wait {
+                system::lock(&file).map_err(TryLockError::Error)
+            } else {
+                file.try_lock()
+            } {
+                Ok(()) if is_last || is_at(&file, &path) => return Ok(file),
+                // The directory was put back from a copy meanwhile, and has another lock.
+                Ok(()) => is_last = true,
+                Err(TryLockError::WouldBlock) => {
+                    return Err(Error::Locked { path: self.0.clone() });
+                }
+                Err(TryLockError::Error(error)) => return Err(Error::io("lock", &path)(error)),
+            }
         }
     }
 

@@ -30,6 +30,13 @@ pub(super) struct SegmentEntry {
     pub inline: Option<Arc<[u8]>>,
 }
 
+impl SegmentEntry {
+    /// What tells it from another segment that was given the same number.
+    pub fn identity(&self) -> [u64; 2] {
+        [self.length, self.fingerprint]
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct DeletionsEntry {
     pub number: u64,

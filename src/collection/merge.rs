@@ -1,9 +1,10 @@
 //! Which segments a commit merges, and writing the result.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::pending::Pending;
+use crate::format::atomic::Replacement;
 use crate::search::Part;
 use crate::{Builder, Index, Progress, Result, Stream};
 
@@ -43,7 +44,7 @@ impl Resources {
     pub fn stream(
         &self,
         like: &Index,
-        path: Option<&Path>,
+        file: Option<Replacement>,
         is_segment: bool,
     ) -> Result<Stream<'_>> {
         let builder = Builder::like(like)?;
@@ -53,8 +54,8 @@ impl Resources {
             self.progress.iter().fold(builder, |builder, report| builder.progress(&**report));
         let builder = if is_segment { builder.with_exact_id_index() } else { builder };
         let columns = &like.schema()?.columns;
-        match path {
-            Some(path) => builder.stream(path, columns),
+        match file {
+            Some(file) => builder.stream_into(|| Ok(file), columns),
             None => builder.stream_temporary(columns),
         }
     }

@@ -20,6 +20,7 @@ use self::directory::Directory;
 use self::manifest::Manifest;
 use self::merge::Resources;
 use self::state::State;
+use crate::format::atomic::Replacement;
 use crate::search::Part;
 use crate::{Error, Index, Progress, Result};
 
@@ -97,8 +98,8 @@ impl Collection {
                 ..Manifest::default()
             },
         };
-        directory.write(manifest::NAME, &manifest.encode())?;
-        let state = State { manifest, ..State::default() };
+        let mut state = State::unfinished(manifest);
+        state.publish(&directory)?;
         let mut collection =
             Self { directory, state, index: seed.clone(), resources: Resources::default() };
         let mut transaction = Transaction::new(&mut collection, lock)?;
@@ -203,7 +204,8 @@ impl Collection {
     /// # Errors
     /// A failure to read a segment or to write the file.
     pub fn export(&self, path: impl AsRef<Path>) -> Result<()> {
-        let stream = self.resources.stream(&self.index, Some(path.as_ref()), false)?;
+        let file = Replacement::begin(path.as_ref())?;
+        let stream = self.resources.stream(&self.index, Some(file), false)?;
         self.resources.merge(stream, &self.state.parts, None).map(drop)
     }
 }

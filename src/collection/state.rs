@@ -1,11 +1,12 @@
 //! One commit of a collection, open: its manifest, with each segment mapped and its deletions marked.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::directory::Directory;
-use super::manifest::{self, Deletion, Manifest, SegmentEntry};
+use super::manifest::{self, Deletion, DeletionsEntry, Manifest, SegmentEntry};
 use crate::format::{Bytes, Schema};
-use crate::search::Part;
+use crate::search::{Part, Positions};
 use crate::{Error, Index, Result, Space};
 
 #[derive(Clone, Default)]
@@ -15,7 +16,23 @@ pub(super) struct State {
     pub head: Vec<u8>,
     /// One for each of the manifest's segments.
     pub parts: Vec<Part>,
+    /// One for each of the files of deletions that were listed when it was opened.
+    layers: Vec<Layer>,
 }
+
+/// What the files of deletions say, up to and including one of them.
+///
+/// A later manifest need not descend from this one, since a directory may be put back from a copy.
+/// So deletions are never carried over from the parts, but only from files that it still lists.
+#[derive(Clone)]
+struct Layer {
+    file: DeletionsEntry,
+    marks: Marks,
+}
+
+/// For the number of each segment that deletions name: its length and fingerprint with its deleted
+/// positions, or `None` if it was not listed.
+type Marks = BTreeMap<u64, Option<([u64; 2], Arc<Positions>)>>;
 
 /// How `found` differs from the collection's schema, if it does.
 pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
@@ -46,6 +63,11 @@ pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
 }
 
 impl State {
+    /// A collection that is being created, and so lists nothing yet.
+    pub fn unfinished(manifest: Manifest) -> Self {
+        Self { manifest, ..Self::default() }
+    }
+
     pub fn index(&self) -> Index {
         Index::of_parts(&self.parts)
     }
@@ -60,10 +82,7 @@ impl State {
 
     /// The latest commit, or `None` if that is this one. What is open already is not opened again.
     pub fn latest(&self, directory: &Directory) -> Result<Option<Self>> {
-        let is_current = |head: &[u8]| -> Result<bool> {
-            Ok(directory.read(manifest::NAME, manifest::HEAD as u64)?.as_deref() == Some(head))
-        };
-        if !self.head.is_empty() && is_current(&self.head)? {
+        if !self.head.is_empty() && directory.has_head(&self.head)? {
             return Ok(None);
         }
         loop {
@@ -74,36 +93,57 @@ impl State {
                     found: "it is a directory, and holds no collection",
                 });
             };
-            let mut state = Self { manifest, head, parts: Vec::new() };
+            let mut state = Self { manifest, head, ..Self::default() };
             match state.open(directory, self) {
                 // A writer removes files only after replacing the manifest that lists them.
-                Err(_) if !is_current(&state.head)? => {}
+                Err(_) if !directory.has_head(&state.head)? => {}
                 opened => return opened.map(|()| Some(state)),
             }
         }
     }
 
+    /// Opens what the manifest lists, taking from an `earlier` state what is listed there alike.
     fn open(&mut self, directory: &Directory, earlier: &Self) -> Result<()> {
-        // A directory that was put back from a copy may have fewer deletions.
-        let follows = earlier.manifest.tag == self.manifest.tag
-            && earlier.manifest.commit < self.manifest.commit;
-        let earlier = if follows { earlier } else { &Self::default() };
+        let is_same_collection = earlier.manifest.tag == self.manifest.tag;
+        let earlier = if is_same_collection { earlier } else { &Self::default() };
         for entry in &self.manifest.segments {
-            let is_same = |old: &SegmentEntry| {
-                (old.number, old.fingerprint) == (entry.number, entry.fingerprint)
-            };
-            let part = match earlier.manifest.segments.iter().position(is_same) {
-                Some(number) => earlier.parts[number].clone(),
-                None => self.open_segment(directory, entry)?,
+            let part = match earlier.find_segment(entry.number) {
+                Some((place, identity)) if identity == entry.identity() => {
+                    Part { deleted: None, ..earlier.parts[place].clone() }
+                }
+                _ => self.open_segment(directory, entry)?,
             };
             self.parts.push(part);
         }
-        for entry in self.manifest.deletion_files.clone() {
-            if !earlier.manifest.deletion_files.contains(&entry) {
-                self.mark(directory, &directory.read_deletions(&self.manifest, entry)?)?;
-            }
+        let files = &self.manifest.deletion_files;
+        let kept = earlier.layers.iter().zip(files);
+        let kept =
+            kept.take_while(|(layer, file)| layer.file == **file && self.suits(&layer.marks));
+        let mut layers: Vec<Layer> = kept.map(|(layer, _)| layer.clone()).collect();
+        let mut marks = layers.last().map(|layer| layer.marks.clone()).unwrap_or_default();
+        for &file in &files[layers.len()..] {
+            self.mark(directory, &directory.read_deletions(&self.manifest, file)?, &mut marks)?;
+            layers.push(Layer { file, marks: marks.clone() });
         }
-        self.mark(directory, &self.manifest.deletions.clone())
+        self.mark(directory, &self.manifest.deletions, &mut marks)?;
+        for (part, entry) in self.parts.iter_mut().zip(&self.manifest.segments) {
+            part.deleted = marks.remove(&entry.number).flatten().map(|(_, deleted)| deleted);
+        }
+        self.layers = layers;
+        Ok(())
+    }
+
+    /// The place and the identity of a segment that is listed.
+    fn find_segment(&self, number: u64) -> Option<(usize, [u64; 2])> {
+        self.place_of(number).map(|place| (place, self.manifest.segments[place].identity()))
+    }
+
+    /// Whether every listed segment that some marks name is the one that they were made for.
+    fn suits(&self, marks: &Marks) -> bool {
+        marks.iter().all(|(&number, marked)| {
+            let is_marked = |identity| marked.as_ref().is_some_and(|marked| marked.0 == identity);
+            self.find_segment(number).is_none_or(|(_, identity)| is_marked(identity))
+        })
     }
 
     fn open_segment(&self, directory: &Directory, entry: &SegmentEntry) -> Result<Part> {
@@ -121,7 +161,7 @@ impl State {
         };
         let part = Part::new(bytes).map_err(blame)?;
         let header = &part.segment.file.header;
-        if (header.length, u64::from(header.salt)) != (entry.length, entry.fingerprint) {
+        if [header.length, header.salt.into()] != entry.identity() {
             return Err(directory.bad(&name, "is not the file that the manifest lists"));
         }
         let schema = part.segment.schema().map_err(|fault| blame(fault.into()))?;
@@ -140,15 +180,31 @@ impl State {
         self.manifest.segments.binary_search_by_key(&number, |entry| entry.number).ok()
     }
 
-    fn mark(&mut self, directory: &Directory, deletions: &[Deletion]) -> Result<()> {
-        for &[number, position] in deletions {
-            let Some(place) = self.place_of(number) else { continue };
-            if position >= self.parts[place].segment.file.header.points {
-                return Err(directory
-                    .bad("a deletion", format_args!("lies past the end of segment {number}")));
+    fn mark(&self, directory: &Directory, deletions: &[Deletion], marks: &mut Marks) -> Result<()> {
+        for run in deletions.chunk_by(|a, b| a[0] == b[0]) {
+            let number = run[0][0];
+            let marked = marks.entry(number).or_default();
+            let Some((place, identity)) = self.find_segment(number) else {
+                *marked = None;
+                continue;
+            };
+            let deleted = Arc::make_mut(&mut marked.get_or_insert((identity, Arc::default())).1);
+            for &[_, position] in run {
+                if position >= self.parts[place].segment.file.header.points {
+                    let problem = format!("lies past the end of segment {number}");
+                    return Err(directory.bad("a deletion", problem));
+                }
+                deleted.insert(position);
             }
-            self.parts[place].delete(position);
         }
+        Ok(())
+    }
+
+    /// Makes this state's manifest the directory's.
+    pub fn publish(&mut self, directory: &Directory) -> Result<()> {
+        let bytes = self.manifest.encode();
+        directory.write(manifest::NAME, &bytes)?;
+        self.head = bytes[..manifest::HEAD].to_vec();
         Ok(())
     }
 

@@ -4,7 +4,6 @@
 use std::fs::File;
 
 use super::Collection;
-use super::manifest;
 use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
 use super::state::{State, difference};
@@ -132,6 +131,7 @@ impl<'a> Transaction<'a> {
             state.find(id)?.inspect(|&place| state.delete(place));
             replaced_rows.extend(self.pending.contains(id).then_some(id));
         }
+        self.check_base()?;
         let replaced = state.manifest.deletions.len() - self.state.manifest.deletions.len()
             + replaced_rows.len();
         for part in index.parts.iter().filter(|part| part.len() > 0 || self.state.parts.is_empty())
@@ -140,7 +140,7 @@ impl<'a> Transaction<'a> {
             let name = state.manifest.segment_name(number);
             if file.header.tree != self.collection.index.header().tree {
                 let Collection { directory, resources, index: like, .. } = &*self.collection;
-                let stream = resources.stream(like, Some(&directory.0.join(name)), true)?;
+                let stream = resources.stream(like, Some(directory.begin(&name)?), true)?;
                 let rebuilt = resources.merge(stream, std::slice::from_ref(part), None)?;
                 state.push(number, rebuilt.parts[0].clone(), false);
                 continue;
@@ -177,6 +177,7 @@ impl<'a> Transaction<'a> {
 
     /// Writes the pending rows as a segment, together with `all` the others or those that are due.
     fn merge(&mut self, all: bool, may_inline: bool) -> Result<()> {
+        self.check_base()?;
         let Collection { directory, resources, index: like, .. } = &*self.collection;
         let first = if all { 0 } else { first_to_merge(&self.state.parts, self.pending.len()) };
         let parts = &self.state.parts[first..];
@@ -186,17 +187,17 @@ impl<'a> Transaction<'a> {
         if count > 0 || first == 0 {
             let number = self.state.manifest.take_number();
             let name = self.state.manifest.segment_name(number);
-            let path = directory.0.join(&name);
             let bytes: u64 = parts.iter().map(|part| part.segment.file.header.length).sum();
             let is_small = may_inline
                 && count < LEAST_POINTS
                 && bytes + self.pending.bytes() <= 8 * INLINE_BYTES;
-            let stream = resources.stream(like, (!is_small).then_some(&path), true)?;
+            let file = (!is_small).then(|| directory.begin(&name)).transpose()?;
+            let stream = resources.stream(like, file, true)?;
             let mut index = resources.merge(stream, parts, Some(&self.pending))?;
             let is_inline = is_small && index.header().length <= INLINE_BYTES;
             if is_small && !is_inline {
                 directory.write(&name, index.first().file.bytes().get())?;
-                index = Index::open(&path)?;
+                index = Index::open(directory.0.join(&name))?;
             }
             merged = Some((number, index.parts[0].clone(), is_inline));
         }
@@ -237,6 +238,19 @@ impl<'a> Transaction<'a> {
         Ok(())
     }
 
+    /// Refuses to write to a directory that was put back from a copy since this transaction began.
+    fn check_base(&self) -> Result<()> {
+        let Collection { directory, state: base, .. } = &*self.collection;
+        let is_there = |name: String| {
+            base.manifest.names().any(|listed| listed == name) || directory.0.join(name).exists()
+        };
+        if directory.has_head(&base.head)? && self.state.manifest.names().all(is_there) {
+            return Ok(());
+        }
+        let cause = "it was replaced while this transaction was open; nothing was changed";
+        Err(Error::io("commit to", &directory.0)(std::io::Error::other(cause)))
+    }
+
     /// Makes every change visible at once. They are on the disk when this returns.
     ///
     /// # Errors
@@ -248,10 +262,9 @@ impl<'a> Transaction<'a> {
         }
         self.merge(false, self.rows > 0)?;
         self.file_deletions()?;
+        self.check_base()?;
         self.state.manifest.commit += 1;
-        let bytes = self.state.manifest.encode();
-        self.collection.directory.write(manifest::NAME, &bytes)?;
-        self.state.head = bytes[..manifest::HEAD].to_vec();
+        self.state.publish(&self.collection.directory)?;
         self.collection.index = self.state.index();
         self.collection.state = std::mem::take(&mut self.state);
         self.is_committed = true;

@@ -105,7 +105,8 @@ impl Not for Expr {
     }
 }
 
-/// Names what an [`Expr`] tests: an attribute column or, if none has this name, an axis or `"id"`.
+/// Names what an [`Expr`] tests: the id, an axis or an attribute column, as
+/// [`Schema::names`](crate::Schema::names) spells it.
 pub fn col(name: impl Into<String>) -> Operand {
     Operand(name.into())
 }

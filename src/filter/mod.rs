@@ -1,10 +1,15 @@
-//! Filters on attributes: expressions as users write them, and the plans they compile to.
+//! Filters: expressions as users write them, the plans that they compile to, and what a plan
+//! learns of a segment as it is used.
 
+mod compile;
 mod expr;
+mod memo;
 mod parse;
 mod plan;
 mod set;
+mod test;
 
+pub use compile::Filter;
 pub use expr::{Expr, Operand, col};
-pub use plan::Filter;
+pub(crate) use memo::Memo;
 pub(crate) use plan::Plan;

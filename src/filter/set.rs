@@ -1,17 +1,22 @@
 //! Sets of keys or of text, held as the places where membership changes.
 
 use super::expr::{Condition, Literal};
+use crate::error::{Error, Result};
+use crate::geometry::Interval;
 use crate::search::Verdict;
-use crate::{ColumnType, Error, Result, Value};
+use crate::search::collect::BLOCK;
+use crate::search::kernel::lanes;
+use crate::value::{ColumnType, Value};
 
-/// A value is in the set if an odd number of `edges` are at most it, unless `inverted`.
+/// A value is in the set if an odd number of `edges` are at most it, unless `inverted`. Edges rise
+/// strictly.
 #[derive(Clone, Debug)]
 pub(super) struct Set<T> {
     edges: Vec<T>,
     inverted: bool,
 }
 
-impl<T: Ord> Set<T> {
+impl<T: Ord + Clone> Set<T> {
     /// `locate` gives the first value that is at least a literal, and the first that is above it.
     fn new(
         condition: &Condition,
@@ -29,7 +34,33 @@ impl<T: Ord> Set<T> {
                 spans.into_flattened()
             }
         };
-        Ok(Self { edges, inverted })
+        // Where one span ends as the next begins, or is empty, two edges cancel.
+        let mut kept = Vec::with_capacity(edges.len());
+        for edge in edges {
+            if kept.pop_if(|last| *last == edge).is_none() {
+                kept.push(edge);
+            }
+        }
+        Ok(Self { edges: kept, inverted })
+    }
+
+    /// The values that are in at least `needed` of some sets.
+    pub fn in_at_least(needed: usize, sets: &[&Self]) -> Self {
+        let mut changes = Vec::new();
+        for set in sets {
+            let change = |(passed, edge)| (edge, if set.holds_after(passed) { -1 } else { 1 });
+            changes.extend(set.edges.iter().enumerate().map(change));
+        }
+        changes.sort_unstable();
+        let mut depth = sets.iter().filter(|set| set.inverted).count();
+        let mut whole = Self { edges: Vec::new(), inverted: depth >= needed };
+        for here in changes.chunk_by(|a, b| a.0 == b.0) {
+            depth = depth.saturating_add_signed(here.iter().map(|change| change.1).sum());
+            if (depth >= needed) != whole.holds_after(whole.edges.len()) {
+                whole.edges.push(here[0].0.clone());
+            }
+        }
+        whole
     }
 
     fn holds_after(&self, edges: usize) -> bool {
@@ -69,17 +100,76 @@ impl Set<String> {
     }
 }
 
-/// Edges are wider than keys so that they can lie beyond them on both sides.
-impl Set<i128> {
+impl Set<u64> {
     pub fn of_keys(
         column: &str,
         kind: ColumnType,
         condition: &Condition,
         inverted: bool,
     ) -> Result<Self> {
-        Self::new(condition, inverted, |literal| {
+        // A literal may lie beyond the keys on either side.
+        let wide = Set::new(condition, inverted, |literal| {
             locate(kind, literal.value()).ok_or_else(|| mismatch(column, kind, literal.value()))
-        })
+        })?;
+        let edges = wide.edges.iter().filter_map(|&edge| u64::try_from(edge).ok());
+        let edges = edges.filter(|&edge| edge > 0).collect();
+        Ok(Self { edges, inverted: wide.contains(|&edge| edge <= 0) })
+    }
+
+    /// The keys of the floats in any of some intervals.
+    pub fn of_floats(sides: &[Interval]) -> Self {
+        let set = |side: &Interval| Self {
+            edges: vec![Value::Float(side.low).key(), Value::Float(side.high).key() + 1],
+            inverted: false,
+        };
+        let sets: Vec<_> = sides.iter().filter(|side| side.low <= side.high).map(set).collect();
+        Self::in_at_least(1, &sets.iter().collect::<Vec<_>>())
+    }
+
+    /// Whether the set holds the greatest key, so that [`Set::spans`] are of what it leaves out.
+    pub fn is_inverted(&self) -> bool {
+        self.holds_after(self.edges.len())
+    }
+
+    /// The first and last key of each run that is in the set or, if it is inverted, that is not.
+    pub fn spans(&self) -> impl Iterator<Item = [u64; 2]> {
+        let (lowest, rest) = self.edges.split_at(self.edges.len() % 2);
+        let rest = rest.as_chunks().0.iter().map(|&[first, end]| [first, end - 1]);
+        lowest.iter().map(|end| [0, end - 1]).chain(rest)
+    }
+
+    #[inline]
+    pub fn judge_keys(&self, least: u64, greatest: u64) -> Verdict {
+        self.judge(|&edge| edge <= least, |&edge| edge <= greatest)
+    }
+
+    /// The least and greatest of the set's keys between two, where it is [crossing](Verdict) those.
+    pub fn clip(&self, least: u64, greatest: u64) -> [u64; 2] {
+        let [before, through] =
+            [least, greatest].map(|key| self.edges.partition_point(|&edge| edge <= key));
+        [
+            if self.holds_after(before) { least } else { self.edges[before] },
+            if self.holds_after(through) { greatest } else { self.edges[through - 1] - 1 },
+        ]
+    }
+
+    /// The lanes of `mask` whose keys are in the set. Any lane below the highest may be asked for.
+    #[inline(always)]
+    pub fn retain(&self, mask: u32, key: impl Fn(usize) -> u64) -> u32 {
+        if self.edges.len() > 4 || mask.count_ones() < 8 {
+            return lanes(mask).fold(0, |kept, lane| {
+                let key = key(lane);
+                kept | u32::from(self.contains(|&edge| edge <= key)) << lane
+            });
+        }
+        // With many lanes and few spans, comparing all with each is quicker than searching.
+        let (mut keys, mut listed) = ([0; BLOCK], 0);
+        keys[..=mask.ilog2() as usize].iter_mut().zip(0..).for_each(|(to, lane)| *to = key(lane));
+        for [first, last] in self.spans() {
+            let is_in = |key: &u64| u32::from(key.wrapping_sub(first) <= last - first);
+            listed |= keys.iter().rfold(0, |lanes, key| 2 * lanes + is_in(key));
+        }
+        mask & if self.is_inverted() { !listed } else { listed }
     }
 }
 

@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 
 use super::points::value_at;
 use crate::Scalar;
-use crate::geometry::Ball;
+use crate::geometry::{Ball, Interval};
 
 pub(crate) const LANES: usize = 2;
 
@@ -21,6 +21,13 @@ pub(crate) const fn record_length(axes: usize) -> usize {
 pub(crate) fn lane(record: &[u8], axes: usize, lane: usize) -> (&[u8], f64) {
     let (centre, radius) = record[lane * (axes + 1) * 8..].split_at(axes * 8);
     (centre, value_at(radius, Scalar::F64, 0))
+}
+
+/// One side of the box around the ball in a lane.
+pub(crate) fn side(record: &[u8], axes: usize, number: usize, axis: usize) -> Interval {
+    let (centre, radius) = lane(record, axes, number);
+    let value = value_at(centre, Scalar::F64, axis);
+    Interval { low: value - radius, high: value + radius }
 }
 
 pub(crate) fn read(record: &[u8], axes: usize, number: usize) -> Ball {

@@ -25,14 +25,33 @@ pub(crate) fn is_uniform(record: &[u8]) -> bool {
     record[0] & 1 == 1
 }
 
+/// One side of the box in a lane of a record, given that axis's origin.
+#[inline]
+pub(crate) fn side(
+    record: &[u8],
+    scalar: Scalar,
+    origin: f64,
+    lane: usize,
+    axis: usize,
+) -> Interval {
+    let end = |row: usize| origin + value_at(record, scalar, row * LANES + lane);
+    Interval { low: end(2 * axis), high: end(2 * axis + 1) }
+}
+
 /// The box in one lane of a record.
 #[inline]
 pub(crate) fn read(record: &[u8], scalar: Scalar, origin: &[f64], lane: usize) -> Extent {
-    let side = |(axis, origin): (usize, &f64)| {
-        let end = |row: usize| origin + value_at(record, scalar, row * LANES + lane);
-        Interval { low: end(2 * axis), high: end(2 * axis + 1) }
-    };
-    origin.iter().enumerate().map(side).collect()
+    origin
+        .iter()
+        .enumerate()
+        .map(|(axis, &origin)| side(record, scalar, origin, lane, axis))
+        .collect()
+}
+
+/// Whether some boxes that lie one after another are all one point.
+pub(crate) fn are_one_point(boxes: &[Interval], axes: usize) -> bool {
+    let mut sides = boxes.iter().zip(boxes[..axes].iter().cycle());
+    sides.all(|(side, first)| side.low == first.low && side.high == first.low)
 }
 
 /// The box around some that lie one after another.
@@ -57,15 +76,12 @@ fn offset_below(value: f64, origin: f64) -> f32 {
 /// Writes a record for the `boxes`, which lie one after another. `f64` records have no origin.
 pub(crate) fn write(
     boxes: &[Interval],
+    uniform: bool,
     scalar: Scalar,
     origin: &[f64],
     out: &mut impl Write,
 ) -> io::Result<()> {
     let axes = origin.len();
-    let uniform = boxes
-        .iter()
-        .zip(boxes[..axes].iter().cycle())
-        .all(|(side, first)| side.low == first.low && side.high == first.low);
     for (axis, &origin) in origin.iter().enumerate() {
         let side = |lane: usize| boxes.get(lane * axes + axis);
         macro_rules! write_axis {

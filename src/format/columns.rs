@@ -6,6 +6,7 @@
 
 use std::io::{self, Write};
 
+use byteorder::{ByteOrder, LE};
 use zerocopy::little_endian::U64;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
@@ -65,6 +66,14 @@ impl Layout {
             Some(offset) => Ok(Packed::new(section, offset, 1).get(position)? == 1),
             None => Ok(false),
         }
+    }
+
+    /// A bit for each of `count` positions from `first`, set if it is null. `count` is 1 to 32.
+    #[inline]
+    pub fn null_lanes(&self, section: Section<'_>, first: u64, count: usize) -> Checked<u32> {
+        let Some(offset) = self.nulls else { return Ok(0) };
+        let word = section.read(offset.saturating_add(first / 8), 8)?;
+        Ok((LE::read_u64(word) >> (first % 8)) as u32 & u32::MAX >> (32 - count))
     }
 
     /// The key at a position that is not null, in a column that is not text.

@@ -52,10 +52,12 @@ pub(crate) enum SectionKind {
     Names,
     Checksums,
     Nodes,
+    TextExtremes,
+    FoldedBounds,
 }
 
 /// The greatest code of a known section.
-pub(super) const KINDS: usize = SectionKind::Nodes as usize;
+pub(super) const KINDS: usize = SectionKind::FoldedBounds as usize;
 
 const SECTION_NAMES: [&str; KINDS] = [
     "points",
@@ -69,6 +71,8 @@ const SECTION_NAMES: [&str; KINDS] = [
     "names",
     "checksums",
     "nodes",
+    "text-extremes",
+    "folded-bounds",
 ];
 
 /// A row of the section table.
@@ -82,6 +86,12 @@ pub(crate) struct Placement {
 impl Placement {
     pub fn name(&self) -> &'static str {
         SECTION_NAMES.get((self.code as usize).wrapping_sub(1)).unwrap_or(&"unknown")
+    }
+
+    /// A reader that does not know an optional section still answers rightly.
+    fn is_required(&self) -> bool {
+        let optional = [SectionKind::TextExtremes, SectionKind::FoldedBounds];
+        optional.iter().all(|&kind| kind as u32 != self.code)
     }
 
     pub fn first_page(&self) -> u64 {
@@ -222,7 +232,7 @@ impl Header {
         for (row, section) in raw.table.iter_mut().zip(&self.sections) {
             *row = RawPlacement {
                 code: section.code.into(),
-                flags: REQUIRED.into(),
+                flags: if section.is_required() { REQUIRED } else { 0 }.into(),
                 offset: section.offset.into(),
                 length: section.length.into(),
             };

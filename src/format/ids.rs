@@ -2,7 +2,7 @@
 //!
 //! The index lists, in id order, the *block* of positions that holds each id, and every 32nd id as
 //! a *fence*. A lookup scans a block rather than reading a position outright, which keeps ids and
-//! index together near four bytes a point.
+//! index together near four bytes a point. Where ids have many gaps, a block is one position.
 
 use std::ops::RangeInclusive;
 

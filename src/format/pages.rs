@@ -11,6 +11,7 @@ use zerocopy::IntoBytes;
 
 use super::header::{Header, Placement, SectionKind};
 use super::system;
+use crate::memory;
 
 pub(crate) const PAGE: usize = 4096;
 pub(crate) const CHECKSUMS_PER_PAGE: u64 = PAGE as u64 / 4 - 1;
@@ -40,6 +41,7 @@ pub(crate) trait Sink: Send {
 
 impl Sink for Vec<u8> {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        memory::reserve(self, bytes.len()).map_err(io::Error::other)?;
         self.write_all(bytes)
     }
 
@@ -109,8 +111,8 @@ impl<'a> PageWriter<'a> {
         Ok(())
     }
 
-    /// Writes the checksum table, then the header.
-    pub fn finish(&mut self, mut header: Header) -> io::Result<()> {
+    /// Writes the checksum table, and then the header, which it completes.
+    pub fn finish(&mut self, mut header: Header) -> io::Result<Header> {
         let mut checksums = self.checksums.clone();
         checksums.extend(self.piece.chunks(PAGE).map(crc32fast::hash));
         header.sections = self.sections.clone();
@@ -134,7 +136,7 @@ impl<'a> PageWriter<'a> {
         header.length = self.position();
         self.sink.append(&self.piece)?;
         header.sections = self.sections.clone();
-        self.sink.set_header(&header.encode())
+        self.sink.set_header(&header.encode()).map(|()| header)
     }
 }
 

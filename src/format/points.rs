@@ -40,6 +40,24 @@ pub(crate) fn coordinate(file: &IndexFile, position: u64, axis: usize) -> Checke
     Ok(value_at(file.section(SectionKind::Points).read(offset, scalar.size())?, scalar, 0))
 }
 
+/// The values on one axis of `count` points from `first`, by their place among those.
+#[inline]
+pub(crate) fn run(
+    file: &IndexFile,
+    first: u64,
+    count: usize,
+    axis: usize,
+) -> Checked<impl Fn(usize) -> f64> {
+    let (header, skip) = (&file.header, first as usize % TILE);
+    let (scalar, axes, length) = (header.point_scalar(), header.axes(), tile_length(header));
+    let offset = first / TILE as u64 * length as u64;
+    let tiles =
+        file.section(SectionKind::Points).read(offset, (skip + count).div_ceil(TILE) * length)?;
+    Ok(move |at| {
+        value_at(tiles, scalar, ((skip + at) / TILE * axes + axis) * TILE + (skip + at) % TILE)
+    })
+}
+
 /// The point at `position`, on the tree's axes.
 #[inline]
 pub(crate) fn read_into(file: &IndexFile, position: u64, place: &mut [f64]) -> Checked<()> {

@@ -1,6 +1,6 @@
 //! What each point of an index consists of: named axes and named, typed columns.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Write};
 
 use byteorder::{ByteOrder, LE, WriteBytesExt};
@@ -44,29 +44,25 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// The number of the attribute column with this name.
+    /// The number of the attribute column with this name: its own, or that in [`Schema::names`].
     ///
     /// # Errors
     /// [`Error::UnknownColumn`], which lists the names there are.
     pub fn column(&self, name: &str) -> Result<usize> {
-        self.columns.iter().position(|field| field.name == name).ok_or_else(|| {
-            Error::UnknownColumn {
-                name: name.to_owned(),
-                known: self.columns.iter().map(|field| field.name.clone()).collect(),
-            }
+        let own = self.columns.iter().position(|field| field.name == name);
+        let suffixed =
+            || self.names()[1 + self.axes.len()..].iter().position(|other| other == name);
+        own.or_else(suffixed).ok_or_else(|| Error::UnknownColumn {
+            name: name.to_owned(),
+            known: self.columns.iter().map(|field| field.name.clone()).collect(),
         })
     }
 
-    /// The name of the id, of each axis and of each column, as filters and the command's output
-    /// spell them. One that is already taken gets a suffix, as in `id_2`.
-    pub(crate) fn unique_names(&self) -> Vec<String> {
+    /// The name of the id, of each axis and of each column, as filters and results spell them. One
+    /// that is taken gets a suffix, as in `id_2`, but never so as to take the name of another.
+    pub fn names(&self) -> Vec<String> {
         let given = self.axes.iter().chain(self.columns.iter().map(|field| &field.name));
-        let mut taken = HashSet::new();
-        let unique = |name: &str| {
-            let suffixed = (2..).map(|suffix: u64| format!("{name}_{suffix}"));
-            [name.to_owned()].into_iter().chain(suffixed).find(|name| taken.insert(name.clone()))
-        };
-        ["id"].into_iter().chain(given.map(String::as_str)).filter_map(unique).collect()
+        unique_names(["id"].into_iter().chain(given.map(String::as_str)))
     }
 
     /// Whether `other` has these axes in another order, so that mixing their points would be wrong.
@@ -92,6 +88,23 @@ impl Schema {
             names.into_iter().zip(kinds).map(|(name, kind)| Field { name, kind }).collect();
         Ok(Self { space, scalar: file.header.scalar, axes, columns, layouts })
     }
+}
+
+/// Gives each name that repeats an earlier one the first suffix, from `_2`, that makes it new.
+pub fn unique_names<'a>(given: impl Iterator<Item = &'a str> + Clone) -> Vec<String> {
+    let own: HashSet<&str> = given.clone().collect();
+    let mut suffixes = HashMap::new();
+    let unique = |name: &'a str| {
+        let suffix: &mut u64 = suffixes.entry(name).or_default();
+        loop {
+            *suffix += 1;
+            let spelling = if *suffix == 1 { name.to_owned() } else { format!("{name}_{suffix}") };
+            if *suffix == 1 || !own.contains(spelling.as_str()) {
+                return spelling;
+            }
+        }
+    };
+    given.map(unique).collect()
 }
 
 /// The names of the axes, then of the user's columns.

@@ -51,6 +51,29 @@ fn width(layout: &Layout) -> u32 {
     if layout.kind == ColumnType::Text { 64 } else { layout.width }
 }
 
+/// The zones of one length.
+#[derive(Clone, Copy)]
+pub(crate) struct Level {
+    /// The positions in each.
+    pub size: u64,
+    /// The number of the first.
+    pub first: u64,
+}
+
+/// The levels, from the smallest zones to the one that covers all. An empty file has none.
+#[inline]
+pub(crate) fn levels(header: &Header) -> impl Iterator<Item = Level> + use<> {
+    let (points, smallest) = (header.points, Level { size: header.zone_size.into(), first: 0 });
+    std::iter::successors((points > 0).then_some(smallest), move |&Level { size, first }| {
+        (size < points).then(|| Level { size: size * 8, first: first + points.div_ceil(size) })
+    })
+}
+
+/// The zones of all levels.
+pub(crate) fn zone_count(header: &Header) -> u64 {
+    levels(header).last().map_or(0, |top| top.first + 1)
+}
+
 /// The zones, numbered through all levels, that cover a range of positions that is not empty.
 pub(crate) fn zones(header: &Header, positions: &Range<u64>) -> Range<u64> {
     let (mut size, mut first) = (u64::from(header.zone_size), 0);

@@ -3,7 +3,7 @@
 //! A key rises with distance and is cheaper to compute: for the Euclidean metric it is the squared
 //! distance. Callers never see one.
 
-use super::sphere;
+use super::{SLACK, sphere};
 use crate::{Error, Result};
 
 /// How distance is measured in a flat or periodic space.
@@ -37,19 +37,31 @@ impl Metric {
     }
 }
 
-/// The Minkowski length of a vector of non-negative differences. Where the powers would overflow
-/// or vanish, the largest difference is factored out first.
+/// The Minkowski length of a vector of non-negative differences.
+///
+/// A power and its root do not quite undo each other, which would leave a point on the edge of a
+/// radius outside it. So the length is exact if one difference outweighs the rest, or if it is a
+/// number of few bits whose power is the sum. Where powers would overflow or vanish, the largest
+/// difference is factored out first.
 pub(crate) fn minkowski(differences: impl Iterator<Item = f64> + Clone, p: f64) -> f64 {
-    let sum = |unit: f64| differences.clone().map(|d| libm::pow(d / unit, p)).sum::<f64>();
-    let plain = sum(1.0);
-    if (1e-290..1e290).contains(&plain) {
-        return libm::pow(plain, 1.0 / p);
-    }
     let largest = differences.clone().fold(0.0, f64::max);
+    let powers = differences.clone().map(|apart| libm::pow(apart, p));
+    let (sum, greatest) =
+        powers.fold((0.0, 0.0), |(sum, most), power| (sum + power, power.max(most)));
     if largest == 0.0 || largest.is_infinite() {
         return largest;
     }
-    largest * libm::pow(sum(largest), 1.0 / p)
+    if !(1e-290..1e290).contains(&sum) {
+        let shares: f64 = differences.map(|apart| libm::pow(apart / largest, p)).sum();
+        return largest * libm::pow(shares, 1.0 / p);
+    }
+    if sum == greatest {
+        return largest;
+    }
+    let root = libm::pow(sum, 1.0 / p);
+    let short = f64::from_bits((root.to_bits() + (1 << 25)) >> 26 << 26);
+    let is_exact = (short - root).abs() <= root * SLACK && libm::pow(short, p) == sum;
+    if is_exact { short } else { root }.max(largest)
 }
 
 /// The distance to the nearest image, along an axis where two values are `apart` and space repeats

@@ -1,6 +1,7 @@
 //! Spaces, distances and boxes, with no knowledge of files or trees.
 
 mod extent;
+pub(crate) mod fold;
 mod hull;
 mod metric;
 mod ruler;

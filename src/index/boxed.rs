@@ -3,7 +3,7 @@
 use super::conditions::{Conditions, filter_methods};
 use crate::error::Checked;
 use crate::filter::Plan;
-use crate::format::SpaceKind;
+use crate::format::{SectionKind, SpaceKind};
 use crate::geometry::{Extent, Interval, Scale, sphere};
 use crate::search::collect::Count;
 use crate::search::{Search, Sieve, Target, Trace, Trail};
@@ -44,7 +44,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             if index.header().space == SpaceKind::Geographic {
                 place = sphere::unit_vector(place[0], place[1]).to_vec();
             }
-            return Ok((place.into_iter().map(Interval::at).collect(), None));
+            return on_axes(index, place.into_iter().map(Interval::at).collect());
         };
         for corner in [self.min, max] {
             if corner.len() != index.dimensions() {
@@ -74,16 +74,11 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             for corner in [self.min, max] {
                 Space::Geographic.check_point(2, Scalar::F64, corner, None)?;
             }
-            return on_sphere(sides[0], sides[1]);
+            return Ok(on_sphere(sides[0], sides[1]));
         }
         let finite = |end: f64| end.clamp(-f64::MAX, f64::MAX);
-        Ok((
-            sides
-                .iter()
-                .map(|side| Interval { low: finite(side.low), high: finite(side.high) })
-                .collect(),
-            None,
-        ))
+        let side = |side: &Interval| Interval { low: finite(side.low), high: finite(side.high) };
+        on_axes(index, sides.iter().map(side).collect())
     }
 
     fn search<R>(
@@ -116,6 +111,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         let (index, mut found) = (self.index, Vec::new());
         self.search(index, None, |search| search.gather(0.0, false, &mut found))?;
         found.sort_unstable_by_key(|found| found.id);
+        // Points are the size of neighbours, so this reuses the memory.
         Ok(found.into_iter().map(|found| Point::new(index, found.id, found.slot)).collect())
     }
 
@@ -151,7 +147,7 @@ fn count(search: &Search<'_>) -> Checked<u64> {
 }
 
 /// A box of unit vectors around a bounding box, and the exact test on longitude and latitude.
-fn on_sphere(longitudes: Interval, latitudes: Interval) -> Result<(Extent, Option<Plan>)> {
+fn on_sphere(longitudes: Interval, latitudes: Interval) -> (Extent, Option<Plan>) {
     // The east lies this many turns on, and stored longitudes may lie in any turn. Each end is
     // shifted once from the value given, so that the unshifted one stays exact.
     let turns = (-longitudes.width() / 360.0).ceil().max(0.0);
@@ -159,6 +155,20 @@ fn on_sphere(longitudes: Interval, latitudes: Interval) -> Result<(Extent, Optio
         low: longitudes.low + 360.0 * turn,
         high: longitudes.high + 360.0 * (turn + turns),
     };
-    let plan = Plan::bounding_box(&[-2.0, -1.0, 0.0, 1.0].map(shifted), latitudes)?;
-    Ok((sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(plan)))
+    let mut turns = [-2.0, -1.0, 0.0, 1.0].map(shifted).to_vec();
+    turns.retain(|side| side.high >= -180.0 && side.low <= 360.0);
+    let tests = [(1, &[latitudes][..]), (0, &turns)];
+    let tests = tests.map(|(axis, sides)| Plan::between(&Space::Geographic, axis, sides));
+    (sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(Plan::all(tests.into())))
+}
+
+/// A box on the tree's own axes. The plain bounds of a tree of folded points are wide, so there the
+/// box is also a condition, which the folded bounds can rule out.
+fn on_axes(index: &Index, sides: Extent) -> Result<(Extent, Option<Plan>)> {
+    let mut tests = Vec::new();
+    if index.parts.iter().any(|part| part.segment.nearness() == SectionKind::FoldedBounds) {
+        let space = &index.first().geometry()?.frame.space;
+        tests.extend((0..sides.len()).map(|axis| Plan::between(space, axis, &sides[axis..=axis])));
+    }
+    Ok((sides, (!tests.is_empty()).then_some(Plan::All(tests))))
 }

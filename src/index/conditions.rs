@@ -1,18 +1,21 @@
 //! The filters that a query carries, and the builder methods that every kind of query shares.
 
-use std::ops::Range;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
 
 use crate::error::Checked;
-use crate::filter::Plan;
+use crate::filter::{Memo, Plan};
 use crate::format::ids::Ids;
 use crate::search::kernel::lanes;
-use crate::search::{Sieve, Verdict, slot};
+use crate::search::{Part, Sieve, Verdict, slot};
+use crate::trees::Subtree;
 use crate::{Filter, Index, Point, Result};
 
 type Closure<'a> = Box<dyn Fn(Point<'_>) -> Result<bool> + Send + Sync + 'a>;
 
 enum Condition<'a> {
-    Plan(&'a Plan),
+    Filter(&'a Filter),
     Closure(Closure<'a>),
     /// A filter for another schema, which is reported when the query runs.
     Unfit(&'a Filter),
@@ -40,8 +43,9 @@ impl<'a> Conditions<'a> {
 
     /// Compiled filters go first: they are cheaper than closures.
     pub fn add_filter(&mut self, filter: &'a Filter) {
-        let plan = self.index.schema().and_then(|schema| filter.plan_for(schema));
-        self.list.insert(0, plan.map_or(Condition::Unfit(filter), Condition::Plan));
+        let fits = self.index.schema().and_then(|schema| filter.check(schema)).is_ok();
+        self.list
+            .insert(0, if fits { Condition::Filter(filter) } else { Condition::Unfit(filter) });
     }
 
     /// The sieve for a search of `index`, which is this one or a copy of it; `None` if all pass.
@@ -49,34 +53,75 @@ impl<'a> Conditions<'a> {
     pub fn sieve<'s>(
         &'s self,
         index: &'s Index,
-        extra: Option<&'s Plan>,
+        region: Option<&'s Plan>,
     ) -> Result<Option<Applied<'s>>> {
-        if self.list.is_empty() && extra.is_none() {
+        if self.list.is_empty() && region.is_none() {
             return Ok(None);
         }
+        self.apply(index, region).map(Some)
+    }
+
+    #[inline(never)]
+    fn apply<'s>(&'s self, index: &'s Index, region: Option<&'s Plan>) -> Result<Applied<'s>> {
+        let mut memos = SmallVec::new();
         for condition in &self.list {
-            if let Condition::Unfit(filter) = condition {
-                filter.plan_for(index.schema()?)?;
+            match condition {
+                Condition::Filter(filter) => {
+                    memos.extend(index.parts.iter().map(|part| filter.memo(&part.segment)));
+                }
+                Condition::Unfit(filter) => filter.check(index.schema()?)?,
+                Condition::Closure(_) => {}
             }
         }
-        Ok(Some(Applied { index, list: &self.list, extra: extra.map(Condition::Plan) }))
+        Ok(Applied { index, list: &self.list, region, memos, weight: 1 })
     }
 }
 
+/// The conditions of a query, ready for one index.
 pub(crate) struct Applied<'a> {
     index: &'a Index,
     list: &'a [Condition<'a>],
-    extra: Option<Condition<'a>>,
+    /// What the query's own shape asks of a point, beyond what its kernel can tell.
+    region: Option<&'a Plan>,
+    /// For each filter in turn, its memo of each part.
+    memos: SmallVec<[Option<Arc<Memo>>; 8]>,
+    /// The queries that each one stands for, where a few are tried ahead of many.
+    pub weight: u64,
+}
+
+impl Applied<'_> {
+    /// The plan of each filter, with its memo of a part.
+    #[inline]
+    fn filters(&self, part: usize) -> impl Iterator<Item = (&Plan, Option<&Memo>)> {
+        let plans = self.list.iter().filter_map(|condition| match condition {
+            Condition::Filter(filter) => Some(&filter.plan),
+            _ => None,
+        });
+        let parts = self.index.parts.len();
+        plans.enumerate().map(move |(at, plan)| (plan, self.memos[at * parts + part].as_deref()))
+    }
+
+    pub fn has_closure(&self) -> bool {
+        self.list.iter().any(|condition| matches!(condition, Condition::Closure(_)))
+    }
+
+    /// No more points than this pass, by what the filters have learned so far.
+    pub fn most_passing(&self) -> u64 {
+        let in_part = |(number, part): (usize, &Part)| {
+            let counts = self.filters(number).filter_map(|(plan, memo)| memo?.count(plan));
+            counts.fold(part.len(), u64::min)
+        };
+        self.index.parts.iter().enumerate().map(in_part).sum()
+    }
 }
 
 impl Sieve for Applied<'_> {
-    fn judge(&self, part: usize, positions: &Range<u64>) -> Checked<Verdict> {
-        let mut verdict = Verdict::Inside;
-        for condition in self.extra.iter().chain(self.list) {
-            verdict = verdict.min(match condition {
-                Condition::Plan(plan) => plan.judge(&self.index.parts[part].segment, positions)?,
-                _ => Verdict::Crossing,
-            });
+    fn judge(&self, part: usize, node: &Subtree) -> Checked<Verdict> {
+        let learned =
+            self.filters(part).map(|(plan, memo)| memo.map_or(plan, |memo| memo.plan(plan)));
+        let mut verdict = if self.has_closure() { Verdict::Crossing } else { Verdict::Inside };
+        for plan in self.region.into_iter().chain(learned) {
+            verdict = verdict.min(plan.judge(&self.index.parts[part].segment, node)?);
             if verdict == Verdict::Outside {
                 break;
             }
@@ -86,19 +131,23 @@ impl Sieve for Applied<'_> {
 
     fn retain(&self, part: usize, first: u64, mut mask: u32) -> Checked<u32> {
         let segment = &self.index.parts[part].segment;
-        for condition in self.extra.iter().chain(self.list) {
-            match condition {
-                Condition::Plan(plan) => mask = plan.retain(segment, first, mask)?,
-                Condition::Closure(passes) => {
-                    let ids = Ids::of(&segment.file);
-                    for lane in lanes(mask) {
-                        let position = first + lane as u64;
-                        let point =
-                            Point::new(self.index, ids.get(position)?, slot(part, position));
-                        mask &= !(u32::from(!passes(point)?) << lane);
-                    }
-                }
-                Condition::Unfit(_) => {}
+        if let Some(region) = self.region {
+            mask = region.retain(segment, first, mask)?;
+        }
+        for (mut plan, memo) in self.filters(part) {
+            if let Some(memo) = memo {
+                memo.note(self.weight * u64::from(mask.count_ones()), plan, segment);
+                plan = memo.plan(plan);
+            }
+            mask = plan.retain(segment, first, mask)?;
+        }
+        for condition in self.list {
+            let Condition::Closure(passes) = condition else { continue };
+            let ids = Ids::of(&segment.file);
+            for lane in lanes(mask) {
+                let position = first + lane as u64;
+                let point = Point::new(self.index, ids.get(position)?, slot(part, position));
+                mask &= !(u32::from(!passes(point)?) << lane);
             }
         }
         Ok(mask)

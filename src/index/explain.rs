@@ -19,7 +19,7 @@ pub struct Explanation {
     pub distances_computed: u64,
     /// The pages that a newly opened index would read, header and checksums included.
     pub pages_touched: u64,
-    /// Each node that was visited, in order. Empty for a graph or pairs.
+    /// Each node that was visited, in order. Empty for a batch, a graph or pairs.
     pub visits: Vec<Visit>,
 }
 
@@ -33,6 +33,17 @@ pub struct Visit {
     pub taken_whole: bool,
 }
 
+impl Explanation {
+    /// Adds the work that a trace holds, without the list of nodes, and empties it.
+    pub(crate) fn add(&mut self, trace: &Trace) {
+        for (_, is_taken_whole) in trace.visits.borrow_mut().drain(..) {
+            self.nodes_visited += 1;
+            self.subtrees_taken_whole += u64::from(is_taken_whole);
+        }
+        self.distances_computed += trace.distances.take();
+    }
+}
+
 impl Index {
     /// Runs a search on a copy of this index that has checked no page yet, and reports on it.
     pub(super) fn explain(
@@ -42,14 +53,11 @@ impl Index {
         let (fresh, trace) = (self.reopened()?, Trace::default());
         search(&fresh, &trace)?;
         let visit = |(positions, taken_whole)| Visit { positions, taken_whole };
-        let visits: Vec<Visit> = trace.visits.into_inner().into_iter().map(visit).collect();
-        Ok(Explanation {
-            nodes_visited: visits.len() as u64,
-            subtrees_taken_whole: visits.iter().filter(|visit| visit.taken_whole).count() as u64,
-            distances_computed: trace.distances.get(),
-            pages_touched: fresh.pages_touched(),
-            visits,
-        })
+        let visits = trace.visits.borrow().iter().cloned().map(visit).collect();
+        let pages_touched = fresh.pages_touched();
+        let mut work = Explanation { visits, pages_touched, ..Explanation::default() };
+        work.add(&trace);
+        Ok(work)
     }
 
     pub(crate) fn pages_touched(&self) -> u64 {

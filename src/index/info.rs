@@ -114,7 +114,8 @@ impl Index {
             let ranges = info.id_range.into_iter().chain(each.id_range);
             info.id_range = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
             fingerprint.update(&each.fingerprint.to_le_bytes());
-            fingerprint.update(&part.len().to_le_bytes());
+            let deleted = part.deleted.as_ref().map_or(0, |deleted| deleted.fingerprint());
+            fingerprint.update(&deleted.to_le_bytes());
         }
         Info { fingerprint: fingerprint.finalize(), ..info }
     }

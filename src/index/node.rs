@@ -3,8 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::format::points;
-use crate::geometry::{Hull, Interval};
+use crate::format::{SectionKind, points};
+use crate::geometry::{Hull, Interval, fold};
 use crate::search::slot;
 use crate::trees::{Branch, Grid, Segment};
 use crate::{Index, Point, Result, TreeKind};
@@ -51,7 +51,7 @@ impl Index {
     pub fn roots(&self) -> Result<Vec<Node<'_>>> {
         let mut roots = Vec::new();
         for (part, file) in self.parts.iter().enumerate() {
-            roots.extend(file.segment.root()?.map(|branch| Node {
+            roots.extend(file.segment.root(SectionKind::Bounds)?.map(|branch| Node {
                 index: self,
                 part,
                 branch,
@@ -106,6 +106,7 @@ impl<'a> Node<'a> {
     }
 
     /// In a trie, the digits that all its points' keys begin with, and the cell that those name.
+    /// Periodic points that lie in many images have the keys of their images in the first.
     ///
     /// # Errors
     /// If a page that it needs is damaged.
@@ -115,9 +116,16 @@ impl<'a> Node<'a> {
         let Some(row) = self.branch.row().filter(|_| header.tree == TreeKind::Trie) else {
             return Ok(None);
         };
-        let grid = Grid::new(&segment.geometry()?.frame.extent, header.radix, header.digits);
         let (mut point, length) = (vec![0.0; header.axes()], usize::from(row.prefix));
         points::read_into(&segment.file, start, &mut point)?;
+        let mut extent = segment.geometry()?.frame.extent.clone();
+        if let Some(periods) = segment.folded_periods()? {
+            extent = fold::cell(&extent, periods);
+            for (value, &period) in point.iter_mut().zip(periods) {
+                *value = fold::coordinate(*value, period);
+            }
+        }
+        let grid = Grid::new(&extent, header.radix, header.digits);
         Ok(Some((grid.key(&point, length), box_of(grid.region(&point, length)))))
     }
 }

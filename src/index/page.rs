@@ -84,6 +84,13 @@ impl Index {
                 8 * segment.record_length() as u64,
                 u64::MAX,
             ),
+            "folded-bounds" => items(
+                "the bounds of children in one image: records",
+                1,
+                8 * segment.record_length() as u64,
+                u64::MAX,
+            ),
+            "text-extremes" => "where the least and greatest text of each zone lie".to_owned(),
             "nodes" => items("the nodes in rows", 1, 8 * ROW_LENGTH as u64, header.nodes),
             "checksums" => items(
                 "the checksums of pages",

@@ -1,13 +1,10 @@
 //! What a query's settings become once they are checked against an index.
 
-use std::ops::Range;
-
 use super::Settings;
 use super::conditions::{Applied, Conditions};
-use crate::error::Checked;
 use crate::format::SpaceKind;
 use crate::geometry::{Ruler, Scale};
-use crate::search::{Search, Sieve, Target, Trace, Trail, Verdict, Wanted};
+use crate::search::{Gate, Search, Sieve, Target, Trace, Trail, Wanted};
 use crate::{Error, Index, Metric, Result};
 
 impl Settings {
@@ -71,26 +68,16 @@ impl<'a> Prepared<'a> {
         Ok(Ruler { metric: self.metric, scale: self.scale, periods })
     }
 
-    /// Where some positions stand against the filters and the deletions.
-    pub fn judge(&self, part: usize, positions: &Range<u64>) -> Checked<Verdict> {
-        let verdict = match self.index.parts[part].deleted_in(positions) {
-            0 => Verdict::Inside,
-            deleted if deleted < positions.end - positions.start => Verdict::Crossing,
-            _ => Verdict::Outside,
-        };
-        self.sieve
-            .as_ref()
-            .map_or(Ok(verdict), |sieve| Ok(verdict.min(sieve.judge(part, positions)?)))
+    /// What keeps the points of a part out of every answer.
+    #[inline]
+    pub fn gate(&self, part: usize) -> Gate<'_> {
+        Gate::new(&self.index.parts, part, self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve))
     }
 
-    /// Of the positions `first + lane` for the lanes in `mask`, those that take part.
-    #[inline]
-    pub fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32> {
-        let mask = mask & self.index.parts[part].live(first);
-        self.sieve
-            .as_ref()
-            .filter(|_| mask != 0)
-            .map_or(Ok(mask), |sieve| sieve.retain(part, first, mask))
+    /// The same searches of another index in the same space, with no conditions.
+    pub fn over<'b>(&self, index: &'b Index) -> Prepared<'b> {
+        let Self { metric, scale, eps, bound, .. } = *self;
+        Prepared { index, metric, scale, eps, bound, sieve: None }
     }
 
     /// The size of every answer, if it cannot vary.

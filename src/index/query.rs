@@ -80,7 +80,8 @@ impl<'a> Query<'a> {
     /// [`WrongDimension`](crate::Error::WrongDimension) or
     /// [`BadCoordinate`](crate::Error::BadCoordinate) for the point,
     /// [`BadRadius`](crate::Error::BadRadius), [`Invalid`](crate::Error::Invalid) for other
-    /// settings, or [`Damaged`](crate::Error::Damaged) if a page that it needs is.
+    /// settings, [`OutOfMemory`](crate::Error::OutOfMemory) for too large an answer, or
+    /// [`Damaged`](crate::Error::Damaged) if a page that it needs is.
     pub fn run(&self) -> Result<Vec<Neighbor>> {
         let mut answer = Vec::new();
         self.run_into(&mut answer)?;
@@ -88,7 +89,8 @@ impl<'a> Query<'a> {
     }
 
     /// As [`Query::run`], replacing the contents of `answer`. Once that and the thread's own
-    /// scratch space have grown to size, a query allocates nothing.
+    /// scratch space have grown to size, a query allocates nothing, unless its
+    /// [`Filter`](crate::Filter) has something to learn.
     ///
     /// # Errors
     /// As for [`Query::run`]; `answer` is then empty.

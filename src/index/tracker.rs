@@ -13,7 +13,7 @@ use crate::format::points;
 use crate::geometry::simd::dispatch;
 use crate::geometry::{Interval, Place, Ruler, Scale, TINY};
 use crate::search::{Wanted, split_slot};
-use crate::{Index, Metric, Neighbor, Result};
+use crate::{Index, Metric, Neighbor, Result, memory};
 
 /// More than the relative error of three distances.
 const SLACK: f64 = 1e-9;
@@ -171,6 +171,8 @@ impl Kept {
             &mut self.points,
         )?;
         self.horizon = self.points.get(k - 1).map_or(radius, |last| last.distance);
+        // Each has a key, a place in the order, its coordinates, and perhaps a place in the answer.
+        memory::check(self.points.len(), 8 * (2 + point.len()) + 2 * size_of::<Neighbor>())?;
         self.order.clear();
         self.order.extend(0..self.points.len());
         self.keys.resize(self.points.len().div_ceil(4), [0.0; 4]);

@@ -8,6 +8,7 @@ use super::{IdReader, Search};
 use crate::error::Checked;
 use crate::geometry::Scale;
 use crate::geometry::simd::dispatch;
+use crate::memory;
 
 /// Which of the points within a bound are wanted, and how.
 #[derive(Clone, Copy)]
@@ -51,10 +52,7 @@ impl Search<'_> {
             }
             Wanted { k: usize::MAX, sorted: false, .. } => self.gather(bound, true, out)?,
             Wanted { k: usize::MAX, .. } => Log::borrow(|log| {
-                let visit = |block: &Block| {
-                    dispatch!(self.kernel, simd => log.append(simd, block));
-                    Ok(())
-                };
+                let visit = |block: &Block| dispatch!(self.kernel, simd => log.append(simd, block));
                 self.run(&mut Each { bound, needs_keys: true, visit })?;
                 log.rank(self.kernel, self.parts, usize::MAX, false, out)
             })?,
@@ -87,7 +85,7 @@ impl Search<'_> {
             let run =
                 ids.packed.run(position, (u32::BITS - block.mask.leading_zeros()) as usize)?;
             let mut offered = lanes(block.mask);
-            out.reserve(super::collect::BLOCK);
+            memory::reserve(out, super::collect::BLOCK)?;
             out.extend((0..block.mask.count_ones()).map(|_| {
                 let lane = offered.next().unwrap_or(0);
                 let id = run.get(lane).wrapping_add(ids.least);

@@ -2,13 +2,15 @@
 //!
 //! A [tree](crate::trees::Tree) yields children and their positions. A [kernel](kernel) turns
 //! records into distance bounds and points into keys. A [collector](collect::Collector) keeps the
-//! answer and owns the bound that prunes. [`traverse`] and [`scan`] join the three.
+//! answer and owns the bound that prunes. The [gate](gate) keeps out what is deleted or fails a
+//! condition. [`traverse`] and [`scan`] join the four.
 
 mod answer;
 pub(crate) mod collect;
-mod deleted;
+mod gate;
 pub(crate) mod kernel;
 mod part;
+mod positions;
 mod run;
 mod scan;
 mod scout;
@@ -16,8 +18,10 @@ mod trace;
 pub(crate) mod traverse;
 
 pub(crate) use answer::Wanted;
+pub(crate) use gate::{Gate, Sieve, Verdict};
 pub(crate) use part::{IdReader, Part, slot, split_slot};
-pub(crate) use scan::{Sieve, Verdict, measure};
+pub(crate) use positions::Positions;
+pub(crate) use scan::measure;
 pub(crate) use scout::{PARTY, Trail};
 pub(crate) use trace::Trace;
 

@@ -1,9 +1,8 @@
 //! The files that make up an index, and *slots*, which name a point in any of them.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::deleted::Deleted;
+use super::Positions;
 use crate::Result;
 use crate::error::Checked;
 use crate::format::Bytes;
@@ -15,7 +14,7 @@ use crate::trees::Segment;
 pub(crate) struct Part {
     pub segment: Arc<Segment>,
     /// `None` if no point is.
-    pub deleted: Option<Arc<Deleted>>,
+    pub deleted: Option<Arc<Positions>>,
 }
 
 impl Part {
@@ -37,11 +36,6 @@ impl Part {
     #[inline]
     pub fn is_deleted(&self, position: u64) -> bool {
         self.live(position) & 1 == 0
-    }
-
-    #[inline(always)]
-    pub fn deleted_in(&self, positions: &Range<u64>) -> u64 {
-        self.deleted.as_ref().map_or(0, |deleted| deleted.count_in(positions))
     }
 
     pub fn delete(&mut self, position: u64) {

@@ -8,6 +8,7 @@ use super::scan::Scan;
 use super::traverse::{Ranked, Stored, resume, traverse};
 use super::{Search, Target};
 use crate::error::Checked;
+use crate::format::SectionKind;
 use crate::geometry::simd::vectorized;
 use crate::geometry::{Ruler, Scale};
 use crate::trees::{KdTree, LinkedTree, Tree};
@@ -79,7 +80,7 @@ impl Search<'_> {
                             let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
                             self.walk::<_, true>(
                                 part,
-                                LinkedTree::new(&segment.file),
+                                LinkedTree::new(&segment.file, SectionKind::Bounds),
                                 &balls,
                                 &keys,
                                 collector,
@@ -88,8 +89,8 @@ impl Search<'_> {
                     }
                 };
             }
-            let kd = || KdTree::new(&segment.file, &segment.kd);
-            let linked = || LinkedTree::new(&segment.file);
+            let kd = || KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
+            let linked = || LinkedTree::new(&segment.file, SectionKind::Bounds);
             let scalar = header.point_scalar();
             match (header.tree, point.len(), scalar, self.scale) {
                 (TreeKind::Kd, 3, _, Scale::Arc) => narrow!(kd(), 3, f64, true),
@@ -146,8 +147,12 @@ impl Search<'_> {
         collector: &mut dyn Offer,
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
-        let (kd, linked) =
-            (KdTree::new(&segment.file, &segment.kd), LinkedTree::new(&segment.file));
+        let bounds = match self.target {
+            Target::Point(..) => segment.nearness(),
+            Target::Box(_) => SectionKind::Bounds,
+        };
+        let kd = KdTree::new(&segment.file, &segment.kd, bounds);
+        let linked = LinkedTree::new(&segment.file, bounds);
         match segment.file.header.tree {
             TreeKind::Kd => {
                 vectorized!(simd, self.walk::<_, RANKED>(part, kd, kernel, kernel, collector))

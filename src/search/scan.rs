@@ -1,36 +1,18 @@
-//! The visitor for a single query: it measures the points of each leaf, drops those that a filter
-//! rejects, and offers the rest to the collector.
+//! The visitor for a single query: it measures the points of each leaf, drops those that the gate
+//! keeps out, and offers the rest to the collector.
 
 use std::ops::Range;
 
 use super::collect::{BLOCK, Block, Offer, Wants};
 use super::kernel::{Keys, lanes};
 use super::traverse::Visitor;
-use super::{Part, Search, slot};
+use super::{Gate, Search, Verdict, slot};
 use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::points::TILE;
 use crate::format::{Section, SectionKind};
 use crate::geometry::Scale;
-
-/// Where a range of points stands against a filter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Verdict {
-    /// None passes.
-    Outside,
-    /// Some may.
-    Crossing,
-    /// All pass.
-    Inside,
-}
-
-/// A filter on points, by position.
-pub(crate) trait Sieve {
-    fn judge(&self, part: usize, positions: &Range<u64>) -> Checked<Verdict>;
-
-    /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
-    fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32>;
-}
+use crate::trees::Subtree;
 
 /// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are inside
 /// `positions` and within the bound.
@@ -65,7 +47,7 @@ pub(super) struct Scan<'a, K> {
     ids: Ids<'a>,
     keys: &'a K,
     collector: &'a mut dyn Offer,
-    /// Whether there is a filter, a trace or deletions to attend to.
+    /// Whether there is a trace, or a gate that is not open, to attend to.
     watched: bool,
     /// Children are loaded early while the bound is below this: always for a large k, and for a
     /// small one once it has any.
@@ -85,7 +67,7 @@ impl<'a, K: Keys> Scan<'a, K> {
         collector: &'a mut dyn Offer,
         wants: Wants,
     ) -> Self {
-        let Part { segment, deleted } = &search.parts[part];
+        let segment = &search.parts[part].segment;
         let Wants { bound, quota } = wants;
         let eager_below = match quota {
             _ if search.is_warm => 0.0,
@@ -100,11 +82,17 @@ impl<'a, K: Keys> Scan<'a, K> {
             ids: Ids::of(&segment.file),
             keys,
             collector,
-            watched: search.sieve.is_some() || search.trace.is_some() || deleted.is_some(),
+            watched: search.trace.is_some()
+                || !Gate::new(search.parts, part, search.sieve).is_open(),
             eager_below,
             bound,
             reach: search.scale.reach(bound),
         }
+    }
+
+    #[inline(always)]
+    fn gate(&self) -> Gate<'a> {
+        Gate::new(self.search.parts, self.part, self.search.sieve)
     }
 
     #[inline(always)]
@@ -116,10 +104,7 @@ impl<'a, K: Keys> Scan<'a, K> {
     #[inline(always)]
     fn offer(&mut self, first: u64, block: &mut Block) -> Checked<()> {
         if self.watched && block.mask != 0 {
-            block.mask &= self.search.parts[self.part].live(first);
-            if let Some(sieve) = self.search.sieve.filter(|_| block.mask != 0) {
-                block.mask = sieve.retain(self.part, first, block.mask)?;
-            }
+            block.mask = self.gate().retain(first, block.mask)?;
         }
         if block.mask == 0 {
             return Ok(());
@@ -156,8 +141,8 @@ impl<'a, K: Keys> Scan<'a, K> {
     /// Hands the collector points that are all within its bound, unmeasured, if it will have them.
     #[inline(always)]
     fn take(&mut self, positions: &Range<u64>) -> Checked<bool> {
-        let deleted =
-            || if self.watched { self.search.parts[self.part].deleted_in(positions) } else { 0 };
+        let gate = self.gate();
+        let deleted = || gate.deleted_in(positions);
         self.collector
             .take(slot(self.part, positions.start)..slot(self.part, positions.end), &deleted)
     }
@@ -185,12 +170,10 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     }
 
     #[inline(always)]
-    fn enter(&mut self, positions: Range<u64>, covered: bool) -> Checked<bool> {
+    fn enter(&mut self, node: Subtree, covered: bool) -> Checked<bool> {
+        let positions = node.positions.clone();
         if self.watched {
-            let verdict = match self.search.sieve {
-                Some(sieve) => sieve.judge(self.part, &positions)?,
-                None => Verdict::Inside,
-            };
+            let verdict = self.gate().judge(&node)?;
             if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
                 let slots = slot(self.part, positions.start)..slot(self.part, positions.end);
                 trace.visit(slots, covered && verdict == Verdict::Inside);
@@ -226,18 +209,24 @@ impl<K: Keys> Visitor for Scan<'_, K> {
         let tile = positions.start & !(TILE as u64 - 1);
         self.measure(tile, &(positions.start..positions.start + 1), &mut block)?;
         let Some(lane) = lanes(block.mask).next() else { return Ok(()) };
-        if self.search.sieve.is_none() && self.take(&positions)? {
+        let rest = |first| Subtree { positions: first..positions.end, bound: None };
+        let passes = !self.watched || self.gate().judge(&rest(positions.start))? == Verdict::Inside;
+        if passes && self.take(&positions)? {
             return Ok(());
         }
         block.keys = [block.keys[lane]; BLOCK];
         let (mut first, mut wanted) = (positions.start, self.collector.wants().quota);
         while first < positions.end && wanted > 0 && block.keys[0] <= self.bound {
-            let count = (positions.end - first).min(wanted).min(BLOCK as u64);
+            let most = if self.watched { BLOCK as u64 } else { wanted.min(BLOCK as u64) };
+            let count = (positions.end - first).min(most);
             block.first = slot(self.part, first);
             block.mask = u32::MAX >> (BLOCK as u64 - count);
             self.offer(first, &mut block)?;
-            wanted -= u64::from(block.mask.count_ones());
+            wanted = wanted.saturating_sub(block.mask.count_ones().into());
             first += count;
+            if block.mask == 0 {
+                first = self.gate().skip(rest(first), BLOCK as u64)?;
+            }
         }
         Ok(())
     }

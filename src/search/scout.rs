@@ -12,6 +12,7 @@ use super::scan::Scan;
 use super::traverse::{Ranked, resume};
 use super::{Search, Target};
 use crate::error::Checked;
+use crate::format::SectionKind;
 use crate::geometry::Scale;
 use crate::geometry::simd::vectorized;
 use crate::trees::{Content, KdTree, Tree};
@@ -69,7 +70,8 @@ fn descend<S: Simd, const AXES: usize>(
     trails: &mut [Trail; PARTY],
 ) -> Checked<()> {
     let segment = &*search.parts[0].segment;
-    let (geometry, tree) = (segment.geometry()?, KdTree::new(&segment.file, &segment.kd));
+    let geometry = segment.geometry()?;
+    let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
     let (places, mut party) = (places.as_chunks::<AXES>().0, ArrayVec::<_, PARTY>::new());
     for (place, trail) in places.iter().zip(&mut *trails) {
         // Bounds do not depend on how points are stored. A place too far out has no use for them.

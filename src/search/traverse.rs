@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 
 use super::kernel::{Bounds, lanes};
 use crate::error::Checked;
-use crate::trees::{Content, MAX_DEPTH, Tree};
+use crate::trees::{Content, MAX_DEPTH, Subtree, Tree};
 
 /// What a traversal does with the nodes it reaches.
 pub(crate) trait Visitor {
@@ -20,7 +20,7 @@ pub(crate) trait Visitor {
     fn is_watching(&self) -> bool;
 
     /// Meets a node, and says whether to open it.
-    fn enter(&mut self, positions: Range<u64>, covered: bool) -> Checked<bool>;
+    fn enter(&mut self, node: Subtree, covered: bool) -> Checked<bool>;
 
     fn leaf(&mut self, positions: Range<u64>) -> Checked<()>;
 
@@ -149,7 +149,11 @@ pub(crate) fn resume<'a, T: Tree<'a>, B: Bounds, O: Order<B>>(
     }
     loop {
         let is_met = covered || visitor.is_watching();
-        if !is_met || visitor.enter(tree.positions(node), covered)? {
+        let subtree = || Subtree {
+            positions: tree.positions(node),
+            bound: parents.last().map(|&parent| tree.bound_of(parent, node)),
+        };
+        if !is_met || visitor.enter(subtree(), covered)? {
             match tree.open(node, record_length)? {
                 Content::Children(record) => {
                     let mut children = O::new(bounds, record, limit, visitor);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::kd::KdNode;
 use super::linked::{LinkedNode, lane_span};
-use super::{Content, KdTree, LinkedTree, Segment, Tree};
+use super::{BoundAt, Content, KdTree, LinkedTree, Segment, Tree};
 use crate::TreeKind;
 use crate::error::Checked;
 use crate::format::nodes::Row;
@@ -23,6 +23,10 @@ pub(crate) struct Branch {
     handle: Handle,
     pub positions: Range<u64>,
     pub hull: Hull,
+    /// `None` for a root.
+    pub bound: Option<BoundAt>,
+    /// The section that its hull, and those below it, are read from.
+    section: SectionKind,
 }
 
 impl Branch {
@@ -44,23 +48,24 @@ impl Branch {
 }
 
 impl Segment {
-    /// The root, with the box of all the points; `None` if there are none.
-    pub fn root(&self) -> Checked<Option<Branch>> {
+    /// The root, with the box of all the points; `None` if there are none. The nodes below it have
+    /// the bounds in `section`.
+    pub fn root(&self, section: SectionKind) -> Checked<Option<Branch>> {
         let header = &self.file.header;
         let handle = match header.tree {
             _ if header.points == 0 => return Ok(None),
-            TreeKind::Kd => Handle::Kd(KdTree::new(&self.file, &self.kd).root()?),
-            _ => Handle::Linked(LinkedTree::new(&self.file).root()?),
+            TreeKind::Kd => Handle::Kd(KdTree::new(&self.file, &self.kd, section).root()?),
+            _ => Handle::Linked(LinkedTree::new(&self.file, section).root()?),
         };
         let hull = Hull::Box(self.geometry()?.frame.extent.clone());
-        Ok(Some(Branch { handle, positions: 0..header.points, hull }))
+        Ok(Some(Branch { handle, positions: 0..header.points, hull, bound: None, section }))
     }
 
     /// Whether the file marks a node's points as identical and in id order.
     pub fn is_uniform(&self, branch: &Branch) -> Checked<bool> {
         Ok(match branch.handle {
             Handle::Kd(node) => {
-                let tree = KdTree::new(&self.file, &self.kd);
+                let tree = KdTree::new(&self.file, &self.kd, branch.section);
                 matches!(tree.open(node, self.record_length())?, Content::Uniform)
             }
             Handle::Linked(node) => node.row.uniform && node.row.children == 0,
@@ -87,23 +92,27 @@ impl Segment {
         match branch.handle {
             _ if count == 0 => {}
             Handle::Kd(node) => {
-                let tree = KdTree::new(&self.file, &self.kd);
+                let tree = KdTree::new(&self.file, &self.kd, branch.section);
                 let record = tree.record(node, length)?;
-                self.check_spare_lanes(record, count)?;
+                self.check_spare_lanes(branch.section, record, count)?;
                 for lane in 0..count as u32 {
                     let (child, hull) = (tree.child(node, lane)?, self.hull(record, lane)?);
-                    let positions = tree.positions(child);
-                    visit(Branch { handle: Handle::Kd(child), positions, hull }, false)?;
+                    let (positions, bound) =
+                        (tree.positions(child), Some(tree.bound_of(node, child)));
+                    let handle = Handle::Kd(child);
+                    visit(Branch { handle, positions, hull, bound, ..*branch }, false)?;
                 }
             }
             Handle::Linked(node) => {
-                let (tree, span) = (LinkedTree::new(&self.file), lane_span(count));
+                let (tree, span) = (LinkedTree::new(&self.file, branch.section), lane_span(count));
                 let Content::Children(record) = tree.open(node, length)? else { return Ok(()) };
-                self.check_spare_lanes(record, count.div_ceil(span))?;
+                self.check_spare_lanes(branch.section, record, count.div_ceil(span))?;
                 for lane in 0..count.div_ceil(span) as u32 {
                     let (child, hull) = (tree.child(node, lane)?, self.hull(record, lane)?);
-                    let positions = tree.positions(child);
-                    let child = Branch { handle: Handle::Linked(child), positions, hull };
+                    let (positions, bound) =
+                        (tree.positions(child), Some(tree.bound_of(node, child)));
+                    let handle = Handle::Linked(child);
+                    let child = Branch { handle, positions, hull, bound, ..*branch };
                     if span == 1 {
                         visit(child, false)?;
                     } else {
@@ -116,7 +125,7 @@ impl Segment {
         Ok(())
     }
 
-    fn check_spare_lanes(&self, record: &[u8], used: u64) -> Checked<()> {
+    fn check_spare_lanes(&self, section: SectionKind, record: &[u8], used: u64) -> Checked<()> {
         let lanes =
             if self.file.header.tree == TreeKind::Ball { balls::LANES } else { boxes::LANES };
         for lane in used as u32..lanes as u32 {
@@ -125,11 +134,29 @@ impl Segment {
                 Hull::Ball(ball) => ball.radius < 0.0,
             };
             if !is_empty {
-                let bounds = self.file.section(SectionKind::Bounds);
-                return Err(bounds.malformed(0, "a bound belongs to no child"));
+                return Err(self.file.section(section).malformed(0, "a bound belongs to no child"));
             }
         }
         Ok(())
+    }
+
+    /// An interval that holds all that a bound in `section` does on one axis.
+    #[inline]
+    pub fn side(
+        &self,
+        section: SectionKind,
+        bound: Option<BoundAt>,
+        axis: usize,
+    ) -> Checked<Interval> {
+        let (header, frame) = (&self.file.header, &self.geometry()?.frame);
+        let Some(BoundAt { record, lane }) = bound else { return Ok(frame.extent[axis]) };
+        let (length, lane) = (self.record_length(), lane as usize);
+        let record =
+            self.file.section(section).read(record.saturating_mul(length as u64), length)?;
+        Ok(match header.tree {
+            TreeKind::Ball => balls::side(record, header.axes(), lane % balls::LANES, axis),
+            _ => boxes::side(record, header.bound_scalar, frame.origin[axis], lane, axis),
+        })
     }
 
     fn hull(&self, record: &[u8], lane: u32) -> Checked<Hull> {

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::{Content, Tree};
+use super::{BoundAt, Content, Tree};
 use crate::error::Checked;
 use crate::format::{IndexFile, Section, SectionKind, boxes};
 
@@ -93,9 +93,10 @@ pub(crate) struct KdTree<'a> {
 }
 
 impl<'a> KdTree<'a> {
+    /// The tree, with the records in the section `bounds`.
     #[inline(always)]
-    pub fn new(file: &'a IndexFile, shape: &'a KdShape) -> Self {
-        Self { shape, bounds: file.section(SectionKind::Bounds) }
+    pub fn new(file: &'a IndexFile, shape: &'a KdShape, bounds: SectionKind) -> Self {
+        Self { shape, bounds: file.section(bounds) }
     }
 
     #[inline(always)]
@@ -145,6 +146,14 @@ impl<'a> Tree<'a> for KdTree<'a> {
             return Err(self.bounds.malformed(0, "a box belongs to no child"));
         }
         Ok(child)
+    }
+
+    #[inline(always)]
+    fn bound_of(&self, parent: KdNode, child: KdNode) -> BoundAt {
+        BoundAt {
+            record: self.shape.record(parent.height, parent.index),
+            lane: child.index as u32 % 8,
+        }
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Content, MAX_DEPTH, Tree};
+use super::{BoundAt, Content, MAX_DEPTH, Tree};
 use crate::error::Checked;
 use crate::format::nodes::{ROW_LENGTH, Row};
 use crate::format::{IndexFile, Section, SectionKind};
@@ -31,6 +31,8 @@ pub(crate) struct LinkedNode {
     end: u64,
     /// Groups count as levels.
     level: u8,
+    /// In its parent's record.
+    lane: u8,
 }
 
 #[derive(Clone, Copy)]
@@ -41,9 +43,10 @@ pub(crate) struct LinkedTree<'a> {
 }
 
 impl<'a> LinkedTree<'a> {
+    /// The tree, with the records in the section `bounds`.
     #[inline(always)]
-    pub fn new(file: &'a IndexFile) -> Self {
-        let (nodes, bounds) = (file.section(SectionKind::Nodes), file.section(SectionKind::Bounds));
+    pub fn new(file: &'a IndexFile, bounds: SectionKind) -> Self {
+        let (nodes, bounds) = (file.section(SectionKind::Nodes), file.section(bounds));
         Self { nodes, bounds, points: file.header.points }
     }
 
@@ -69,7 +72,7 @@ impl<'a> Tree<'a> for LinkedTree<'a> {
         if row.start != 0 || row.children == 0 {
             return self.malformed(0, "the root does not have every point under a child");
         }
-        Ok(LinkedNode { row, end: self.points, level: 0 })
+        Ok(LinkedNode { row, end: self.points, level: 0, lane: 0 })
     }
 
     #[inline(always)]
@@ -120,7 +123,12 @@ impl<'a> Tree<'a> for LinkedTree<'a> {
                 ..node.row
             }
         };
-        Ok(LinkedNode { row, end, level: node.level + 1 })
+        Ok(LinkedNode { row, end, level: node.level + 1, lane: lane as u8 })
+    }
+
+    #[inline(always)]
+    fn bound_of(&self, parent: LinkedNode, child: LinkedNode) -> BoundAt {
+        BoundAt { record: parent.row.record, lane: child.lane.into() }
     }
 
     #[inline(always)]

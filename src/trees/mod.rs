@@ -25,6 +25,22 @@ use crate::error::Checked;
 /// The most levels a tree may have below its root.
 pub(crate) const MAX_DEPTH: usize = 160;
 
+/// Where the bound of a node is stored: in a lane of its parent's record.
+#[derive(Clone, Copy)]
+pub(crate) struct BoundAt {
+    pub record: u64,
+    pub lane: u32,
+}
+
+/// Some points, as all that can be known of them without reading any.
+#[derive(Clone)]
+pub(crate) struct Subtree {
+    /// Never empty.
+    pub positions: Range<u64>,
+    /// A bound that holds them; `None` stands for the box of the whole file.
+    pub bound: Option<BoundAt>,
+}
+
 /// What a node holds.
 pub(crate) enum Content<'a> {
     /// Points, in id order.
@@ -48,6 +64,9 @@ pub(crate) trait Tree<'a>: Copy {
 
     /// The child in a lane of the node's record.
     fn child(&self, node: Self::Node, lane: u32) -> Checked<Self::Node>;
+
+    /// Where a child's bound is.
+    fn bound_of(&self, parent: Self::Node, child: Self::Node) -> BoundAt;
 
     /// Starts loading what opening that child will read, or returns its first position if it is a leaf.
     fn prepare(&self, node: Self::Node, lane: u32, record_length: usize) -> Option<u64>;

@@ -177,6 +177,19 @@ fn axes_and_ids_can_be_filtered() {
 }
 
 #[test]
+fn a_suffix_never_takes_the_name_of_another_column() {
+    let columns = [("id", 5), ("x", 6), ("id_2", 7)]
+        .map(|(name, value)| Column::from_values(name, ColumnType::Int, [value]).unwrap());
+    let index = open(&columns.iter().fold(Builder::new(1).points(&[0.0]), Builder::column));
+    assert_eq!(index.schema().unwrap().names(), ["id", "x", "id_3", "x_2", "id_2"]);
+    for (name, value) in [("id_3", 5), ("x_2", 6), ("id_2", 7)] {
+        let filter = index.compile(&col(name).eq(value)).unwrap();
+        let found = index.everywhere().matching(&filter).run().unwrap();
+        assert_eq!(found[0].get(name).unwrap(), value.into());
+    }
+}
+
+#[test]
 fn bad_filters_are_refused() {
     let columns = columns(&[0.0, 0.0]);
     let index = open(&Builder::new(2).points(&[0.0, 0.0]).column(&columns[4]));

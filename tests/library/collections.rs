@@ -284,3 +284,94 @@ fn the_info_of_a_snapshot_is_of_all_its_segments() {
     transaction.commit().unwrap();
     assert_ne!(collection.snapshot().info().fingerprint, before.fingerprint);
 }
+
+/// Puts a copy of one directory in the place of another.
+fn copy_over(from: &Path, to: &Path) {
+    let _ = fs::remove_dir_all(to);
+    fs::create_dir(to).unwrap();
+    for entry in from.read_dir().unwrap().map(Result::unwrap) {
+        fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+    }
+}
+
+fn change(collection: &mut Collection, deleted: std::ops::Range<u64>, added: usize) {
+    let mut transaction = collection.begin().unwrap();
+    deleted.for_each(|id| _ = transaction.delete(id).unwrap());
+    (0..added).for_each(|_| _ = transaction.push(&[-2.0], &[]).unwrap());
+    transaction.commit().unwrap();
+}
+
+fn all_ids(collection: &Collection) -> Vec<u64> {
+    ids(collection.snapshot().everywhere().run().unwrap())
+}
+
+#[test]
+fn a_handle_keeps_nothing_of_a_history_that_a_backup_replaced() {
+    // Few deletions lie in the manifest, and many in a file. Many points make a merge.
+    let changes = [(2000..2001, 0), (3000..3300, 1), (0..0, 1), (2001..2002, 700)];
+    for (lost, later) in changes.iter().flat_map(|a| changes.iter().map(move |b| (a, b))) {
+        for commits in 0..3 {
+            let directory = tempfile::tempdir().unwrap();
+            let [path, backup] = ["db", "backup"].map(|name| directory.path().join(name));
+            let mut writer = sample(&path);
+            let mut reader = Collection::open(&path).unwrap();
+            copy_over(&path, &backup);
+            change(&mut writer, lost.0.clone(), lost.1);
+            reader.refresh().unwrap();
+            copy_over(&backup, &path);
+            let mut other = Collection::open(&path).unwrap();
+            for step in 1..=commits {
+                change(&mut other, later.0.start + 500 * step..later.0.end + 500 * step, later.1);
+            }
+            reader.refresh().unwrap();
+            assert_eq!(all_ids(&reader), all_ids(&other), "{lost:?} {later:?} {commits}");
+            let mut transaction = writer.begin().unwrap();
+            transaction.compact().and_then(|()| transaction.commit()).unwrap();
+            assert_eq!(all_ids(&Collection::open(&path).unwrap()), all_ids(&other));
+        }
+    }
+}
+
+#[test]
+fn a_transaction_that_a_backup_overtakes_commits_nothing() {
+    for is_latest in [false, true] {
+        let directory = tempfile::tempdir().unwrap();
+        let [path, backup] = ["db", "backup"].map(|name| directory.path().join(name));
+        let mut collection = sample(&path);
+        copy_over(&path, &backup);
+        change(&mut collection, 2000..2000 + u64::from(!is_latest), 0);
+        let mut transaction = collection.begin().unwrap();
+        transaction.compact().unwrap();
+        copy_over(&backup, &path);
+        assert!(transaction.commit().unwrap_err().to_string().contains("it was replaced"));
+        assert_eq!(Collection::open(&path).unwrap().snapshot().len(), 3900);
+    }
+}
+
+#[test]
+fn two_histories_have_different_fingerprints() {
+    let fingerprint = |id: u64| {
+        let directory = tempfile::tempdir().unwrap();
+        let mut collection = sample(directory.path());
+        change(&mut collection, id..id + 1, 0);
+        collection.snapshot().info().fingerprint
+    };
+    assert!(fingerprint(2000) == fingerprint(2000) && fingerprint(2000) != fingerprint(2001));
+}
+
+#[cfg(unix)]
+#[test]
+fn new_files_of_a_private_collection_are_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let directory = tempfile::tempdir().unwrap();
+    let mut collection = sample(directory.path());
+    let files = || directory.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    files().for_each(|path| fs::set_permissions(path, PermissionsExt::from_mode(0o600)).unwrap());
+    for added in [0, 300, 5000] {
+        change(&mut collection, 2000 + added / 10..2400 + added / 10, added as usize);
+        let mut transaction = collection.begin().unwrap();
+        transaction.insert_all(&open(&Builder::new(1).points(&[0.5; 300]))).unwrap();
+        transaction.commit().unwrap();
+        assert!(files().all(|path| path.metadata().unwrap().permissions().mode() & 0o777 == 0o600));
+    }
+}

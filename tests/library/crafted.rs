@@ -49,8 +49,10 @@ fn crafted_files_with_good_checksums_cause_no_panic() {
     let (rng, mut malformed, mut passed) = (&mut rng(3), 0, 0);
     let kernels = Kernel::available();
     let spaces = [Space::Flat, Space::Geographic, Space::Periodic(vec![20.0; 2])];
-    for (variant, space) in VARIANTS.into_iter().zip(spaces.iter().cycle()) {
-        let sound = sample(space.clone(), variant, 150);
+    // With these periods the points lie in many images, and so are folded.
+    let folded = [0, 2, 3].map(|number| (VARIANTS[number], Space::Periodic(vec![3.0; 2])));
+    for (variant, space) in VARIANTS.into_iter().zip(spaces.into_iter().cycle()).chain(folded) {
+        let sound = sample(space, variant, 150);
         let sections = Index::from_bytes(sound.clone()).unwrap().info().sections;
         for _ in 0..500 {
             let (mut bytes, section) =

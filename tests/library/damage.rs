@@ -53,6 +53,7 @@ pub fn answers(index: &Index) -> [Result<String>; 7] {
 fn damage_is_reported_by_page_and_never_changes_an_answer() {
     for variant in [0, 2, 3].map(|number| VARIANTS[number]) {
         check_damage(&sample(Space::Flat, variant, 70), 1);
+        check_damage(&sample(Space::Periodic(vec![3.0; 2]), variant, 300), 499);
         check_damage(&sample(Space::Geographic, variant, 1500), 499);
     }
 }

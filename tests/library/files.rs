@@ -102,6 +102,65 @@ fn links_are_followed_and_special_files_are_not_replaced() {
     assert!(Builder::new(1).write(&socket).unwrap_err().to_string().contains("not a regular file"));
 }
 
+#[cfg(unix)]
+#[test]
+fn a_link_to_nothing_yet_stays_a_link_and_a_loop_is_refused() {
+    use std::os::unix::fs::symlink;
+    let folder = tempfile::tempdir().unwrap();
+    let [first, second, real, round] =
+        ["first", "in/second", "real.near", "round"].map(|name| folder.path().join(name));
+    fs::create_dir(folder.path().join("in")).unwrap();
+    symlink("in/second", &first).and(symlink("../real.near", &second)).unwrap();
+    Builder::new(1).points(&[1.0]).write(&first).unwrap();
+    assert!(first.is_symlink() && second.is_symlink() && Index::open(real).unwrap().len() == 1);
+    symlink("round", &round).unwrap();
+    assert!(Builder::new(1).write(&round).is_err() && round.is_symlink());
+}
+
+#[cfg(unix)]
+#[test]
+fn a_file_that_is_replaced_keeps_its_mode_and_owner() {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+    let folder = tempfile::tempdir().unwrap();
+    let (path, index) = (folder.path().join("a.near"), open(&Builder::new(1).points(&[1.0])));
+    let collection = nearfile::Collection::create(folder.path().join("c"), &index).unwrap();
+    let access = || path.metadata().map(|file| (file.mode(), file.uid(), file.gid())).unwrap();
+    fs::write(&path, "old").unwrap();
+    // Only root may give a file away.
+    let _ = chown(&path, Some(1234), Some(5678));
+    for mode in [0o600, 0o444, 0o666] {
+        fs::set_permissions(&path, PermissionsExt::from_mode(mode)).unwrap();
+        let before = access();
+        Builder::new(1).write(&path).unwrap();
+        Builder::new(1).stream(&path, &[]).unwrap().close().unwrap();
+        index.write(&path).and(collection.export(&path)).unwrap();
+        assert_eq!(access(), before);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_that_is_replaced_keeps_its_access_control_list() {
+    use rustix::fs::{XattrFlags, getxattr, setxattr};
+    let folder = tempfile::tempdir().unwrap();
+    let (path, name) = (folder.path().join("a.near"), "system.posix_acl_access");
+    // The owner and user 1234 may read and write, as the mask allows; the group and others may not.
+    let rows =
+        [(1, 6, u32::MAX), (2, 6, 1234), (4, 0, u32::MAX), (16, 6, u32::MAX), (32, 0, u32::MAX)];
+    let rows = rows.map(|(tag, rights, id): (u32, u32, u32)| [tag | rights << 16, id]);
+    let list: Vec<u8> =
+        [2].iter().chain(rows.as_flattened()).flat_map(|word| word.to_le_bytes()).collect();
+    fs::write(&path, "old").unwrap();
+    match setxattr(&path, name, &list, XattrFlags::empty()) {
+        Err(rustix::io::Errno::NOTSUP) => return eprintln!("this file system has no such lists"),
+        set => set.unwrap(),
+    }
+    Builder::new(1).write(&path).unwrap();
+    let mut found = [0; 44];
+    getxattr(&path, name, &mut found[..]).unwrap();
+    assert_eq!(found[..], list);
+}
+
 #[test]
 fn kernels_do_not_change_the_bytes() {
     // The grid has ties at every split, and zeros of both signs.

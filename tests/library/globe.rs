@@ -6,7 +6,7 @@ use rand::RngExt;
 use crate::oracle::{VARIANTS, Variant, ids, open, pairs, rng};
 
 /// Vincenty's formula for a sphere, which is accurate at every distance.
-fn metres(a: &[f64], b: &[f64]) -> f64 {
+pub fn metres(a: &[f64], b: &[f64]) -> f64 {
     let [(sin_a, cos_a), (sin_b, cos_b), (sin, cos)] =
         [a[1], b[1], b[0] - a[0]].map(|degrees| degrees.to_radians().sin_cos());
     6_371_008.8

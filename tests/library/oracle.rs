@@ -128,6 +128,33 @@ pub fn seeded(cases: u32) -> ProptestConfig {
     }
 }
 
+/// The root of the sum of the powers. It is exact where the largest difference or a short number is.
+fn minkowski(apart: Vec<f64>, p: f64) -> f64 {
+    let sum: f64 = apart.iter().map(|&d| libm::pow(d, p)).sum();
+    let (largest, root) = (apart.into_iter().fold(0.0, f64::max), libm::pow(sum, 1.0 / p));
+    let unit = 2_f64.powi(libm::ilogb(root.max(1e-300)) - 26);
+    let mut exact = [largest, (root / unit).round() * unit].into_iter();
+    exact.find(|&length| libm::pow(length, p) == sum).unwrap_or(root).max(largest)
+}
+
+/// The key that ranks a point from a place, and its distance.
+pub fn measure(metric: Metric, periods: Option<&[f64]>, from: &[f64], to: &[f64]) -> (f64, f64) {
+    let apart = (0..from.len()).map(|axis| {
+        let apart = (to[axis] - from[axis]).abs();
+        match periods.map(|periods| periods[axis]) {
+            Some(period) if period.is_finite() => (apart % period).min(period - apart % period),
+            _ => apart,
+        }
+    });
+    let key = match metric {
+        Metric::Manhattan => apart.sum(),
+        Metric::Chebyshev => apart.fold(0.0, f64::max),
+        Metric::Minkowski(p) => minkowski(apart.collect(), p),
+        _ => apart.map(|d| d * d).sum(),
+    };
+    (key, if metric == Metric::Euclidean { key.sqrt() } else { key })
+}
+
 #[derive(Clone)]
 pub struct Case {
     pub dimensions: usize,
@@ -175,22 +202,8 @@ impl Case {
     /// Every point as (rank key, id, distance), nearest first.
     pub fn scan(&self, query: &[f64]) -> Vec<(f64, u64, f64)> {
         let measure = |(id, point): (u64, Vec<f64>)| {
-            let apart = (0..self.dimensions).map(|axis| {
-                let apart = (point[axis] - query[axis]).abs();
-                match self.periods.as_ref().map(|periods| periods[axis]) {
-                    Some(period) if period.is_finite() => {
-                        (apart % period).min(period - apart % period)
-                    }
-                    _ => apart,
-                }
-            });
-            let key = match self.metric {
-                Metric::Manhattan => apart.sum(),
-                Metric::Chebyshev => apart.fold(0.0, f64::max),
-                Metric::Minkowski(p) => libm::pow(apart.map(|d| libm::pow(d, p)).sum(), 1.0 / p),
-                _ => apart.map(|d| d * d).sum(),
-            };
-            (key, id, if self.metric == Metric::Euclidean { key.sqrt() } else { key })
+            let (key, distance) = measure(self.metric, self.periods.as_deref(), query, &point);
+            (key, id, distance)
         };
         let mut all: Vec<_> = self.stored().map(measure).collect();
         all.sort_by(|a, b| a.partial_cmp(b).unwrap());

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use nearfile::{Builder, Metric};
+use nearfile::{Builder, Error, Metric};
 use proptest::prelude::*;
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -54,6 +54,37 @@ fn minkowski_powers_neither_overflow_nor_vanish() {
     let index = open(&Builder::new(2).points(&[1e150, 0.0, 0.0, 1e-200]));
     let found = index.query(&[0.0, 0.0]).metric(Metric::Minkowski(7.0)).run().unwrap();
     assert_eq!(pairs(found), [(1, 1e-200), (0, 1e150)]);
+}
+
+#[test]
+fn minkowski_distances_are_exact_along_an_axis_and_for_whole_numbers() {
+    let lengths = (1..40).map(f64::from).chain([0.1, 1e-7, 123_456.789]);
+    for (p, length) in lengths.flat_map(|length| [1.1, 2.5, 3.0, 7.0].map(|p| (p, length))) {
+        let index =
+            open(&Builder::new(3).points(&[0.0, -length, 0.0, length, length * 1e-20, 0.0]));
+        let found = index.query(&[0.0; 3]).metric(Metric::Minkowski(p)).within(length).run();
+        assert_eq!(pairs(found.unwrap()), [(0, length), (1, length)], "p = {p}");
+    }
+    // The cubes of 3, 4 and 5 add up to that of 6.
+    for scale in (1..200).map(f64::from) {
+        let index = open(&Builder::new(3).points(&[3.0 * scale, 4.0 * scale, 5.0 * scale]));
+        let found = index.query(&[0.0; 3]).metric(Metric::Minkowski(3.0)).nearest().unwrap();
+        assert_eq!(found.unwrap().distance, 6.0 * scale);
+    }
+}
+
+#[test]
+fn an_answer_that_no_machine_could_hold_is_refused_at_once() {
+    let points: Vec<f64> = (0..1_000_000).map(f64::from).collect();
+    let index = open(&Builder::new(1).points(&points));
+    for batch in [index.batch(&points), index.batch(&points).within(1e9)] {
+        let refusal = batch.run().unwrap_err();
+        assert!(
+            matches!(refusal, Error::OutOfMemory { needed: 16_000_000_000_000, .. }),
+            "{refusal}"
+        );
+    }
+    assert!(matches!(index.graph().run(), Err(Error::OutOfMemory { .. })));
 }
 
 #[test]

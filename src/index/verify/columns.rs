@@ -1,8 +1,9 @@
-//! Checking that every attribute can be read, and that summaries match their columns.
+//! Checking that every attribute can be read, and that summaries and extremes match their columns.
 
 use super::Step;
 use crate::error::Checked;
 use crate::format::columns::Layout;
+use crate::format::extremes::{self, Finder};
 use crate::format::summaries::{self, Summary};
 use crate::format::{IndexFile, SectionKind, points};
 use crate::geometry::{SLACK, sphere};
@@ -18,6 +19,7 @@ pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
             None => &schema.axes[number],
         };
         check_column(&segment.file, layout, name)?;
+        check_extremes(&segment.file, number, layout, name)?;
     }
     if schema.space == Space::Geographic {
         check_places(&segment.file, &schema.layouts)
@@ -29,11 +31,8 @@ pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
 fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
     let (header, section) = (&file.header, file.section(SectionKind::Attributes));
     // For each level: the size of its zones, the number of the next, and its summary so far.
-    let (mut levels, mut size, mut first) = (Vec::new(), u64::from(header.zone_size), 0);
-    while levels.is_empty() || size / 8 < header.points {
-        levels.push((size, first, Summary::EMPTY));
-        (first, size) = (first + header.points.div_ceil(size), size * 8);
-    }
+    let mut levels: Vec<_> =
+        summaries::levels(header).map(|level| (level.size, level.first, Summary::EMPTY)).collect();
     for position in 0..header.points {
         let mut summary = Summary::of(match layout.value(section, position)? {
             Value::Null => None,
@@ -57,6 +56,25 @@ fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
             }
             *zone += 1;
         }
+    }
+    Ok(())
+}
+
+fn check_extremes(file: &IndexFile, column: usize, layout: &Layout, name: &str) -> Checked<()> {
+    let Some(array) = extremes::array(file, column)? else { return Ok(()) };
+    let (section, mut finder) = (file.section(SectionKind::Attributes), Finder::new(&file.header));
+    for position in 0..file.header.points {
+        let text = match layout.value(section, position)? {
+            Value::Text(text) => Some(text),
+            _ => None,
+        };
+        finder.push(text, |zone, ends| {
+            if [array.get(2 * zone)?, array.get(2 * zone + 1)?] == ends {
+                return Ok(());
+            }
+            let problem = format!("zone {zone} of column {name:?} has other extremes");
+            Err(file.section(SectionKind::TextExtremes).malformed(0, problem))
+        })?;
     }
     Ok(())
 }

@@ -8,13 +8,13 @@ use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::nodes::{ROW_LENGTH, Row};
 use crate::format::{SectionKind, points};
-use crate::geometry::{Ball, Extent, Hull, Interval, Place};
+use crate::geometry::{Ball, Extent, Hull, Interval, Place, fold};
 use crate::limits::MAX_COORDINATE;
 use crate::trees::{Branch, Segment, records_of};
 
 pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
     let (header, frame) = (&segment.file.header, &segment.geometry()?.frame);
-    let Some(root) = segment.root()? else { return Ok(()) };
+    let Some(root) = segment.root(SectionKind::Bounds)? else { return Ok(()) };
     let is_usable = |(side, &origin): (&Interval, &f64)| match header.bound_scalar {
         Scalar::F32 => side.high - origin <= 1e15 && origin - side.low <= 1e15,
         Scalar::F64 => origin == 0.0,
@@ -26,7 +26,12 @@ pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
     if root.row().is_some() {
         check_rows(segment)?;
     }
-    Walk { segment, step }.check(&root).map(drop)
+    Walk { segment, step, section: SectionKind::Bounds, periods: None }.check(&root)?;
+    let section = SectionKind::FoldedBounds;
+    if let (periods @ Some(_), Some(root)) = (segment.folded_periods()?, segment.root(section)?) {
+        Walk { segment, step, section, periods }.check(&root)?;
+    }
+    Ok(())
 }
 
 /// Rows in breadth-first order name each row and each record once, in turn.
@@ -52,6 +57,9 @@ fn check_rows(segment: &Segment) -> Checked<()> {
 struct Walk<'a> {
     segment: &'a Segment,
     step: Step<'a>,
+    /// The bounds that are checked and, if they are folded, the periods.
+    section: SectionKind,
+    periods: Option<&'a [f64]>,
 }
 
 impl Walk<'_> {
@@ -106,11 +114,7 @@ impl Walk<'_> {
         self.check_hull(branch, &extent)?;
         let is_uniform = self.segment.is_uniform(branch)?;
         if is_uniform && Interval::widest(&extent).is_some() {
-            return self.broken(
-                SectionKind::Bounds,
-                positions,
-                "is marked as one place, but is not",
-            );
+            return self.broken(self.section, positions, "is marked as one place, but is not");
         }
         let ids = Ids::of(file);
         for position in positions.clone().skip(1).take_while(|_| is_leaf || is_uniform) {
@@ -121,29 +125,44 @@ impl Walk<'_> {
         Ok(extent)
     }
 
+    /// `inner` is the box of the node's points.
     fn check_hull(&self, branch: &Branch, inner: &[Interval]) -> Checked<()> {
         let mut encloses = true;
-        match &branch.hull {
-            Hull::Box(sides) => {
-                let holds = |(side, inner): (&Interval, &Interval)| {
-                    side.contains(inner.low) && side.contains(inner.high)
-                };
-                encloses = sides.iter().zip(inner).all(holds);
-            }
-            Hull::Ball(Ball { centre, radius }) => {
+        let holds = |(side, inner): (&Interval, &Interval)| {
+            side.contains(inner.low) && side.contains(inner.high)
+        };
+        let length = |place: &[f64], centre: &[f64]| {
+            place.iter().zip(centre).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+        };
+        // A root has the frame's box, which is never folded.
+        match (&branch.hull, self.periods.filter(|_| branch.bound.is_some())) {
+            (Hull::Box(sides), None) => encloses = sides.iter().zip(inner).all(holds),
+            (Hull::Ball(Ball { centre, radius }), None) => {
                 self.for_each_point(&branch.positions, |place| {
-                    let squares = place.iter().zip(centre).map(|(a, b)| (a - b) * (a - b));
-                    encloses &= squares.sum::<f64>().sqrt() <= *radius && *radius <= 1e154;
+                    encloses &= length(place, centre) <= *radius && *radius <= 1e154;
                 })?
             }
+            (hull, Some(periods)) => self.for_each_point(&branch.positions, |place| {
+                let given: Extent = place.iter().copied().map(Interval::at).collect();
+                let folded =
+                    place.iter().zip(periods).map(|(&x, &period)| fold::coordinate(x, period));
+                encloses &= match hull {
+                    Hull::Box(sides) => {
+                        let mut needed: Extent = folded.map(Interval::at).collect();
+                        fold::widen_box(&mut needed, &given, periods);
+                        sides.iter().zip(&needed).all(holds)
+                    }
+                    Hull::Ball(Ball { centre, radius }) => {
+                        let needed = length(&folded.collect::<Place>(), centre);
+                        needed + fold::margin_of_ball(&given, periods) <= *radius
+                            && *radius <= 1e154
+                    }
+                };
+            })?,
         }
         match encloses {
             true => Ok(()),
-            false => self.broken(
-                SectionKind::Bounds,
-                &branch.positions,
-                "has a point outside its bounds",
-            ),
+            false => self.broken(self.section, &branch.positions, "has a point outside its bounds"),
         }
     }
 }

@@ -111,7 +111,7 @@ impl<'a> Best<'a> {
             }
             self.ladder = None;
         }
-        self.log.append(simd, block);
+        self.log.append(simd, block)?;
         if self.log.len >= self.next_cut {
             apart(|| vectorized!(simd, self.cut(simd)))?;
         }

@@ -14,6 +14,7 @@ use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::geometry::Interval;
 use crate::geometry::simd::{apart, dispatch, pick, vectorized};
+use crate::memory;
 use crate::search::{IdReader, Part};
 
 #[inline(always)]
@@ -46,9 +47,8 @@ impl Log {
     #[inline(always)]
     pub fn borrow<R>(work: impl FnOnce(&mut Log) -> R) -> R {
         let mut log = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_else(|| {
-            let mut log = Box::<Log>::default();
-            log.grow();
-            log
+            let (keys, slots) = (vec![0.0; FIRST_CAPACITY], vec![0; FIRST_CAPACITY]);
+            Box::new(Log { keys, slots, ..Log::default() })
         });
         log.len = 0;
         let result = work(&mut log);
@@ -59,17 +59,23 @@ impl Log {
         result
     }
 
+    /// Makes room for more candidates, if there would also be enough left to rank them.
     #[cold]
-    fn grow(&mut self) {
-        let capacity = (2 * self.keys.len()).max(FIRST_CAPACITY);
+    fn grow(&mut self) -> Checked<()> {
+        let length = self.keys.len();
+        let capacity = length + if length < KEPT_CAPACITY { length } else { length / 4 };
+        memory::check(16 * (capacity - length) + 20 * capacity, 1)?;
+        memory::reserve(&mut self.keys, capacity - length)?;
+        memory::reserve(&mut self.slots, capacity - length)?;
         self.keys.resize(capacity, 0.0);
         self.slots.resize(capacity, 0);
+        Ok(())
     }
 
     #[inline(always)]
-    pub fn append<S: Simd>(&mut self, simd: S, block: &Block) {
+    pub fn append<S: Simd>(&mut self, simd: S, block: &Block) -> Checked<()> {
         if self.len + 2 * BLOCK > self.keys.len() {
-            self.grow();
+            self.grow()?;
         }
         let keys = &mut self.keys[self.len..self.len + 2 * BLOCK];
         let slots = &mut self.slots[self.len..self.len + 2 * BLOCK];
@@ -82,6 +88,7 @@ impl Log {
             numbers += 4;
         }
         self.len += block.mask.count_ones() as usize;
+        Ok(())
     }
 
     /// The keys, padded with infinities to whole vectors.
@@ -221,6 +228,7 @@ impl Log {
             let place = (entry & place_bits) as usize;
             (keys[place], slots[place])
         };
+        memory::reserve(out, count)?;
         if let [only] = parts
             && let Some(ids) = Ids::of(&only.segment.file).if_checked()
         {
@@ -228,7 +236,6 @@ impl Log {
             out.extend(entries.iter().map(candidate).map(neighbor));
         } else {
             let mut ids = IdReader::new(parts);
-            out.reserve(count);
             for (distance, slot) in entries.iter().map(candidate) {
                 out.push(Neighbor { id: ids.get(slot)?, distance, slot });
             }

@@ -5,11 +5,12 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
+use super::power::{self, Powers};
 use super::{Bounds, Keys, at_most, lanes, load, pop_least, sphere_keys};
 use crate::format::points::{TILE, value_at};
 use crate::format::{Frame, Header, SpaceKind, boxes};
 use crate::geometry::simd::{all_at_most, vectorized};
-use crate::geometry::{SLACK, minkowski, wrap};
+use crate::geometry::{minkowski, wrap};
 use crate::search::collect::BLOCK;
 use crate::{Metric, Scalar};
 
@@ -22,8 +23,6 @@ pub(crate) struct General<'a, S> {
     origin: &'a [f64],
     periods: Option<&'a [f64]>,
     metric: Metric,
-    /// For Minkowski distance, the length of a vector of ones.
-    diagonal: f64,
     point_scalar: Scalar,
     bound_scalar: Scalar,
     sphere: bool,
@@ -44,11 +43,17 @@ fn accumulate<S: Simd, const NORM: u8>(keys: f64x8<S>, differences: f64x8<S>) ->
 #[inline(always)]
 fn wrap_lanes<S: Simd>(differences: f64x8<S>, period: f64) -> f64x8<S> {
     let (simd, apart) = (differences.simd, differences.abs());
-    if apart.simd_ge(2.0 * period).any_true() {
+    let rest = if !apart.simd_ge(2.0 * period).any_true() {
+        // Subtracting one period from less than two is exact.
+        apart.simd_ge(period).select(apart - period, apart)
+    } else if !apart.simd_ge(period * (1_u64 << 50) as f64).any_true() {
+        // The quotient is right or one too large. Either way what is left is a float, so one
+        // rounding gives it exactly.
+        let rest = (apart / period).floor().mul_add_precise(-period, apart);
+        rest.simd_lt(0.0).select(rest + period, rest)
+    } else {
         return f64x8::load_array(simd, wrap_far(apart.to_array(), period));
-    }
-    // Subtracting one period from less than two is exact.
-    let rest = apart.simd_ge(period).select(apart - period, apart);
+    };
     rest.min(f64x8::splat(simd, period) - rest)
 }
 
@@ -79,10 +84,6 @@ impl<'a, S: Simd> General<'a, S> {
             origin: &frame.origin,
             periods: frame.periods(),
             metric,
-            diagonal: match metric {
-                Metric::Minkowski(p) => libm::pow(point.len() as f64, 1.0 / p),
-                _ => 1.0,
-            },
             point_scalar: header.point_scalar(),
             bound_scalar: header.bound_scalar,
             sphere: header.space == SpaceKind::Geographic,
@@ -94,27 +95,39 @@ impl<'a, S: Simd> General<'a, S> {
         self.periods.map(|periods| periods[axis]).filter(|period| period.is_finite())
     }
 
+    /// The least differences along an axis from eight boxes or, if `UPPER`, the greatest. Their signs
+    /// mean nothing.
+    #[inline(always)]
+    fn gaps<const UPPER: bool>(
+        &self,
+        record: &[u8],
+        axis: usize,
+        origin: f64,
+        value: f64,
+    ) -> f64x8<S> {
+        let simd = self.simd;
+        let low = load(simd, record, self.bound_scalar, 2 * axis) + origin;
+        let high = load(simd, record, self.bound_scalar, 2 * axis + 1) + origin;
+        let (before, after) = (low - value, f64x8::splat(simd, value) - high);
+        match self.period(axis) {
+            None if UPPER => before.min(after),
+            None => before.max(after).max(0.0),
+            Some(period) => {
+                let error = (before.abs() + after.abs() + period) * (16.0 * f64::EPSILON);
+                let radius = (high - low) * 0.5 + error;
+                let centre = wrap_roughly((before - after) * 0.5, period);
+                let bound = if UPPER { centre + radius } else { (centre - radius).max(0.0) };
+                low.simd_le(high).select(bound, f64x8::splat(simd, f64::INFINITY))
+            }
+        }
+    }
+
     /// The lower bounds of eight boxes or, if `UPPER`, their upper bounds.
     #[inline(always)]
     fn box_keys<const NORM: u8, const UPPER: bool>(&self, record: &[u8]) -> f64x8<S> {
-        let simd = self.simd;
-        let mut keys = f64x8::splat(simd, 0.0);
+        let mut keys = f64x8::splat(self.simd, 0.0);
         for (axis, (&value, &origin)) in self.point.iter().zip(self.origin).enumerate() {
-            let low = load(simd, record, self.bound_scalar, 2 * axis) + origin;
-            let high = load(simd, record, self.bound_scalar, 2 * axis + 1) + origin;
-            let (before, after) = (low - value, f64x8::splat(simd, value) - high);
-            let differences = match self.period(axis) {
-                None if UPPER => before.min(after),
-                None => before.max(after).max(0.0),
-                Some(period) => {
-                    let error = (before.abs() + after.abs() + period) * (16.0 * f64::EPSILON);
-                    let radius = (high - low) * 0.5 + error;
-                    let centre = wrap_roughly((before - after) * 0.5, period);
-                    let bound = if UPPER { centre + radius } else { (centre - radius).max(0.0) };
-                    low.simd_le(high).select(bound, f64x8::splat(simd, f64::INFINITY))
-                }
-            };
-            keys = accumulate::<S, NORM>(keys, differences);
+            keys = accumulate::<S, NORM>(keys, self.gaps::<UPPER>(record, axis, origin, value));
         }
         keys
     }
@@ -125,17 +138,26 @@ impl<'a, S: Simd> General<'a, S> {
             Metric::Euclidean => self.box_keys::<2, UPPER>(record),
             Metric::Manhattan => self.box_keys::<1, UPPER>(record),
             Metric::Chebyshev => self.box_keys::<0, UPPER>(record),
-            // Powers are slow, and the two simple norms bracket this one closely enough.
-            Metric::Minkowski(_) => {
-                let (sum, largest) =
-                    (self.box_keys::<1, UPPER>(record), self.box_keys::<0, UPPER>(record));
-                if UPPER {
-                    sum.min(largest * self.diagonal) * (1.0 + SLACK) + f64::MIN_POSITIVE
-                } else {
-                    largest.max(sum * (self.diagonal / self.point.len() as f64)) * (1.0 - SLACK)
-                        - f64::MIN_POSITIVE
+            Metric::Minkowski(p) => {
+                let mut powers = Powers::new(self.box_keys::<0, UPPER>(record), p);
+                for (axis, (&value, &origin)) in self.point.iter().zip(self.origin).enumerate() {
+                    powers.add(self.gaps::<UPPER>(record, axis, origin, value));
+                }
+                match UPPER {
+                    true => powers.length() * (1.0 + power::ERROR) + f64::MIN_POSITIVE,
+                    false => powers.length() * (1.0 - power::ERROR) - f64::MIN_POSITIVE,
                 }
             }
+        }
+    }
+
+    /// The differences of a tile's points from `value` along an axis. Their signs mean nothing.
+    #[inline(always)]
+    fn differences(&self, tile: &[u8], scalar: Scalar, axis: usize, value: f64) -> f64x8<S> {
+        let differences = load(self.simd, tile, scalar, axis) - value;
+        match self.period(axis) {
+            Some(period) => wrap_lanes(differences, period),
+            None => differences,
         }
     }
 
@@ -153,13 +175,8 @@ impl<'a, S: Simd> General<'a, S> {
         let tiles: [&[u8]; TILES] = std::array::from_fn(|tile| &tiles[tile * length..][..length]);
         let mut sums = [f64x8::splat(simd, 0.0); TILES];
         for (axis, &value) in self.point.iter().enumerate() {
-            let period = self.period(axis);
             for (sum, tile) in sums.iter_mut().zip(tiles) {
-                let mut differences = load(simd, tile, scalar, axis) - value;
-                if let Some(period) = period {
-                    differences = wrap_lanes(differences, period);
-                }
-                *sum = accumulate::<S, NORM>(*sum, differences);
+                *sum = accumulate::<S, NORM>(*sum, self.differences(tile, scalar, axis, value));
             }
             if axis % AXES_PER_CHECK == AXES_PER_CHECK - 1 {
                 let mut least = sums[0];
@@ -201,7 +218,32 @@ impl<'a, S: Simd> General<'a, S> {
         }
     }
 
-    /// Replaces the Chebyshev keys of the lanes in `mask`, which are lower bounds, by true ones.
+    /// Of the lanes in `mask`, whose Chebyshev keys are given, those whose Minkowski keys may be at
+    /// most `bound`.
+    #[inline(always)]
+    fn estimate(
+        &self,
+        tiles: &[u8],
+        p: f64,
+        mut mask: u32,
+        bound: f64,
+        keys: &[f64; BLOCK],
+    ) -> u32 {
+        let reach = bound * (1.0 + power::ERROR) + f64::MIN_POSITIVE;
+        let rows = tiles.chunks(self.tile_length()).zip(keys.as_chunks::<TILE>().0);
+        for ((tile, largest), shift) in rows.zip((0..).step_by(TILE)) {
+            if mask >> shift & 0xff != 0 && reach.is_finite() {
+                let mut powers = Powers::new(f64x8::load_array_ref(self.simd, largest), p);
+                for (axis, &value) in self.point.iter().enumerate() {
+                    powers.add(self.differences(tile, self.point_scalar, axis, value));
+                }
+                mask &= !((!at_most(powers.length(), reach) & 0xff) << shift);
+            }
+        }
+        mask
+    }
+
+    /// Gives the lanes in `mask` their Minkowski keys, and returns those that are at most `bound`.
     fn refine(&self, tiles: &[u8], p: f64, mask: u32, bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
         let mut within = 0;
         for lane in lanes(mask) {
@@ -268,7 +310,9 @@ impl<S: Simd> Keys for General<'_, S> {
             Metric::Manhattan => vectorized!(self.simd, self.block_keys::<1>(tiles, bound, keys)),
             Metric::Chebyshev => chebyshev(bound, keys),
             Metric::Minkowski(p) => {
-                let near = chebyshev(bound * (1.0 + SLACK) + f64::MIN_POSITIVE, keys);
+                // Each step is slower and closer than the last, and sees only what that left.
+                let near = chebyshev(bound, keys);
+                let near = vectorized!(self.simd, self.estimate(tiles, p, near, bound, keys));
                 self.refine(tiles, p, near, bound, keys)
             }
         }

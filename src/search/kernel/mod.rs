@@ -6,6 +6,7 @@
 mod ball;
 mod general;
 mod narrow;
+mod power;
 mod region;
 
 pub(crate) use ball::{Balls, FromBox, FromPoint, Probe};

@@ -77,6 +77,10 @@ enum nearfile_status
    * The path names something other than an index.
    */
   NEARFILE_NOT_AN_INDEX = 7,
+  /**
+   * The answer needs more memory than the process may take.
+   */
+  NEARFILE_OUT_OF_MEMORY = 8,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L

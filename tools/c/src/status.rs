@@ -28,6 +28,8 @@ pub enum Status {
     NearfileUnsupported = 6,
     /// The path names something other than an index.
     NearfileNotAnIndex = 7,
+    /// The answer needs more memory than the process may take.
+    NearfileOutOfMemory = 8,
 }
 
 pub struct Failure(pub Status, pub String);
@@ -43,6 +45,7 @@ impl From<Error> for Failure {
         let status = match error {
             Error::Io { .. } => Status::NearfileIo,
             Error::NotAnIndex { .. } => Status::NearfileNotAnIndex,
+            Error::OutOfMemory { .. } => Status::NearfileOutOfMemory,
             _ if error.needs_upgrade() => Status::NearfileUnsupported,
             _ if error.is_bad_file() => Status::NearfileDamaged,
             _ => Status::NearfileInvalid,

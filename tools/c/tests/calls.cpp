@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <cstring>
 #include <initializer_list>
+#include <vector>
 
 #include "nearfile.h"
 
@@ -50,6 +51,15 @@ int main() {
     assert(refused(nearfile_build("a.near", points, SIZE_MAX, 2, nullptr, nullptr), "too long"));
     options.size = 0;
     assert(refused(nearfile_build("a.near", points, 4, 2, nullptr, &options), "sizeof"));
+    nearfile_close(index);
+
+    // Each of a million points has all of them in its answer.
+    const std::vector<double> heap(1000000);
+    std::vector<size_t> ends(heap.size() + 1);
+    assert(nearfile_build("b.near", heap.data(), heap.size(), 1, nullptr, nullptr) == NEARFILE_OK);
+    assert(nearfile_open("b.near", &index) == NEARFILE_OK);
+    assert(nearfile_batch(index, heap.data(), heap.size(), 1, SIZE_MAX, 1, ends.data(), ids, distances, 8) ==
+           NEARFILE_OUT_OF_MEMORY);
     nearfile_close(index);
 
     assert(nearfile_open("absent.near", &index) == NEARFILE_IO && index == nullptr);

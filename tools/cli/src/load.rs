@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use nearfile::{Builder, Collection, Error, Index, Scalar, Space, Stream};
+use nearfile::{Builder, Collection, Error, Index, Info, Scalar, Space, Stream};
 
 use crate::input::{Expect, Inputs, ReadOptions};
 use crate::rounding::Rounding;
@@ -44,9 +44,11 @@ impl PointOptions {
         &self.settings.resources
     }
 
-    /// Indexes the inputs into a file.
-    pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<Index> {
-        self.index(paths, Some(output), &self.resources().temp_dir(Some(output))?, None)
+    /// Indexes the inputs into a file, which is not opened, and gives what it holds.
+    pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
+        let directory = self.resources().temp_dir(Some(output))?;
+        let close = |stream: Stream<'_>, space| Ok((stream.close()?, space));
+        self.index(paths, Some(output), &directory, None, close)
     }
 
     /// Indexes the inputs for a collection, as a `base` requires if it has begun.
@@ -58,16 +60,18 @@ impl PointOptions {
     ) -> Result<Index> {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
-        self.index(paths, None, &self.resources().temp_dir(existing.as_deref())?, base)
+        let directory = self.resources().temp_dir(existing.as_deref())?;
+        self.index(paths, None, &directory, base, |stream, _| stream.finish())
     }
 
-    fn index(
+    fn index<R>(
         &self,
         paths: &[PathBuf],
         output: Option<&Path>,
         directory: &Path,
         base: Option<Base<'_>>,
-    ) -> Result<Index> {
+        finish: impl FnOnce(Stream<'_>, Space) -> nearfile::Result<R>,
+    ) -> Result<R> {
         let (settings, schema) =
             (&self.settings, base.map(|base| base.index.schema()).transpose()?);
         let geographic = match (settings.space, &settings.periodic) {
@@ -103,7 +107,8 @@ impl PointOptions {
             None => Builder::new(axes).axes(&inputs.axes),
         };
         let builder = builder.scalar(if expect.f32 { Scalar::F32 } else { Scalar::F64 });
-        let builder = settings.apply(builder).space(space).temp_dir(directory).progress(&report);
+        let builder =
+            settings.apply(builder).space(space.clone()).temp_dir(directory).progress(&report);
         if let Some(base) = base.filter(|_| settings.shapes_tree()) {
             let tree = |index: &Index| {
                 let info = index.info();
@@ -138,7 +143,7 @@ impl PointOptions {
         })?;
         let loss = rounding.iter().zip(&inputs.axes).find_map(|(axis, name)| axis.warning(name));
         progress.0.suspend(|| inputs.notes.iter().chain(&loss).for_each(note));
-        stream.finish().map_err(|error| match error {
+        finish(stream, space).map_err(|error| match error {
             Error::RepeatedId { id, first_row, second_row, .. } => {
                 let [first, second] =
                     [first_row, second_row].map(|row| inputs.places.of(row as usize));
@@ -151,7 +156,9 @@ impl PointOptions {
     /// Opens an index file, or indexes a point file in memory.
     pub fn open(&self, path: &Path) -> Result<Index> {
         if !is_index(path) {
-            return self.index(&[path.to_owned()], None, &self.resources().temp_dir(None)?, None);
+            let directory = self.resources().temp_dir(None)?;
+            return self
+                .index(&[path.to_owned()], None, &directory, None, |stream, _| stream.finish());
         }
         if self.settings.shapes_index() {
             return Err(usage(format!(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _native
 from ._arrays import Floats, Ids
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ def padded(
     count = len(offsets) - 1
     if len(ids) == count * k:
         return Neighbors(ids, distances)
+    # An id, a distance, a flag and, at worst, a rank for each.
+    _native.check_memory(min(count * k, 2**63), 25)
     filled = (np.arange(k, dtype=np.uint64) < np.diff(offsets)[:, None]).reshape(-1)
     full = Neighbors(np.full(count * k, missing, np.uint64), np.full(count * k, np.inf))
     full.ids[filled], full.distances[filled] = ids, distances

@@ -182,16 +182,14 @@ def find_axes(
             )
         # A column z may stand for an axis "height", but not for y, nor for another column.
         pairs = zip(map(_folded, axes), map(_folded, chosen), strict=False)
-        if is_geographic or all(
-            axis == name or axis not in [*words, *"xyz"] for axis, name in pairs
-        ):
+        fits = all(axis == name or axis not in [*words, *"xyz"] for axis, name in pairs)
+        is_named = any(_folded(axis) in words for axis in axes)
+        if is_geographic or (fits and (is_named or chosen == sorted(chosen, key=names.index))):
             return chosen
     elif is_geographic and any(isinstance(name, str) for name in names):
         return _usual_axes(names)
     elif len(names) == len(axes) and not any(_folded(axis) in words for axis in axes):
-        is_shuffled = sorted(words) == list("xyz"[: len(words)]) != words
-        if not is_shuffled:
-            return names
+        return names
     raise ValueError(
         f"cannot find the axes {axes} among the columns {names}; rename them, or pass an array"
     )
@@ -223,6 +221,12 @@ def names_of(points: Any) -> list[Any]:
 def listed(given: Sequence[Any]) -> list[Any]:
     """Give a list of names, where one may stand alone."""
     return [given] if isinstance(given, str) else list(given)
+
+
+def labelled(point: Any, axes: list[str]) -> Any:
+    """Give a pandas series as a mapping if its labels name the axes, and otherwise as it is."""
+    is_named = len(point) == len(axes) and _by_name(list(point.keys()), axes)
+    return dict(point.items()) if is_named else point
 
 
 def along(points: Any, axes: list[str], is_geographic: bool) -> Floats:

@@ -92,8 +92,15 @@ class Index:
         self._native.write(path)
 
     def _in_order(self, x: Any) -> Any:
-        """Give the coordinates of a data frame in the order of the axes, and anything else as it is."""
-        return _columns.along(x, *self._native.axes()) if _columns.is_table(x) else x
+        """Give coordinates that have names in the order of the axes, and anything else as it is."""
+        if not hasattr(x, "keys") and not _columns.is_table(x):
+            return x
+        axes, is_geographic = self._native.axes()
+        x = x if _columns.is_table(x) else _columns.labelled(x, axes)
+        return _columns.along(x, axes, is_geographic) if _columns.is_table(x) else x
+
+    def _point(self, x: Any) -> list[float]:
+        return _arrays.point(self._in_order(x))
 
     def _ask(
         self,
@@ -228,7 +235,7 @@ class Index:
         >>> next(nearfile.build([[0], [1], [5]]).nearest_first([4]))
         (2, 1.0)
         """
-        point, given, k = _arrays.point(x), 0, 16
+        point, given, k = self._point(x), 0, 16
         while True:
             found = self.query(point, k, within=within, where=where, metric=metric)
             yield from zip(
@@ -248,7 +255,7 @@ class Index:
         metric: Metric = "euclidean",
     ) -> Tracker:
         """Begin following a query that moves."""
-        return Tracker(_native.Tracker(self._ask(k, within, where, metric, ties=with_ties)))
+        return Tracker(self, _native.Tracker(self._ask(k, within, where, metric, ties=with_ties)))
 
     def explain(
         self,
@@ -263,20 +270,20 @@ class Index:
     ) -> dict[str, int]:
         """Report the work of `query` at one point."""
         names = ["nodes_visited", "subtrees_taken_whole", "distances_computed", "pages_touched"]
-        work = self._ask(k, within, where, metric, eps).explain(_arrays.point(x))
+        work = self._ask(k, within, where, metric, eps).explain(self._point(x))
         return dict(zip(names, work, strict=True))
 
     def in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> Ids:
         """List the ids in a box, in order. On the globe its corners are south-west and north-east."""
-        return self._native.box_ids((_arrays.point(min), _arrays.point(max)), where)
+        return self._native.box_ids((self._point(min), self._point(max)), where)
 
     def count_in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> int:
         """Count the points that `in_box` would list."""
-        return self._native.box_count((_arrays.point(min), _arrays.point(max)), where)
+        return self._native.box_count((self._point(min), self._point(max)), where)
 
     def find(self, x: ArrayLike, /, *, where: str | None = None) -> Ids:
         """List the ids of the points at exactly one place."""
-        return self._native.box_ids((_arrays.point(x), None), where)
+        return self._native.box_ids((self._point(x), None), where)
 
     def get(
         self, ids: ArrayLike | None = None, columns: Sequence[str] | None = None
@@ -284,25 +291,16 @@ class Index:
         """Read points by id, or all of them, as flat columns that `pandas.DataFrame` accepts.
 
         They are "id", each axis, and then `columns` or all the attributes. A name that is taken
-        gets a suffix, as in "id_2". A null is None in text, NaN in floats, and otherwise masked.
-        An id that no point has raises `KeyError`.
+        gets a suffix, as in "id_2", and is the one that `where` knows. A null is None in text, NaN
+        in floats, and otherwise masked. An id that no point has raises `KeyError`.
         """
-        info = self.info()
-        names = (
-            [field["name"] for field in info["columns"]]
-            if columns is None
-            else _columns.listed(columns)
-        )
-        found, coordinates, attributes = self._native.rows(
-            None if ids is None else _arrays.ids(ids), names
+        names, found, coordinates, attributes = self._native.rows(
+            None if ids is None else _arrays.ids(ids),
+            None if columns is None else _columns.listed(columns),
         )
         arrays = [found, *coordinates.reshape(-1, self.dimensions).T]
         arrays += [_columns.array(values, nulls) for values, nulls in attributes]
-        table: dict[str, NDArray[Any]] = {}
-        for name, array in zip(["id", *info["axes"], *names], arrays, strict=True):
-            spellings = [name, *(f"{name}_{suffix}" for suffix in range(2, len(table) + 3))]
-            table[next(spelling for spelling in spellings if spelling not in table)] = array
-        return table
+        return dict(zip(names, arrays, strict=True))
 
     def graph(
         self,
@@ -366,12 +364,12 @@ class Index:
 class Tracker:
     """A moving query, from `Index.tracker`. It is exact, but most short moves need no search."""
 
-    def __init__(self, native: _native.Tracker) -> None:
-        self._native = native
+    def __init__(self, index: Index, native: _native.Tracker) -> None:
+        self._index, self._native = index, native
 
     def move_to(self, x: ArrayLike, /) -> Neighbors:
         """Give the answer at a new point."""
-        return Neighbors(*self._native.move_to(_arrays.point(x)))
+        return Neighbors(*self._native.move_to(self._index._point(x)))
 
     @property
     def searches(self) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from math import inf
 from typing import Any, Self, cast
@@ -29,6 +30,12 @@ def _reach(radius: ArrayLike, p: float) -> tuple[Floats, NDArray[np.bool_]]:
     radii = np.abs(_arrays.floats(radius)) if p == 2 else _arrays.floats(radius)
     is_void = ~(radii >= 0)
     return np.where(is_void, 0.0, radii), is_void
+
+
+def _tuples(rows: NDArray[np.intp]) -> Iterator[tuple[int, ...]]:
+    """Give pairs of rows for a set or a dict, in which each takes about 200 bytes."""
+    _native.check_memory(len(rows), 200)
+    return zip(*rows.T.tolist(), strict=True)
 
 
 def _check_power(p: float) -> None:
@@ -113,7 +120,7 @@ class cKDTree:
     @cached_property
     def data(self) -> Floats:
         """The points, of shape (n, m). In a tree that was opened, they are read when first used."""
-        ids, coordinates, _ = self._index._native.rows(None, [])
+        _, ids, coordinates, _ = self._index._native.rows(None, [])
         data = np.empty((self.n, self.m))
         data[ids] = coordinates.reshape(-1, self.m)
         return data
@@ -121,7 +128,7 @@ class cKDTree:
     @cached_property
     def indices(self) -> NDArray[np.intp]:
         """The rows of `data` in the order of the tree."""
-        return self._index._native.rows(None, [])[0].view(np.intp)
+        return self._index._native.rows(None, [])[1].view(np.intp)
 
     @property
     def n(self) -> int:
@@ -286,7 +293,7 @@ class cKDTree:
         if output_type not in ("set", "ndarray"):
             raise ValueError("Invalid output type")
         rows, _ = self._pairs(None, r, p)
-        return rows if output_type == "ndarray" else set(zip(*rows.T.tolist(), strict=True))
+        return rows if output_type == "ndarray" else set(_tuples(rows))
 
     def _weights(self, other: cKDTree, weights: Any) -> list[Floats] | None:
         if weights is not None and not isinstance(weights, tuple):
@@ -358,7 +365,7 @@ class cKDTree:
             self._beside(other, "sparse_distance_matrix"), max_distance, p
         )
         if output_type == "dict":
-            return dict(zip(zip(*rows.T.tolist(), strict=True), distances.tolist(), strict=True))
+            return dict(zip(_tuples(rows), distances.tolist(), strict=True))
         if output_type == "ndarray":
             entries = np.empty(len(rows), _ENTRY)
             entries["i"], entries["j"], entries["v"] = rows[:, 0], rows[:, 1], distances

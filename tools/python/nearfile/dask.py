@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import json
 import os
-import tempfile
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -24,9 +23,8 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from dask.dataframe.dask_expr._expr import Blockwise
 
-from . import _arrays, _build, _columns
+from . import _arrays, _build, _columns, _native
 from ._arrays import Floats, StrPath
 from ._shards import Join, Shard, cut, embed, route
 
@@ -165,8 +163,10 @@ def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any
     # A shard is searched by its own bounds, so it is right even if it holds another's points.
     number = int(part[_HOME].iloc[0])
     name, places = f"{stem}-{number:06}.near", _places(part, options["coords"], options["space"])
+    index = _build.build(part, ids=_ID, workers=1, **options)
     # The same rows give the same bytes in any order, so a task that is run twice does no harm.
-    index = _build.build(part, os.path.join(directory, name), ids=_ID, workers=1, **options)
+    # The shard takes the permissions of any earlier catalog.
+    index._native.write_like(os.path.join(directory, name), os.path.join(directory, _CATALOG))
     if options.get("f32"):
         places = _places(
             pd.DataFrame(index.get(columns=[])), list(index.info()["axes"]), options["space"]
@@ -248,13 +248,7 @@ def build(
     os.makedirs(directory, exist_ok=True)
     catalog["shards"] = [asdict(shard) for shard in _write_all(routed, total, directory, options)]
     earlier = open(directory)._shards if os.path.exists(os.path.join(directory, _CATALOG)) else []
-    with tempfile.TemporaryDirectory(dir=directory) as staging:
-        staged = os.path.join(staging, _CATALOG)
-        with os.fdopen(os.open(staged, os.O_WRONLY | os.O_CREAT, 0o666), "w") as file:
-            json.dump(catalog, file)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(staged, os.path.join(directory, _CATALOG))
+    _native.replace(os.path.join(directory, _CATALOG), json.dumps(catalog).encode())
     for shard in earlier:
         os.remove(os.path.join(directory, os.path.basename(shard.file)))
     return open(directory)
@@ -263,6 +257,11 @@ def build(
 def open(directory: StrPath) -> ShardedIndex:
     """Open what `build` wrote. This reads only its list of shards."""
     return ShardedIndex(os.path.abspath(directory))
+
+
+def _keeps_order(step: object) -> bool:
+    """Say whether a step of a plan works on each partition alone. Dask does not export the class."""
+    return any(base.__name__ == "Blockwise" for base in type(step).__mro__)
 
 
 def _answer(part: pd.DataFrame, axes: list[Any], join: Join) -> pd.DataFrame:
@@ -335,7 +334,6 @@ class ShardedIndex:
         names = list(frame.columns)
         if coords:
             axes = _columns.listed(coords)
-            _columns.refuse_permuted(axes, wanted, space == "geo")
         else:
             others = [name for name in names if name != ids or name in wanted]
             axes = _columns.find_axes(others, wanted, space == "geo")
@@ -346,7 +344,7 @@ class ShardedIndex:
         if ids is not None:
             _arrays.refuse_booleans([frame._meta[ids].dtype.type])
         # With fewer columns Dask may plan a merge anew, and order the rows differently.
-        if ids is not None or all(isinstance(step, Blockwise) for step in frame.expr.walk()):
+        if ids is not None or all(map(_keeps_order, frame.expr.walk())):
             frame = frame[axes + [ids] * (ids is not None and ids not in axes)]
         parts = frame.to_delayed()
         lengths = _each(len, parts) if ids is None else None

@@ -1,7 +1,7 @@
 //! The library's errors as Python's.
 
 use nearfile::Error;
-use pyo3::exceptions::{PyOSError, PyTypeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyOSError, PyTypeError, PyValueError};
 use pyo3::{PyErr, create_exception};
 
 create_exception!(nearfile, BadFileError, PyOSError, "A file is not an index that can be read.");
@@ -30,6 +30,7 @@ impl From<Error> for Failure {
             _ if error.needs_upgrade() => UnsupportedError::new_err(message),
             _ if error.is_bad_file() => DamagedError::new_err(message),
             Error::Locked { .. } => LockedError::new_err(message),
+            Error::OutOfMemory { .. } => PyMemoryError::new_err(message),
             Error::WrongType { .. } => PyTypeError::new_err(message),
             _ => PyValueError::new_err(message),
         })

@@ -2,8 +2,10 @@
 
 use std::path::PathBuf;
 
+use nearfile::internal::{Replacement, check_memory, collect, unique_names};
 use nearfile::{BoxQuery, Column, Filter, Point, Space};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
@@ -50,15 +52,24 @@ impl Index {
 
     #[staticmethod]
     fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Ok(Self(nearfile::Index::from_bytes(bytes.to_vec())?))
+        Ok(Self(nearfile::Index::from_bytes(collect(bytes.iter().copied())?)?))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyBytes>> {
-        Ok(PyBytes::new(py, &work::run(py, 0, |_| Ok(self.0.to_bytes()?))?))
+        let bytes = work::run(py, 0, |_| Ok(self.0.to_bytes()?))?;
+        check_memory(bytes.len(), 1)?;
+        Ok(PyBytes::new(py, &bytes))
     }
 
     fn write(&self, py: Python<'_>, path: PathBuf) -> Result<()> {
         work::run(py, 0, |_| Ok(self.0.write(path)?))
+    }
+
+    /// As `write`, with the permissions of the file at `model` if there is one.
+    fn write_like(&self, py: Python<'_>, path: PathBuf, model: PathBuf) -> Result<()> {
+        work::run(py, 0, |_| {
+            Ok(Replacement::begin_like(&path, &model)?.finish_with(&self.0.to_bytes()?)?)
+        })
     }
 
     fn with_squared_edge(&self, is_strict: bool) -> Self {
@@ -126,9 +137,8 @@ impl Index {
         corners: (Vec<f64>, Option<Vec<f64>>),
         filter: Option<&str>,
     ) -> Result<Array<'py, u64>> {
-        let ids = self.in_box(py, corners, filter, |query| {
-            Ok(query.run()?.iter().map(Point::id).collect::<Vec<_>>())
-        });
+        let ids =
+            self.in_box(py, corners, filter, |query| collect(query.run()?.iter().map(Point::id)));
         Ok(ids?.into_pyarray(py))
     }
 
@@ -141,43 +151,44 @@ impl Index {
         self.in_box(py, corners, filter, |query| query.count())
     }
 
-    /// The ids, coordinates and attributes of some points, or else of all in storage order.
+    /// The names of the columns, and then the ids, coordinates and attributes of some points, or else
+    /// of all in storage order.
     fn rows(
         &self,
         py: Python<'_>,
         ids: Option<PyReadonlyArray1<'_, u64>>,
-        columns: Vec<String>,
+        columns: Option<Vec<String>>,
     ) -> Result<Py<PyAny>> {
         let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
+        let (schema, first) = (index.schema()?, 1 + index.dimensions());
+        let numbers: Vec<usize> = match columns {
+            Some(names) => {
+                names.iter().map(|name| schema.column(name)).collect::<nearfile::Result<_>>()?
+            }
+            None => (0..schema.columns.len()).collect(),
+        };
+        let all = schema.names();
+        let names = all[..first].iter().chain(numbers.iter().map(|number| &all[first + number]));
+        let names = unique_names(names.map(String::as_str));
+        // Each has a point, an id and its coordinates, and two copies of each attribute.
+        let count = ids.map_or(index.len() as usize, <[u64]>::len);
+        check_memory(count, size_of::<Point<'_>>() + 8 * first + 18 * numbers.len())?;
         let (ids, coordinates, columns) = work::run(py, 1, |stop| {
-            let find = |&id: &u64| -> Result<_> {
+            let mut points = Vec::with_capacity(count);
+            for &id in ids.unwrap_or_default() {
                 stop.check();
-                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?)
-            };
-            let points: Vec<Point<'_>> = match ids {
-                Some(ids) => ids.iter().map(find).collect::<Result<_>>()?,
-                None => index.points().collect::<nearfile::Result<_>>()?,
-            };
-            let read = |name: &String| {
-                let (schema, number) = (index.schema()?, index.schema()?.column(name)?);
-                let mut column = Column::new(name, schema.columns[number].kind);
-                points
-                    .iter()
-                    .try_for_each(|point| column.push(point.value(number)?))
-                    .map(|()| column)
-            };
-            let columns: Vec<Column> = columns.iter().map(read).collect::<nearfile::Result<_>>()?;
-            Ok((
-                points.iter().map(Point::id).collect::<Vec<_>>(),
-                rows::coordinates(&points, index.dimensions())?,
-                columns,
-            ))
+                points.push(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?);
+            }
+            if ids.is_none() {
+                index.points().try_for_each(|point| point.map(|point| points.push(point)))?;
+            }
+            let read = |&number: &usize| rows::gather(&points, number, &schema.columns[number]);
+            let columns: Vec<Column> = numbers.iter().map(read).collect::<Result<_>>()?;
+            let coordinates = rows::coordinates(&points, index.dimensions())?;
+            Ok((collect(points.iter().map(Point::id))?, coordinates, columns))
         })?;
         let columns: Vec<_> =
-            columns.iter().map(|column| rows::arrays(py, column)).collect::<PyResult<_>>()?;
-        Ok((ids.into_pyarray(py), coordinates.into_pyarray(py), columns)
-            .into_pyobject(py)?
-            .into_any()
-            .unbind())
+            columns.iter().map(|column| rows::arrays(py, column)).collect::<Result<_>>()?;
+        Ok((names, ids.into_pyarray(py), coordinates.into_pyarray(py), columns).into_py_any(py)?)
     }
 }

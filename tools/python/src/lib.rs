@@ -7,6 +7,7 @@ mod error;
 mod index;
 mod queries;
 mod rows;
+mod system;
 mod tracker;
 mod work;
 
@@ -22,6 +23,8 @@ mod _native {
     use super::index::Index;
     #[pymodule_export]
     use super::queries::Query;
+    #[pymodule_export]
+    use super::system::{check_memory, replace};
     #[pymodule_export]
     use super::tracker::Tracker;
 

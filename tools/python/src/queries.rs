@@ -1,5 +1,6 @@
 //! Queries around points, the graph, and pairs.
 
+use nearfile::internal::{check_memory, reserve};
 use nearfile::{Answers, Batch, Filter, GraphMethod, GraphQuery, Metric, PairQuery, Progress};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -10,6 +11,9 @@ use crate::work::{self, Stop};
 
 /// So few queries are not worth handing to another thread.
 const FEW: usize = 8;
+
+/// About the bytes that an id takes in a list of Python's, and on its way there.
+const LISTED: usize = 56;
 
 /// The offsets, the ids and the distances.
 type Flat<'py> = (Array<'py, usize>, Array<'py, u64>, Array<'py, f64>);
@@ -117,6 +121,9 @@ impl Query {
                 for point in points.chunks(dimensions) {
                     let found =
                         configure!(self, self.index.query(point)).eps(self.eps).run().ok()?;
+                    reserve(&mut parts.1, found.len())
+                        .and(reserve(&mut parts.2, found.len()))
+                        .ok()?;
                     parts.1.extend(found.iter().map(|neighbor| neighbor.id));
                     parts.2.extend(found.iter().map(|neighbor| neighbor.distance));
                     parts.0.push(parts.1.len());
@@ -151,10 +158,12 @@ impl Query {
             let found = py.detach(|| {
                 configure!(self, self.index.query(points)).within(radius).unsorted().run()
             })?;
+            check_memory(found.len(), LISTED)?;
             return Ok(vec![sorted(&found.iter().map(|neighbor| neighbor.id).collect::<Vec<_>>())]);
         }
         self.batch(py, (points, Some(radii)), threads, |batch| {
             let answers = batch.unsorted().run()?;
+            check_memory(answers.ids().len() + 2 * answers.len(), LISTED)?;
             Ok(answers
                 .offsets()
                 .windows(2)
@@ -221,10 +230,8 @@ impl Query {
         let (mut ids, mut distances) = (Vec::new(), Vec::new());
         self.pair(py, other, threads, |query| {
             query.for_each(|pairs| {
-                let room = ids.try_reserve(2 * pairs.len()).and(distances.try_reserve(pairs.len()));
-                room.map_err(|_| {
-                    pyo3::exceptions::PyMemoryError::new_err("there are too many pairs")
-                })?;
+                reserve(&mut ids, 2 * pairs.len())?;
+                reserve(&mut distances, pairs.len())?;
                 ids.extend(pairs.iter().flat_map(|pair| [pair.id, pair.neighbor]));
                 distances.extend(pairs.iter().map(|pair| pair.distance));
                 Ok::<_, Failure>(())

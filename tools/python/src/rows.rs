@@ -1,6 +1,7 @@
 //! Attributes, from NumPy and to it.
 
-use nearfile::{Column, ColumnType, Point, Value};
+use nearfile::internal::check_memory;
+use nearfile::{Column, ColumnType, Field, Point, Value};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -63,8 +64,29 @@ pub fn coordinates(points: &[Point<'_>], dimensions: usize) -> Result<Vec<f64>> 
     Ok(coordinates)
 }
 
+/// The bytes of a value's text, if it has any.
+fn text_length(value: Value<'_>) -> usize {
+    if let Value::Text(text) = value { text.len() } else { 0 }
+}
+
+/// One attribute of some points.
+pub fn gather(points: &[Point<'_>], number: usize, field: &Field) -> Result<Column> {
+    let (mut column, mut text) = (Column::new(&field.name, field.kind), 0_usize);
+    for point in points {
+        let value = point.value(number)?;
+        // Each time that the text doubles, so may its room.
+        let longer = text + text_length(value);
+        if longer.leading_zeros() < text.leading_zeros() {
+            check_memory(longer, 4)?;
+        }
+        text = longer;
+        column.push(value)?;
+    }
+    Ok(column)
+}
+
 /// The values of a column, as an array or for text a list, and which of them are null.
-pub fn arrays(py: Python<'_>, column: &Column) -> PyResult<(Py<PyAny>, Py<PyAny>)> {
+pub fn arrays(py: Python<'_>, column: &Column) -> Result<(Py<PyAny>, Py<PyAny>)> {
     macro_rules! all {
         ($variant:ident) => {
             column
@@ -82,7 +104,11 @@ pub fn arrays(py: Python<'_>, column: &Column) -> PyResult<(Py<PyAny>, Py<PyAny>
         ColumnType::Int => all!(Int).into_pyarray(py).into_py_any(py),
         ColumnType::UInt => all!(UInt).into_pyarray(py).into_py_any(py),
         ColumnType::Float => all!(Float).into_pyarray(py).into_py_any(py),
-        _ => all!(Text).into_py_any(py),
+        _ => {
+            // A string takes about 80 bytes besides its text, with the references to it.
+            check_memory(column.values().map(|value| 80 + text_length(value)).sum(), 1)?;
+            all!(Text).into_py_any(py)
+        }
     };
     let nulls: Vec<bool> = column.values().map(|value| value == Value::Null).collect();
     Ok((values?, nulls.into_pyarray(py).into_py_any(py)?))

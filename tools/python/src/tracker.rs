@@ -1,5 +1,6 @@
 //! A moving query.
 
+use nearfile::internal::collect;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -34,9 +35,9 @@ impl Tracker {
     ) -> Result<(Array<'py, u64>, Array<'py, f64>)> {
         let (ids, distances): (Vec<u64>, Vec<f64>) = py.detach(|| {
             self.0.with_dependent_mut(|_, tracker| {
-                tracker
-                    .move_to(&point)
-                    .map(|found| found.iter().map(|found| (found.id, found.distance)).unzip())
+                let found = tracker.move_to(&point)?;
+                let ids = collect(found.iter().map(|found| found.id))?;
+                Ok::<_, nearfile::Error>((ids, collect(found.iter().map(|found| found.distance))?))
             })
         })?;
         Ok((ids.into_pyarray(py), distances.into_pyarray(py)))

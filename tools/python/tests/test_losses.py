@@ -1,10 +1,16 @@
-"""What is not an id is never taken for one, and coordinates never change places."""
+"""Nothing is lost or mistaken: ids, the order of axes, names, histories, or the process itself."""
 
+import pickle
+import shutil
+import subprocess
+import sys
 from collections import deque
 
 import nearfile
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 POINTS = np.arange(6.0).reshape(3, 2)
@@ -21,16 +27,11 @@ def place(places, ids):
 
 
 def polars(values, dtype=None):
-    module = pytest.importorskip("polars")
-    return module.Series(values, dtype=dtype and getattr(module, dtype))
-
-
-def arrow(values):
-    return pytest.importorskip("pyarrow").array(values)
+    return pl.Series(values, dtype=dtype and getattr(pl, dtype))
 
 
 def chunked(array):
-    return pytest.importorskip("pyarrow").chunked_array([array[:1], array[1:]])
+    return pa.chunked_array([array[:1], array[1:]])
 
 
 def assert_refused(path, ids, kind, message):
@@ -71,8 +72,8 @@ def assert_refused(path, ids, kind, message):
         lambda: pd.Categorical([False, False, True]),
         lambda: polars([False, False, True]),
         lambda: polars([False, None, True]),
-        lambda: arrow([False, False, True]),
-        lambda: chunked(arrow([False, None, True])),
+        lambda: pa.array([False, False, True]),
+        lambda: chunked(pa.array([False, None, True])),
     ],
 )
 def test_booleans_are_not_ids(tmp_path, make):
@@ -93,10 +94,10 @@ def test_booleans_are_not_ids(tmp_path, make):
         lambda: pd.array([0, None, 2], dtype="Int64"),
         lambda: pd.Categorical([0, None, 2]),
         lambda: polars([2**60, None, 2]),
-        lambda: arrow([2**60, None, 2]),
-        lambda: arrow([0, None, 2]).dictionary_encode(),
-        lambda: chunked(arrow([0, None, 2])),
-        lambda: chunked(arrow([0, None, 2]).dictionary_encode()),
+        lambda: pa.array([2**60, None, 2]),
+        lambda: pa.array([0, None, 2]).dictionary_encode(),
+        lambda: chunked(pa.array([0, None, 2])),
+        lambda: chunked(pa.array([0, None, 2]).dictionary_encode()),
     ],
 )
 def test_a_missing_id_is_named_by_its_row(tmp_path, make):
@@ -115,7 +116,7 @@ def test_a_missing_id_is_named_by_its_row(tmp_path, make):
         lambda: [np.timedelta64(0, "ns"), 1, 2],
         lambda: pd.Series(np.arange(3).astype("M8[ns]")),
         lambda: polars([0, 1, 2], "Date"),
-        lambda: arrow(np.arange(3).astype("M8[ns]")),
+        lambda: pa.array(np.arange(3).astype("M8[ns]")),
     ],
 )
 def test_bytes_and_times_are_not_ids(tmp_path, make):
@@ -137,7 +138,7 @@ def test_bytes_and_times_are_not_ids(tmp_path, make):
         (lambda: pd.Series([2**64 - 1, 1], dtype="UInt64"), [2**64 - 1, 1]),
         (lambda: pd.Categorical([2, 1]), [2, 1]),
         (lambda: polars([2**64 - 1, 1], "UInt64"), [2**64 - 1, 1]),
-        (lambda: chunked(arrow([2, 1]).dictionary_encode()), [2, 1]),
+        (lambda: chunked(pa.array([2, 1]).dictionary_encode()), [2, 1]),
     ],
 )
 def test_whole_numbers_of_any_type_are_ids(make, expected):
@@ -199,9 +200,9 @@ def test_an_insert_does_not_guess(tmp_path):
     tall = collection(tmp_path / "tall", ["x", "y", "height"])
     assert place(tall, tall.insert({"z": [3], "y": [2], "x": [1]})) == [1, 2, 3]
     backward = {"y": [2], "x": [1]}
-    assert place(flat, flat.insert(backward)) == [1, 2]
+    assert flat.snapshot().nearest(backward).ids.tolist() == [0]
     with pytest.raises(ValueError, match="cannot find the axes"):
-        flat.snapshot().nearest(backward)
+        flat.insert(backward)
 
 
 def test_an_exact_name_wins(tmp_path):
@@ -225,3 +226,63 @@ def test_axes_given_in_another_order_are_refused(tmp_path):
     assert place(places, places.insert(frame, coords=["Y ", "X", "h"], keep=[])) == [2, 1, 4]
     other = nearfile.build({"a": [7], "b": [8], "c": [9]}, coords=["a", "b", "c"], ids=[50])
     assert place(places, places.insert(other)) == [7, 8, 9]
+
+
+def test_one_row_of_a_frame_is_read_by_its_labels():
+    index = nearfile.build({"x": [1, 2], "y": [2, 1]})
+    for point in [pd.Series({"Y": 1, "x": 2}), {"y": 1, "x": 2}, pd.Series([2, 1])]:
+        assert index.nearest(point).ids == index.find(point) == index.in_box(point, point) == 1
+        assert index.tracker(1).move_to(point).ids == next(index.nearest_first(point))[0] == 1
+
+
+def test_a_name_means_one_column():
+    index = nearfile.build([[0, 0]], columns={"id": [5], "id_2": [6]})
+    assert list(index.get([0])) == ["id", "x", "y", "id_3", "id_2"]
+    for name, value in [("id_2", 6), ("id_3", 5)]:
+        assert index.get([0])[name] == index.get([0], [name])[name] == value
+        assert index.count([0, 0], 1, where=f"{name} = {value}") == 1
+    assert index.get([0], ["id"])["id_3"] == 5
+
+
+def test_a_pickled_snapshot_is_not_taken_for_one_of_another_history(tmp_path):
+    places = nearfile.Collection.create(tmp_path / "db", nearfile.build(POINTS))
+    shutil.copytree(tmp_path / "db", tmp_path / "backup")
+    places.delete([0])
+    pickled = pickle.dumps(places.snapshot())
+    shutil.rmtree(tmp_path / "db")
+    shutil.copytree(tmp_path / "backup", tmp_path / "db")
+    places.delete([1])
+    assert sorted(places.snapshot().get()["id"]) == [0, 2]
+    with pytest.raises(OSError, match="has been replaced"):
+        pickle.loads(pickled)
+
+
+TOO_LARGE = """
+import re, resource, nearfile, numpy as np
+points = np.random.default_rng(1).random((20_000, 2))
+index, tree = nearfile.build(points), nearfile.KDTree(points)
+texts = nearfile.build([[0]], columns={"text": ["a" * 100_000]})
+index.knn(points, 1), index.knn(points, 1, workers=1)
+used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+resource.setrlimit(resource.RLIMIT_AS, (used + 150_000_000, resource.RLIM_INFINITY))
+for call in [
+    lambda: index.within(points, 2),
+    lambda: index.knn(points, 10_000),
+    lambda: index.knn(points, 10_000, where="x > 0.1"),
+    lambda: index.knn(points[0], 10**10),
+    lambda: index.graph(within=2),
+    lambda: index.pairs(2),
+    lambda: texts.get([0] * 100_000),
+    lambda: tree.query_ball_point(points[:150], 2),
+    lambda: tree.query_pairs(0.04),
+]:
+    try:
+        call()
+    except MemoryError:
+        print(index.nearest(points[7]).ids, end="")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_an_answer_too_large_for_memory_raises_and_the_process_lives():
+    assert subprocess.check_output([sys.executable, "-c", TOO_LARGE], text=True) == "7" * 9

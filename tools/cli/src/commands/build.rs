@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
-use nearfile::Index;
+use nearfile::{Info, Space};
 
 use crate::load::PointOptions;
 use crate::output::refuse_overwriting;
@@ -33,13 +33,14 @@ pub struct Build {
 impl Build {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &self.inputs)?;
-        announce(&self.output, &self.points.build(&self.inputs, &self.output)?)
+        let (info, space) = self.points.build(&self.inputs, &self.output)?;
+        announce(&self.output, &info, &space);
+        Ok(())
     }
 }
 
-pub fn announce(path: &Path, index: &Index) -> Result<()> {
-    let (points, bytes) = (HumanCount(index.len()), HumanBytes(index.info().bytes));
-    let (name, axes, space) = (path.display(), index.dimensions(), &index.schema()?.space);
+pub fn announce(path: &Path, info: &Info, space: &Space) {
+    let (points, bytes) = (HumanCount(info.points), HumanBytes(info.bytes));
+    let (name, axes) = (path.display(), info.dimensions);
     say("built", format_args!("{name}: {points} points, {axes}-D, {space}, {bytes}"));
-    Ok(())
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanCount;
-use nearfile::{Collection, Error, Index, Transaction};
+use nearfile::{Collection, Error, Index, Info, Transaction};
 
 use super::search::compile;
 use crate::input::read_ids;
-use crate::load::{Base, PointOptions, at_path, is_index, open_index};
+use crate::load::{Base, PointOptions, at_path, is_index};
 use crate::output::refuse_overwriting;
 use crate::settings::Resources;
 use crate::terminal::{Progress, note, say};
@@ -238,8 +238,11 @@ impl Export {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &[&self.directory])?;
         let progress = Arc::new(Progress::on_first_step());
-        open(&self.directory, &self.resources, &progress)?.export(&self.output)?;
+        let collection = open(&self.directory, &self.resources, &progress)?;
+        collection.export(&self.output)?;
         drop(progress);
-        super::build::announce(&self.output, &open_index(&self.output)?)
+        let info = Info::read(&self.output)?;
+        super::build::announce(&self.output, &info, &collection.snapshot().schema()?.space);
+        Ok(())
     }
 }

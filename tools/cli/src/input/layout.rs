@@ -78,6 +78,9 @@ impl Layout {
             let has_z = matches!(layout.geometry(first), Ok(Some(Point { z: Some(_), .. })));
             default_axes(2 + usize::from(has_z && expect.axes.len() != 2))
         };
+        if !expect.queries {
+            layout.refuse_misplaced(options, expect)?;
+        }
         Ok(layout)
     }
 
@@ -134,6 +137,26 @@ impl Layout {
             _ => default_axes(count),
         };
         self.position = Position::Columns(columns);
+        match schema.naming {
+            Naming::Header | Naming::Keys => self.refuse_misplaced(options, expect),
+            _ => Ok(()),
+        }
+    }
+
+    /// Refuses to take a coordinate for one axis of an index if it has the name of another. Flags may
+    /// ask for that, unless they would store the axes in the wrong order.
+    fn refuse_misplaced(&self, options: &ReadOptions, expect: &Expect) -> Result<()> {
+        let places: Vec<_> =
+            self.axes.iter().map(|name| names::position(&expect.axes, name)).collect();
+        let is_misplaced =
+            (0..).zip(&places).any(|(at, place)| place.is_some_and(|place| place != at));
+        let is_asked = !options.coords.is_empty() && (expect.queries || places.contains(&None));
+        ensure!(
+            self.geographic || !is_misplaced || is_asked || self.axes.len() != expect.axes.len(),
+            "the input has the axes {}, but the index has {}; name the columns in its order with --coords",
+            names::list(&self.axes),
+            names::list(&expect.axes)
+        );
         Ok(())
     }
 

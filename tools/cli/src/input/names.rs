@@ -4,6 +4,7 @@
 use std::collections::HashSet;
 
 use anyhow::{Error, Result, anyhow};
+use nearfile::internal::unique_names;
 
 /// A value for a message: in quotes, cut short, with control characters escaped.
 pub fn quote(text: &str) -> String {
@@ -46,12 +47,15 @@ pub fn claim(name: &str, taken: &mut HashSet<String>) -> String {
 
 /// A header with its empty and repeated names replaced.
 pub fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let mut taken = HashSet::new();
-    let rename = |(index, name): (usize, &str)| match name.trim() {
-        "" => claim(&unnamed(index), &mut taken),
-        name => claim(name, &mut taken),
-    };
-    names.enumerate().map(rename).collect()
+    let given: Vec<&str> = names.map(str::trim).collect();
+    let made_up: Vec<String> =
+        (0..given.len()).filter(|&at| given[at].is_empty()).map(unnamed).collect();
+    // Names that the file gives go first, so that none gives way to one that is made up.
+    let own = given.iter().copied().filter(|name| !name.is_empty());
+    let mut own = unique_names(own.chain(made_up.iter().map(String::as_str)));
+    let made_up = own.split_off(given.len() - made_up.len());
+    let mut both = [own.into_iter(), made_up.into_iter()];
+    given.iter().filter_map(|name| both[usize::from(name.is_empty())].next()).collect()
 }
 
 /// Whether two names are the same but for letter case.

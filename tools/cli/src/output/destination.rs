@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use atomic_write_file::AtomicWriteFile;
+use nearfile::internal::Replacement;
 use nearfile::{Collection, SegmentInfo};
 
 use crate::usage;
@@ -14,7 +14,7 @@ pub type Out = BufWriter<Box<dyn Write + Send>>;
 
 pub struct Destination {
     path: Option<PathBuf>,
-    pending: Option<AtomicWriteFile>,
+    pending: Option<Replacement>,
 }
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
@@ -37,6 +37,14 @@ pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<
     Ok(())
 }
 
+/// The system's own error, since the file is named by [`Destination::failure`].
+fn cause(error: nearfile::Error) -> io::Error {
+    match error {
+        nearfile::Error::Io { cause, .. } => cause,
+        error => io::Error::other(error),
+    }
+}
+
 impl Destination {
     pub fn open(path: Option<&Path>, inputs: &[&Path]) -> Result<(Self, Out)> {
         let mut destination = Self { path: path.map(Path::to_owned), pending: None };
@@ -57,8 +65,7 @@ impl Destination {
         {
             return File::create(path);
         }
-        let pending = AtomicWriteFile::open(path.canonicalize().as_deref().unwrap_or(path))?;
-        self.pending.insert(pending).as_file().try_clone()
+        self.pending.insert(Replacement::begin_unnamed(path).map_err(cause)?).file().try_clone()
     }
 
     pub fn failure(&self) -> String {
@@ -69,7 +76,7 @@ impl Destination {
     }
 
     pub fn commit(self) -> io::Result<()> {
-        self.pending.map_or(Ok(()), AtomicWriteFile::commit)
+        self.pending.map_or(Ok(()), Replacement::commit).map_err(cause)
     }
 }
 

@@ -6,7 +6,6 @@ mod json;
 mod parquet;
 mod table;
 
-use std::collections::HashSet;
 use std::io::{self, IsTerminal};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -16,6 +15,7 @@ use clap::ValueEnum;
 use destination::{Destination, Out};
 pub use destination::{TextOutput, refuse_overwriting};
 pub use json::inert_json;
+use nearfile::internal::unique_names;
 use nearfile::{ColumnType, Field, Point, Schema, Space, Value};
 
 use crate::terminal::Progress;
@@ -70,21 +70,22 @@ impl Columns {
     pub fn with_points(mut self, schema: &Schema) -> Self {
         self.axes = self.fields.len()..self.fields.len() + schema.axes.len();
         self.geographic = schema.space == Space::Geographic;
-        self.fields.extend(schema.axes.iter().map(|name| Field::new(name, ColumnType::Float)));
-        self.fields.extend_from_slice(&schema.columns);
+        let kinds = schema.axes.iter().map(|_| ColumnType::Float);
+        let kinds = kinds.chain(schema.columns.iter().map(|field| field.kind));
+        let names = schema.names().into_iter().skip(1);
+        self.fields.extend(names.zip(kinds).map(|(name, kind)| Field::new(name, kind)));
         self
     }
 
     /// Gives a later column a suffix where its name is taken.
     fn make_unique(&mut self, reserved: Option<&str>) {
-        let mut taken: HashSet<String> = reserved.into_iter().map(str::to_owned).collect();
-        for field in &mut self.fields {
-            let (name, mut suffix) = (field.name.clone(), 1);
-            while !taken.insert(field.name.clone()) {
-                suffix += 1;
-                field.name = format!("{name}_{suffix}");
-            }
-        }
+        let given = self.fields.iter().map(|field| field.name.as_str());
+        let names = unique_names(reserved.into_iter().chain(given));
+        self.fields
+            .iter_mut()
+            .rev()
+            .zip(names.into_iter().rev())
+            .for_each(|(field, name)| field.name = name);
     }
 
     fn has_geometry(&self) -> bool {

@@ -55,13 +55,7 @@ fn running_out_of_room_keeps_the_earlier_file() {
         "build many.csv --memory 1K -o p.near",
         "dump many.csv --format csv -o p.near",
     ] {
-        let script = format!("trap '' XFSZ; ulimit -f 100; exec \"$0\" {line}");
-        let mut shell = std::process::Command::new("sh");
-        let output = shell
-            .args(["-c", &script, env!("CARGO_BIN_EXE_nearfile")])
-            .current_dir(folder.0.path())
-            .output()
-            .unwrap();
+        let output = folder.limited("trap '' XFSZ; ulimit -f 100", line);
         assert_eq!(output.status.code(), Some(1));
         assert!(
             String::from_utf8_lossy(&output.stderr).contains("cannot write p.near"),
@@ -82,6 +76,49 @@ fn an_interrupted_result_does_not_take_its_name() {
     sleep(Duration::from_millis(50));
     child.kill().and_then(|()| child.wait()).unwrap();
     assert!(!folder.names().contains(&"out.csv".to_owned()));
+}
+
+#[cfg(unix)]
+#[test]
+fn every_output_keeps_its_permissions_and_its_link() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let folder = Folder::new();
+    folder.ok("insert c p.csv");
+    for (command, name) in [
+        ("build p.csv", "a.near"),
+        ("export c", "b.near"),
+        ("dump p.near", "a.csv"),
+        ("dump p.near", "a.parquet"),
+        ("plot p.near", "a.svg"),
+    ] {
+        let [link, real] =
+            ["link-", "real-"].map(|kind| folder.0.path().join(format!("{kind}{name}")));
+        symlink(&real, &link).unwrap();
+        folder.ok(&format!("{command} -o link-{name}"));
+        std::fs::set_permissions(&real, PermissionsExt::from_mode(0o600)).unwrap();
+        folder.ok(&format!("{command} -o link-{name}"));
+        let written = real.metadata().unwrap();
+        assert!(link.is_symlink() && written.len() > 0, "{name}");
+        assert_eq!(written.permissions().mode() & 0o777, 0o600, "{name}");
+    }
+}
+
+/// Two million points take over 100 MB to build in memory, and about as much to rank.
+#[cfg(target_os = "linux")]
+#[test]
+fn under_a_limit_on_memory_a_build_spills_and_a_large_answer_is_refused() {
+    let folder = Folder::new();
+    let head = "{'descr': '<f4', 'fortran_order': False, 'shape': (2000000, 2), }\n";
+    let mut file = [b"\x93NUMPY\x01\0", &[head.len() as u8, 0][..], head.as_bytes()].concat();
+    file.extend(
+        (0..4_000_000_u32).flat_map(|n| (n.wrapping_mul(2_654_435_761) as f32).to_le_bytes()),
+    );
+    folder.put("a.npy", file);
+    let output = folder.limited("ulimit -d 80000", "build a.npy --threads 2 -o a.near");
+    assert!(output.status.success(), "{output:?}");
+    let output = folder.limited("ulimit -d 80000", "knn a.near --threads 2 --at 0,0 -k 1900000");
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("not enough memory"), "{output:?}");
 }
 
 #[test]
@@ -122,6 +159,12 @@ fn names_mean_in_filters_what_they_mean_in_results() {
         "id,x,y,id_2\n0,0.0,0.0,7\n"
     );
     assert_eq!(folder.column("box i.csv --min 0,0 --max 1,1 --where id_2 = 0", 0), "1");
+    folder.put("j.csv", "id,x,y,id_2,distance,distance_2,n,n,n_2\n5,0,0,6,7,8,1,2,3\n");
+    assert_eq!(
+        folder
+            .ok("knn j.csv --at 0,0 --where id_3 = 5 and id_2 = 6 and distance_2 = 8 and n_2 = 3"),
+        "query,id,distance,x,y,id_3,id_2,distance_3,distance_2,n,n_3,n_2\n0,0,0.0,0.0,0.0,5,6,7,8,1,2,3\n"
+    );
 }
 
 #[test]
@@ -133,4 +176,26 @@ fn indexes_that_differ_are_not_mixed() {
     folder.says("insert c q.near", 1, "has the axes");
     folder.says("insert c p.csv --tree trie", 2, "keeps the tree");
     folder.ok("insert c p.csv --tree ball");
+}
+
+#[test]
+fn an_insert_never_swaps_axes() {
+    let folder = Folder::new();
+    folder.put("seed.csv", "x,y,z\n0,0,0\n");
+    folder.put("a.csv", "X,Y\n1,2\n");
+    folder.put("wkt.csv", "wkt\nPOINT (1 2)\n");
+    folder.ok("insert c seed.csv --coords y,x --keep none");
+    folder.ok("insert c a.csv");
+    assert_eq!(folder.ok("find c --id 1"), "id,y,x\n1,2.0,1.0\n");
+    folder.ok("insert d seed.csv --coords y,z --keep none");
+    for line in [
+        "insert c a.csv --coords X,Y",
+        "insert c wkt.csv",
+        "insert d a.csv",
+        "knn d --queries a.csv",
+    ] {
+        folder.says(line, 1, "in its order");
+    }
+    folder.ok("insert d a.csv --coords X,Y");
+    assert_eq!(folder.ok("find d --id 1"), "id,y,z\n1,1.0,2.0\n");
 }

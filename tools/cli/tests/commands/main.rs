@@ -62,6 +62,14 @@ impl Folder {
         command
     }
 
+    /// Runs `line` in a shell, after a command that sets a limit.
+    #[cfg(unix)]
+    fn limited(&self, limit: &str, line: &str) -> std::process::Output {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{limit}; exec \"$0\" {line}"), env!("CARGO_BIN_EXE_nearfile")]);
+        shell.current_dir(self.0.path()).output().unwrap()
+    }
+
     fn ok(&self, line: &str) -> String {
         let output = self.command(line).output().unwrap();
         assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));

@@ -1,0 +1,168 @@
+//! Consecutive queries of a batch that was checked, and the ways of answering them.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::Answers;
+use super::answers::{Found, Room};
+use super::meter::Meter;
+use super::order::{self, number_of};
+use super::sweep::{Guess, Queries, sweep};
+use crate::error::Result;
+use crate::format::SpaceKind;
+use crate::geometry::simd::prefetch;
+use crate::geometry::sphere;
+use crate::index::{Prepared, Settings};
+use crate::memory;
+use crate::search::{PARTY, Search, Trace, Wanted};
+
+#[derive(Clone, Copy)]
+pub(super) struct Stretch<'a> {
+    pub prepared: &'a Prepared<'a>,
+    /// If a [subset](super::subset) is searched, where its points are in the whole index.
+    pub slots: Option<&'a [u64]>,
+    pub meter: &'a Meter<'a>,
+    pub wanted: Wanted,
+    pub points: &'a [f64],
+    pub radii: Option<&'a [f64]>,
+}
+
+impl Stretch<'_> {
+    pub fn len(&self) -> usize {
+        self.points.len() / self.prepared.index.dimensions()
+    }
+
+    pub fn part(&self, queries: Range<usize>) -> Self {
+        let dimensions = self.prepared.index.dimensions();
+        let points = &self.points[queries.start * dimensions..queries.end * dimensions];
+        Self { points, radii: self.radii.map(|radii| &radii[queries]), ..*self }
+    }
+
+    /// The size of every answer, if it cannot vary.
+    pub fn answer_size(&self) -> Option<usize> {
+        self.prepared.answer_size(self.wanted).filter(|_| self.radii.is_none())
+    }
+
+    fn order(&self) -> Result<Vec<u64>> {
+        let (index, points) = (self.prepared.index, self.points);
+        // Sorting takes two words for each query, and so do the places or counts of the answers.
+        memory::check(self.len(), 32)?;
+        Ok(match index.dimensions() {
+            1 => order::along_curve::<1>(points),
+            2 => order::along_curve::<2>(points),
+            3 => order::along_curve::<3>(points),
+            4 => order::along_curve::<4>(points),
+            _ => order::by_leaf(index, points, |point| self.prepared.at(point, None))?,
+        })
+    }
+
+    /// Gives `visit` the search and the bound of each query of `order`, while it says `true`.
+    fn for_each(
+        &self,
+        order: &[u64],
+        wanted: Wanted,
+        mut visit: impl FnMut(&Search<'_>, f64) -> Result<bool>,
+    ) -> Result<()> {
+        let Prepared { index, scale, bound, .. } = *self.prepared;
+        let dimensions = index.dimensions();
+        let is_geographic = index.header().space == SpaceKind::Geographic;
+        let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
+        let locate = |at: usize, place: &mut [f64]| {
+            order.get(at + PARTY).inspect(|&&later| prefetch(&point(later)[0]));
+            match point(order[at]) {
+                &[longitude, latitude] if is_geographic => {
+                    place.copy_from_slice(&sphere::unit_vector(longitude, latitude));
+                }
+                point => place.iter_mut().zip(point).for_each(|(to, from)| *to = *from),
+            }
+            Ok(())
+        };
+        let queries = Queries {
+            count: order.len(),
+            is_dense: self.len() as u64 >= index.len() / 32,
+            is_nearest: self.radii.is_none() && self.prepared.answer_size(wanted) == Some(1),
+        };
+        sweep(self.prepared, queries, wanted, locate, |at, search| {
+            self.meter.tick(at, order.len());
+            let own = self
+                .radii
+                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(order[at])]))?;
+            visit(search, own.min(bound))
+        })
+    }
+
+    /// Replaces `answers` by those of these queries, and says whether they fitted.
+    pub fn answer(&self, room: Room, answers: &mut Answers) -> Result<bool> {
+        let (prepared, order) = (self.prepared, self.order()?);
+        let _reading = prepared.index.expect_queries(order.len());
+        let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
+            let mut guess = Guess::new(self.wanted, prepared.index.dimensions(), prepared.eps);
+            self.for_each(&order[ranks], self.wanted, |search, bound| {
+                let start = found.neighbors.len();
+                match search.trail.nearest {
+                    Some(nearest) => found.neighbors.push(nearest),
+                    None => guess.neighbors(search, bound, &mut found.neighbors)?,
+                }
+                if let Some(slots) = self.slots {
+                    found.neighbors[start..]
+                        .iter_mut()
+                        .for_each(|own| own.slot = slots[own.slot as usize]);
+                }
+                found.end_answer()
+            })
+        };
+        answers.fill(&order, room, &solve)
+    }
+
+    /// The size of the answer to each query of `order`.
+    fn count_each(&self, order: &[u64]) -> Result<Vec<u64>> {
+        let mut counts = Vec::with_capacity(order.len());
+        self.for_each(order, Settings::EVERYTHING.wanted, |search, bound| {
+            counts.push(search.count(self.wanted, bound)?);
+            Ok(true)
+        })?;
+        Ok(counts)
+    }
+
+    /// The size of each answer.
+    pub fn counts(&self) -> Result<Vec<u64>> {
+        let _reading = self.prepared.index.expect_queries(self.len());
+        let (order, mut counts) = (self.order()?, vec![0; self.len()]);
+        let pieces = order.par_chunks((order.len() / 64).clamp(1, 512)).panic_fuse();
+        let pieces: Vec<_> = pieces.map(|order| self.count_each(order)).collect::<Result<_>>()?;
+        for (&entry, count) in order.iter().zip(pieces.into_iter().flatten()) {
+            counts[number_of(entry)] = count;
+        }
+        Ok(counts)
+    }
+
+    /// The numbers of `count` queries from all over the stretch.
+    pub fn sample(&self, count: usize) -> Vec<u64> {
+        (0..count).map(|at| ((2 * at + 1) * self.len() / (2 * count)) as u64).collect()
+    }
+
+    /// Refuses answers of `size` bytes a neighbour that cannot fit, before taking the memory.
+    /// Counting is quick beside finding, and is done in full only if a sample looks too large.
+    pub fn check_size(&self, size: usize) -> Result<()> {
+        let sample = self.sample((self.len() / 256).min(64));
+        if self.wanted.k < usize::MAX || self.answer_size().is_some() || sample.is_empty() {
+            return Ok(());
+        }
+        let total = |counts: Vec<u64>| counts.into_iter().fold(0, u64::saturating_add) as usize;
+        let guess = total(self.count_each(&sample)?).saturating_mul(self.len() / sample.len());
+        memory::check(guess, size).or_else(|_| memory::check(total(self.counts()?), size))
+    }
+
+    /// Does the work of some queries, one after another, and keeps no answer.
+    pub fn rehearse(&self, numbers: &[u64], trace: Option<&Trace>) -> Result<()> {
+        self.for_each(numbers, Settings::EVERYTHING.wanted, |search, bound| {
+            let search = Search { trace, ..*search };
+            match self.wanted.k {
+                usize::MAX if trace.is_none() => drop(search.count(self.wanted, bound)?),
+                _ => search.neighbors(self.wanted, bound, &mut Vec::new())?,
+            }
+            Ok(true)
+        })
+    }
+}

@@ -1,0 +1,96 @@
+//! From an expression to a plan: names become sources, negations go down to the tests, and
+//! literals become sets.
+
+use std::sync::Arc;
+
+use super::expr::{Condition, Expr, Node};
+use super::memo::{Memo, Memos};
+use super::plan::Plan;
+use super::set::Set;
+use super::test::{Source, Test, Values};
+use crate::error::{Error, Result};
+use crate::format::{Field, Schema};
+use crate::geometry::Space;
+use crate::limits::MAX_FILTER_DEPTH;
+use crate::trees::Segment;
+use crate::value::ColumnType;
+
+/// An [`Expr`] that has been checked against an index's columns, from
+/// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns.
+///
+/// Keep it for as long as it is needed, since it learns. Once its queries have tested as many points
+/// as a file holds, it notes which of them pass, in a bit for each, and tests none again.
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub(crate) plan: Plan,
+    memos: Arc<Memos>,
+    axes: Vec<String>,
+    geographic: bool,
+    columns: Vec<Field>,
+}
+
+impl Filter {
+    pub(crate) fn new(schema: &Schema, expr: &Expr) -> Result<Self> {
+        let names = schema.names();
+        let resolve = |name: &str| {
+            let Some(place) = names.iter().position(|known| known == name) else {
+                return Err(Error::UnknownColumn { name: name.to_owned(), known: names.clone() });
+            };
+            Ok(match (place.checked_sub(1), place.checked_sub(1 + schema.axes.len())) {
+                (None, _) => (Source::Id, ColumnType::UInt),
+                (_, Some(column)) => {
+                    (Source::Column(schema.first_column() + column), schema.columns[column].kind)
+                }
+                (Some(axis), _) => (Source::of_axis(&schema.space, axis), ColumnType::Float),
+            })
+        };
+        Ok(Self {
+            plan: compile(expr, false, &resolve)?,
+            memos: Arc::default(),
+            axes: schema.axes.clone(),
+            geographic: schema.space == Space::Geographic,
+            columns: schema.columns.clone(),
+        })
+    }
+
+    /// Checks that it means the same under `schema`.
+    pub(crate) fn check(&self, schema: &Schema) -> Result<()> {
+        let same_axes =
+            (&self.axes, self.geographic) == (&schema.axes, schema.space == Space::Geographic);
+        if same_axes && self.columns == schema.columns {
+            return Ok(());
+        }
+        Err(Error::invalid("the filter was compiled for an index with other axes or columns"))
+    }
+
+    /// What it has learned of a segment, unless that is too small to be worth it.
+    pub(crate) fn memo(&self, segment: &Arc<Segment>) -> Option<Arc<Memo>> {
+        self.memos.of(&self.plan, segment)
+    }
+}
+
+fn compile(
+    expr: &Expr,
+    negated: bool,
+    resolve: &dyn Fn(&str) -> Result<(Source, ColumnType)>,
+) -> Result<Plan> {
+    let negated = negated != expr.negated;
+    match &expr.node {
+        Node::TooDeep => {
+            Err(Error::invalid(format!("the filter nests more than {MAX_FILTER_DEPTH} deep")))
+        }
+        Node::All(terms) => {
+            let plans = terms.iter().map(|term| compile(term, negated, resolve));
+            plans.collect::<Result<_>>().map(if negated { Plan::any } else { Plan::all })
+        }
+        Node::Test(name, condition) => {
+            let (source, kind) = resolve(name)?;
+            let values = match kind {
+                ColumnType::Text => Values::Text(Set::of_text(name, condition, negated)?),
+                _ => Values::Keys(Set::of_keys(name, kind, condition, negated)?),
+            };
+            let passes_null = matches!(condition, Condition::Null) && !negated;
+            Ok(Plan::Test(Test { source, values, passes_null }))
+        }
+    }
+}

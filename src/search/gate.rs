@@ -1,0 +1,91 @@
+//! The one place that decides whether a node or a point can matter, other than by its distance.
+//!
+//! Deletions, filters and regions all speak here. A node is judged from its positions and its
+//! bounds, and the points of a node that this leaves in doubt are judged one by one.
+
+use std::ops::Range;
+
+use super::Part;
+use crate::error::Checked;
+use crate::trees::Subtree;
+
+/// Where the points of a node stand against a condition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Verdict {
+    /// None passes.
+    Outside,
+    /// Some may.
+    Crossing,
+    /// All pass.
+    Inside,
+}
+
+/// The conditions of a query, on the points of any part of an index.
+pub(crate) trait Sieve {
+    fn judge(&self, part: usize, node: &Subtree) -> Checked<Verdict>;
+
+    /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
+    fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32>;
+}
+
+/// All that keeps the points of one part out of an answer.
+#[derive(Clone, Copy)]
+pub(crate) struct Gate<'a> {
+    part: &'a Part,
+    number: usize,
+    sieve: Option<&'a dyn Sieve>,
+}
+
+impl<'a> Gate<'a> {
+    #[inline(always)]
+    pub fn new(parts: &'a [Part], number: usize, sieve: Option<&'a dyn Sieve>) -> Self {
+        Self { part: &parts[number], number, sieve }
+    }
+
+    /// Whether it lets every point through.
+    #[inline(always)]
+    pub fn is_open(&self) -> bool {
+        self.sieve.is_none() && self.part.deleted.is_none()
+    }
+
+    /// Judges the points of a node that are not deleted. One that has none is outside; one that is
+    /// inside may still have [some that are](Gate::deleted_in).
+    #[inline(always)]
+    pub fn judge(&self, node: &Subtree) -> Checked<Verdict> {
+        let Range { start, end } = node.positions;
+        if self.part.is_deleted(start) && self.deleted_in(&node.positions) == end - start {
+            return Ok(Verdict::Outside);
+        }
+        self.sieve.map_or(Ok(Verdict::Inside), |sieve| sieve.judge(self.number, node))
+    }
+
+    #[inline(always)]
+    pub fn deleted_in(&self, positions: &Range<u64>) -> u64 {
+        self.part.deleted.as_ref().map_or(0, |deleted| deleted.count_in(positions))
+    }
+
+    /// Of the positions `first + lane` for the lanes in `mask`, those that are let through.
+    #[inline(always)]
+    pub fn retain(&self, first: u64, mask: u32) -> Checked<u32> {
+        let mask = mask & self.part.live(first);
+        match self.sieve {
+            Some(sieve) if mask != 0 => sieve.retain(self.number, first, mask),
+            _ => Ok(mask),
+        }
+    }
+
+    /// Passes over the first points of a node while they are outside, in ever longer strides from
+    /// `stride`, and gives the position that it comes to.
+    #[inline(never)]
+    pub fn skip(&self, node: Subtree, mut stride: u64) -> Checked<u64> {
+        let Range { mut start, end } = node.positions;
+        while start < end {
+            let positions = start..end.min(start + stride);
+            if self.judge(&Subtree { positions, ..node })? != Verdict::Outside {
+                break;
+            }
+            (start, stride) = (end.min(start + stride), 2 * stride);
+        }
+        Ok(start)
+    }
+}
