@@ -19,7 +19,7 @@ use crate::index::Prepared;
 use crate::search::collect::{BLOCK, Block};
 use crate::search::kernel::{General, lanes};
 use crate::search::{Verdict, measure, slot};
-use crate::trees::{BoundAt, Branch, Segment, Subtree};
+use crate::trees::{BoundAt, Branch, Segment};
 
 /// A leaf with more points is halved, which bounds what one step can find.
 const MOST_POINTS: u64 = 256;
@@ -102,8 +102,10 @@ impl Dual<'_> {
     /// Appends a node, unless none of its points passes the filters.
     fn admit(&self, tree: usize, mut side: Side, out: &mut Vec<Arc<Side>>) -> Checked<()> {
         let gate = self.sides[tree].gate(side.part);
-        let node = Subtree { positions: side.positions.clone(), bound: side.bound };
-        let verdict = if side.whole { Verdict::Inside } else { gate.judge(&node)? };
+        let verdict = match side.whole {
+            true => Verdict::Inside,
+            false => gate.judge(side.positions.clone(), || side.bound)?,
+        };
         side.whole = verdict == Verdict::Inside && gate.deleted_in(&side.positions) == 0;
         out.extend((verdict != Verdict::Outside).then(|| Arc::new(side)));
         Ok(())

@@ -64,6 +64,8 @@ struct End {
 struct OpenZone {
     size: u64,
     number: u64,
+    /// Its first position.
+    start: u64,
     has_text: bool,
     ends: [End; 2],
 }
@@ -96,6 +98,7 @@ impl Finder {
         let open = |level: summaries::Level| OpenZone {
             size: level.size,
             number: level.first,
+            start: 0,
             has_text: false,
             ends: Default::default(),
         };
@@ -118,16 +121,17 @@ impl Finder {
         self.seen += 1;
         zones.first_mut().zip(text).into_iter().for_each(|(zone, text)| zone.see(text, position));
         while let Some(zone) = zones.split_off_first_mut()
-            && (self.seen.is_multiple_of(zone.size) || self.seen == self.points)
+            && (self.seen == zone.start + zone.size || self.seen == self.points)
         {
             if let Some(above) = zones.first_mut().filter(|_| zone.has_text) {
                 zone.ends.iter().for_each(|end| above.see(&end.text, end.position));
             }
-            let first = position / zone.size * zone.size;
-            let ends =
-                zone.ends.each_ref().map(|end| if zone.has_text { end.position } else { first });
+            let ends = zone
+                .ends
+                .each_ref()
+                .map(|end| if zone.has_text { end.position } else { zone.start });
             visit(zone.number, ends)?;
-            (zone.number, zone.has_text) = (zone.number + 1, false);
+            (zone.number, zone.start, zone.has_text) = (zone.number + 1, self.seen, false);
         }
         Ok(())
     }

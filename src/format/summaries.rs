@@ -85,6 +85,7 @@ pub(crate) fn zones(header: &Header, positions: &Range<u64>) -> Range<u64> {
     first + positions.start / size..first + positions.end.div_ceil(size)
 }
 
+#[inline]
 pub(crate) fn read(section: Section<'_>, layout: &Layout, zones: &Range<u64>) -> Checked<Summary> {
     let count = (zones.end - zones.start) as usize;
     let run =
@@ -97,6 +98,9 @@ pub(crate) fn read(section: Section<'_>, layout: &Layout, zones: &Range<u64>) ->
             has_null: run.get(zone * 3 + 2) != 0,
         },
     };
+    if count == 1 {
+        return Ok(zone(0));
+    }
     Ok((0..count).map(zone).fold(Summary::EMPTY, Summary::join))
 }
 

@@ -44,10 +44,13 @@ impl Metric {
 /// number of few bits whose power is the sum. Where powers would overflow or vanish, the largest
 /// difference is factored out first.
 pub(crate) fn minkowski(differences: impl Iterator<Item = f64> + Clone, p: f64) -> f64 {
-    let largest = differences.clone().fold(0.0, f64::max);
-    let powers = differences.clone().map(|apart| libm::pow(apart, p));
-    let (sum, greatest) =
-        powers.fold((0.0, 0.0), |(sum, most), power| (sum + power, power.max(most)));
+    // The largest difference, its power, and the sum of the powers.
+    let (mut largest, mut greatest, mut sum) = (0.0, 0.0, 0.0);
+    for apart in differences.clone() {
+        let power = libm::pow(apart, p);
+        (largest, greatest) = if apart > largest { (apart, power) } else { (largest, greatest) };
+        sum += power;
+    }
     if largest == 0.0 || largest.is_infinite() {
         return largest;
     }
@@ -61,7 +64,8 @@ pub(crate) fn minkowski(differences: impl Iterator<Item = f64> + Clone, p: f64) 
     let root = libm::pow(sum, 1.0 / p);
     let short = f64::from_bits((root.to_bits() + (1 << 25)) >> 26 << 26);
     let is_exact = (short - root).abs() <= root * SLACK && libm::pow(short, p) == sum;
-    if is_exact { short } else { root }.max(largest)
+    let length = if is_exact { short } else { root };
+    if length > largest { length } else { largest }
 }
 
 /// The distance to the nearest image, along an axis where two values are `apart` and space repeats

@@ -162,13 +162,19 @@ fn on_sphere(longitudes: Interval, latitudes: Interval) -> (Extent, Option<Plan>
     (sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(Plan::all(tests.into())))
 }
 
-/// A box on the tree's own axes. The plain bounds of a tree of folded points are wide, so there the
-/// box is also a condition, which the folded bounds can rule out.
+/// A box on the tree's own axes. The plain bounds of a tree of folded points are wide, so there each
+/// side that is narrower than its period is also a condition, which folded bounds can rule out.
 fn on_axes(index: &Index, sides: Extent) -> Result<(Extent, Option<Plan>)> {
     let mut tests = Vec::new();
     if index.parts.iter().any(|part| part.segment.nearness() == SectionKind::FoldedBounds) {
-        let space = &index.first().geometry()?.frame.space;
-        tests.extend((0..sides.len()).map(|axis| Plan::between(space, axis, &sides[axis..=axis])));
+        let frame = &index.first().geometry()?.frame;
+        for (axis, (&side, &period)) in
+            sides.iter().zip(frame.periods().unwrap_or_default()).enumerate()
+        {
+            tests.extend(
+                (side.width() < period).then(|| Plan::between(&frame.space, axis, &[side])),
+            );
+        }
     }
     Ok((sides, (!tests.is_empty()).then_some(Plan::All(tests))))
 }

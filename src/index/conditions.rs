@@ -64,27 +64,29 @@ impl<'a> Conditions<'a> {
     #[inline(never)]
     fn apply<'s>(&'s self, index: &'s Index, region: Option<&'s Plan>) -> Result<Applied<'s>> {
         let mut memos = SmallVec::new();
-        for condition in &self.list {
-            match condition {
-                Condition::Filter(filter) => {
-                    memos.extend(index.parts.iter().map(|part| filter.memo(&part.segment)));
+        for part in index.parts.iter() {
+            for condition in &self.list {
+                match condition {
+                    Condition::Filter(filter) => memos.push(filter.memo(&part.segment)),
+                    Condition::Unfit(filter) => filter.check(index.schema()?)?,
+                    Condition::Closure(_) => {}
                 }
-                Condition::Unfit(filter) => filter.check(index.schema()?)?,
-                Condition::Closure(_) => {}
             }
         }
-        Ok(Applied { index, list: &self.list, region, memos, weight: 1 })
+        let (filters, closures) = self.list.split_at(memos.len() / index.parts.len());
+        Ok(Applied { index, region, filters, closures, memos, weight: 1 })
     }
 }
 
 /// The conditions of a query, ready for one index.
 pub(crate) struct Applied<'a> {
     index: &'a Index,
-    list: &'a [Condition<'a>],
     /// What the query's own shape asks of a point, beyond what its kernel can tell.
     region: Option<&'a Plan>,
-    /// For each filter in turn, its memo of each part.
-    memos: SmallVec<[Option<Arc<Memo>>; 8]>,
+    filters: &'a [Condition<'a>],
+    closures: &'a [Condition<'a>],
+    /// For each part in turn, each filter's memo of it.
+    memos: SmallVec<[Option<Arc<Memo>>; 6]>,
     /// The queries that each one stands for, where a few are tried ahead of many.
     pub weight: u64,
 }
@@ -93,16 +95,15 @@ impl Applied<'_> {
     /// The plan of each filter, with its memo of a part.
     #[inline]
     fn filters(&self, part: usize) -> impl Iterator<Item = (&Plan, Option<&Memo>)> {
-        let plans = self.list.iter().filter_map(|condition| match condition {
-            Condition::Filter(filter) => Some(&filter.plan),
+        let own = self.filters.iter().zip(&self.memos[part * self.filters.len()..]);
+        own.filter_map(|(condition, memo)| match condition {
+            Condition::Filter(filter) => Some((&filter.plan, memo.as_deref())),
             _ => None,
-        });
-        let parts = self.index.parts.len();
-        plans.enumerate().map(move |(at, plan)| (plan, self.memos[at * parts + part].as_deref()))
+        })
     }
 
     pub fn has_closure(&self) -> bool {
-        self.list.iter().any(|condition| matches!(condition, Condition::Closure(_)))
+        !self.closures.is_empty()
     }
 
     /// No more points than this pass, by what the filters have learned so far.
@@ -117,16 +118,16 @@ impl Applied<'_> {
 
 impl Sieve for Applied<'_> {
     fn judge(&self, part: usize, node: &Subtree) -> Checked<Verdict> {
-        let learned =
-            self.filters(part).map(|(plan, memo)| memo.map_or(plan, |memo| memo.plan(plan)));
-        let mut verdict = if self.has_closure() { Verdict::Crossing } else { Verdict::Inside };
-        for plan in self.region.into_iter().chain(learned) {
-            verdict = verdict.min(plan.judge(&self.index.parts[part].segment, node)?);
-            if verdict == Verdict::Outside {
-                break;
+        let segment = &self.index.parts[part].segment;
+        let mut verdict =
+            self.region.map_or(Ok(Verdict::Inside), |plan| plan.judge(segment, node))?;
+        for (plan, memo) in self.filters(part) {
+            if verdict != Verdict::Outside {
+                verdict =
+                    verdict.min(memo.map_or(plan, |memo| memo.plan(plan)).judge(segment, node)?);
             }
         }
-        Ok(verdict)
+        Ok(if self.has_closure() { verdict.min(Verdict::Crossing) } else { verdict })
     }
 
     fn retain(&self, part: usize, first: u64, mut mask: u32) -> Checked<u32> {
@@ -141,7 +142,7 @@ impl Sieve for Applied<'_> {
             }
             mask = plan.retain(segment, first, mask)?;
         }
-        for condition in self.list {
+        for condition in self.closures {
             let Condition::Closure(passes) = condition else { continue };
             let ids = Ids::of(&segment.file);
             for lane in lanes(mask) {

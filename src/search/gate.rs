@@ -6,8 +6,9 @@
 use std::ops::Range;
 
 use super::Part;
+use super::collect::BLOCK;
 use crate::error::Checked;
-use crate::trees::Subtree;
+use crate::trees::{BoundAt, Subtree};
 
 /// Where the points of a node stand against a condition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,17 +52,27 @@ impl<'a> Gate<'a> {
     /// Judges the points of a node that are not deleted. One that has none is outside; one that is
     /// inside may still have [some that are](Gate::deleted_in).
     #[inline(always)]
-    pub fn judge(&self, node: &Subtree) -> Checked<Verdict> {
-        let Range { start, end } = node.positions;
-        if self.part.is_deleted(start) && self.deleted_in(&node.positions) == end - start {
+    pub fn judge(
+        &self,
+        positions: Range<u64>,
+        bound: impl FnOnce() -> Option<BoundAt>,
+    ) -> Checked<Verdict> {
+        let Range { start, end } = positions;
+        if self.part.is_deleted(start) && self.deleted_in(&positions) == end - start {
             return Ok(Verdict::Outside);
         }
-        self.sieve.map_or(Ok(Verdict::Inside), |sieve| sieve.judge(self.number, node))
+        match self.sieve {
+            Some(sieve) => sieve.judge(self.number, &Subtree { positions, bound: bound() }),
+            None => Ok(Verdict::Inside),
+        }
     }
 
     #[inline(always)]
     pub fn deleted_in(&self, positions: &Range<u64>) -> u64 {
-        self.part.deleted.as_ref().map_or(0, |deleted| deleted.count_in(positions))
+        match &self.part.deleted {
+            Some(deleted) => deleted.count_in(positions),
+            None => 0,
+        }
     }
 
     /// Of the positions `first + lane` for the lanes in `mask`, those that are let through.
@@ -74,16 +85,14 @@ impl<'a> Gate<'a> {
         }
     }
 
-    /// Passes over the first points of a node while they are outside, in ever longer strides from
-    /// `stride`, and gives the position that it comes to.
+    /// Passes over the first of some positions while they are outside, in strides that double, and
+    /// gives the one that it comes to.
     #[inline(never)]
-    pub fn skip(&self, node: Subtree, mut stride: u64) -> Checked<u64> {
-        let Range { mut start, end } = node.positions;
-        while start < end {
-            let positions = start..end.min(start + stride);
-            if self.judge(&Subtree { positions, ..node })? != Verdict::Outside {
-                break;
-            }
+    pub fn skip(&self, Range { mut start, end }: Range<u64>) -> Checked<u64> {
+        let mut stride = BLOCK as u64;
+        while start < end
+            && self.judge(start..end.min(start + stride), || None)? == Verdict::Outside
+        {
             (start, stride) = (end.min(start + stride), 2 * stride);
         }
         Ok(start)

@@ -33,9 +33,9 @@ impl Part {
         self.deleted.as_ref().map_or(u32::MAX, |deleted| !deleted.mask(first))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is_deleted(&self, position: u64) -> bool {
-        self.live(position) & 1 == 0
+        self.deleted.as_ref().is_some_and(|deleted| deleted.contains(position))
     }
 
     pub fn delete(&mut self, position: u64) {

@@ -89,6 +89,11 @@ impl Positions {
         }
     }
 
+    #[inline(always)]
+    pub fn contains(&self, position: u64) -> bool {
+        self.word(position / 64) >> (position % 64) & 1 == 1
+    }
+
     /// A bit for each of the 32 positions from `first`, set if it is in the set.
     #[inline(always)]
     pub fn mask(&self, first: u64) -> u32 {
@@ -121,7 +126,10 @@ impl Positions {
 
     #[inline]
     pub fn count_in(&self, positions: &Range<u64>) -> u64 {
-        self.rank(positions.end) - self.rank(positions.start)
+        match positions.end - positions.start {
+            length @ 1..=32 => (self.mask(positions.start) << (32 - length)).count_ones().into(),
+            _ => self.rank(positions.end) - self.rank(positions.start),
+        }
     }
 }
 
@@ -145,7 +153,7 @@ mod tests {
         for start in [0, 40, 63, CHUNK - 9, 2 * CHUNK - 9, 4 * CHUNK - 1] {
             let bits = (0..32).map(|lane| u32::from(is_in(&(start + lane))) << lane);
             assert_eq!(set.mask(start), bits.sum());
-            for end in [0, 1, 64, 3 * CHUNK].map(|length| start + length) {
+            for end in [0, 1, 32, 64, 3 * CHUNK].map(|length| start + length) {
                 assert_eq!(set.count_in(&(start..end)), (start..end).filter(is_in).count() as u64);
             }
         }

@@ -12,7 +12,7 @@ use crate::format::ids::Ids;
 use crate::format::points::TILE;
 use crate::format::{Section, SectionKind};
 use crate::geometry::Scale;
-use crate::trees::Subtree;
+use crate::trees::BoundAt;
 
 /// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are inside
 /// `positions` and within the bound.
@@ -170,10 +170,14 @@ impl<K: Keys> Visitor for Scan<'_, K> {
     }
 
     #[inline(always)]
-    fn enter(&mut self, node: Subtree, covered: bool) -> Checked<bool> {
-        let positions = node.positions.clone();
+    fn enter(
+        &mut self,
+        positions: Range<u64>,
+        bound: impl FnOnce() -> Option<BoundAt>,
+        covered: bool,
+    ) -> Checked<bool> {
         if self.watched {
-            let verdict = self.gate().judge(&node)?;
+            let verdict = self.gate().judge(positions.clone(), bound)?;
             if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
                 let slots = slot(self.part, positions.start)..slot(self.part, positions.end);
                 trace.visit(slots, covered && verdict == Verdict::Inside);
@@ -209,8 +213,8 @@ impl<K: Keys> Visitor for Scan<'_, K> {
         let tile = positions.start & !(TILE as u64 - 1);
         self.measure(tile, &(positions.start..positions.start + 1), &mut block)?;
         let Some(lane) = lanes(block.mask).next() else { return Ok(()) };
-        let rest = |first| Subtree { positions: first..positions.end, bound: None };
-        let passes = !self.watched || self.gate().judge(&rest(positions.start))? == Verdict::Inside;
+        let passes =
+            !self.watched || self.gate().judge(positions.clone(), || None)? == Verdict::Inside;
         if passes && self.take(&positions)? {
             return Ok(());
         }
@@ -225,7 +229,7 @@ impl<K: Keys> Visitor for Scan<'_, K> {
             wanted = wanted.saturating_sub(block.mask.count_ones().into());
             first += count;
             if block.mask == 0 {
-                first = self.gate().skip(rest(first), BLOCK as u64)?;
+                first = self.gate().skip(first..positions.end)?;
             }
         }
         Ok(())

@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 
 use super::kernel::{Bounds, lanes};
 use crate::error::Checked;
-use crate::trees::{Content, MAX_DEPTH, Subtree, Tree};
+use crate::trees::{BoundAt, Content, MAX_DEPTH, Tree};
 
 /// What a traversal does with the nodes it reaches.
 pub(crate) trait Visitor {
@@ -19,8 +19,13 @@ pub(crate) trait Visitor {
     /// Whether it wants to [enter](Visitor::enter) every node, and not only covered ones.
     fn is_watching(&self) -> bool;
 
-    /// Meets a node, and says whether to open it.
-    fn enter(&mut self, node: Subtree, covered: bool) -> Checked<bool>;
+    /// Meets a node, and says whether to open it. `bound` works out where its bound is.
+    fn enter(
+        &mut self,
+        positions: Range<u64>,
+        bound: impl FnOnce() -> Option<BoundAt>,
+        covered: bool,
+    ) -> Checked<bool>;
 
     fn leaf(&mut self, positions: Range<u64>) -> Checked<()>;
 
@@ -149,11 +154,8 @@ pub(crate) fn resume<'a, T: Tree<'a>, B: Bounds, O: Order<B>>(
     }
     loop {
         let is_met = covered || visitor.is_watching();
-        let subtree = || Subtree {
-            positions: tree.positions(node),
-            bound: parents.last().map(|&parent| tree.bound_of(parent, node)),
-        };
-        if !is_met || visitor.enter(subtree(), covered)? {
+        let bound = || parents.last().map(|&parent| tree.bound_of(parent, node));
+        if !is_met || visitor.enter(tree.positions(node), bound, covered)? {
             match tree.open(node, record_length)? {
                 Content::Children(record) => {
                     let mut children = O::new(bounds, record, limit, visitor);

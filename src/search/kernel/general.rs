@@ -43,23 +43,38 @@ fn accumulate<S: Simd, const NORM: u8>(keys: f64x8<S>, differences: f64x8<S>) ->
 #[inline(always)]
 fn wrap_lanes<S: Simd>(differences: f64x8<S>, period: f64) -> f64x8<S> {
     let (simd, apart) = (differences.simd, differences.abs());
-    let rest = if !apart.simd_ge(2.0 * period).any_true() {
+    let rest = if apart.simd_ge(2.0 * period).any_true() {
+        f64x8::load_array(simd, remainders(simd, apart.to_array(), period))
+    } else {
         // Subtracting one period from less than two is exact.
         apart.simd_ge(period).select(apart - period, apart)
-    } else if !apart.simd_ge(period * (1_u64 << 50) as f64).any_true() {
-        // The quotient is right or one too large. Either way what is left is a float, so one
-        // rounding gives it exactly.
-        let rest = (apart / period).floor().mul_add_precise(-period, apart);
-        rest.simd_lt(0.0).select(rest + period, rest)
-    } else {
-        return f64x8::load_array(simd, wrap_far(apart.to_array(), period));
     };
     rest.min(f64x8::splat(simd, period) - rest)
 }
 
+/// The exact remainders of values that are not negative.
 #[cold]
-fn wrap_far(apart: [f64; 8], period: f64) -> [f64; 8] {
-    apart.map(|apart| wrap(apart, period))
+#[inline(never)]
+fn remainders<S: Simd>(simd: S, values: [f64; 8], period: f64) -> [f64; 8] {
+    vectorized!(simd, {
+        let apart = f64x8::load_array(simd, values);
+        if apart.simd_ge(period * (1_u64 << 50) as f64).any_true() {
+            return values.map(|value| value % period);
+        }
+        // The quotient is right or one too large. Either way what is left is a float, so one
+        // rounding gives it exactly.
+        let rest = (apart / period).floor().mul_add_precise(-period, apart);
+        rest.simd_lt(0.0).select(rest + period, rest).to_array()
+    })
+}
+
+/// Differences along an axis, wrapped if it has a period. Their signs mean nothing.
+#[inline(always)]
+fn along<S: Simd>(differences: f64x8<S>, period: Option<f64>) -> f64x8<S> {
+    match period {
+        Some(period) => wrap_lanes(differences, period),
+        None => differences,
+    }
 }
 
 /// As [`wrap_lanes`], to within a few roundings of the difference, and quick at any size.
@@ -139,7 +154,12 @@ impl<'a, S: Simd> General<'a, S> {
             Metric::Manhattan => self.box_keys::<1, UPPER>(record),
             Metric::Chebyshev => self.box_keys::<0, UPPER>(record),
             Metric::Minkowski(p) => {
-                let mut powers = Powers::new(self.box_keys::<0, UPPER>(record), p);
+                let largest = self.box_keys::<0, UPPER>(record);
+                // Around a query, in few dimensions, the largest difference prunes nearly as well.
+                if !UPPER && self.point.len() <= 4 && at_most(largest, 0.0) != 0 {
+                    return largest;
+                }
+                let mut powers = Powers::new(largest, p);
                 for (axis, (&value, &origin)) in self.point.iter().zip(self.origin).enumerate() {
                     powers.add(self.gaps::<UPPER>(record, axis, origin, value));
                 }
@@ -148,16 +168,6 @@ impl<'a, S: Simd> General<'a, S> {
                     false => powers.length() * (1.0 - power::ERROR) - f64::MIN_POSITIVE,
                 }
             }
-        }
-    }
-
-    /// The differences of a tile's points from `value` along an axis. Their signs mean nothing.
-    #[inline(always)]
-    fn differences(&self, tile: &[u8], scalar: Scalar, axis: usize, value: f64) -> f64x8<S> {
-        let differences = load(self.simd, tile, scalar, axis) - value;
-        match self.period(axis) {
-            Some(period) => wrap_lanes(differences, period),
-            None => differences,
         }
     }
 
@@ -175,8 +185,10 @@ impl<'a, S: Simd> General<'a, S> {
         let tiles: [&[u8]; TILES] = std::array::from_fn(|tile| &tiles[tile * length..][..length]);
         let mut sums = [f64x8::splat(simd, 0.0); TILES];
         for (axis, &value) in self.point.iter().enumerate() {
+            let period = self.period(axis);
             for (sum, tile) in sums.iter_mut().zip(tiles) {
-                *sum = accumulate::<S, NORM>(*sum, self.differences(tile, scalar, axis, value));
+                let differences = along(load(simd, tile, scalar, axis) - value, period);
+                *sum = accumulate::<S, NORM>(*sum, differences);
             }
             if axis % AXES_PER_CHECK == AXES_PER_CHECK - 1 {
                 let mut least = sums[0];
@@ -232,10 +244,11 @@ impl<'a, S: Simd> General<'a, S> {
         let reach = bound * (1.0 + power::ERROR) + f64::MIN_POSITIVE;
         let rows = tiles.chunks(self.tile_length()).zip(keys.as_chunks::<TILE>().0);
         for ((tile, largest), shift) in rows.zip((0..).step_by(TILE)) {
-            if mask >> shift & 0xff != 0 && reach.is_finite() {
+            if (mask >> shift & 0xff).count_ones() > 1 && reach.is_finite() {
                 let mut powers = Powers::new(f64x8::load_array_ref(self.simd, largest), p);
                 for (axis, &value) in self.point.iter().enumerate() {
-                    powers.add(self.differences(tile, self.point_scalar, axis, value));
+                    let values = load(self.simd, tile, self.point_scalar, axis);
+                    powers.add(along(values - value, self.period(axis)));
                 }
                 mask &= !((!at_most(powers.length(), reach) & 0xff) << shift);
             }
