@@ -1,18 +1,22 @@
 """Holds the reader to the samples. Run as `python -m pytest format-spec`."""
 
 import json
+import math
 import shutil
 import struct
 import subprocess
 import sys
 import zlib
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
 from reader import Collection, Fault, Index, Refused, Row, open_path
 from reader.header import PAGE, Section, Space, read_header
+from reader.trees import Ball, Box, Node
 
 HERE = Path(__file__).parent
 SAMPLES = HERE / "samples"
@@ -20,6 +24,7 @@ FILES = sorted(SAMPLES.glob("*.near"))
 ALL = [*FILES, SAMPLES / "collection"]
 
 each_sample = pytest.mark.parametrize("path", ALL, ids=lambda path: path.stem)
+each_folded = pytest.mark.parametrize("name", ["kd-folded", "trie-folded", "ball-folded"])
 
 
 def expected(path: Path) -> Any:
@@ -53,6 +58,35 @@ def patched(name: str, section: Section | None, offset: int, layout: str, value:
     struct.pack_into("<I", data, len(data) - 4, crc)
     struct.pack_into("<I", data, 12, zlib.crc32(data[:12] + data[16:PAGE]))
     return bytes(data)
+
+
+def relisted(name: str, section: Section, code: int, length: int | None = None) -> bytes:
+    """A sample whose header lists a section under another code, or with another length."""
+    data = bytearray((SAMPLES / f"{name}.near").read_bytes())
+    entry = next(at for at in range(256, PAGE, 24) if data[at] == section)
+    data[entry] = code
+    if length is not None:
+        struct.pack_into("<Q", data, entry + 16, length)
+    struct.pack_into("<I", data, 12, zlib.crc32(data[:12] + data[16:PAGE]))
+    return bytes(data)
+
+
+def sample(name: str) -> Index:
+    return Index((SAMPLES / f"{name}.near").read_bytes())
+
+
+def descendants(node: Node) -> Iterator[tuple[Box | Ball, Node]]:
+    for shape, child in node.children() if node.children else []:
+        yield shape, child
+        yield from descendants(child)
+
+
+def fold(x: float, period: float) -> tuple[float, float]:
+    """The folded coordinate and its margin."""
+    if period == math.inf:
+        return x, 0.0
+    r = math.fmod(x, period)
+    return r + period if r < 0 else r, min(period, 2**-50 * (abs(x) + period))
 
 
 def fault_of(content: bytes) -> Fault:
@@ -205,6 +239,115 @@ def test_reserved_bytes_and_unknown_optional_sections_are_ignored() -> None:
     data[77] += 1
     struct.pack_into("<I", data, 12, zlib.crc32(data[:12] + data[16:PAGE]))
     assert Index(bytes(data)).find(1) == Row(1, [-143.0, -79.0], {})
+
+
+@pytest.mark.parametrize("name", ["kd-folded", "trie-folded", "ball-folded", "kd-text"])
+def test_an_older_reader_gives_the_same_answers(name: str) -> None:
+    section = Section.TEXT_EXTREMES if name == "kd-text" else Section.FOLDED_BOUNDS
+    index, answers = Index(relisted(name, section, 99)), expected(SAMPLES / name)
+    for query in answers["queries"]:
+        answer = index.nearest(query["at"], query["k"])
+        assert (answer.ids, answer.distances) == (query["ids"], query["distances"])
+    for row in answers["rows"]:
+        assert index.find(row["id"]) == Row(**row)
+
+
+@each_folded
+def test_folded_bounds_prune_better(name: str) -> None:
+    queries = expected(SAMPLES / name)["queries"]
+    folded, plain = (
+        sum(index.nearest(query["at"], query["k"]).measured for query in queries)
+        for index in (sample(name), Index(relisted(name, Section.FOLDED_BOUNDS, 99)))
+    )
+    assert folded < 0.7 * plain
+
+
+@each_folded
+def test_folded_bounds_enclose_every_point_with_its_margin(name: str) -> None:
+    index = sample(name)
+    root = index.root()
+    assert root
+    nodes = list(descendants(root))
+    assert sum(len(node.positions) for _, node in nodes if not node.children) == len(index)
+    for shape, node in nodes:
+        points = index.vectors(node.positions)
+        assert not node.uniform or (points == points[0]).all()
+        for point in points:
+            f, e = np.array(list(map(fold, point, index.periods))).T
+            if isinstance(shape, Box):
+                assert all(shape.low <= f - e) and all(f + e <= shape.high)
+            else:
+                assert math.sqrt(sum((f - shape.centre) ** 2)) + sum(e) <= shape.radius
+
+
+def test_the_flag_of_equal_points_is_read_from_the_folded_record() -> None:
+    for section, uniform in (Section.FOLDED_BOUNDS, True), (Section.BOUNDS, False):
+        root = Index(patched("kd-folded", section, 0, "B", 1)).root()
+        assert root and root.uniform == uniform
+
+
+@each_folded
+def test_folded_bounds_lose_nothing_to_rounding_in_a_far_query(name: str) -> None:
+    index = sample(name)
+    points = index.vectors(range(len(index)))
+    ids = [index.ids.at(position) for position in range(len(index))]
+    for far, x, y in product([2.0**40, -(2.0**48), 1e16], [-2.6, 0.3, 1.3], [-1.4, 0.5, 3.2]):
+        place = [far + x, y - far, 0.0][: index.header.dimensions]
+        scan = sorted(zip(index.space_around(place).scores(points), ids, strict=True))
+        assert index.nearest(place, 3).ids == [point_id for _, point_id in scan[:3]]
+
+
+@each_folded
+@pytest.mark.parametrize("change", [-8, 8])
+def test_folded_bounds_of_a_wrong_length_are_refused_on_opening(name: str, change: int) -> None:
+    _, extents = read_header(memoryview((SAMPLES / f"{name}.near").read_bytes()))
+    length = extents[Section.BOUNDS][1] + change
+    with pytest.raises(Refused, match="malformed: wrong length of folded_bounds"):
+        Index(relisted(name, Section.FOLDED_BOUNDS, Section.FOLDED_BOUNDS, length))
+
+
+def test_folded_bounds_are_ignored_unless_the_space_is_periodic() -> None:
+    index = Index(relisted("kd-text", Section.TEXT_EXTREMES, Section.FOLDED_BOUNDS))
+    query = expected(SAMPLES / "kd-text")["queries"][0]
+    assert index.nearest(query["at"], query["k"]).ids == query["ids"]
+
+
+@pytest.mark.parametrize("name", ["url", "words"])
+def test_text_extremes_are_those_of_a_scan(name: str) -> None:
+    column = dict(sample("kd-text").columns)[name]
+    zones = [range(150)[at : at + span] for span in (8, 64, 512) for at in range(0, 150, span)]
+    for number, zone in enumerate(zones):
+        texts = {p: text.encode() for p in zone if isinstance(text := column.at(p), str)}
+        # Both min and max give the first of equals.
+        ends = [end(texts, key=texts.__getitem__, default=zone.start) for end in (min, max)]
+        assert column.extreme_positions(number) == ends
+        assert column.extremes(number) == [column.at(position) for position in ends]
+    for number in -1, len(zones):
+        with pytest.raises(IndexError):
+            column.extremes(number)
+
+
+def test_a_column_may_have_no_text_extremes() -> None:
+    def stored(index: Index) -> list[str]:
+        return [name for name, column in index.columns if column.extremes(0) is not None]
+
+    assert stored(sample("kd-text")) == ["url", "words"]
+    assert stored(Index(relisted("kd-text", Section.TEXT_EXTREMES, 99))) == []
+    # An array for the column of numbers.
+    assert stored(Index(patched("kd-text", Section.TEXT_EXTREMES, 16, "Q", 32))) == ["url", "words"]
+
+
+def test_bad_text_extremes_are_refused() -> None:
+    section = Section.TEXT_EXTREMES
+    for content, reason in [
+        (relisted("kd-text", section, section, 8), "a read past the end"),  # no room for offsets
+        (relisted("kd-text", section, section, 32), "a read past the end"),  # nor for arrays
+        (patched("kd-text", section, 8, "Q", 2**63), "a read past the end"),
+        (patched("kd-text", section, 32, "B", 8), "a text extreme outside its zone"),
+        (patched("kd-text", section, 33, "B", 150), "a text extreme outside its zone"),
+    ]:
+        with pytest.raises(Refused, match=f"malformed: {reason}"):
+            dict(Index(content).columns)["url"].extremes(0)
 
 
 def test_the_command_prints_neighbours() -> None:

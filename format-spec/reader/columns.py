@@ -1,10 +1,11 @@
-"""Names, and the values of attribute columns."""
+"""Names, and the values and text extremes of attribute columns."""
 
 import struct
 from enum import IntEnum
 
-from .binary import Bytes
+from .binary import Bytes, width_of
 from .errors import Fault, require
+from .header import Header, Section
 
 Value = bool | int | float | str | None
 
@@ -27,7 +28,8 @@ def read_names(section: Bytes, count: int) -> list[str]:
 
 
 class Column:
-    def __init__(self, columns: Bytes, number: int, attributes: Bytes) -> None:
+    def __init__(self, header: Header, sections: dict[Section, Bytes], number: int) -> None:
+        columns = sections[Section.COLUMNS]
         code, width, shift, nullable, base, values, nulls, utf8, _summaries = columns.unpack(
             "4B4x5Q", 48 * number
         )
@@ -36,7 +38,10 @@ class Column:
         require(shift < 64, f"a column with shift {shift}")
         self.type = Type(code)
         self.nullable = bool(nullable)
-        self._attributes = attributes
+        self._header = header
+        self._number = number
+        self._attributes = sections[Section.ATTRIBUTES]
+        self._extremes = sections[Section.TEXT_EXTREMES]
         self._width: int = width
         self._shift: int = shift
         self._base: int = base
@@ -64,6 +69,23 @@ class Column:
         signed = self._key(position) - 2**63
         magnitude: float = struct.unpack("<d", struct.pack("<Q", abs(signed)))[0]
         return -magnitude if signed < 0 else magnitude
+
+    def extremes(self, zone: int) -> list[Value] | None:
+        """A zone's least and greatest text, both null if it has no text. None if not stored."""
+        positions = self.extreme_positions(zone)
+        return None if positions is None else [self.at(position) for position in positions]
+
+    def extreme_positions(self, zone: int) -> list[int] | None:
+        span = self._header.zone(zone)
+        if self.type != Type.TEXT or not self._extremes.data:
+            return None
+        (offset,) = self._extremes.unpack("Q", 8 * self._number)
+        if offset == 0:
+            return None
+        width = width_of(self._header.points - 1)
+        positions = [self._extremes.packed(width, 2 * zone + i, offset) for i in (0, 1)]
+        require(all(p in span for p in positions), "a text extreme outside its zone")
+        return positions
 
     def _stored(self, position: int) -> int:
         return self._attributes.packed(self._width, position, self._values)

@@ -38,6 +38,8 @@ class Section(IntEnum):
     NAMES = 9
     CHECKSUMS = 10
     NODES = 11
+    TEXT_EXTREMES = 12
+    FOLDED_BOUNDS = 13
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,15 @@ class Header:
             levels.append(ceil_div(levels[-1], 8))
         return levels
 
+    def zone(self, number: int) -> range:
+        """The positions of a zone. Zones are numbered in the order of the summaries."""
+        i, span = number, self.zone_size
+        while (count := ceil_div(self.points, span)) > 1 and i >= count:
+            i, span = i - count, 8 * span
+        if not 0 <= i < count:
+            raise IndexError(f"no zone {number}")
+        return range(i * span, min((i + 1) * span, self.points))
+
 
 Extents = dict[Section, tuple[int, int]]
 """The offset and length of each known section."""
@@ -113,6 +124,10 @@ def read_header(data: memoryview) -> tuple[Header, Extents]:
     extents = _read_sections(header, data)
     _check_lengths(header, extents)
     return header, extents
+
+
+def has_folded_bounds(header: Header, extents: Extents) -> bool:
+    return header.space == Space.PERIODIC and extents[Section.FOLDED_BOUNDS][1] > 0
 
 
 def _check_fields(h: Header) -> None:
@@ -173,5 +188,7 @@ def _check_lengths(h: Header, extents: Extents) -> None:
         levels = h.kd_levels()
         require(h.nodes == sum(levels), "wrong number of nodes for a k-d tree")
         implied[Section.BOUNDS] = sum(levels[1:]) * 16 * h.axes * h.bound_size
+    if has_folded_bounds(h, extents):
+        implied[Section.FOLDED_BOUNDS] = extents[Section.BOUNDS][1]
     for section, length in implied.items():
         require(extents[section][1] == length, f"wrong length of {section.name.lower()}")

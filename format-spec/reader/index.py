@@ -8,7 +8,7 @@ from .binary import Bytes, Floats, ceil_div
 from .checksums import check_pages
 from .columns import Column, Type, Value, read_names
 from .errors import require
-from .header import Section, Space, Tree, read_header
+from .header import Section, Space, Tree, has_folded_bounds, read_header
 from .ids import Ids
 from .search import Answer, Search
 from .spaces import Flat, Globe
@@ -46,7 +46,8 @@ class Index:
         for period in self.periods:
             require(1e-150 <= period <= 1e150 or period == math.inf, f"a period of {period}")
 
-        bounds = Bounds(header, sections[Section.BOUNDS], frame[:, 0])
+        records = Section.FOLDED_BOUNDS if has_folded_bounds(header, extents) else Section.BOUNDS
+        bounds = Bounds(header, sections[records], frame[:, 0])
         self._tree = (
             KdTree(header, bounds)
             if header.tree == Tree.KD
@@ -56,10 +57,7 @@ class Index:
         names = read_names(sections[Section.NAMES], header.dimensions + header.columns)
         self.axis_names = names[: header.dimensions]
         extra = 2 if header.space == Space.GEOGRAPHIC else 0
-        columns = [
-            Column(sections[Section.COLUMNS], number, sections[Section.ATTRIBUTES])
-            for number in range(extra + header.columns)
-        ]
+        columns = [Column(header, sections, number) for number in range(extra + header.columns)]
         self._degrees = columns[:extra]
         for column in self._degrees:
             require(column.type == Type.F64 and not column.nullable, "a bad column of degrees")

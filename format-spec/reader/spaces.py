@@ -31,6 +31,8 @@ class Flat:
     def __init__(self, place: Sequence[float], periods: Sequence[float]) -> None:
         self._place = np.array(place, np.float64)
         self._periods = np.array(periods, np.float64)
+        margins = 2.0**-50 * (np.abs(self._place) + self._periods)
+        self._margins = np.where(np.isfinite(self._periods), margins, 0.0)
 
     def scores(self, points: Floats) -> list[float]:
         return [float(score) for score in _sum_of_squares(self._differences(points))]
@@ -47,13 +49,15 @@ class Flat:
         return differences
 
     def _to_box(self, box: Box) -> float:
-        # Each step rounds as it does for a point, and is monotonic, so no slack is needed.
+        # Each step rounds as it does for a point, and is monotonic, so `bounds` needs no slack.
         near = np.maximum(np.maximum(box.low - self._place, self._place - box.high), 0.0)
         far = np.maximum(box.high - self._place, self._place - box.low)
         first, last = np.fmod(near, self._periods), np.fmod(far, self._periods)
         meets_an_image = (far - near >= self._periods) | (last < first)
         gaps = np.where(meets_an_image, 0.0, np.minimum(first, self._periods - last))
-        return float(_sum_of_squares(gaps))
+        # A folded box is in another image than its points, so its distance rounds differently. Its
+        # own margins cover the part that is due to the points, and these the part due to the place.
+        return float(_sum_of_squares(np.maximum(gaps - self._margins, 0.0)))
 
     def _to_ball(self, ball: Ball) -> float:
         # Rounding happens before wrapping, so it scales with the unwrapped distance. The constant

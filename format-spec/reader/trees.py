@@ -38,7 +38,7 @@ Children = list[tuple[Box | Ball, Node]]
 
 @dataclass(frozen=True)
 class Bounds:
-    """The records of the `bounds` section."""
+    """The records of `bounds`, or of `folded-bounds`."""
 
     header: Header
     section: Bytes
