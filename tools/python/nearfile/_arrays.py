@@ -18,6 +18,12 @@ StrPath: TypeAlias = str | os.PathLike[str]
 _POWERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
 
 
+def absolute(path: StrPath) -> str:
+    """Give a path that does not depend on the working directory. A `..` may come after a link."""
+    head, up, tail = os.path.join(os.fsdecode(path), "").rpartition(f"{os.sep}..{os.sep}")
+    return os.path.abspath(os.path.join(os.path.realpath(head + up), tail) if up else tail)
+
+
 def floats(values: ArrayLike) -> Floats:
     """Give an array of the same shape, copying only if need be."""
     if np.ma.is_masked(values):

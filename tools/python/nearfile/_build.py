@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -83,4 +82,4 @@ def build(
     typed = [_columns.column(name, values) for name, values in table.attributes.items()]
     flat = (table.coordinates.reshape(-1), dimensions)
     native = _native.build(flat, table.ids, typed, path, settings, _arrays.threads(workers))
-    return Index(native, None if path is None else os.path.abspath(path), native.identity())
+    return Index(native, None if path is None else _arrays.absolute(path), native.identity())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from types import TracebackType
 from typing import Any, Self
@@ -33,7 +32,7 @@ class Collection:
 
     def __init__(self, path: StrPath, *, memory: int | None = None) -> None:
         #: Its directory.
-        self.path = os.path.abspath(path)
+        self.path = _arrays.absolute(path)
         self._memory = _arrays.count(memory, "memory")
         self._native = _native.Collection(self.path, None, self._memory)
 
@@ -147,7 +146,7 @@ class Transaction:
         elif _columns.is_table(points):
             used = [ids] if isinstance(ids, str) and ids not in axes else []
             names = [name for name in _columns.names_of(points) if name not in used]
-            coords = _columns.find_axes(names, axes, is_geographic, to_store=True)
+            coords = _columns.find_axes(names, axes, is_geographic, strictly=True)
         info, table = snapshot.info(), _columns.table(points, ids, columns, coords, keep)
         count, dimensions = table.coordinates.shape
         if dimensions != info["dimensions"]:

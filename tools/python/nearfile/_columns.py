@@ -162,22 +162,22 @@ def _usual_axes(names: list[Any]) -> list[Any]:
 
 
 def find_axes(
-    names: list[Any], axes: list[str], is_geographic: bool, *, to_store: bool = False
+    names: list[Any], axes: list[str], is_geographic: bool, *, strictly: bool = False
 ) -> list[Any]:
     """Give the columns that hold an index's axes, in its order, for queries and inserts alike.
 
-    Names decide. Where they are not the axes' own, points `to_store` must have the usual ones for
-    the space, while a query may go by its order. The two never read one table in different ways.
+    Names decide. Where they are not the axes' own, a table that is read `strictly` must have the
+    usual ones for the space, while another may go by its order. The two ways never disagree.
     """
     if chosen := _by_name(names, axes):
         return chosen
     words = [_folded(name) for name in names]
-    if to_store:
+    if strictly:
         chosen = _usual_axes(names)
         if _are_angles(chosen) != is_geographic:
             space = "geo" if is_geographic else "not geo"
             raise ValueError(
-                f"the input has the axes {chosen}, but the collection's space is {space}; "
+                f"the input has the axes {chosen}, but the index's space is {space}; "
                 f"if they are its axes {axes}, name them with coords="
             )
         # A column z may stand for an axis "height", but not for y, nor for another column.

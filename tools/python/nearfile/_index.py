@@ -20,7 +20,7 @@ Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev"] | float
 
 def open(path: StrPath) -> Index:
     """Map a `.near` file, or the latest commit of a collection. It takes microseconds."""
-    path = os.path.abspath(path)
+    path = _arrays.absolute(path)
     if os.path.isdir(path):
         collection = _native.Collection(path, None, None)
         return Index(collection.snapshot(), path, collection.identity())

@@ -157,7 +157,9 @@ def _by_home(
     return frame.set_index(_HOME, divisions=list(range(catalog["count"] + 1))).reset_index()
 
 
-def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any]) -> Shard | None:
+def _write(
+    part: pd.DataFrame, directory: str, stem: str, model: str, options: dict[str, Any]
+) -> Shard | None:
     if part.empty:
         return None
     # A shard is searched by its own bounds, so it is right even if it holds another's points.
@@ -165,8 +167,7 @@ def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any
     name, places = f"{stem}-{number:06}.near", _places(part, options["coords"], options["space"])
     index = _build.build(part, ids=_ID, workers=1, **options)
     # The same rows give the same bytes in any order, so a task that is run twice does no harm.
-    # The shard takes the permissions of any earlier catalog.
-    index._native.write_like(os.path.join(directory, name), os.path.join(directory, _CATALOG))
+    index._native.write_like(os.path.join(directory, name), os.path.join(directory, model))
     if options.get("f32"):
         places = _places(
             pd.DataFrame(index.get(columns=[])), list(index.info()["axes"]), options["space"]
@@ -182,11 +183,11 @@ def _write(part: pd.DataFrame, directory: str, stem: str, options: dict[str, Any
 
 
 def _write_all(
-    routed: dd.DataFrame, total: int, directory: str, options: dict[str, Any]
+    routed: dd.DataFrame, total: int, directory: str, model: str, options: dict[str, Any]
 ) -> list[Shard]:
-    """Write shards that hold `total` points, or else remove them."""
+    """Write shards that hold `total` points, with the permissions of `model`, or else remove them."""
     stem = uuid.uuid4().hex[:16]
-    write = partial(_write, directory=directory, stem=stem, options=options)
+    write = partial(_write, directory=directory, stem=stem, model=model, options=options)
     try:
         written = [shard for shard in _each(write, routed.to_delayed()) if shard]
         # Two partitions with one shard's rows would have written the same file.
@@ -227,7 +228,7 @@ def build(
     """
     if options.get("periodic") is not None or (shards is not None and shards < 1):
         raise ValueError("a sharded index needs one shard or more, in a space that is not periodic")
-    frame, directory = _frame(points, None), os.path.abspath(directory)
+    frame, directory = _frame(points, None), _arrays.absolute(directory)
     coords = coords if hasattr(points, "columns") else list(frame.columns)
     shape = _columns.table(frame._meta, ids, None, coords, keep)
     axes, space = shape.axes or [], space or ("geo" if shape.is_geographic else "flat")
@@ -246,17 +247,19 @@ def build(
     label = partial(_label_points, axes=axes, ids=ids, kinds=kinds)
     routed = _by_home(parts, frame._meta, lengths, label, axes, catalog)
     os.makedirs(directory, exist_ok=True)
-    catalog["shards"] = [asdict(shard) for shard in _write_all(routed, total, directory, options)]
-    earlier = open(directory)._shards if os.path.exists(os.path.join(directory, _CATALOG)) else []
+    shards_before = open(directory)._shards if Path(directory, _CATALOG).exists() else []
+    earlier = [os.path.basename(shard.file) for shard in shards_before]
+    written = _write_all(routed, total, directory, (earlier or [_CATALOG])[0], options)
+    catalog["shards"] = [asdict(shard) for shard in written]
     _native.replace(os.path.join(directory, _CATALOG), json.dumps(catalog).encode())
-    for shard in earlier:
-        os.remove(os.path.join(directory, os.path.basename(shard.file)))
+    for name in earlier:
+        os.remove(os.path.join(directory, name))
     return open(directory)
 
 
 def open(directory: StrPath) -> ShardedIndex:
     """Open what `build` wrote. This reads only its list of shards."""
-    return ShardedIndex(os.path.abspath(directory))
+    return ShardedIndex(_arrays.absolute(directory))
 
 
 def _keeps_order(step: object) -> bool:
@@ -273,8 +276,8 @@ def _answer(part: pd.DataFrame, axes: list[Any], join: Join) -> pd.DataFrame:
 class ShardedIndex:
     """Shards that answer together exactly as one index would.
 
-    A join takes a Dask array of points, or a data frame, which is read by its names as `Index`
-    reads one; `coords` names other columns, in the order of the axes. It gives a lazy data frame
+    A join takes a Dask array of points, or a data frame, whose columns are matched to the axes
+    by name; `coords` names other columns, in the order of the axes. It gives a lazy data frame
     with the columns `query` (the row, or the column that `ids` names), `id`, `distance`, and
     `shards`: how many the query was sent to. A query's rows are together, nearest first; queries
     come grouped by space.
@@ -336,7 +339,7 @@ class ShardedIndex:
             axes = _columns.listed(coords)
         else:
             others = [name for name in names if name != ids or name in wanted]
-            axes = _columns.find_axes(others, wanted, space == "geo")
+            axes = _columns.find_axes(others, wanted, space == "geo", strictly=True)
         if len(axes) != len(wanted) or not set(axes) <= set(names):
             raise ValueError(f"the queries have {names}, but the index has the axes {wanted}")
         for shard in self._shards[:1]:

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use nearfile::internal::{collect, reserve};
 use nearfile::{Column, Error, Transaction, Value};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -51,6 +52,7 @@ impl Change<'_> {
         let (base, mut done) = (transaction.base(), Vec::new());
         match *self {
             Self::Insert(points, ids, ref columns) => {
+                reserve(&mut done, points.len() / base.dimensions())?;
                 for (row, point) in points.chunks(base.dimensions()).enumerate() {
                     stop.check();
                     let values: Vec<Value<'_>> =
@@ -65,6 +67,7 @@ impl Change<'_> {
                 }
             }
             Self::Delete(ids) => {
+                reserve(&mut done, ids.len())?;
                 for &id in ids {
                     stop.check();
                     done.extend(transaction.delete(id)?.then_some(id));
@@ -73,15 +76,13 @@ impl Change<'_> {
             Self::DeleteWhere(text) => {
                 let filter = compile(&base, Some(text))?;
                 let all = filter.iter().fold(base.everywhere(), nearfile::BoxQuery::matching);
-                let ids: Vec<u64> = all.run()?.iter().map(nearfile::Point::id).collect();
+                let ids = collect(all.run()?.iter().map(nearfile::Point::id))?;
                 return Change::Delete(&ids).make(transaction, stop);
             }
             Self::InsertAll(index) => {
                 transaction.insert_all(index)?;
-                done = index
-                    .points()
-                    .map(|point| point.map(|point| point.id()))
-                    .collect::<nearfile::Result<_>>()?;
+                reserve(&mut done, index.len() as usize)?;
+                index.points().try_for_each(|point| point.map(|point| done.push(point.id())))?;
             }
         }
         Ok(done)

@@ -167,9 +167,14 @@ impl Index {
             }
             None => (0..schema.columns.len()).collect(),
         };
+        // A column that is asked for again gets a suffix, which must not be the name of another.
         let all = schema.names();
-        let names = all[..first].iter().chain(numbers.iter().map(|number| &all[first + number]));
-        let names = unique_names(names.map(String::as_str));
+        let places: Vec<usize> =
+            (0..first).chain(numbers.iter().map(|number| first + number)).collect();
+        let unasked = (0..all.len()).filter(|place| !places.contains(place));
+        let mut names =
+            unique_names(places.iter().copied().chain(unasked).map(|place| all[place].as_str()));
+        names.truncate(places.len());
         // Each has a point, an id and its coordinates, and two copies of each attribute.
         let count = ids.map_or(index.len() as usize, <[u64]>::len);
         check_memory(count, size_of::<Point<'_>>() + 8 * first + 18 * numbers.len())?;

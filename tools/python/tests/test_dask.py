@@ -268,10 +268,9 @@ def test_queries_are_read_by_their_names(tmp_path, locally):
     shards = nearfile.dask.build(frame, tmp_path, shards=2, coords=["y", "x"])
     expected = nearfile.build(WIDE[["y", "x"]].to_numpy()).query(WIDE[["y", "x"]].to_numpy(), 2)
     assert_same(shards.knn(frame.rename(columns={"x": "X", "y": " Y"}), 2), expected)
-    assert_same(shards.knn(frame[["y", "x"]].rename(columns={"y": 0, "x": 1}), 2), expected)
     renamed = frame.rename(columns={"x": "u", "y": "v"})
     assert_same(shards.knn(renamed, 2, coords=["v", "u"]), expected)
-    with pytest.raises(ValueError, match="cannot find the axes"):
+    with pytest.raises(ValueError, match="cannot tell the coordinates"):
         shards.knn(frame[["x", "a"]], 2)
 
 
@@ -280,7 +279,8 @@ def test_a_rebuilt_index_keeps_its_permissions_and_its_link(tmp_path, locally):
     folder.mkdir()
     (folder / "shards.json").symlink_to(tmp_path / "real.json")
     nearfile.dask.build(frame, folder, shards=2)
-    (tmp_path / "real.json").chmod(0o600)
+    for path in folder.iterdir():
+        path.chmod(0o600)
     assert len(nearfile.dask.build(frame, folder, shards=2)) == 240
     assert (folder / "shards.json").is_symlink()
     assert [path.stat().st_mode & 0o777 for path in folder.iterdir()] == [0o600] * 3

@@ -242,6 +242,16 @@ def test_a_name_means_one_column():
         assert index.get([0])[name] == index.get([0], [name])[name] == value
         assert index.count([0, 0], 1, where=f"{name} = {value}") == 1
     assert index.get([0], ["id"])["id_3"] == 5
+    twice = nearfile.build([[0]], columns={"a": [1], "a_2": [2]}).get([0], ["a", "a"])
+    assert list(twice) == ["id", "x", "a", "a_3"]
+
+
+def test_a_path_that_goes_up_from_a_link_means_what_the_system_takes_it_to(tmp_path):
+    (tmp_path / "real/in").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("real/in")
+    nearfile.Collection.create(tmp_path / "db", nearfile.build(POINTS))
+    nearfile.Collection.create(tmp_path / "link/../db", nearfile.build(POINTS)).delete([0])
+    assert [len(nearfile.open(tmp_path / name)) for name in ["db", "real/db"]] == [3, 2]
 
 
 def test_a_pickled_snapshot_is_not_taken_for_one_of_another_history(tmp_path):
@@ -271,7 +281,9 @@ for call in [
     lambda: index.knn(points, 10_000, where="x > 0.1"),
     lambda: index.knn(points[0], 10**10),
     lambda: index.graph(within=2),
+    lambda: index.graph(3000, method="rst"),
     lambda: index.pairs(2),
+    lambda: index.count_pairs(np.linspace(0, 0.1, 10**6)),
     lambda: texts.get([0] * 100_000),
     lambda: tree.query_ball_point(points[:150], 2),
     lambda: tree.query_pairs(0.04),
@@ -285,4 +297,4 @@ for call in [
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 def test_an_answer_too_large_for_memory_raises_and_the_process_lives():
-    assert subprocess.check_output([sys.executable, "-c", TOO_LARGE], text=True) == "7" * 9
+    assert subprocess.check_output([sys.executable, "-c", TOO_LARGE], text=True) == "7" * 11
