@@ -306,6 +306,18 @@ def test_folded_bounds_of_a_wrong_length_are_refused_on_opening(name: str, chang
         Index(relisted(name, Section.FOLDED_BOUNDS, Section.FOLDED_BOUNDS, length))
 
 
+@each_folded
+def test_the_unfolded_tree_finds_the_points_in_a_box(name: str) -> None:
+    index = sample(name)
+    points, tree = index.vectors(range(len(index))), index.unfolded
+    assert tree and sorted(tree.candidates(points.min(0), points.max(0))) == list(range(len(index)))
+    for position, point in enumerate(points):
+        found = list(tree.candidates(point, point))
+        assert position in found and len(found) < len(index)
+    with pytest.raises(Refused, match="malformed: wrong length of unfolded_tree"):
+        Index(relisted(name, Section.UNFOLDED_TREE, Section.UNFOLDED_TREE, 8))
+
+
 def test_folded_bounds_are_ignored_unless_the_space_is_periodic() -> None:
     index = Index(relisted("kd-text", Section.TEXT_EXTREMES, Section.FOLDED_BOUNDS))
     query = expected(SAMPLES / "kd-text")["queries"][0]

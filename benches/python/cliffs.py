@@ -69,7 +69,7 @@ def geometry() -> Iterator[Case]:
     many, one = (nearfile.build(points, periodic=1) for points in (unwrapped, POINTS))
     yield "periodic points in 10,000 images", "in one", knn(many), knn(one), True
     flat = nearfile.build(unwrapped)
-    for side in (0.01, 0.1, 10):
+    for side in (0.9, 20):
         hard, easy = (partial(own.count_in_box, [0, 0], [side, side]) for own in (many, flat))
         yield f"counting a box among them, {side} periods wide", "in flat space", hard, easy, True
 

@@ -40,6 +40,7 @@ class Section(IntEnum):
     NODES = 11
     TEXT_EXTREMES = 12
     FOLDED_BOUNDS = 13
+    UNFOLDED_TREE = 14
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from .ids import Ids
 from .search import Answer, Search
 from .spaces import Flat, Globe
 from .trees import Bounds, KdTree, LinkedTree, Node
+from .unfolded import UnfoldedTree
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,10 @@ class Index:
             if header.tree == Tree.KD
             else LinkedTree(header, bounds, sections[Section.NODES])
         )
+
+        second = sections[Section.UNFOLDED_TREE]
+        has_second = header.space == Space.PERIODIC and len(second.data) > 0
+        self.unfolded = UnfoldedTree(header, second) if has_second else None
 
         names = read_names(sections[Section.NAMES], header.dimensions + header.columns)
         self.axis_names = names[: header.dimensions]

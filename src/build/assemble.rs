@@ -18,8 +18,9 @@ use super::sorter::Sorter;
 use super::spill::{self, SortedColumn, Spill, Spilled};
 use super::store::Cell;
 use super::trie::TrieRule;
+use crate::format::packed::{Packer, position_width};
 use crate::format::schema::write_name;
-use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, points};
+use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, points, unfolded};
 use crate::geometry::{Interval, fold};
 use crate::trees::{Grid, KdShape};
 use crate::{Column, ColumnType, Field, Scalar, TreeKind};
@@ -63,7 +64,12 @@ impl<'a> Assembly<'a> {
                 let values = values.map(|value| options.scalar.round(value));
                 Column::from_values("", kind, values).map_err(io::Error::other)
             }
-        })
+        })?;
+        if let Some(folding) = folding {
+            table.unfold(folding);
+            self.write_unfolded(Points::Held(table.view(options.kernel, 0..count)))?;
+        }
+        self.out.finish(self.header)
     }
 
     /// Builds from points on the disk.
@@ -78,7 +84,8 @@ impl<'a> Assembly<'a> {
         self.write_points(Points::Spilled(&mut disk), tags, folding)?;
         let needed = if options.hidden_columns() + self.fields.len() > 0 { count } else { 0 };
         let positions = spill::positions(&mut disk, tags.row, needed, scratch)?;
-        drop(disk);
+        // The files are kept only if they are needed again.
+        let folded = folding.map(|folding| (folding, disk));
         let mut values = values.cursor()?;
         self.write_columns(|_, kind| {
             let mut column = Sorter::new(scratch);
@@ -87,7 +94,33 @@ impl<'a> Assembly<'a> {
                 column.push(LE::read_u64(position), &[value])
             })?;
             Ok(SortedColumn { kind, values: column.finish()? })
-        })
+        })?;
+        if let Some((folding, mut disk)) = folded {
+            disk.unfold(folding, count)?;
+            disk.reserve(scratch, given + 1, count);
+            self.write_unfolded(Points::Spilled(&mut disk))?;
+        }
+        self.out.finish(self.header)
+    }
+
+    /// Writes the second tree of folded points, from their coordinates and their positions.
+    fn write_unfolded(&mut self, mut points: Points<'_>) -> io::Result<()> {
+        let (options, count, axes) = (self.options, self.header.points, self.options.dimensions);
+        let shape = KdShape::new(count, unfolded::LEAF_SIZE);
+        let root = Cell::measure(points.store(), options.kernel, 0..count, 0..axes)?;
+        points.grow(&KdRule { leaf_size: shape.span(0) }, options, &root, &mut ())?;
+        Records::measure(points.store(), options.kernel, (&root, 0), &shape, self.scratch)?.write(
+            Scalar::F64,
+            &vec![0.0; axes],
+            &mut self.out,
+        )?;
+        let mut packer = Packer::new(position_width(count));
+        points.store().scan(0..count, axes..axes + 1, &mut |piece| {
+            packer.extend(piece[0].iter().map(|position| position.to_bits()), &mut self.out)
+        })?;
+        packer.finish(&mut self.out)?;
+        self.out.end_section(SectionKind::UnfoldedTree);
+        Ok(())
     }
 
     /// Writes everything but the attributes. What every query needs lies together, ahead of the
@@ -199,11 +232,11 @@ impl<'a> Assembly<'a> {
         Ok(())
     }
 
-    /// Writes the stored columns, which `column` gives in tree order, and ends the file.
+    /// Writes the stored columns, which `column` gives in tree order.
     fn write_columns<P: Pieces>(
-        mut self,
+        &mut self,
         mut column: impl FnMut(usize, ColumnType) -> io::Result<P>,
-    ) -> io::Result<Header> {
+    ) -> io::Result<()> {
         let hidden = std::iter::repeat_n(ColumnType::Float, self.options.hidden_columns());
         let kinds: Vec<_> = hidden.chain(self.fields.iter().map(|field| field.kind)).collect();
         let (out, mut layouts, mut extremes) =
@@ -217,7 +250,6 @@ impl<'a> Assembly<'a> {
         out.end_section(SectionKind::Attributes);
         layouts.iter().try_for_each(|layout| layout.write(out))?;
         out.end_section(SectionKind::Columns);
-        extremes.write(&self.header, out)?;
-        out.finish(self.header)
+        extremes.write(&self.header, out)
     }
 }

@@ -9,7 +9,7 @@ use super::scratch::Scratch;
 use super::sorter::Sorter;
 use crate::format::columns::Layout;
 use crate::format::extremes::{self, Finder};
-use crate::format::packed::{Packer, width_for};
+use crate::format::packed::{Packer, position_width, width_for};
 use crate::format::summaries::{self, Summary};
 use crate::format::{Header, PageWriter, SectionKind};
 use crate::{Column, ColumnType, Value};
@@ -187,7 +187,7 @@ impl Extremes {
         let zones = self.zones.finish()?;
         let mut zones = zones.cursor()?;
         for _ in self.present.iter().filter(|&&is_present| is_present) {
-            let mut packer = Packer::new(extremes::width(header));
+            let mut packer = Packer::new(position_width(header.points));
             for _ in 0..summaries::zone_count(header) {
                 let (_, ends) = zones.next()?.ok_or(io::ErrorKind::UnexpectedEof)?;
                 packer.extend(ends.chunks(8).map(LE::read_u64), out)?;

@@ -106,6 +106,22 @@ impl Disk {
         Ok(())
     }
 
+    /// As [`Table::unfold`], for `count` points, which are then as if never split.
+    pub fn unfold(&mut self, folding: Folding<'_>, count: u64) -> io::Result<()> {
+        let axes = folding.periods.len();
+        for first in (0..count).step_by(BLOCK as usize) {
+            let mut values: Vec<_> =
+                (first..count.min(first + BLOCK)).map(f64::from_bits).collect();
+            self.put(axes, first, &values)?;
+            for axis in 0..axes {
+                self.files.read(folding.given + axis, first, &mut values)?;
+                self.put(axis, first, &values)?;
+            }
+        }
+        self.files.homes.clear();
+        Ok(())
+    }
+
     /// Takes five eighths of the budget, for splitting `count` points of so many columns.
     pub fn reserve(&mut self, scratch: &Scratch, columns: usize, count: u64) {
         let capacity = scratch.budget() / 8 * 5 / Table::bytes_per_point(columns);

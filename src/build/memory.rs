@@ -42,6 +42,13 @@ impl Table {
         }
     }
 
+    /// Leaves only the coordinates as they were given, and then a column of positions.
+    pub fn unfold(&mut self, folding: Folding<'_>) {
+        let mut positions = self.columns.drain(..folding.given).next().unwrap_or_default();
+        positions.iter_mut().zip(0..).for_each(|(to, position)| *to = f64::from_bits(position));
+        self.columns.push(positions);
+    }
+
     /// The memory that splitting takes: the columns, the spare one, and at worst one more to select.
     pub fn bytes_per_point(columns: usize) -> u64 {
         8 * (columns as u64 + 2)

@@ -15,8 +15,9 @@ const LEAST_TRIED: usize = 128;
 
 /// A query around each of many points, from [`Index::batch`].
 ///
-/// Each answer is exactly that of a single [`Query`](crate::Query). The points are visited in an
-/// order that suits the cache, by the threads of the current `rayon` pool.
+/// Each answer is exactly that of a single [`Query`](crate::Query), though with `eps` it may be
+/// another within the same bound. The points are visited in an order that suits the cache, by the
+/// threads of the current `rayon` pool.
 ///
 /// ```
 /// # use nearfile::{Builder, Index};
@@ -97,9 +98,9 @@ impl<'a> Batch<'a> {
         let (points, radii, wanted) = (self.points, self.radii, self.settings.wanted);
         let meter = &Meter::new(self.progress, count as u64);
         let all = Stretch { prepared, slots: None, meter, wanted, points, radii };
-        // A closure is asked only about near points, and an approximate answer depends on the tree.
+        // A closure is asked only about points that are near.
         let is_plain = prepared.sieve.as_ref().is_some_and(|sieve| !sieve.has_closure());
-        if !is_plain || prepared.eps > 0.0 || count < LEAST_TRIED {
+        if !is_plain || count < LEAST_TRIED {
             return work(all);
         }
         let mut trial = self.settings.prepare(index, &self.conditions)?;

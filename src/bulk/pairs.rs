@@ -215,6 +215,7 @@ impl<'a> PairQuery<'a> {
         let (sides, ruler, is_self) = ([&first, &second], first.ruler()?, self.other.is_none());
         let dual = Dual { sides, ruler, is_self, limits: &limits, counts: visit.is_none() };
 
+        memory::check(limits.len(), (TASKS + 1) * size_of::<u128>())?;
         let harvest = || Harvest { counts: vec![0; limits.len()], ..Harvest::default() };
         let (mut top, share) = (harvest(), (index.len() / 256).clamp(64, 4096));
         let mut waiting = dual.start(&mut top).map_err(Error::from)?;

@@ -19,7 +19,7 @@ use crate::geometry::{Hull, Ruler, SLACK, TINY, outward};
 use crate::limits::MAX_RST_MEMORY;
 use crate::search::Wanted;
 use crate::trees::{Branch, Segment};
-use crate::{Error, Metric, Neighbor, Result};
+use crate::{Error, Metric, Neighbor, Result, memory};
 
 #[derive(Default)]
 struct Cluster {
@@ -50,6 +50,8 @@ pub(super) struct Refinement<'a> {
     heap: BinaryHeap<(u64, u32)>,
     /// The room in all lists.
     entries: usize,
+    /// The bytes at which the system is next asked for room.
+    next_check: u64,
     qualities: Vec<f64>,
 }
 
@@ -77,7 +79,8 @@ impl<'a> Refinement<'a> {
     /// Refuses at once what could not fit even if every list were as short as the answer.
     pub fn check_size(points: u64, axes: usize, k: usize) -> Result<()> {
         let entries = points.saturating_mul(points.min(k as u64));
-        if Self::bytes(points, axes, entries) > MAX_RST_MEMORY { Err(too_large()) } else { Ok(()) }
+        let bytes = Self::bytes(points, axes, entries);
+        if bytes > MAX_RST_MEMORY { Err(too_large()) } else { memory::check(bytes as usize, 1) }
     }
 
     /// Refines the tree to atoms, for a `k` of 1 or more. `report` hears how many points are.
@@ -101,6 +104,7 @@ impl<'a> Refinement<'a> {
             settled: 0,
             heap: BinaryHeap::new(),
             entries: 0,
+            next_check: 0,
             qualities: Vec::new(),
         };
         if let Some(root) = segment.root(segment.nearness())? {
@@ -238,8 +242,13 @@ impl<'a> Refinement<'a> {
         self.check_memory()
     }
 
-    fn check_memory(&self) -> Result<()> {
+    fn check_memory(&mut self) -> Result<()> {
         let bytes = Self::bytes(self.clusters.len() as u64, self.axes, self.entries as u64);
+        if bytes > self.next_check {
+            // Before it is asked again, the lists may grow by a quarter and every vector double.
+            self.next_check = bytes + bytes / 4;
+            memory::check(bytes as usize, 2)?;
+        }
         if bytes > MAX_RST_MEMORY { Err(too_large()) } else { Ok(()) }
     }
 

@@ -10,7 +10,7 @@ use zerocopy::IntoBytes;
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest};
 use crate::format::atomic::Replacement;
 use crate::format::system;
-use crate::{Error, Result};
+use crate::{Error, Result, memory};
 
 const LOCK: &str = "nearfile.lock";
 
@@ -67,14 +67,11 @@ impl Directory {
         Ok(Some((manifest, bytes[..manifest::HEAD].to_vec())))
     }
 
-    /// Begins a file with the manifest's permissions, so that a private collection stays private.
-    pub fn begin(&self, name: &str) -> Result<Replacement> {
-        Replacement::begin_like(&self.0.join(name), &self.0.join(manifest::NAME))
-    }
-
-    /// Writes a file whole and durably.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        self.begin(name)?.finish_with(bytes)
+    /// Begins a segment or a file of deletions. It has the permissions of the oldest file that a
+    /// manifest lists, or else of the manifest, so that a private collection stays private.
+    pub fn begin(&self, name: &str, manifest: &Manifest) -> Result<Replacement> {
+        let model = manifest.names().next().unwrap_or_else(|| manifest::NAME.to_owned());
+        Replacement::begin_like(&self.0.join(name), &self.0.join(model))
     }
 
     /// Whether the manifest on the disk is the one that begins with these bytes.
@@ -88,7 +85,7 @@ impl Directory {
         deletions: &[Deletion],
     ) -> Result<DeletionsEntry> {
         let (number, bytes) = (manifest.take_number(), deletions.as_bytes());
-        self.write(&manifest.deletions_name(number), bytes)?;
+        self.begin(&manifest.deletions_name(number), manifest)?.finish_with(bytes)?;
         Ok(DeletionsEntry {
             number,
             count: deletions.len() as u64,
@@ -108,6 +105,7 @@ impl Directory {
         {
             return Err(self.bad(&name, "is damaged: it fails its checksum"));
         }
+        memory::check(bytes.len(), 1)?;
         let mut deletions = vec![[0; 2]; bytes.len() / 16];
         deletions.as_mut_bytes().copy_from_slice(&bytes);
         Ok(deletions)

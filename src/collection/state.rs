@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::directory::Directory;
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest, SegmentEntry};
+use crate::format::atomic::Replacement;
 use crate::format::{Bytes, Schema};
 use crate::search::{Part, Positions};
-use crate::{Error, Index, Result, Space};
+use crate::{Error, Index, Result, Space, memory};
 
 #[derive(Clone, Default)]
 pub(super) struct State {
@@ -34,6 +35,16 @@ struct Layer {
 /// positions, or `None` if it was not listed.
 type Marks = BTreeMap<u64, Option<([u64; 2], Arc<Positions>)>>;
 
+/// Says so if an axis of `found` has the name of another of the collection's, and not its own.
+pub(super) fn misplaced_axes(expected: &Schema, found: &Schema) -> Option<String> {
+    let (found, expected) = (&found.axes, &expected.axes);
+    let is_same = |a: &String, b: &String| a.to_lowercase() == b.to_lowercase();
+    let is_misplaced =
+        |(name, own)| !is_same(name, own) && expected.iter().any(|other| is_same(name, other));
+    let problem = || format!("has the axes {found:?}, but the collection has {expected:?}");
+    found.iter().zip(expected).any(is_misplaced).then(problem)
+}
+
 /// How `found` differs from the collection's schema, if it does.
 pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
     let space = |schema: &Schema| match &schema.space {
@@ -45,8 +56,7 @@ pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
         format!("the columns {names:?}")
     };
     if expected.permutes(found) {
-        let (found, expected) = (&found.axes, &expected.axes);
-        return Some(format!("has the axes {found:?}, but the collection has {expected:?}"));
+        return misplaced_axes(expected, found);
     }
     let aspects: [&dyn Fn(&Schema) -> String; 4] = [
         &|schema| format!("{} dimensions", schema.axes.len()),
@@ -203,15 +213,17 @@ impl State {
     /// Makes this state's manifest the directory's.
     pub fn publish(&mut self, directory: &Directory) -> Result<()> {
         let bytes = self.manifest.encode();
-        directory.write(manifest::NAME, &bytes)?;
+        Replacement::begin(&directory.0.join(manifest::NAME))?.finish_with(&bytes)?;
         self.head = bytes[..manifest::HEAD].to_vec();
         Ok(())
     }
 
     /// Deletes the point at a position of the segment at a place in the list.
-    pub fn delete(&mut self, (place, position): (usize, u64)) {
+    pub fn delete(&mut self, (place, position): (usize, u64)) -> Result<()> {
+        memory::reserve(&mut self.manifest.deletions, 1)?;
         self.parts[place].delete(position);
         self.manifest.deletions.push([self.manifest.segments[place].number, position]);
+        Ok(())
     }
 
     /// Where the point with an id is.

@@ -6,8 +6,8 @@ use std::fs::File;
 use super::Collection;
 use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
-use super::state::{State, difference};
-use crate::{Error, Index, Result, Value};
+use super::state::{State, difference, misplaced_axes};
+use crate::{Error, Index, Result, Value, memory};
 
 /// A segment of rows lies in the manifest if it is no larger than this, and will join the next merge.
 const INLINE_BYTES: u64 = 160 << 10;
@@ -95,8 +95,8 @@ impl<'a> Transaction<'a> {
             self.merge(false, false)?;
         }
         let stored = self.state.find(id)?;
+        stored.map_or(Ok(()), |place| self.state.delete(place))?;
         let was_pending = self.pending.push(id, point, values)?;
-        stored.inspect(|&place| self.state.delete(place));
         self.note_id(id);
         self.rows += 1;
         Ok(was_pending || stored.is_some())
@@ -108,7 +108,7 @@ impl<'a> Transaction<'a> {
     /// If a page that it needs is damaged.
     pub fn delete(&mut self, id: u64) -> Result<bool> {
         let stored = self.state.find(id)?;
-        stored.inspect(|&place| self.state.delete(place));
+        stored.map_or(Ok(()), |place| self.state.delete(place))?;
         let was_there = self.pending.remove(id) || stored.is_some();
         self.is_changed |= was_there;
         Ok(was_there)
@@ -121,14 +121,16 @@ impl<'a> Transaction<'a> {
     /// [`Error::Invalid`], naming the difference, unless it has the collection's dimension, space,
     /// scalar type and columns; or a failure to read or write a segment.
     pub fn insert_all(&mut self, index: &Index) -> Result<u64> {
-        if let Some(difference) = difference(self.collection.index.schema()?, index.schema()?) {
+        let (ours, theirs) = (self.collection.index.schema()?, index.schema()?);
+        if let Some(difference) = difference(ours, theirs).or_else(|| misplaced_axes(ours, theirs))
+        {
             return Err(Error::invalid(format!("the input {difference}")));
         }
         index.preload()?;
         let (mut state, mut replaced_rows) = (self.state.clone(), Vec::new());
         for point in index.points().take_while(|_| !self.state.parts.is_empty()) {
             let id = point?.id();
-            state.find(id)?.inspect(|&place| state.delete(place));
+            state.find(id)?.map_or(Ok(()), |place| state.delete(place))?;
             replaced_rows.extend(self.pending.contains(id).then_some(id));
         }
         self.check_base()?;
@@ -140,19 +142,23 @@ impl<'a> Transaction<'a> {
             let name = state.manifest.segment_name(number);
             if file.header.tree != self.collection.index.header().tree {
                 let Collection { directory, resources, index: like, .. } = &*self.collection;
-                let stream = resources.stream(like, Some(directory.begin(&name)?), true)?;
+                let stream =
+                    resources.stream(like, Some(directory.begin(&name, &state.manifest)?), true)?;
                 let rebuilt = resources.merge(stream, std::slice::from_ref(part), None)?;
                 state.push(number, rebuilt.parts[0].clone(), false);
                 continue;
             }
-            self.collection.directory.write(&name, file.bytes().get())?;
+            self.collection
+                .directory
+                .begin(&name, &state.manifest)?
+                .finish_with(file.bytes().get())?;
             state.push(
                 number,
                 Index::open(self.collection.directory.0.join(name))?.parts[0].clone(),
                 false,
             );
-            let deleted = (0..file.header.points).filter(|&position| part.is_deleted(position));
-            deleted.for_each(|position| state.delete((state.parts.len() - 1, position)));
+            let mut deleted = (0..file.header.points).filter(|&position| part.is_deleted(position));
+            deleted.try_for_each(|position| state.delete((state.parts.len() - 1, position)))?;
         }
         self.is_changed |= state.parts.len() > self.state.parts.len();
         self.state = state;
@@ -191,12 +197,13 @@ impl<'a> Transaction<'a> {
             let is_small = may_inline
                 && count < LEAST_POINTS
                 && bytes + self.pending.bytes() <= 8 * INLINE_BYTES;
-            let file = (!is_small).then(|| directory.begin(&name)).transpose()?;
+            let begin = || directory.begin(&name, &self.state.manifest);
+            let file = (!is_small).then(begin).transpose()?;
             let stream = resources.stream(like, file, true)?;
             let mut index = resources.merge(stream, parts, Some(&self.pending))?;
             let is_inline = is_small && index.header().length <= INLINE_BYTES;
             if is_small && !is_inline {
-                directory.write(&name, index.first().file.bytes().get())?;
+                begin()?.finish_with(index.first().file.bytes().get())?;
                 index = Index::open(directory.0.join(&name))?;
             }
             merged = Some((number, index.parts[0].clone(), is_inline));
@@ -225,6 +232,7 @@ impl<'a> Transaction<'a> {
                 || (deletions.len() > INLINE_DELETIONS && last.count < 2 * deletions.len() as u64))
         {
             let older = directory.read_deletions(&state.manifest, last)?.into_iter();
+            memory::reserve(&mut deletions, older.len())?;
             deletions.extend(older.filter(|&[number, _]| state.place_of(number).is_some()));
             state.manifest.deletion_files.pop();
         }

@@ -99,23 +99,41 @@ impl Memo {
     }
 }
 
-/// The ids that a test names, if it is one of ids and finding them is quicker than a scan, with the
-/// tests of points that would take as long. They are those that pass unless its set is inverted.
-fn listed_ids<'a>(test: &'a Test, header: &Header) -> Option<(&'a Set<u64>, u64)> {
-    let (Source::Id, Values::Keys(set)) = (test.source, &test.values) else { return None };
-    let density = header.points as f64 / ((header.greatest_id - header.least_id) as f64 + 1.0);
-    let count = |[first, last]: [u64; 2]| {
-        let span = last.min(header.greatest_id).saturating_sub(first.max(header.least_id));
-        1.0 + span as f64 * density
-    };
-    let each = 16.0 + f64::from(1 << header.id_block_shift) / 8.0;
-    let cost = (set.spans().map(count).sum::<f64>() * each) as u64;
-    (1..header.points).contains(&cost).then_some((set, cost))
+/// The ids that a test of ids passes or, if they are fewer, those that it fails.
+struct Listed<'a> {
+    set: &'a Set<u64>,
+    header: &'a Header,
+    inverted: bool,
+}
+
+impl<'a> Listed<'a> {
+    /// `None` unless finding them is quicker than a scan.
+    fn of(test: &'a Test, header: &'a Header) -> Option<Self> {
+        let (Source::Id, Values::Keys(set)) = (test.source, &test.values) else { return None };
+        let both = [false, true].map(|inverted| Self { set, header, inverted });
+        both.into_iter().min_by_key(Self::cost).filter(|listed| listed.cost() < header.points)
+    }
+
+    /// The first and last of each run, among the ids that the segment may have.
+    fn runs(&self) -> impl Iterator<Item = [u64; 2]> {
+        let Header { least_id, greatest_id, .. } = *self.header;
+        let runs = self.set.runs(!self.inverted);
+        runs.map(move |[first, last]| [first.max(least_id), last.min(greatest_id)])
+            .filter(|[first, last]| first <= last)
+    }
+
+    /// About the tests of points that take as long as finding them.
+    fn cost(&self) -> u64 {
+        let Header { points, least_id, greatest_id, id_block_shift, .. } = *self.header;
+        let density = points as f64 / ((greatest_id - least_id) as f64 + 1.0);
+        let ids: f64 = self.runs().map(|[first, last]| 1.0 + (last - first) as f64 * density).sum();
+        (ids * (16.0 + f64::from(1 << id_block_shift) / 8.0)) as u64
+    }
 }
 
 fn lookup_cost(plan: &Plan, header: &Header) -> u64 {
     match plan {
-        Plan::Test(test) => listed_ids(test, header).map_or(0, |(_, cost)| cost),
+        Plan::Test(test) => Listed::of(test, header).map_or(0, |listed| listed.cost()),
         Plan::All(plans) | Plan::Any(plans) => {
             plans.iter().fold(0, |sum, plan| sum.saturating_add(lookup_cost(plan, header)))
         }
@@ -132,12 +150,12 @@ fn look_up(plan: &Plan, segment: &Segment) -> Checked<Plan> {
     let listed = match plan {
         Plan::All(plans) => return each(plans).map(Plan::All),
         Plan::Any(plans) => return each(plans).map(Plan::Any),
-        Plan::Test(test) => listed_ids(test, &file.header),
+        Plan::Test(test) => Listed::of(test, &file.header),
         Plan::Known { .. } => None,
     };
-    let Some((set, _)) = listed else { return Ok(plan.clone()) };
+    let Some(listed) = listed else { return Ok(plan.clone()) };
     let mut positions = Positions::default();
-    for [first, last] in set.spans() {
+    for [first, last] in listed.runs() {
         if first == last {
             ids::position_of(file, first)?.inspect(|&position| positions.insert(position));
         } else {
@@ -147,7 +165,7 @@ fn look_up(plan: &Plan, segment: &Segment) -> Checked<Plan> {
             })?;
         }
     }
-    Ok(Plan::Known { positions: Arc::new(positions), inverted: set.is_inverted() })
+    Ok(Plan::Known { positions: Arc::new(positions), inverted: listed.inverted })
 }
 
 /// Adds the positions that pass to `passing`. The range begins with a block, and is cut in eight for

@@ -126,31 +126,18 @@ impl Set<u64> {
         Self::in_at_least(1, &sets.iter().collect::<Vec<_>>())
     }
 
-    /// Whether the set holds the greatest key, so that [`Set::spans`] are of what it leaves out.
-    pub fn is_inverted(&self) -> bool {
-        self.holds_after(self.edges.len())
-    }
-
-    /// The first and last key of each run that is in the set or, if it is inverted, that is not.
-    pub fn spans(&self) -> impl Iterator<Item = [u64; 2]> {
-        let (lowest, rest) = self.edges.split_at(self.edges.len() % 2);
-        let rest = rest.as_chunks().0.iter().map(|&[first, end]| [first, end - 1]);
-        lowest.iter().map(|end| [0, end - 1]).chain(rest)
+    /// The first and last key of each run of those that are in the set, or else of those that are not.
+    pub fn runs(&self, inside: bool) -> impl Iterator<Item = [u64; 2]> {
+        let passed = (usize::from(self.inverted != inside)..=self.edges.len()).step_by(2);
+        passed.map(|passed| {
+            let first = passed.checked_sub(1).map_or(0, |edge| self.edges[edge]);
+            [first, self.edges.get(passed).map_or(u64::MAX, |end| end - 1)]
+        })
     }
 
     #[inline]
     pub fn judge_keys(&self, least: u64, greatest: u64) -> Verdict {
         self.judge(|&edge| edge <= least, |&edge| edge <= greatest)
-    }
-
-    /// The least and greatest of the set's keys between two, where it is [crossing](Verdict) those.
-    pub fn clip(&self, least: u64, greatest: u64) -> [u64; 2] {
-        let [before, through] =
-            [least, greatest].map(|key| self.edges.partition_point(|&edge| edge <= key));
-        [
-            if self.holds_after(before) { least } else { self.edges[before] },
-            if self.holds_after(through) { greatest } else { self.edges[through - 1] - 1 },
-        ]
     }
 
     /// The lanes of `mask` whose keys are in the set. Any lane below the highest may be asked for.
@@ -162,14 +149,14 @@ impl Set<u64> {
                 kept | u32::from(self.contains(|&edge| edge <= key)) << lane
             });
         }
-        // With many lanes and few spans, comparing all with each is quicker than searching.
+        // With many lanes and few runs, comparing all with each is quicker than searching.
         let (mut keys, mut listed) = ([0; BLOCK], 0);
         keys[..=mask.ilog2() as usize].iter_mut().zip(0..).for_each(|(to, lane)| *to = key(lane));
-        for [first, last] in self.spans() {
+        for [first, last] in self.runs(!self.inverted) {
             let is_in = |key: &u64| u32::from(key.wrapping_sub(first) <= last - first);
             listed |= keys.iter().rfold(0, |lanes, key| 2 * lanes + is_in(key));
         }
-        mask & if self.is_inverted() { !listed } else { listed }
+        mask & if self.inverted { !listed } else { listed }
     }
 }
 

@@ -9,7 +9,7 @@ use crate::format::ids::Ids;
 use crate::format::packed::Packed;
 use crate::format::summaries::{self, Summary};
 use crate::format::{SectionKind, extremes, points};
-use crate::geometry::{Interval, Space, fold};
+use crate::geometry::Space;
 use crate::search::Verdict;
 use crate::search::kernel::lanes;
 use crate::trees::{Segment, Subtree};
@@ -71,7 +71,10 @@ impl Test {
         let header = &segment.file.header;
         let column = match (self.source, &self.values) {
             (Source::Column(column), _) => column,
-            (Source::Axis(axis), Values::Keys(set)) => return judge_axis(set, segment, node, axis),
+            (Source::Axis(axis), Values::Keys(set)) => {
+                let side = segment.side(node.bound, axis)?;
+                return Ok(set.judge_keys(key_of(side.low), key_of(side.high)));
+            }
             (Source::Id, Values::Keys(set)) => {
                 return Ok(set.judge_keys(header.least_id, header.greatest_id));
             }
@@ -131,24 +134,6 @@ impl Test {
         };
         Ok(if self.passes_null { passing | nulls } else { passing })
     }
-}
-
-/// Judges a node by its bound on an axis and, if it has one, by its folded bound too.
-fn judge_axis(set: &Set<u64>, segment: &Segment, node: &Subtree, axis: usize) -> Checked<Verdict> {
-    let side = segment.side(SectionKind::Bounds, node.bound, axis)?;
-    let (least, greatest) = (key_of(side.low), key_of(side.high));
-    let verdict = set.judge_keys(least, greatest);
-    if verdict == Verdict::Crossing
-        && node.bound.is_some()
-        && let Some(periods) = segment.folded_periods()?
-    {
-        let [low, high] = set.clip(least, greatest).map(Value::float_of);
-        let folded = segment.side(SectionKind::FoldedBounds, node.bound, axis)?;
-        if !fold::may_meet(Interval { low, high }, folded, periods[axis]) {
-            return Ok(Verdict::Outside);
-        }
-    }
-    Ok(verdict)
 }
 
 /// A summary has only the first bytes of a text, so an edge that begins alike may lie on either side

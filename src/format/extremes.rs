@@ -8,18 +8,13 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LE};
 
 use super::columns::Layout;
-use super::packed::{Packed, length_of, width_for};
+use super::packed::{Packed, length_of, position_width};
 use super::{Header, IndexFile, SectionKind, summaries};
 use crate::error::Checked;
 
-/// The bits of a position.
-pub(crate) fn width(header: &Header) -> u32 {
-    width_for(header.points.saturating_sub(1))
-}
-
 /// The bytes of one column's array.
 pub(crate) fn array_length(header: &Header) -> u64 {
-    length_of(2 * summaries::zone_count(header), width(header))
+    length_of(2 * summaries::zone_count(header), position_width(header.points))
 }
 
 /// The array of a stored column, if it has one.
@@ -29,7 +24,7 @@ pub(crate) fn array(file: &IndexFile, column: usize) -> Checked<Option<Packed<'_
         return Ok(None);
     }
     let offset = LE::read_u64(section.read(8 * column as u64, 8)?);
-    Ok((offset != 0).then(|| Packed::new(section, offset, width(&file.header))))
+    Ok((offset != 0).then(|| Packed::new(section, offset, position_width(file.header.points))))
 }
 
 /// The least and greatest text in some zones of a column, unless the file does not say.

@@ -54,10 +54,11 @@ pub(crate) enum SectionKind {
     Nodes,
     TextExtremes,
     FoldedBounds,
+    UnfoldedTree,
 }
 
 /// The greatest code of a known section.
-pub(super) const KINDS: usize = SectionKind::FoldedBounds as usize;
+pub(super) const KINDS: usize = SectionKind::UnfoldedTree as usize;
 
 const SECTION_NAMES: [&str; KINDS] = [
     "points",
@@ -73,6 +74,7 @@ const SECTION_NAMES: [&str; KINDS] = [
     "nodes",
     "text-extremes",
     "folded-bounds",
+    "unfolded-tree",
 ];
 
 /// A row of the section table.
@@ -90,7 +92,8 @@ impl Placement {
 
     /// A reader that does not know an optional section still answers rightly.
     fn is_required(&self) -> bool {
-        let optional = [SectionKind::TextExtremes, SectionKind::FoldedBounds];
+        let optional =
+            [SectionKind::TextExtremes, SectionKind::FoldedBounds, SectionKind::UnfoldedTree];
         optional.iter().all(|&kind| kind as u32 != self.code)
     }
 

@@ -22,6 +22,7 @@ pub(crate) mod points;
 pub(crate) mod schema;
 pub(crate) mod summaries;
 pub(crate) mod system;
+pub(crate) mod unfolded;
 
 pub(crate) use bytes::{Access, Bytes, Reading};
 pub(crate) use file::{IndexFile, Section};

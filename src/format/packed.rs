@@ -17,6 +17,11 @@ pub(crate) fn width_for(largest: u64) -> u32 {
     }
 }
 
+/// The width that holds any position among so many points.
+pub(crate) fn position_width(points: u64) -> u32 {
+    width_for(points.saturating_sub(1))
+}
+
 /// The bytes of an array: whole words, and one spare so that the last load stays inside.
 pub(crate) fn length_of(count: u64, width: u32) -> u64 {
     ((count * u64::from(width)).div_ceil(64) + 1) * 8

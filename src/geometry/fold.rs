@@ -4,7 +4,7 @@
 //! once they are folded. So their tree is grown from folded coordinates, and gets a second set of
 //! bounds around those. Distances are still measured from the coordinates as they were given.
 
-use super::{Extent, Interval, Metric, Ruler, Scale};
+use super::{Extent, Interval};
 
 /// Points are folded if their box has the volume of more images than this.
 const MOST_IMAGES: f64 = 4.0;
@@ -53,10 +53,4 @@ pub(crate) fn widen_box(folded: &mut [Interval], given: &[Interval], periods: &[
 /// What a ball of folded points adds to its radius, given the box of the points themselves.
 pub(crate) fn margin_of_ball(given: &[Interval], periods: &[f64]) -> f64 {
     given.iter().zip(periods).map(|(&given, &period)| margin(given, period)).sum()
-}
-
-/// Whether a coordinate in `given` may be one whose image is inside a folded bound.
-pub(crate) fn may_meet(given: Interval, folded: Interval, period: f64) -> bool {
-    let ruler = Ruler { metric: Metric::Chebyshev, scale: Scale::Plain, periods: Some(&[period]) };
-    ruler.between::<false>(&[given], &[folded]) == 0.0
 }

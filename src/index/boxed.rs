@@ -3,7 +3,7 @@
 use super::conditions::{Conditions, filter_methods};
 use crate::error::Checked;
 use crate::filter::Plan;
-use crate::format::{SectionKind, SpaceKind};
+use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
 use crate::search::collect::Count;
 use crate::search::{Search, Sieve, Target, Trace, Trail};
@@ -44,7 +44,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             if index.header().space == SpaceKind::Geographic {
                 place = sphere::unit_vector(place[0], place[1]).to_vec();
             }
-            return on_axes(index, place.into_iter().map(Interval::at).collect());
+            return Ok((place.into_iter().map(Interval::at).collect(), None));
         };
         for corner in [self.min, max] {
             if corner.len() != index.dimensions() {
@@ -78,7 +78,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         }
         let finite = |end: f64| end.clamp(-f64::MAX, f64::MAX);
         let side = |side: &Interval| Interval { low: finite(side.low), high: finite(side.high) };
-        on_axes(index, sides.iter().map(side).collect())
+        Ok((sides.iter().map(side).collect(), None))
     }
 
     fn search<R>(
@@ -160,21 +160,4 @@ fn on_sphere(longitudes: Interval, latitudes: Interval) -> (Extent, Option<Plan>
     let tests = [(1, &[latitudes][..]), (0, &turns)];
     let tests = tests.map(|(axis, sides)| Plan::between(&Space::Geographic, axis, sides));
     (sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(Plan::all(tests.into())))
-}
-
-/// A box on the tree's own axes. The plain bounds of a tree of folded points are wide, so there each
-/// side that is narrower than its period is also a condition, which folded bounds can rule out.
-fn on_axes(index: &Index, sides: Extent) -> Result<(Extent, Option<Plan>)> {
-    let mut tests = Vec::new();
-    if index.parts.iter().any(|part| part.segment.nearness() == SectionKind::FoldedBounds) {
-        let frame = &index.first().geometry()?.frame;
-        for (axis, (&side, &period)) in
-            sides.iter().zip(frame.periods().unwrap_or_default()).enumerate()
-        {
-            tests.extend(
-                (side.width() < period).then(|| Plan::between(&frame.space, axis, &[side])),
-            );
-        }
-    }
-    Ok((sides, (!tests.is_empty()).then_some(Plan::All(tests))))
 }

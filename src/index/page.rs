@@ -90,6 +90,9 @@ impl Index {
                 8 * segment.record_length() as u64,
                 u64::MAX,
             ),
+            "unfolded-tree" => {
+                "a tree for box searches: its records, and then its order".to_owned()
+            }
             "text-extremes" => "where the least and greatest text of each zone lie".to_owned(),
             "nodes" => items("the nodes in rows", 1, 8 * ROW_LENGTH as u64, header.nodes),
             "checksums" => items(

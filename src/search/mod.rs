@@ -16,6 +16,7 @@ mod scan;
 mod scout;
 mod trace;
 pub(crate) mod traverse;
+mod unfolded;
 
 pub(crate) use answer::Wanted;
 pub(crate) use gate::{Gate, Sieve, Verdict};

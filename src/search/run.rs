@@ -130,6 +130,9 @@ impl Search<'_> {
             }
             Target::Box(_) if RANKED => Err(Error::invalid("a box search has no order").into()),
             Target::Box(sides) => {
+                if segment.has_unfolded_tree() && self.run_unfolded(simd, part, sides, collector)? {
+                    return Ok(());
+                }
                 let kernel = Region::new(simd, header, frame, sides);
                 self.walk_any::<_, _, false>(simd, part, &kernel, || FromBox(sides), collector)
             }

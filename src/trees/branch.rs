@@ -140,19 +140,16 @@ impl Segment {
         Ok(())
     }
 
-    /// An interval that holds all that a bound in `section` does on one axis.
+    /// An interval that holds all that a bound does on one axis.
     #[inline]
-    pub fn side(
-        &self,
-        section: SectionKind,
-        bound: Option<BoundAt>,
-        axis: usize,
-    ) -> Checked<Interval> {
+    pub fn side(&self, bound: Option<BoundAt>, axis: usize) -> Checked<Interval> {
         let (header, frame) = (&self.file.header, &self.geometry()?.frame);
         let Some(BoundAt { record, lane }) = bound else { return Ok(frame.extent[axis]) };
         let (length, lane) = (self.record_length(), lane as usize);
-        let record =
-            self.file.section(section).read(record.saturating_mul(length as u64), length)?;
+        let record = self
+            .file
+            .section(SectionKind::Bounds)
+            .read(record.saturating_mul(length as u64), length)?;
         Ok(match header.tree {
             TreeKind::Ball => balls::side(record, header.axes(), lane % balls::LANES, axis),
             _ => boxes::side(record, header.bound_scalar, frame.origin[axis], lane, axis),

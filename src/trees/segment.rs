@@ -7,6 +7,7 @@ use crate::error::Checked;
 use crate::format::schema::read_names;
 use crate::format::{
     Bytes, Frame, IndexFile, Schema, SectionKind, SpaceKind, balls, boxes, ids, nodes, points,
+    unfolded,
 };
 use crate::{Error, Result, Scalar, Space, TreeKind};
 
@@ -59,7 +60,18 @@ impl Segment {
             let length = file.section(SectionKind::Bounds).len();
             file.section(SectionKind::FoldedBounds).expect_length(length)?;
         }
+        if segment.has_unfolded_tree() {
+            let records = KdShape::new(file.header.points, unfolded::LEAF_SIZE).records();
+            let length = unfolded::length(&file.header, records);
+            file.section(SectionKind::UnfoldedTree).expect_length(length)?;
+        }
         Ok(segment)
+    }
+
+    #[inline]
+    pub fn has_unfolded_tree(&self) -> bool {
+        self.file.header.space == SpaceKind::Periodic
+            && self.file.section(SectionKind::UnfoldedTree).len() > 0
     }
 
     /// The section of bounds that distances are best judged by.

@@ -211,6 +211,7 @@ fn another_schema_is_refused_by_its_difference() {
         refusal(Builder::new(2))
             .contains(r#"the columns [], but the collection has the columns ["n"]"#)
     );
+    assert!(refusal(Builder::new(2).axes(["y", "z"]).column(&ints)).contains("has the axes"));
     assert!(refusal(Builder::new(2).column(&texts)).contains(r#"text values in column "n", but"#));
     assert!(matches!(
         transaction.insert(1, &[0.0], &[1.into()]),
@@ -365,7 +366,8 @@ fn new_files_of_a_private_collection_are_private() {
     use std::os::unix::fs::PermissionsExt;
     let directory = tempfile::tempdir().unwrap();
     let mut collection = sample(directory.path());
-    let files = || directory.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let all = || directory.path().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let files = || all().filter(|path| path.file_stem().unwrap() != "nearfile");
     files().for_each(|path| fs::set_permissions(path, PermissionsExt::from_mode(0o600)).unwrap());
     for added in [0, 300, 5000] {
         change(&mut collection, 2000 + added / 10..2400 + added / 10, added as usize);

@@ -485,12 +485,14 @@ fn check(seed: u64) {
         places.push(world.example(rng).1.point);
         places.push(places[4].iter().map(|value| value * 0.999).collect());
         if !world.is_globe() {
-            places[1].iter_mut().for_each(|value| *value += 77.7);
+            let away = *[77.7, 77.7, -1.1e12, 7e16].choose(rng).unwrap();
+            places[1].iter_mut().for_each(|value| *value += away);
         }
         // The first and the last of these meet the filter before and after it has learned.
         asked.check_single(rng, &places[0]);
         asked.check_batch(rng, &places);
         asked.check_boxes(rng, &places[2], &places[4]);
+        asked.check_boxes(rng, &places[4], &places[4].iter().map(|x| x * 0.9).collect::<Vec<_>>());
         if asked.passing.len() < 600 || (world.settings.duplicates == 0.0 && round < 2) {
             asked.check_all_points(rng);
         }

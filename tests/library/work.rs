@@ -69,6 +69,7 @@ fn filters_prune_by_axes_ids_and_long_text() {
         assert_within(10, filtered(index, "id in (1, 2, 3)"), filtered(index, ""));
         assert_within(3, filtered(index, "id = 5 or x > 0.9"), filtered(index, "east > 0.9"));
         assert_within(25, filtered(index, "id >= 70 and id < 80"), filtered(index, ""));
+        assert_within(10, filtered(index, "id > 59996"), filtered(index, ""));
     }
 }
 
@@ -138,10 +139,16 @@ fn periodic_points_in_many_images_are_searched_as_those_in_one() {
         assert_within(2, filtered(&hard, ""), filtered(&easy, ""));
         let pairs = |index: &Index| total(index.pairs().within(1e-3).explain_count().unwrap());
         assert_within(2, pairs(&hard), pairs(&easy));
-        let find = |index: &Index, points: &[f64]| {
-            points.chunks(2).take(20).map(|at| total(index.find(at).explain().unwrap())).sum()
-        };
-        assert_within(3, find(&hard, &unwrapped), find(&easy, &wrapped));
+        let flat = open(&Builder::new(2).points(&unwrapped));
+        for side in [0.0, 0.9, 20.0] {
+            let boxes = |index: &Index| {
+                let count = |min: &[f64]| {
+                    index.in_box(min, &[min[0] + side, min[1] + side]).explain_count()
+                };
+                unwrapped.chunks(2).take(20).map(|min| total(count(min).unwrap())).sum()
+            };
+            assert_within(1, boxes(&hard), boxes(&flat));
+        }
     }
 }
 

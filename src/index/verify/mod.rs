@@ -3,6 +3,7 @@
 mod columns;
 mod ids;
 mod tree;
+mod unfolded;
 
 use std::collections::BTreeMap;
 
@@ -56,7 +57,8 @@ impl Index {
             let mut problems = damaged_pages(&segment.file, &step("checking pages"));
             if problems.is_empty() {
                 let results = [
-                    tree::check(segment, &step("checking the tree")),
+                    tree::check(segment, &step("checking the tree"))
+                        .and_then(|()| unfolded::check(segment)),
                     ids::check(&segment.file, &step("checking ids")),
                     columns::check(segment, &step("checking columns")),
                 ];

@@ -54,6 +54,11 @@ pub(crate) trait Offer {
     fn take(&mut self, _slots: Range<u64>, _deleted: &dyn Fn() -> u64) -> Checked<bool> {
         Ok(false)
     }
+
+    /// Accepts a number of points that belong in the answer, if that is all it needs to know of them.
+    fn tally(&mut self, _count: u64) -> bool {
+        false
+    }
 }
 
 pub(crate) trait Collector: Offer {

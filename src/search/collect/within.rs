@@ -22,8 +22,12 @@ impl Offer for Count {
     }
 
     fn take(&mut self, slots: Range<u64>, deleted: &dyn Fn() -> u64) -> Checked<bool> {
-        self.count += slots.end - slots.start - deleted();
-        Ok(true)
+        Ok(self.tally(slots.end - slots.start - deleted()))
+    }
+
+    fn tally(&mut self, count: u64) -> bool {
+        self.count += count;
+        true
     }
 }
 

@@ -24,6 +24,11 @@ impl<'a, S: Simd> Region<'a, S> {
         Self { simd, sides, origin: &frame.origin, point_scalar, bound_scalar }
     }
 
+    /// For the records of an [unfolded tree](crate::format::unfolded), whose `origin` is zero.
+    pub fn unfolded(simd: S, sides: &'a [Interval], origin: &'a [f64]) -> Self {
+        Self { simd, sides, origin, point_scalar: Scalar::F64, bound_scalar: Scalar::F64 }
+    }
+
     /// The lanes in which `first` is at least the side's low end and `second` at most its high.
     #[inline(always)]
     fn between(side: Interval, first: f64x8<S>, second: f64x8<S>) -> u32 {
