@@ -105,8 +105,14 @@ impl<'a> Node<'a> {
         }
     }
 
+    /// Whether its points are periodic and lie in so many images that the tree groups them by their
+    /// images from zero to the period. Its [`shape`](Self::shape) is still around them as given.
+    pub fn is_folded(&self) -> bool {
+        self.segment().nearness() == SectionKind::FoldedBounds
+    }
+
     /// In a trie, the digits that all its points' keys begin with, and the cell that those name.
-    /// Periodic points that lie in many images have the keys of their images in the first.
+    /// [Folded](Self::is_folded) points have the keys of their images.
     ///
     /// # Errors
     /// If a page that it needs is damaged.

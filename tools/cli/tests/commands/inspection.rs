@@ -147,3 +147,20 @@ fn a_plot_shows_the_work_of_a_query_and_keeps_text_as_text() {
     folder.says("plot p.near --axes x,w", 2, "the axes are x, y");
     folder.says("plot p.near -k 3", 2, "need a place");
 }
+
+#[test]
+fn points_in_many_images_are_plotted_in_one() {
+    let folder = Folder::new();
+    for (name, period) in [("one.csv", 0), ("many.csv", 64)] {
+        let row = |at: i32| format!("{},{}\n", at % 64 + at % 7 * period, at / 8 - at % 5 * period);
+        folder.put(name, "x,y\n".to_owned() + &(0..512).map(row).collect::<String>());
+    }
+    let [one, many] = ["one", "many"].map(|name| {
+        let picture = folder.ok(&format!("plot {name}.csv --periodic 64,64 --depth 0"));
+        let mut pieces: Vec<_> = picture.split(['M', '"']).map(|p| p.replace(name, "")).collect();
+        pieces.sort();
+        pieces
+    });
+    assert!(one.len() > 512);
+    assert_eq!(one, many);
+}

@@ -97,7 +97,7 @@ impl Plot {
             anyhow::Ok(Question { point, answers, work: query.explain()?, reach, is_round })
         });
         let question = question.transpose()?;
-        let projection = Projection::new(schema, axes, point.as_deref());
+        let projection = Projection::new(&search.index, axes, point.as_deref())?;
         let scene =
             Scene::new(&search.index, projection, question.as_ref(), self.depth, self.whole)?;
         let name = self.search.path.file_name().context("the index has no name")?.to_string_lossy();

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::f64::consts::TAU;
 
-use nearfile::{Explanation, Index, Neighbor, Node, Point, Result, Schema, Shape, Space};
+use nearfile::{Explanation, Index, Neighbor, Node, Point, Result, Shape, Space};
 
 use super::canvas::{Area, Spot};
 use crate::terminal::note;
@@ -34,29 +34,38 @@ pub struct Projection {
     is_globe: bool,
     /// Longitudes are drawn within 180 degrees of this.
     meridian: f64,
+    /// Of each axis that is drawn folded into its first image, as the tree has it.
+    periods: [Option<f64>; 2],
 }
 
 impl Projection {
-    pub fn new(schema: &Schema, axes: [usize; 2], query: Option<&[f64]>) -> Self {
+    pub fn new(index: &Index, axes: [usize; 2], query: Option<&[f64]>) -> Result<Self> {
+        let schema = index.schema()?;
         let (dimensions, is_globe) = (schema.axes.len(), schema.space == Space::Geographic);
-        Self { axes, dimensions, is_globe, meridian: query.map_or(0.0, |query| query[0]) }
+        let periods = match &schema.space {
+            Space::Periodic(periods) if index.roots()?.iter().any(Node::is_folded) => {
+                axes.map(|axis| periods.get(axis).copied().filter(|period| period.is_finite()))
+            }
+            _ => [None; 2],
+        };
+        let meridian = query.map_or(0.0, |query| query[0]);
+        Ok(Self { axes, dimensions, is_globe, meridian, periods })
     }
 
     pub fn of(&self, point: &[f64]) -> Spot {
-        self.axes.map(|axis| self.along(axis, point.get(axis).copied().unwrap_or(0.0)))
+        [0, 1].map(|side| self.along(side, point.get(self.axes[side]).copied().unwrap_or(0.0)))
     }
 
-    fn along(&self, axis: usize, value: f64) -> f64 {
-        let is_longitude = self.is_globe && axis == 0 && (value - self.meridian).abs() > 180.0;
-        if is_longitude { value - 360.0 * ((value - self.meridian) / 360.0).round() } else { value }
+    fn along(&self, side: usize, value: f64) -> f64 {
+        if self.is_globe && self.axes[side] == 0 && (value - self.meridian).abs() > 180.0 {
+            return value - 360.0 * ((value - self.meridian) / 360.0).round();
+        }
+        self.periods[side].map_or(value, |period| value.rem_euclid(period))
     }
 
     pub fn of_stored(&self, point: Point<'_>) -> Result<Spot> {
         let value = |axis| if axis < self.dimensions { point.coordinate(axis) } else { Ok(0.0) };
-        Ok([
-            self.along(self.axes[0], value(self.axes[0])?),
-            self.along(self.axes[1], value(self.axes[1])?),
-        ])
+        Ok([self.along(0, value(self.axes[0])?), self.along(1, value(self.axes[1])?)])
     }
 
     /// How much longer a unit of the first axis is drawn than one of the second.
@@ -69,10 +78,10 @@ impl Projection {
         }
     }
 
-    /// The outline of a node. A geographic tree holds unit vectors, so there it is the box of the
-    /// node's places.
+    /// The outline of a node. Where places are not drawn as its shape has them, on the globe or
+    /// folded, it is the box of those places.
     fn outline(&self, node: &Node<'_>, prefers_cell: bool) -> Result<(Area, bool)> {
-        if self.is_globe {
+        if self.is_globe || self.periods != [None; 2] {
             let mut spots = node.points().map(|point| self.of_stored(point?));
             return Ok((
                 spots.try_fold(Area::EMPTY, |area, spot| spot.map(|spot| area.with(spot)))?,
