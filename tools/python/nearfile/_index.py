@@ -28,15 +28,16 @@ def open(path: StrPath) -> Index:
     return Index(native, path, native.identity())
 
 
-def _reopen(path: str, identity: object) -> Index:
+def _reopen(path: str, identity: tuple[object, ...]) -> Index:
     index = open(path)
-    if index._identity != identity:
+    # Release 1 pickled only the first two parts of a collection's identity.
+    if index._identity[: len(identity)] != identity:
         raise OSError(f"{path} has been replaced since this index was opened; open it again")
     return index
 
 
 def _from_bytes(content: bytes) -> Index:
-    return Index(_native.Index.from_bytes(content), None, None)
+    return Index(_native.Index.from_bytes(content), None, ())
 
 
 class Index:
@@ -55,7 +56,7 @@ class Index:
     - `workers` is the number of threads; -1 is one for each core.
     """
 
-    def __init__(self, native: _native.Index, path: str | None, identity: object) -> None:
+    def __init__(self, native: _native.Index, path: str | None, identity: tuple[object, ...]) -> None:
         self._native, self._identity = native, identity
         #: The file or collection that it maps, if any.
         self.path = path

@@ -122,8 +122,9 @@ impl Collection {
     }
 
     /// The number of the commit, and what tells its segments and deletions from any others.
-    fn identity(&self) -> (u64, u32) {
-        (self.0.commit_number(), self.0.snapshot().info().fingerprint)
+    fn identity(&self) -> (u64, Vec<(String, u64)>, u32) {
+        let segments = self.0.segments().into_iter().map(|segment| (segment.name, segment.deleted));
+        (self.0.commit_number(), segments.collect(), self.0.snapshot().info().fingerprint)
     }
 
     fn refreshed(&self, py: Python<'_>) -> Result<Option<Self>> {

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import deque
+from pathlib import Path
 
 import nearfile
 import numpy as np
@@ -265,6 +266,14 @@ def test_a_pickled_snapshot_is_not_taken_for_one_of_another_history(tmp_path):
     assert sorted(places.snapshot().get()["id"]) == [0, 2]
     with pytest.raises(OSError, match="has been replaced"):
         pickle.loads(pickled)
+
+
+def test_a_snapshot_that_release_1_pickled_is_restored():
+    fleet = str(Path(__file__).parents[2] / "transcript/written/fleet")
+    segments = [("b75a7d96fed1f190-00000000.near", 3), ("b75a7d96fed1f190-00000001.near", 0)]
+    assert len(nearfile._index._reopen(fleet, (3, segments))) == len(nearfile.open(fleet))
+    with pytest.raises(OSError, match="has been replaced"):
+        nearfile._index._reopen(fleet, (2, segments))
 
 
 TOO_LARGE = """
