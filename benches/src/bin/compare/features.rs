@@ -91,30 +91,27 @@ fn attributes() -> Result<()> {
     let label = Column::from_values("label", ColumnType::Text, labels.iter().map(String::as_str))?;
     let builder = Builder::new(3).points(points.as_flattened());
     let (plain, ours) = (mapped(&builder)?, mapped(&builder.column(&class).column(&label))?);
-    let (filter, rstar) = (ours.compile(&col("class").eq(500))?, rstar(points));
+    let (rare, rstar) = (col("class").eq(500), rstar(points));
+    let kept = ours.compile(&rare)?;
 
-    let (mut filtered, mut costs) =
-        (Vec::new(), vec!["no filter: time over an index without attributes".to_owned()]);
+    let mut filtered = [Vec::new(), Vec::new()];
+    let mut costs = vec!["no filter: time over an index without attributes".to_owned()];
     for k in [1, 10] {
-        let mut race = Race::<[f64; 3]>::new(queries);
-        race.enter("nearfile", |query, ids| {
-            ids.extend(
-                ours.query(query)
-                    .k(k)
-                    .matching(&filter)
-                    .run()
-                    .unwrap()
-                    .iter()
-                    .map(|found| found.id),
-            )
-        });
-        race.enter("rstar", |query, ids| {
-            let passing = rstar
-                .nearest_neighbor_iter(*query)
-                .filter(|found| classes[found.data as usize] == 500);
-            ids.extend(passing.take(k).map(|found| u64::from(found.data)));
-        });
-        filtered.push(race.run(|_, ids| ids.to_vec())?);
+        for (races, is_kept) in filtered.iter_mut().zip([false, true]) {
+            let mut race = Race::<[f64; 3]>::new(queries);
+            race.enter("nearfile", |query, ids| {
+                let filter = if is_kept { &kept } else { &ours.compile(&rare).unwrap() };
+                let found = ours.query(query).k(k).matching(filter).run().unwrap();
+                ids.extend(found.iter().map(|found| found.id))
+            });
+            race.enter("rstar", |query, ids| {
+                let passing = rstar
+                    .nearest_neighbor_iter(*query)
+                    .filter(|found| classes[found.data as usize] == 500);
+                ids.extend(passing.take(k).map(|found| u64::from(found.data)));
+            });
+            races.push(race.run(|_, ids| ids.to_vec())?);
+        }
 
         let mut race = Race::new(queries);
         enter_nearfile(&mut race, "with", &ours, k);
@@ -122,7 +119,9 @@ fn attributes() -> Result<()> {
         costs.push(cost(&race.run(|_, ids| ids.to_vec())?));
     }
     let mut table = Table::new("Attributes, on uniform 3-D, 1M", &["", "k = 1", "k = 10"]);
-    table.races("a filter that passes 1 in 1,000, at random".to_owned(), &filtered);
+    table
+        .races("a filter that passes 1 in 1,000, compiled for each query".to_owned(), &filtered[0]);
+    table.races("the same, kept for all the queries".to_owned(), &filtered[1]);
     table.row(&costs);
     table.print();
     Ok(())
