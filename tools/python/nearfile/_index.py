@@ -56,7 +56,9 @@ class Index:
     - `workers` is the number of threads; -1 is one for each core.
     """
 
-    def __init__(self, native: _native.Index, path: str | None, identity: tuple[object, ...]) -> None:
+    def __init__(
+        self, native: _native.Index, path: str | None, identity: tuple[object, ...]
+    ) -> None:
         self._native, self._identity = native, identity
         #: The file or collection that it maps, if any.
         self.path = path
