@@ -157,7 +157,8 @@ fn points_in_many_images_are_plotted_in_one() {
     }
     let [one, many] = ["one", "many"].map(|name| {
         let picture = folder.ok(&format!("plot {name}.csv --periodic 64,64 --depth 0"));
-        let mut pieces: Vec<_> = picture.split(['M', '"']).map(|p| p.replace(name, "")).collect();
+        let mut pieces: Vec<_> =
+            picture.split(['M', '"']).map(|p| p.replace(&format!("{name}.csv"), "")).collect();
         pieces.sort();
         pieces
     });
