@@ -1,13 +1,13 @@
 //! `Debug` for the types that hold closures or large buffers, and so show only their names.
 
 use crate::{
-    Batch, BoxQuery, Builder, GraphQuery, NearestFirst, PairQuery, Query, Stream, Tracker,
-    Transaction,
+    Batch, BoxQuery, Builder, GraphQuery, Groups, NearestFirst, PairQuery, Query, Selection,
+    Stream, Tracker, Transaction,
 };
 
 macro_rules! opaque_debug {
-    ($($name:ident<$($life:lifetime),*>),*) => {$(
-        impl std::fmt::Debug for $name<$($life),*> {
+    ($($name:ident $(<$($life:lifetime),*>)?),*) => {$(
+        impl std::fmt::Debug for $name $(<$($life),*>)? {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 f.debug_struct(stringify!($name)).finish_non_exhaustive()
             }
@@ -17,3 +17,4 @@ macro_rules! opaque_debug {
 
 opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
 opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
+opaque_debug!(Groups, Selection<'_>);

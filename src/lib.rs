@@ -28,6 +28,7 @@
 
 #![warn(missing_debug_implementations)]
 
+mod array;
 mod build;
 mod bulk;
 mod collection;
@@ -58,8 +59,9 @@ pub mod internal {
     pub use crate::memory::{check as check_memory, collect, reserve};
 }
 
+pub use array::{Array, ArrayValues};
 pub use build::{Builder, Stream};
-pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Pair, PairQuery};
+pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Groups, Pair, PairQuery};
 pub use collection::{Collection, SegmentInfo, Transaction};
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
@@ -67,7 +69,7 @@ pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Kernel, Metric, Scalar, Space};
 pub use index::{
     BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, SectionInfo,
-    Shape, Tracker, Verification, Visit,
+    Selection, Shape, Tracker, Verification, Visit,
 };
 pub use progress::Progress;
 pub use search::collect::Neighbor;

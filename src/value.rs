@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::{Error, Result};
+use crate::{Array, ArrayValues, Error, Result, memory};
 
 /// The type of an attribute column. Any column may also hold nulls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -89,11 +89,15 @@ impl Value<'_> {
     pub(crate) fn from_key(kind: ColumnType, key: u64) -> Option<Self> {
         Some(match kind {
             ColumnType::Bool => Self::Bool(key != 0),
-            ColumnType::Int => Self::Int((key ^ SIGN) as i64),
+            ColumnType::Int => Self::Int(Self::int_of(key)),
             ColumnType::UInt => Self::UInt(key),
             ColumnType::Float => Self::Float(Self::float_of(key)),
             ColumnType::Text => return None,
         })
+    }
+
+    pub(crate) fn int_of(key: u64) -> i64 {
+        (key ^ SIGN) as i64
     }
 
     pub(crate) fn float_of(key: u64) -> f64 {
@@ -180,6 +184,43 @@ impl Column {
         let cell = if self.kind == ColumnType::Text { self.text.len() as u64 } else { value.key() };
         self.cells.push(cell);
         self.nulls.push(matches!(value, Value::Null));
+        Ok(())
+    }
+
+    /// Appends every row of an array, as [`Column::push`] would.
+    ///
+    /// # Errors
+    /// [`Error::WrongType`] unless it is of the column's type, or [`Error::OutOfMemory`]. The column
+    /// is then as it was.
+    pub fn extend(&mut self, array: &Array<'_>) -> Result<()> {
+        fn keys<'a, T: Copy + Into<Value<'a>>>(values: &[T], nulls: &[bool], out: &mut Vec<u64>) {
+            let key =
+                |(&value, &is_null): (&T, &bool)| if is_null { 0 } else { value.into().key() };
+            out.extend(values.iter().zip(nulls).map(key));
+        }
+        if array.kind() != self.kind {
+            return Err(array.unfit_for(&self.name, self.kind));
+        }
+        let (start, count) = (self.len(), array.len());
+        memory::reserve(&mut self.cells, count).and(memory::reserve(&mut self.nulls, count))?;
+        if let ArrayValues::Text { offsets, .. } = array.values() {
+            memory::check(offsets[count] - offsets[0], 1)?;
+            self.text.reserve(offsets[count] - offsets[0]);
+        }
+        self.nulls.extend((0..count).map(|row| array.is_null(row)));
+        let (nulls, cells) = (&self.nulls[start..], &mut self.cells);
+        match array.values() {
+            ArrayValues::Bool(values) => keys(values, nulls, cells),
+            ArrayValues::Int(values) => keys(values, nulls, cells),
+            ArrayValues::UInt(values) => keys(values, nulls, cells),
+            ArrayValues::Float(values) => keys(values, nulls, cells),
+            ArrayValues::Text { offsets, text } => {
+                for (ends, &is_null) in offsets.windows(2).zip(nulls) {
+                    self.text.push_str(if is_null { "" } else { &text[ends[0]..ends[1]] });
+                    cells.push(self.text.len() as u64);
+                }
+            }
+        }
         Ok(())
     }
 

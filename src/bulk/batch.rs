@@ -1,13 +1,13 @@
 //! The same query at many points.
 
-use super::Answers;
 use super::answers::{Room, Window, neighbor_size};
 use super::meter::{Meter, Report};
 use super::stretch::Stretch;
 use super::subset::Subset;
+use super::{Answers, Groups};
 use crate::index::{Conditions, Settings, filter_methods, settings_methods};
 use crate::search::Trace;
-use crate::{Error, Explanation, Index, Progress, Result, Scalar};
+use crate::{Array, Error, Explanation, Index, Progress, Result, Scalar};
 
 /// The queries that are tried ahead of a filtered batch, if it has at least [`LEAST_TRIED`].
 const TRIALS: usize = 8;
@@ -33,6 +33,7 @@ pub struct Batch<'a> {
     settings: Settings,
     points: &'a [f64],
     radii: Option<&'a [f64]>,
+    groups: Option<(&'a Groups, &'a [Array<'a>])>,
     progress: Report<'a>,
 }
 
@@ -44,8 +45,19 @@ impl Index {
             settings: Settings::EVERYTHING,
             points,
             radii: None,
+            groups: None,
             progress: None,
         }
+    }
+}
+
+impl Groups {
+    /// As [`Index::batch`], but each query is answered among the points of its own group.
+    ///
+    /// `values` has an array for each of the columns that the points are grouped by, with a row for
+    /// each query. Numbers match by value, whatever their types, and a null matches nothing.
+    pub fn batch<'a>(&'a self, points: &'a [f64], values: &'a [Array<'a>]) -> Batch<'a> {
+        Batch { groups: Some((self, values)), ..self.index.batch(points) }
     }
 }
 
@@ -97,7 +109,14 @@ impl<'a> Batch<'a> {
         let prepared = &self.settings.prepare(index, &self.conditions)?;
         let (points, radii, wanted) = (self.points, self.radii, self.settings.wanted);
         let meter = &Meter::new(self.progress, count as u64);
-        let all = Stretch { prepared, slots: None, meter, wanted, points, radii };
+        let all = Stretch { prepared, slots: None, groups: None, meter, wanted, points, radii };
+        if let Some((groups, values)) = self.groups {
+            let numbers = groups.numbers(values, count)?;
+            if prepared.sieve.is_none() {
+                groups.expect(&numbers, prepared);
+            }
+            return work(Stretch { groups: Some((groups, &numbers)), ..all });
+        }
         // A closure is asked only about points that are near.
         let is_plain = prepared.sieve.as_ref().is_some_and(|sieve| !sieve.has_closure());
         if !is_plain || count < LEAST_TRIED {

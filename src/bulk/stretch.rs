@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Answers;
 use super::answers::{Found, Room};
 use super::meter::Meter;
 use super::order::{self, number_of};
 use super::sweep::{Guess, Queries, sweep};
+use super::{Answers, Groups};
 use crate::error::Result;
 use crate::format::SpaceKind;
 use crate::geometry::simd::prefetch;
@@ -22,6 +22,8 @@ pub(super) struct Stretch<'a> {
     pub prepared: &'a Prepared<'a>,
     /// If a [subset](super::subset) is searched, where its points are in the whole index.
     pub slots: Option<&'a [u64]>,
+    /// The group of each query, if each has one.
+    pub groups: Option<(&'a Groups, &'a [usize])>,
     pub meter: &'a Meter<'a>,
     pub wanted: Wanted,
     pub points: &'a [f64],
@@ -36,33 +38,70 @@ impl Stretch<'_> {
     pub fn part(&self, queries: Range<usize>) -> Self {
         let dimensions = self.prepared.index.dimensions();
         let points = &self.points[queries.start * dimensions..queries.end * dimensions];
-        Self { points, radii: self.radii.map(|radii| &radii[queries]), ..*self }
+        let groups = self.groups.map(|(groups, numbers)| (groups, &numbers[queries.clone()]));
+        Self { points, groups, radii: self.radii.map(|radii| &radii[queries]), ..*self }
     }
 
     /// The size of every answer, if it cannot vary.
     pub fn answer_size(&self) -> Option<usize> {
-        self.prepared.answer_size(self.wanted).filter(|_| self.radii.is_none())
+        self.prepared
+            .answer_size(self.wanted)
+            .filter(|_| self.radii.is_none() && self.groups.is_none())
     }
 
     fn order(&self) -> Result<Vec<u64>> {
         let (index, points) = (self.prepared.index, self.points);
         // Sorting takes two words for each query, and so do the places or counts of the answers.
         memory::check(self.len(), 32)?;
-        Ok(match index.dimensions() {
+        let order = match index.dimensions() {
             1 => order::along_curve::<1>(points),
             2 => order::along_curve::<2>(points),
             3 => order::along_curve::<3>(points),
             4 => order::along_curve::<4>(points),
             _ => order::by_leaf(index, points, |point| self.prepared.at(point, None))?,
-        })
+        };
+        match self.groups {
+            Some((groups, numbers)) => groups.sort(&order, numbers),
+            None => Ok(order),
+        }
     }
 
-    /// Gives `visit` the search and the bound of each query of `order`, while it says `true`.
+    /// Gives `visit` the search and the bound of each query of `order`, and the slots of any subset
+    /// that it searches, while it says `true`.
     fn for_each(
         &self,
         order: &[u64],
         wanted: Wanted,
-        mut visit: impl FnMut(&Search<'_>, f64) -> Result<bool>,
+        mut visit: impl FnMut(&Search<'_>, f64, Option<&[u64]>) -> Result<bool>,
+    ) -> Result<()> {
+        let Some((groups, numbers)) = self.groups else { return self.sweep(order, wanted, visit) };
+        let (group_of, mut goes_on) = (|entry: &u64| numbers[number_of(*entry)], true);
+        for order in order.chunk_by(|a, b| group_of(a) == group_of(b)) {
+            let group = group_of(&order[0]);
+            // A group's own tree knows nothing of the batch's conditions.
+            let (prepared, slots) = match groups.subset(group) {
+                Some(subset) if self.prepared.sieve.is_none() => {
+                    (self.prepared.over(&subset.index), Some(&subset.slots[..]))
+                }
+                _ => (self.prepared.among(groups.members(group))?, None),
+            };
+            let own = Stretch { prepared: &prepared, slots, groups: None, ..*self };
+            own.sweep(order, wanted, |search, bound, slots| {
+                visit(search, bound, slots).inspect(|&more| goes_on = more)
+            })?;
+            if !goes_on {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// As [`Stretch::for_each`], for queries that all search the same points.
+    fn sweep(
+        &self,
+        order: &[u64],
+        wanted: Wanted,
+        mut visit: impl FnMut(&Search<'_>, f64, Option<&[u64]>) -> Result<bool>,
     ) -> Result<()> {
         let Prepared { index, scale, bound, .. } = *self.prepared;
         let dimensions = index.dimensions();
@@ -88,7 +127,7 @@ impl Stretch<'_> {
             let own = self
                 .radii
                 .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(order[at])]))?;
-            visit(search, own.min(bound))
+            visit(search, own.min(bound), self.slots)
         })
     }
 
@@ -98,13 +137,13 @@ impl Stretch<'_> {
         let _reading = prepared.index.expect_queries(order.len());
         let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
             let mut guess = Guess::new(self.wanted, prepared.index.dimensions(), prepared.eps);
-            self.for_each(&order[ranks], self.wanted, |search, bound| {
+            self.for_each(&order[ranks], self.wanted, |search, bound, slots| {
                 let start = found.neighbors.len();
                 match search.trail.nearest {
                     Some(nearest) => found.neighbors.push(nearest),
                     None => guess.neighbors(search, bound, &mut found.neighbors)?,
                 }
-                if let Some(slots) = self.slots {
+                if let Some(slots) = slots {
                     found.neighbors[start..]
                         .iter_mut()
                         .for_each(|own| own.slot = slots[own.slot as usize]);
@@ -118,7 +157,7 @@ impl Stretch<'_> {
     /// The size of the answer to each query of `order`.
     fn count_each(&self, order: &[u64]) -> Result<Vec<u64>> {
         let mut counts = Vec::with_capacity(order.len());
-        self.for_each(order, Settings::EVERYTHING.wanted, |search, bound| {
+        self.for_each(order, Settings::EVERYTHING.wanted, |search, bound, _| {
             counts.push(search.count(self.wanted, bound)?);
             Ok(true)
         })?;
@@ -156,7 +195,7 @@ impl Stretch<'_> {
 
     /// Does the work of some queries, one after another, and keeps no answer.
     pub fn rehearse(&self, numbers: &[u64], trace: Option<&Trace>) -> Result<()> {
-        self.for_each(numbers, Settings::EVERYTHING.wanted, |search, bound| {
+        self.for_each(numbers, Settings::EVERYTHING.wanted, |search, bound, _| {
             let search = Search { trace, ..*search };
             match self.wanted.k {
                 usize::MAX if trace.is_none() => drop(search.count(self.wanted, bound)?),

@@ -1,4 +1,4 @@
-//! The few points that pass a batch's filters, in a tree of their own.
+//! The few points that pass a batch's filters, or are of one group, in a tree of their own.
 //!
 //! The nodes of an index bound all its points. So where few pass, a search goes down a long path to
 //! each of them, however exactly the filter is judged. Many such searches cost more than a new tree.
@@ -7,10 +7,11 @@ use crate::build::Builder;
 use crate::error::{Error, Result};
 use crate::geometry::{Interval, Scale};
 use crate::index::{Index, Point, Prepared};
+use crate::memory;
 use crate::search::{Search, Target};
 
 /// A subset is made if it has at most so many points for each query,
-const POINTS_PER_QUERY: u64 = 4;
+pub(super) const POINTS_PER_QUERY: u64 = 4;
 
 /// and at most one point of the index in so many.
 const RARITY: u64 = 16;
@@ -33,6 +34,7 @@ impl Subset {
         let everywhere = vec![Interval { low: -f64::MAX, high: f64::MAX }; whole.header().axes()];
         Search { target: Target::Box(&everywhere), scale: Scale::Plain, ..prepared.at(&[], None) }
             .gather(0.0, false, &mut passing)?;
+        memory::check(passing.len(), 64 + 32 * whole.header().axes())?;
         passing.sort_unstable_by_key(|found| found.id);
         let (mut ids, mut coordinates) = (Vec::new(), Vec::new());
         for found in &passing {

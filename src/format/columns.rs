@@ -91,15 +91,18 @@ impl Layout {
         section.read(self.text.saturating_add(start), length)
     }
 
+    pub fn text<'a>(&self, section: Section<'a>, position: u64) -> Checked<&'a str> {
+        str::from_utf8(self.bytes(section, position)?)
+            .map_err(|_| section.malformed(self.text, "a text value is not UTF-8"))
+    }
+
     pub fn value<'a>(&self, section: Section<'a>, position: u64) -> Checked<Value<'a>> {
         if self.is_null(section, position)? {
             return Ok(Value::Null);
         }
         match Value::from_key(self.kind, self.key(section, position)?) {
             Some(value) => Ok(value),
-            None => str::from_utf8(self.bytes(section, position)?)
-                .map(Value::Text)
-                .map_err(|_| section.malformed(self.text, "a text value is not UTF-8")),
+            None => self.text(section, position).map(Value::Text),
         }
     }
 

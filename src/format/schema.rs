@@ -79,6 +79,16 @@ impl Schema {
         self.layouts.len() - self.columns.len()
     }
 
+    /// The place among the layouts of an attribute column, by its place among the columns.
+    #[inline]
+    pub(crate) fn layout_of(&self, column: usize) -> Result<usize> {
+        let count = self.columns.len();
+        if column >= count {
+            return Err(Error::invalid(format!("there is no column {column} among {count}")));
+        }
+        Ok(self.first_column() + column)
+    }
+
     /// `axes` has the names of the axes and then of the columns.
     pub(crate) fn read(file: &IndexFile, space: Space, mut axes: Vec<String>) -> Checked<Self> {
         let layouts = read_layouts(file)?;

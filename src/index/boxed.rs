@@ -7,7 +7,7 @@ use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
 use crate::search::collect::Count;
 use crate::search::{Search, Sieve, Target, Trace, Trail};
-use crate::{Error, Explanation, Index, Point, Result, Scalar, Space};
+use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
 
 /// A search for the points in a box, from [`Index::in_box`] or [`Index::find`].
 ///
@@ -113,6 +113,14 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         found.sort_unstable_by_key(|found| found.id);
         // Points are the size of neighbours, so this reuses the memory.
         Ok(found.into_iter().map(|found| Point::new(index, found.id, found.slot)).collect())
+    }
+
+    /// The same points, to read [whole columns](Selection) of them or to group them.
+    ///
+    /// # Errors
+    /// As for [`BoxQuery::run`].
+    pub fn select(&self) -> Result<Selection<'index>> {
+        self.index.select(self.run()?.into_iter().map(Ok))
     }
 
     /// The number of points in the box. Subtrees inside it are counted unread.

@@ -8,7 +8,7 @@ use crate::error::Checked;
 use crate::filter::{Memo, Plan};
 use crate::format::ids::Ids;
 use crate::search::kernel::lanes;
-use crate::search::{Part, Sieve, Verdict, slot};
+use crate::search::{Few, Part, Sieve, Verdict, slot};
 use crate::trees::Subtree;
 use crate::{Filter, Index, Point, Result};
 
@@ -74,13 +74,18 @@ impl<'a> Conditions<'a> {
             }
         }
         let (filters, closures) = self.list.split_at(memos.len() / index.parts.len());
-        Ok(Applied { index, region, filters, closures, memos, weight: 1 })
+        Ok(Applied { region, filters, closures, memos, ..Applied::open(index) })
     }
 }
 
 /// The conditions of a query, ready for one index.
+#[derive(Clone)]
 pub(crate) struct Applied<'a> {
     index: &'a Index,
+    /// The only slots that may pass, in order.
+    members: Option<&'a [u64]>,
+    /// Their points, if they are few.
+    few: Option<Few<'a>>,
     /// What the query's own shape asks of a point, beyond what its kernel can tell.
     region: Option<&'a Plan>,
     filters: &'a [Condition<'a>],
@@ -91,7 +96,26 @@ pub(crate) struct Applied<'a> {
     pub weight: u64,
 }
 
-impl Applied<'_> {
+impl<'a> Applied<'a> {
+    /// Conditions that every point meets.
+    pub fn open(index: &'a Index) -> Self {
+        let (members, few, memos) = (None, None, SmallVec::new());
+        Self { index, members, few, region: None, filters: &[], closures: &[], memos, weight: 1 }
+    }
+
+    /// Lets only these slots pass, which are in order.
+    pub fn among(self, slots: &'a [u64]) -> Checked<Self> {
+        let few = (slots.len() < Few::TOO_MANY).then(|| Few::read(&self.index.parts, slots));
+        Ok(Self { members: Some(slots), few: few.transpose()?, ..self })
+    }
+
+    /// The members from a position on, if only members may pass.
+    #[inline]
+    fn members_from(&self, part: usize, position: u64) -> Option<&[u64]> {
+        let members = self.members?;
+        Some(&members[members.partition_point(|&member| member < slot(part, position))..])
+    }
+
     /// The plan of each filter, with its memo of a part.
     #[inline]
     fn filters(&self, part: usize) -> impl Iterator<Item = (&Plan, Option<&Memo>)> {
@@ -117,10 +141,24 @@ impl Applied<'_> {
 }
 
 impl Sieve for Applied<'_> {
+    fn few(&self) -> Option<&Few<'_>> {
+        self.few.as_ref()
+    }
+
     fn judge(&self, part: usize, node: &Subtree) -> Checked<Verdict> {
         let segment = &self.index.parts[part].segment;
         let mut verdict =
             self.region.map_or(Ok(Verdict::Inside), |plan| plan.judge(segment, node))?;
+        if let Some(members) = self.members_from(part, node.positions.start) {
+            let (end, count) =
+                (slot(part, node.positions.end), node.positions.end - node.positions.start);
+            let is_inside = |at: u64| members.get(at as usize).is_some_and(|&member| member < end);
+            verdict = verdict.min(match is_inside(0) {
+                true if is_inside(count - 1) => Verdict::Inside,
+                true => Verdict::Crossing,
+                false => Verdict::Outside,
+            });
+        }
         for (plan, memo) in self.filters(part) {
             if verdict != Verdict::Outside {
                 verdict =
@@ -132,6 +170,10 @@ impl Sieve for Applied<'_> {
 
     fn retain(&self, part: usize, first: u64, mut mask: u32) -> Checked<u32> {
         let segment = &self.index.parts[part].segment;
+        if let Some(members) = self.members_from(part, first) {
+            let lanes = members.iter().map(|member| member - slot(part, first));
+            mask &= lanes.take_while(|&lane| lane < 32).fold(0, |mask, lane| mask | 1 << lane);
+        }
         if let Some(region) = self.region {
             mask = region.retain(segment, first, mask)?;
         }

@@ -12,7 +12,7 @@ use crate::{Error, Index, Neighbor, Result, Value};
 /// A point in an index.
 #[derive(Clone, Copy)]
 pub struct Point<'a> {
-    index: &'a Index,
+    pub(super) index: &'a Index,
     id: u64,
     pub(crate) slot: u64,
 }
@@ -69,14 +69,8 @@ impl<'a> Point<'a> {
     #[inline]
     pub fn coordinate(&self, axis: usize) -> Result<f64> {
         let (segment, position) = self.place();
-        let header = &segment.file.header;
-        if axis >= header.dimensions {
-            return Err(Error::invalid(format!(
-                "there is no axis {axis} in {} dimensions",
-                header.dimensions
-            )));
-        }
-        if header.space != SpaceKind::Geographic {
+        self.index.check_axis(axis)?;
+        if segment.file.header.space != SpaceKind::Geographic {
             return Ok(points::coordinate(&segment.file, position, axis)?);
         }
         let section = segment.file.section(SectionKind::Attributes);
@@ -99,9 +93,7 @@ impl<'a> Point<'a> {
     pub fn value(&self, column: usize) -> Result<Value<'a>> {
         let (segment, position) = self.place();
         let schema = segment.schema()?;
-        let layout = schema.layouts[schema.first_column()..].get(column).ok_or_else(|| {
-            Error::invalid(format!("there is no column {column} among {}", schema.columns.len()))
-        })?;
+        let layout = &schema.layouts[schema.layout_of(column)?];
         Ok(layout.value(segment.file.section(SectionKind::Attributes), position)?)
     }
 }
@@ -113,6 +105,15 @@ impl fmt::Debug for Point<'_> {
 }
 
 impl Index {
+    #[inline]
+    pub(super) fn check_axis(&self, axis: usize) -> Result<()> {
+        let count = self.dimensions();
+        if axis >= count {
+            return Err(Error::invalid(format!("there is no axis {axis} in {count} dimensions")));
+        }
+        Ok(())
+    }
+
     /// The point that a neighbour stands for. Quicker than [`Index::get`], since a neighbour
     /// remembers where it was found.
     ///

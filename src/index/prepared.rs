@@ -80,6 +80,12 @@ impl<'a> Prepared<'a> {
         Prepared { index, metric, scale, eps, bound, sieve: None }
     }
 
+    /// The same searches, among only these slots, which are in order.
+    pub fn among(&self, slots: &'a [u64]) -> Result<Self> {
+        let sieve = self.sieve.clone().unwrap_or_else(|| Applied::open(self.index));
+        Ok(Self { sieve: Some(sieve.among(slots)?), ..self.over(self.index) })
+    }
+
     /// The size of every answer, if it cannot vary.
     pub fn answer_size(&self, wanted: Wanted) -> Option<usize> {
         (self.sieve.is_none() && !wanted.ties && self.bound == f64::MAX)

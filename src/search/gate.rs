@@ -5,8 +5,8 @@
 
 use std::ops::Range;
 
-use super::Part;
 use super::collect::BLOCK;
+use super::{Few, Part};
 use crate::error::Checked;
 use crate::trees::{BoundAt, Subtree};
 
@@ -27,6 +27,11 @@ pub(crate) trait Sieve {
 
     /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
     fn retain(&self, part: usize, first: u64, mask: u32) -> Checked<u32>;
+
+    /// The only points that can pass, if they are known and few.
+    fn few(&self) -> Option<&Few<'_>> {
+        None
+    }
 }
 
 /// All that keeps the points of one part out of an answer.

@@ -7,6 +7,7 @@
 
 mod answer;
 pub(crate) mod collect;
+mod few;
 mod gate;
 pub(crate) mod kernel;
 mod part;
@@ -19,6 +20,7 @@ pub(crate) mod traverse;
 mod unfolded;
 
 pub(crate) use answer::Wanted;
+pub(crate) use few::Few;
 pub(crate) use gate::{Gate, Sieve, Verdict};
 pub(crate) use part::{IdReader, Part, slot, split_slot};
 pub(crate) use positions::Positions;

@@ -18,6 +18,9 @@ impl Search<'_> {
     /// Offers the collector every point that could belong in its answer.
     #[inline(always)]
     pub fn run<C: Collector>(&self, collector: &mut C) -> Checked<()> {
+        if self.sieve.is_some() && self.run_few(collector)? {
+            return Ok(());
+        }
         for (number, part) in self.parts.iter().enumerate() {
             if part.segment.file.header.points == 0 {
                 continue;

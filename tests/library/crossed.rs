@@ -8,20 +8,21 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use nearfile::{
-    Builder, Collection, Column, ColumnType, Expr, Filter, GraphMethod, Index, Kernel, Metric,
-    Neighbor, Space, Value, col,
+    Answers, Array, ArrayValues, Builder, Collection, Column, ColumnType, Expr, Filter,
+    GraphMethod, Index, Kernel, Metric, Neighbor, Space, Value, col,
 };
 use proptest::prelude::*;
 use rand::RngExt;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, IteratorRandom};
 
+use crate::columns::{cells, text};
 use crate::oracle::{VARIANTS, Variant, ids, measure, open, pairs, rng, seeded};
 
 #[derive(Clone, Debug)]
 struct Row {
     point: Vec<f64>,
-    /// One of many values, at random, or null.
+    /// Often zero, but mostly one of many values at random; or null.
     kind: Option<i64>,
     /// Text that begins alike and then follows the first coordinate, or null.
     url: Option<String>,
@@ -104,7 +105,10 @@ impl Settings {
     fn row(&self, rng: &mut StdRng) -> Row {
         let point = self.variant.round(&self.place(rng));
         let url = format!("https://example.org/{:+021.4}", point[0]);
-        let kind = rng.random_bool(0.9).then(|| rng.random_range(-100..100));
+        let kind = rng
+            .random_bool(0.9)
+            .then(|| rng.random_range(-100..125))
+            .map(|kind| kind * i64::from(kind < 100));
         Row { point, kind, url: rng.random_bool(0.95).then_some(url) }
     }
 
@@ -227,6 +231,22 @@ impl World {
             _ => None,
         };
         measure(self.settings.metric, periods, from, to)
+    }
+
+    /// Checks the coordinates and attributes of the neighbours in some answers.
+    fn check_columns(&self, answers: &Answers) {
+        let found = self.index.select_found(answers).unwrap();
+        assert_eq!(found.ids(), answers.ids());
+        let rows: Vec<_> = found.ids().iter().take(200).map(|id| &self.rows[id]).collect();
+        for axis in 0..self.settings.dimensions {
+            let expected: Vec<f64> = rows.iter().map(|row| row.point[axis]).collect();
+            assert!(found.coordinate(axis).unwrap().starts_with(&expected));
+        }
+        let kinds = rows.iter().map(|row| row.kind.into()).collect();
+        let urls = rows.iter().map(|row| row.url.as_deref().into()).collect();
+        for (column, expected) in [kinds, urls].iter().enumerate() {
+            assert!(cells(&found.column(column).unwrap()).starts_with(Vec::as_slice(expected)));
+        }
     }
 
     fn is_globe(&self) -> bool {
@@ -365,16 +385,58 @@ impl Asked<'_> {
         let streamed = batch.for_each(|first, part| {
             for number in 0..part.len() {
                 assert!(part.neighbors(number).eq(answers.neighbors(first + number)));
-                for found in part.neighbors(number).take(3) {
-                    assert_eq!(
-                        index.point(&found)?.coordinates()?,
-                        self.world.rows[&found.id].point
-                    );
-                }
             }
+            self.world.check_columns(part);
             Ok::<_, nearfile::Error>(())
         });
         streamed.unwrap();
+    }
+
+    /// Checks a batch in which each place asks among the points that share a `kind`, a `url` or
+    /// both. It runs often enough for a large group to get a tree.
+    fn check_groups(&self, rng: &mut StdRng, places: &[Vec<f64>]) {
+        let World { index, rows, settings } = self.world;
+        let names = *[&["kind"][..], &["kind"], &["url"], &["kind", "url"]].choose(rng).unwrap();
+        let (by_kind, by_url) = (names.contains(&"kind"), names.contains(&"url"));
+        let mut wanted: Vec<_> = places.iter().map(|_| self.world.example(rng).1).collect();
+        (wanted[0], wanted[1].kind) = (settings.row(rng), Some(0));
+        let scan = |(place, wanted): (&Vec<f64>, &Row)| {
+            let is_alike = |row: &Row| {
+                (!by_kind || row.kind.is_some() && row.kind == wanted.kind)
+                    && (!by_url || row.url.is_some() && row.url == wanted.url)
+            };
+            let passing = self.passing.iter().filter(|row| is_alike(&rows[&row.0])).copied();
+            Self { world: self.world, filter: None, passing: passing.collect() }.scan(place, None)
+        };
+        let scans: Vec<_> = places.iter().zip(&wanted).map(scan).collect();
+
+        let (points, all) =
+            (places.concat().repeat(40), || wanted.iter().cycle().take(40 * places.len()));
+        let kinds = ArrayValues::Float(
+            all().map(|row| row.kind.map_or(f64::NAN, |kind| kind as f64)).collect(),
+        );
+        let urls: Vec<_> = all().map(|row| row.url.as_deref()).collect();
+        let values =
+            [by_kind.then(|| Array::new(kinds, None).unwrap()), by_url.then(|| text(&urls))];
+        let values: Vec<_> = values.into_iter().flatten().collect();
+        // The filter chooses either the points that are grouped, or among those of a group.
+        let plain = Self { world: self.world, filter: None, passing: Vec::new() };
+        let (before, after) = if rng.random_bool(0.7) { (self, &plain) } else { (&plain, self) };
+        let groups = ask!(before, index.everywhere()).select().unwrap().groups(names).unwrap();
+        for _ in 0..4 {
+            let around = self.around(rng, &scans[1]);
+            let batch = ask!(after, groups.batch(&points, &values), around);
+            let (answers, counts) = (batch.run().unwrap(), batch.counts().unwrap());
+            for (number, count) in counts.into_iter().enumerate() {
+                let found: Vec<_> = answers.neighbors(number).collect();
+                assert_eq!(count, found.len() as u64);
+                match number.checked_sub(places.len()) {
+                    Some(earlier) => assert!(answers.neighbors(earlier).eq(found)),
+                    None => self.expect(&found, &scans[number], around, "a group"),
+                }
+            }
+            self.world.check_columns(&answers);
+        }
     }
 
     fn check_boxes(&self, rng: &mut StdRng, a: &[f64], b: &[f64]) {
@@ -491,6 +553,9 @@ fn check(seed: u64) {
         // The first and the last of these meet the filter before and after it has learned.
         asked.check_single(rng, &places[0]);
         asked.check_batch(rng, &places);
+        if round < 2 {
+            asked.check_groups(rng, &places);
+        }
         asked.check_boxes(rng, &places[2], &places[4]);
         asked.check_boxes(rng, &places[4], &places[4].iter().map(|x| x * 0.9).collect::<Vec<_>>());
         if asked.passing.len() < 600 || (world.settings.duplicates == 0.0 && round < 2) {

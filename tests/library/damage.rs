@@ -15,7 +15,7 @@ pub fn sample(space: Space, variant: Variant, count: usize) -> Vec<u8> {
 }
 
 /// The result of each kind of query, as text.
-pub fn answers(index: &Index) -> [Result<String>; 7] {
+pub fn answers(index: &Index) -> [Result<String>; 8] {
     let at = vec![1.0; index.dimensions()];
     let tied = || {
         let is_globe = index.schema()?.space == Space::Geographic;
@@ -35,7 +35,15 @@ pub fn answers(index: &Index) -> [Result<String>; 7] {
             .matching(&index.compile(&col("text").gt("b").or(col("float").lt(0)))?)
             .run()
     };
+    let grouped = || {
+        let few = index.select([17, 3, 60].into_iter().flat_map(|id| index.get(id).transpose()))?;
+        let (values, east) = ([few.column(4)?], few.coordinate(0)?);
+        let groups = few.groups(&["text"])?;
+        let found = groups.batch(&at.repeat(east.len()), &values).k(1).run()?;
+        Ok(format!("{values:?} {east:?} {:?}", index.select_found(&found)?.column(0)?))
+    };
     [
+        grouped(),
         index.nearest(&at).map(|found| format!("{found:?}")),
         index.knn(&at, 40).map(|found| format!("{found:?}")),
         index.query(&at).within(6.0).unsorted().run().map(|found| format!("{found:?}")),

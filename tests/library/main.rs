@@ -4,6 +4,7 @@ mod attributes;
 mod bad_input;
 mod bulk;
 mod collections;
+mod columns;
 mod crafted;
 mod crossed;
 mod damage;

@@ -1,7 +1,8 @@
 //! Queries that must not fall to a scan. Each does about the work of an easy twin.
 
 use nearfile::{
-    Builder, Collection, Column, ColumnType, Explanation, Index, Metric, Space, TreeKind,
+    Array, ArrayValues, Builder, Collection, Column, ColumnType, Explanation, Index, Metric, Space,
+    TreeKind,
 };
 use rand::RngExt;
 
@@ -202,4 +203,32 @@ fn sparse_ids_are_indexed_by_position() {
     // With the bits of a whole position for each id, no block is scanned. A few gaps do not pay for that.
     let nearly_rows: Vec<u64> = (0..COUNT as u64).map(|row| row + row / 1000).collect();
     assert_eq!([&hashes, &gapped, &nearly_rows].map(|ids| blocks(ids)), [16, 16, 6]);
+}
+
+#[test]
+fn a_query_in_a_group_does_the_work_of_one_among_all_points() {
+    let (points, places) = (uniform(1, 2 * COUNT), uniform(3, 4000));
+    for count in [3.0, 50.0, 20_000.0] {
+        let draw = |seed, rows| uniform(seed, rows).into_iter().map(|unit| (unit * count) as i64);
+        let kinds = Column::from_values("kind", ColumnType::Int, draw(2, COUNT)).unwrap();
+        let index = open(&Builder::new(2).points(&points).column(&kinds));
+        let groups = index.select(index.points()).unwrap().groups(&["kind"]).unwrap();
+        let values = [Array::new(ArrayValues::Int(draw(4, 2000).collect()), None).unwrap()];
+        let batch = groups.batch(&places, &values).k(3);
+        let easy = total(index.batch(&places).k(3).explain().unwrap());
+        assert_within(5, total(batch.explain().unwrap()), easy);
+
+        // After so many more, each large group has a tree.
+        let (places, kinds) = (places.repeat(12), draw(4, 2000).collect::<Vec<_>>().repeat(12));
+        let values = [Array::new(ArrayValues::Int(kinds.into()), None).unwrap()];
+        let (expected, mut streamed) = (batch.run().unwrap().ids().repeat(12), Vec::new());
+        let keep = |_, part: &nearfile::Answers| {
+            streamed.extend_from_slice(part.ids());
+            Ok::<_, nearfile::Error>(())
+        };
+        groups.batch(&places, &values).k(3).for_each(keep).unwrap();
+        assert_eq!(streamed, expected);
+        let later = total(batch.explain().unwrap());
+        assert!(count > 50.0 || later <= easy, "{count} groups: {later} is over {easy}");
+    }
 }

@@ -301,7 +301,7 @@ class Index:
             None if ids is None else _arrays.ids(ids),
             None if columns is None else _columns.listed(columns),
         )
-        arrays = [found, *coordinates.reshape(-1, self.dimensions).T]
+        arrays = [found, *coordinates]
         arrays += [_columns.array(values, nulls) for values, nulls in attributes]
         return dict(zip(names, arrays, strict=True))
 

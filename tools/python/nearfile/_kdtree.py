@@ -122,7 +122,7 @@ class cKDTree:
         """The points, of shape (n, m). In a tree that was opened, they are read when first used."""
         _, ids, coordinates, _ = self._index._native.rows(None, [])
         data = np.empty((self.n, self.m))
-        data[ids] = coordinates.reshape(-1, self.m)
+        data[ids] = np.column_stack(coordinates)
         return data
 
     @cached_property

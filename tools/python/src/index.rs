@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use nearfile::internal::{Replacement, check_memory, collect, unique_names};
-use nearfile::{BoxQuery, Column, Filter, Point, Space};
+use nearfile::{BoxQuery, Filter, Point, Space};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyError;
@@ -175,25 +175,29 @@ impl Index {
         let mut names =
             unique_names(places.iter().copied().chain(unasked).map(|place| all[place].as_str()));
         names.truncate(places.len());
-        // Each has a point, an id and its coordinates, and two copies of each attribute.
+        // Each has a slot, two copies of its id, its coordinates and its attributes.
         let count = ids.map_or(index.len() as usize, <[u64]>::len);
-        check_memory(count, size_of::<Point<'_>>() + 8 * first + 18 * numbers.len())?;
+        check_memory(count, 16 + 8 * first + 9 * numbers.len())?;
         let (ids, coordinates, columns) = work::run(py, 1, |stop| {
-            let mut points = Vec::with_capacity(count);
-            for &id in ids.unwrap_or_default() {
+            let find = |&id: &u64| -> Result<_> {
                 stop.check();
-                points.push(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?);
-            }
-            if ids.is_none() {
-                index.points().try_for_each(|point| point.map(|point| points.push(point)))?;
-            }
-            let read = |&number: &usize| rows::gather(&points, number, &schema.columns[number]);
-            let columns: Vec<Column> = numbers.iter().map(read).collect::<Result<_>>()?;
-            let coordinates = rows::coordinates(&points, index.dimensions())?;
-            Ok((collect(points.iter().map(Point::id))?, coordinates, columns))
+                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?)
+            };
+            let points = match ids {
+                Some(ids) => index.select(ids.iter().map(find))?,
+                None => index.select(index.points())?,
+            };
+            let axes = (0..index.dimensions()).map(|axis| points.coordinate(axis));
+            let columns = numbers.iter().map(|&number| points.column(number));
+            Ok((
+                collect(points.ids().iter().copied())?,
+                axes.collect::<nearfile::Result<Vec<_>>>()?,
+                columns.collect::<nearfile::Result<Vec<_>>>()?,
+            ))
         })?;
+        let axes: Vec<_> = coordinates.into_iter().map(|axis| axis.into_pyarray(py)).collect();
         let columns: Vec<_> =
-            columns.iter().map(|column| rows::arrays(py, column)).collect::<Result<_>>()?;
-        Ok((names, ids.into_pyarray(py), coordinates.into_pyarray(py), columns).into_py_any(py)?)
+            columns.into_iter().map(|column| rows::arrays(py, column)).collect::<Result<_>>()?;
+        Ok((names, ids.into_pyarray(py), axes, columns).into_py_any(py)?)
     }
 }

@@ -1,0 +1,176 @@
+//! Many stored points, read a whole column at a time.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::error::Checked;
+use crate::format::columns::Layout;
+use crate::format::{Section, SectionKind, SpaceKind, points};
+use crate::search::{Part, split_slot};
+use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result, Value, memory};
+
+/// Points of an index, in a given order and perhaps repeated, from [`Index::select`].
+///
+/// ```
+/// use nearfile::{ArrayValues, Builder, Column, ColumnType, Index};
+///
+/// let floors = Column::from_values("floors", ColumnType::Int, [3, 12, 7])?;
+/// let index = Index::from_bytes(Builder::new(1).points(&[0.0, 1.0, 2.0]).column(&floors).to_bytes()?)?;
+///
+/// let found = index.select_found(&index.batch(&[1.9, 0.2]).k(1).run()?)?;
+/// assert_eq!(found.coordinate(0)?, [2.0, 0.0]);
+/// assert_eq!(found.column(0)?.values(), &ArrayValues::Int(vec![7, 3].into()));
+/// # Ok::<(), nearfile::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Selection<'a> {
+    pub(crate) index: &'a Index,
+    pub(crate) slots: Vec<u64>,
+    ids: Vec<u64>,
+}
+
+impl Index {
+    /// Selects some of its points, such as those of [`Index::points`] or [`Index::get`].
+    ///
+    /// # Errors
+    /// The first among `points`; [`Error::Invalid`] for a point of another index; or
+    /// [`Error::OutOfMemory`].
+    pub fn select<'p, E: From<Error>>(
+        &self,
+        points: impl IntoIterator<Item = Result<Point<'p>, E>>,
+    ) -> Result<Selection<'_>, E> {
+        let (mut slots, mut ids) = (Vec::new(), Vec::new());
+        for point in points {
+            let point = point?;
+            if !Arc::ptr_eq(&point.index.parts, &self.parts) {
+                let id = point.id();
+                return Err(Error::invalid(format!("point {id} is of another index")).into());
+            }
+            memory::reserve(&mut slots, 1).and(memory::reserve(&mut ids, 1))?;
+            slots.push(point.slot);
+            ids.push(point.id());
+        }
+        Ok(Selection { index: self, slots, ids })
+    }
+
+    /// Selects every neighbour of some answers, in the order of [`Answers::ids`].
+    ///
+    /// # Errors
+    /// As for [`Index::point`], or [`Error::OutOfMemory`].
+    pub fn select_found(&self, answers: &Answers) -> Result<Selection<'_>> {
+        let found = (0..answers.len()).flat_map(|query| answers.neighbors(query));
+        self.select(found.map(|neighbor| self.point(&neighbor)))
+    }
+}
+
+/// Where one column lies in one part.
+type Stored<'a> = (Section<'a>, &'a Layout);
+
+impl<'a> Selection<'a> {
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    /// The id of each point.
+    pub fn ids(&self) -> &[u64] {
+        &self.ids
+    }
+
+    /// Reads something of each point, from its position and what `parts` has for its part.
+    #[inline(always)]
+    fn each<P, T>(
+        &self,
+        parts: &[P],
+        mut read: impl FnMut(&P, u64) -> Checked<T>,
+    ) -> Result<Vec<T>> {
+        let mut values = Vec::new();
+        memory::reserve(&mut values, self.len() + 1)?;
+        for &slot in &self.slots {
+            let (part, position) = split_slot(slot);
+            values.push(read(&parts[part], position)?);
+        }
+        Ok(values)
+    }
+
+    /// `layout` is a place among the schema's layouts.
+    fn stored(&self, layout: usize) -> Checked<Vec<Stored<'a>>> {
+        let of = |Part { segment, .. }: &'a Part| {
+            Ok((segment.file.section(SectionKind::Attributes), &segment.schema()?.layouts[layout]))
+        };
+        self.index.parts.iter().map(of).collect()
+    }
+
+    /// Each point's coordinate on one axis, as [`Point::coordinate`] gives it.
+    ///
+    /// # Errors
+    /// If there is no such axis, a page is damaged, or there is not enough memory.
+    pub fn coordinate(&self, axis: usize) -> Result<Vec<f64>> {
+        self.index.check_axis(axis)?;
+        if self.index.header().space == SpaceKind::Geographic {
+            return self.each(&self.stored(axis)?, |&(section, layout), position| {
+                layout.key(section, position).map(Value::float_of)
+            });
+        }
+        self.each(&self.index.parts, |part, at| points::coordinate(&part.segment.file, at, axis))
+    }
+
+    /// Each point's value in an attribute column, by its place in
+    /// [`Schema::columns`](crate::Schema::columns). A null has the value zero, false or no text.
+    ///
+    /// # Errors
+    /// If there is no such column, a page is damaged, or there is not enough memory.
+    pub fn column(&self, column: usize) -> Result<Array<'static>> {
+        let stored = &self.stored(self.index.schema()?.layout_of(column)?)?;
+        let nulls = stored.iter().any(|(_, layout)| layout.nulls.is_some()).then(|| {
+            self.each(stored, |&(section, layout), position| layout.is_null(section, position))
+        });
+        let values = match stored[0].1.kind {
+            ColumnType::Bool => ArrayValues::Bool(self.numbers(stored, |key| key != 0)?),
+            ColumnType::Int => ArrayValues::Int(self.numbers(stored, Value::int_of)?),
+            ColumnType::UInt => ArrayValues::UInt(self.numbers(stored, |key| key)?),
+            ColumnType::Float => ArrayValues::Float(self.numbers(stored, Value::float_of)?),
+            ColumnType::Text => self.text(stored)?,
+        };
+        // Text that is UTF-8 as a whole may still be cut inside a character.
+        let nulls = nulls.transpose()?.filter(|nulls| nulls.contains(&true));
+        Array::new(values, nulls.map(Cow::Owned)).map_err(|_| self.blame_text(stored))
+    }
+
+    fn numbers<T: Copy + Default>(
+        &self,
+        stored: &[Stored<'_>],
+        of_key: impl Fn(u64) -> T,
+    ) -> Result<Cow<'static, [T]>> {
+        let read = |&(section, layout): &Stored<'_>, position| {
+            let is_null = layout.is_null(section, position)?;
+            Ok(if is_null { T::default() } else { of_key(layout.key(section, position)?) })
+        };
+        self.each(stored, read).map(Cow::Owned)
+    }
+
+    fn text(&self, stored: &[Stored<'_>]) -> Result<ArrayValues<'static>> {
+        let mut bytes = Vec::new();
+        let mut offsets = self.each(stored, |&(section, layout), position| {
+            let (start, own) = (bytes.len(), layout.bytes(section, position)?);
+            memory::reserve(&mut bytes, own.len())?;
+            bytes.extend_from_slice(own);
+            Ok(start)
+        })?;
+        offsets.push(bytes.len());
+        let text = String::from_utf8(bytes).map_err(|_| self.blame_text(stored))?;
+        Ok(ArrayValues::Text { offsets: offsets.into(), text: text.into() })
+    }
+
+    /// The error for the first value that is not UTF-8.
+    #[cold]
+    fn blame_text(&self, stored: &[Stored<'_>]) -> Error {
+        let each = self.each(stored, |&(section, layout), at| layout.text(section, at).map(drop));
+        each.err().unwrap_or_else(|| Error::invalid("a text value is not UTF-8"))
+    }
+}

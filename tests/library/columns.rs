@@ -1,0 +1,135 @@
+//! Whole columns in and out, and queries among the points of one group.
+
+use nearfile::{Array, ArrayValues, Builder, Column, ColumnType, Error, Index, Result, Value};
+
+use crate::attributes::columns;
+use crate::oracle::{cloud, open, rng};
+
+pub fn text(values: &[Option<&str>]) -> Array<'static> {
+    let (mut offsets, mut text) = (vec![0], String::from("unused"));
+    offsets[0] = text.len();
+    for value in values {
+        text.push_str(value.unwrap_or("under a null"));
+        offsets.push(text.len());
+    }
+    let nulls = values.iter().map(Option::is_none).collect();
+    Array::new(ArrayValues::Text { offsets: offsets.into(), text: text.into() }, Some(nulls))
+        .unwrap()
+}
+
+pub fn cells<'a>(array: &'a Array<'_>) -> Vec<Value<'a>> {
+    let cell = |row: usize| match array.values() {
+        _ if array.nulls().is_some_and(|nulls| nulls[row]) => Value::Null,
+        ArrayValues::Bool(values) => values[row].into(),
+        ArrayValues::Int(values) => values[row].into(),
+        ArrayValues::UInt(values) => values[row].into(),
+        ArrayValues::Float(values) => values[row].into(),
+        ArrayValues::Text { offsets, text } => text[offsets[row]..offsets[row + 1]].into(),
+    };
+    (0..array.len()).map(cell).collect()
+}
+
+/// Points at 0, 1, 2 and so on along a line.
+fn line(columns: &[Column]) -> Index {
+    let points: Vec<f64> = (0..columns[0].len()).map(|row| row as f64).collect();
+    open(&columns.iter().fold(Builder::new(1).points(&points), Builder::column))
+}
+
+/// The ids of the points that have each row's values.
+fn matches(index: &Index, names: &[&str], values: &[Array<'_>]) -> Result<Vec<Vec<u64>>> {
+    let groups = index.select(index.points())?.groups(names)?;
+    let answers = groups.batch(&vec![0.0; values[0].len()], values).run()?;
+    Ok(answers.offsets().windows(2).map(|ends| answers.ids()[ends[0]..ends[1]].to_vec()).collect())
+}
+
+#[test]
+fn columns_of_every_type_come_out_and_go_in_whole() {
+    let points = cloud(&mut rng(1), 1000, 2, 0);
+    let columns = columns(&points);
+    let index = open(&columns.iter().fold(Builder::new(2).points(&points), Builder::column));
+    for rows in [vec![], vec![5, 5, 999, 0], (0..1000).rev().collect()] {
+        let chosen =
+            index.select(rows.iter().map(|&id| index.get(id).map(Option::unwrap))).unwrap();
+        assert_eq!(chosen.ids(), rows);
+        for (number, column) in columns.iter().enumerate() {
+            let expected: Vec<_> =
+                rows.iter().map(|&row| column.get(row as usize).unwrap()).collect();
+            let array = chosen.column(number).unwrap();
+            assert_eq!(cells(&array), expected);
+            let mut twice = Column::new("twice", column.kind());
+            twice.extend(&array).and_then(|()| twice.extend(&array)).unwrap();
+            assert!(twice.values().eq(expected.repeat(2)));
+        }
+    }
+}
+
+#[test]
+fn a_column_is_extended_as_it_is_pushed() {
+    let floats = [1.5, f64::NAN, -0.0, 9.0];
+    let array = Array::new(
+        ArrayValues::Float(floats[..].into()),
+        Some(vec![false, false, false, true].into()),
+    );
+    let mut whole = [Column::new("a", ColumnType::Float), Column::new("b", ColumnType::Text)];
+    whole[0].extend(&array.unwrap()).unwrap();
+    let words = [Some("é"), None, Some(""), Some("z")];
+    whole[1].extend(&text(&words)).unwrap();
+    assert!(matches!(whole[0].extend(&text(&words)), Err(Error::WrongType { .. })));
+    let pushed = [
+        Column::from_values("a", ColumnType::Float, [Some(1.5), None, Some(0.0), None]).unwrap(),
+        Column::from_values("b", ColumnType::Text, words).unwrap(),
+    ];
+    assert_eq!(line(&whole).to_bytes().unwrap(), line(&pushed).to_bytes().unwrap());
+}
+
+#[test]
+fn bad_arrays_and_selections_are_refused() {
+    for offsets in [&[][..], &[0, 1], &[2, 0], &[0, 9]] {
+        let values = ArrayValues::Text { offsets: offsets.into(), text: "éa".into() };
+        assert!(Array::new(values, None).is_err(), "{offsets:?}");
+    }
+    assert!(Array::new(ArrayValues::Int(vec![1].into()), Some(vec![].into())).is_err());
+
+    let column = [Column::from_values("a", ColumnType::Int, [1, 2]).unwrap()];
+    let (index, other) = (line(&column), line(&column));
+    assert!(index.select(other.points()).unwrap_err().to_string().contains("another index"));
+    let all = index.select(index.points()).unwrap();
+    assert!(all.column(1).is_err() && all.coordinate(1).is_err());
+    assert!(matches!(all.clone().groups(&["b"]), Err(Error::UnknownColumn { .. })));
+
+    let groups = all.groups(&["a"]).unwrap();
+    let refusal =
+        |values: &[Array<'_>]| groups.batch(&[0.0], values).run().unwrap_err().to_string();
+    assert!(refusal(&[]).contains("grouped by 1"));
+    assert!(refusal(&[text(&[Some("1")])]).contains("holds integer values, but was given text"));
+    let two = Array::new(ArrayValues::Int(vec![1, 2].into()), None).unwrap();
+    assert!(refusal(&[two]).contains("2 values of column \"a\" were given for 1 queries"));
+}
+
+#[test]
+fn numbers_match_a_group_by_value_and_exactly() {
+    let odd = (1 << 53) + 1;
+    let stored =
+        [0.0, 2.5, -1.0, (odd - 1) as f64, u64::MAX as f64, f64::INFINITY, 1e300, f64::NAN];
+    let index = line(&[Column::from_values("a", ColumnType::Float, stored).unwrap()]);
+    let of = |values| matches(&index, &["a"], &[Array::new(values, None).unwrap()]).unwrap();
+    assert_eq!(
+        of(ArrayValues::Int(vec![0, 2, -1, odd - 1, odd].into())),
+        [&[0][..], &[], &[2], &[3], &[]]
+    );
+    assert_eq!(of(ArrayValues::UInt(vec![0, u64::MAX].into())), [&[0][..], &[]]);
+    assert_eq!(
+        of(ArrayValues::Float(vec![-0.0, 2.5, f64::INFINITY, 1e300, 1e299, f64::NAN].into())),
+        [&[0][..], &[1], &[5], &[6], &[], &[]]
+    );
+}
+
+#[test]
+fn every_column_of_a_group_must_match_and_a_null_never_does() {
+    let a = [Some("ab"), Some("a"), None, Some(""), Some("a")];
+    let b = [Some("c"), Some("bc"), Some("c"), Some("c"), Some("bc")];
+    let column = |name, values| Column::from_values(name, ColumnType::Text, values).unwrap();
+    let index = line(&[column("a", a), column("b", b)]);
+    let found = matches(&index, &["a", "b"], &[text(&a), text(&b)]).unwrap();
+    assert_eq!(found, [&[0][..], &[1, 4], &[], &[3], &[1, 4]]);
+}
