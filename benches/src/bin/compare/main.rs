@@ -6,13 +6,14 @@ mod bulk;
 mod collections;
 mod features;
 mod files;
+mod groups;
 mod queries;
 mod trees;
 
 use anyhow::{Result, bail};
 use nearfile_benches::data::{self, Workload};
 
-const PARTS: [&str; 13] = [
+const PARTS: [&str; 14] = [
     "knn",
     "radius",
     "batch",
@@ -26,6 +27,7 @@ const PARTS: [&str; 13] = [
     "collections",
     "shapes",
     "growth",
+    "groups",
 ];
 
 fn main() -> Result<()> {
@@ -98,6 +100,9 @@ fn main() -> Result<()> {
     }
     if wanted("shapes") {
         queries::other_shapes()?;
+    }
+    if wanted("groups") {
+        groups::run()?;
     }
     if wanted("growth") {
         files::growth()?;
