@@ -184,12 +184,12 @@ impl Stretch<'_> {
     /// Refuses answers of `size` bytes a neighbour that cannot fit, before taking the memory.
     /// Counting is quick beside finding, and is done in full only if a sample looks too large.
     pub fn check_size(&self, size: usize) -> Result<()> {
-        let sample = self.sample((self.len() / 256).min(64));
-        if self.wanted.k < usize::MAX || self.answer_size().is_some() || sample.is_empty() {
+        let tried = (self.len() / 256).min(64);
+        if self.wanted.k < usize::MAX || self.answer_size().is_some() || tried == 0 {
             return Ok(());
         }
         let total = |counts: Vec<u64>| counts.into_iter().fold(0, u64::saturating_add) as usize;
-        let guess = total(self.count_each(&sample)?).saturating_mul(self.len() / sample.len());
+        let guess = total(self.count_each(&self.sample(tried))?).saturating_mul(self.len() / tried);
         memory::check(guess, size).or_else(|_| memory::check(total(self.counts()?), size))
     }
 

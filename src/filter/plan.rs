@@ -51,8 +51,10 @@ impl Plan {
             }
         }
         for term in &mut joined {
-            if let Self::Test(test) = term {
-                *test = test.join(&later[&test.source], is_all);
+            if let Self::Test(test) = term
+                && let others @ [_, ..] = &later[&test.source][..]
+            {
+                *test = test.join(others, is_all);
             }
         }
         match <[Self; 1]>::try_from(joined) {

@@ -130,26 +130,32 @@ impl<'a> Selection<'a> {
         let nulls = stored.iter().any(|(_, layout)| layout.nulls.is_some()).then(|| {
             self.each(stored, |&(section, layout), position| layout.is_null(section, position))
         });
+        let nulls = nulls.transpose()?.filter(|nulls| nulls.contains(&true));
+        let flags = nulls.as_deref().unwrap_or_default();
         let values = match stored[0].1.kind {
-            ColumnType::Bool => ArrayValues::Bool(self.numbers(stored, |key| key != 0)?),
-            ColumnType::Int => ArrayValues::Int(self.numbers(stored, Value::int_of)?),
-            ColumnType::UInt => ArrayValues::UInt(self.numbers(stored, |key| key)?),
-            ColumnType::Float => ArrayValues::Float(self.numbers(stored, Value::float_of)?),
+            ColumnType::Bool => ArrayValues::Bool(self.numbers(stored, flags, |key| key != 0)?),
+            ColumnType::Int => ArrayValues::Int(self.numbers(stored, flags, Value::int_of)?),
+            ColumnType::UInt => ArrayValues::UInt(self.numbers(stored, flags, |key| key)?),
+            ColumnType::Float => {
+                ArrayValues::Float(self.numbers(stored, flags, Value::float_of)?)
+            }
             ColumnType::Text => self.text(stored)?,
         };
         // Text that is UTF-8 as a whole may still be cut inside a character.
-        let nulls = nulls.transpose()?.filter(|nulls| nulls.contains(&true));
         Array::new(values, nulls.map(Cow::Owned)).map_err(|_| self.blame_text(stored))
     }
 
+    /// `nulls` has a flag for each point, or is empty if none is null.
     fn numbers<T: Copy + Default>(
         &self,
         stored: &[Stored<'_>],
+        nulls: &[bool],
         of_key: impl Fn(u64) -> T,
     ) -> Result<Cow<'static, [T]>> {
-        let read = |&(section, layout): &Stored<'_>, position| {
-            let is_null = layout.is_null(section, position)?;
-            Ok(if is_null { T::default() } else { of_key(layout.key(section, position)?) })
+        let mut nulls = nulls.iter();
+        let read = |&(section, layout): &Stored<'_>, position| match nulls.next() {
+            Some(true) => Ok(T::default()),
+            _ => layout.key(section, position).map(&of_key),
         };
         self.each(stored, read).map(Cow::Owned)
     }
