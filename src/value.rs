@@ -53,7 +53,7 @@ pub enum Value<'a> {
 
 const SIGN: u64 = 1 << 63;
 
-impl Value<'_> {
+impl<'a> Value<'a> {
     /// An unsigned integer that sorts as the values of one column do. It is exact for every type
     /// but text, of which it holds the first eight bytes.
     pub(crate) fn key(self) -> u64 {
@@ -71,6 +71,12 @@ impl Value<'_> {
                 u64::from_be_bytes(prefix)
             }
         }
+    }
+
+    /// Its text, if it is one.
+    #[inline]
+    pub(crate) fn text(self) -> Option<&'a str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
     }
 
     /// The value with its type, for messages.

@@ -150,13 +150,11 @@ impl Extremes {
         column: &mut dyn Pieces,
         header: &Header,
     ) -> io::Result<()> {
-        fn text_of(value: Value<'_>) -> Option<&str> {
-            if let Value::Text(text) = value { Some(text) } else { None }
-        }
         let (key, mut is_long) = ((self.present.len() as u64) << Self::ZONE_BITS, false);
         if kind == ColumnType::Text {
             column.for_each(&mut |piece| {
-                is_long = is_long || piece.values().filter_map(text_of).any(|text| text.len() > 8);
+                is_long =
+                    is_long || piece.values().filter_map(Value::text).any(|text| text.len() > 8);
                 Ok(())
             })?;
         }
@@ -167,7 +165,7 @@ impl Extremes {
         let mut finder = Finder::new(header);
         column.for_each(&mut |piece| {
             piece.values().try_for_each(|value| {
-                finder.push(text_of(value), |zone, ends| {
+                finder.push(value.text(), |zone, ends| {
                     self.zones.push(key | zone, &[ends.as_bytes()])
                 })
             })

@@ -108,7 +108,7 @@ impl<'a> Node<'a> {
     /// Whether its points are periodic and lie in so many images that the tree groups them by their
     /// images from zero to the period. Its [`shape`](Self::shape) is still around them as given.
     pub fn is_folded(&self) -> bool {
-        self.segment().nearness() == SectionKind::FoldedBounds
+        self.segment().is_folded()
     }
 
     /// In a trie, the digits that all its points' keys begin with, and the cell that those name.

@@ -56,7 +56,7 @@ impl Segment {
                 return Err(Error::Malformed { section: "header", page: 0, problem });
             }
         }
-        if segment.nearness() == SectionKind::FoldedBounds {
+        if segment.is_folded() {
             let length = file.section(SectionKind::Bounds).len();
             file.section(SectionKind::FoldedBounds).expect_length(length)?;
         }
@@ -74,19 +74,23 @@ impl Segment {
             && self.file.section(SectionKind::UnfoldedTree).len() > 0
     }
 
+    /// Whether its tree was grown from [folded](crate::geometry::fold) points.
+    #[inline]
+    pub fn is_folded(&self) -> bool {
+        self.file.header.space == SpaceKind::Periodic
+            && self.file.section(SectionKind::FoldedBounds).len() > 0
+    }
+
     /// The section of bounds that distances are best judged by.
     #[inline]
     pub fn nearness(&self) -> SectionKind {
-        let is_folded = self.file.header.space == SpaceKind::Periodic
-            && self.file.section(SectionKind::FoldedBounds).len() > 0;
-        if is_folded { SectionKind::FoldedBounds } else { SectionKind::Bounds }
+        if self.is_folded() { SectionKind::FoldedBounds } else { SectionKind::Bounds }
     }
 
-    /// The periods, if its tree was grown from [folded](crate::geometry::fold) points.
+    /// The periods, if it is folded.
     #[inline]
     pub fn folded_periods(&self) -> Checked<Option<&[f64]>> {
-        let is_folded = self.nearness() == SectionKind::FoldedBounds;
-        Ok(self.geometry()?.frame.periods().filter(|_| is_folded))
+        Ok(self.geometry()?.frame.periods().filter(|_| self.is_folded()))
     }
 
     /// The bytes of each record in the bounds section.

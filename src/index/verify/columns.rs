@@ -64,11 +64,7 @@ fn check_extremes(file: &IndexFile, column: usize, layout: &Layout, name: &str) 
     let Some(array) = extremes::array(file, column)? else { return Ok(()) };
     let (section, mut finder) = (file.section(SectionKind::Attributes), Finder::new(&file.header));
     for position in 0..file.header.points {
-        let text = match layout.value(section, position)? {
-            Value::Text(text) => Some(text),
-            _ => None,
-        };
-        finder.push(text, |zone, ends| {
+        finder.push(layout.value(section, position)?.text(), |zone, ends| {
             if [array.get(2 * zone)?, array.get(2 * zone + 1)?] == ends {
                 return Ok(());
             }
