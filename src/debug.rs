@@ -17,4 +17,4 @@ macro_rules! opaque_debug {
 
 opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
 opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
-opaque_debug!(Groups, Selection<'_>);
+opaque_debug!(Groups, Selection);

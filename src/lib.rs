@@ -54,8 +54,10 @@ struct Manual;
 /// What the command and the bindings share with the library. It is no part of the API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::collection::fit::{meaning, misplaces};
     pub use crate::format::atomic::Replacement;
     pub use crate::format::schema::unique_names;
+    pub use crate::index::union;
     pub use crate::memory::{check as check_memory, collect, reserve};
 }
 

@@ -64,13 +64,16 @@ impl<'a> Value<'a> {
             Self::UInt(value) => value,
             Self::Float(value) if value.is_sign_negative() => SIGN - value.abs().to_bits(),
             Self::Float(value) => value.to_bits() | SIGN,
-            Self::Text(text) => {
-                let mut prefix = [0; 8];
-                let length = text.len().min(8);
-                prefix[..length].copy_from_slice(&text.as_bytes()[..length]);
-                u64::from_be_bytes(prefix)
-            }
+            Self::Text(text) => Self::text_key(text),
         }
+    }
+
+    #[inline]
+    fn text_key(text: &str) -> u64 {
+        let mut prefix = [0; 8];
+        let length = text.len().min(8);
+        prefix[..length].copy_from_slice(&text.as_bytes()[..length]);
+        u64::from_be_bytes(prefix)
     }
 
     /// Its text, if it is one.
@@ -230,6 +233,60 @@ impl Column {
         Ok(())
     }
 
+    /// Appends some rows of a column of the same type.
+    pub(crate) fn append(&mut self, other: &Self, rows: Range<usize>) {
+        self.nulls.extend_from_slice(&other.nulls[rows.clone()]);
+        if self.kind != ColumnType::Text || rows.is_empty() {
+            return self.cells.extend_from_slice(&other.cells[rows]);
+        }
+        let text = other.span(rows.start).start..other.span(rows.end - 1).end;
+        let (from, to) = (text.start as u64, self.text.len() as u64);
+        self.cells.extend(other.cells[rows].iter().map(|end| end - from + to));
+        self.text.push_str(&other.text[text]);
+    }
+
+    /// Appends a row as a file holds it: a null, or a key, or for a text column its text.
+    #[inline]
+    pub(crate) fn push_stored(&mut self, key: Option<u64>, text: &str) {
+        self.text.push_str(text);
+        let is_text = self.kind == ColumnType::Text;
+        self.cells.push(if is_text { self.text.len() as u64 } else { key.unwrap_or(0) });
+        self.nulls.push(key.is_none());
+    }
+
+    /// Each row's [key](Value::key), unless it is null.
+    #[inline]
+    pub(crate) fn keys(&self) -> impl Iterator<Item = Option<u64>> {
+        let key = |row: usize| match self.kind {
+            ColumnType::Text => Value::text_key(&self.text[self.span(row)]),
+            _ => self.cells[row],
+        };
+        self.nulls().enumerate().map(move |(row, is_null)| (!is_null).then(|| key(row)))
+    }
+
+    /// Each row of a text column, unless it is null.
+    #[inline]
+    pub(crate) fn texts(&self) -> impl Iterator<Item = Option<&str>> {
+        self.nulls()
+            .enumerate()
+            .map(|(row, is_null)| (!is_null).then(|| &self.text[self.span(row)]))
+    }
+
+    /// Whether each row is null.
+    #[inline]
+    pub(crate) fn nulls(&self) -> impl Iterator<Item = bool> {
+        self.nulls.iter().copied()
+    }
+
+    /// Checks that it could be appended to a column of a type.
+    pub(crate) fn check_kind(&self, expected: ColumnType) -> Result<()> {
+        let found = || format!("{} values", self.kind);
+        match self.kind == expected {
+            true => Ok(()),
+            false => Err(Error::WrongType { column: self.name.clone(), expected, found: found() }),
+        }
+    }
+
     /// Checks that a value could be pushed.
     #[inline]
     pub(crate) fn check(&self, value: Value<'_>) -> Result<()> {
@@ -324,4 +381,25 @@ impl Column {
     pub fn is_empty(&self) -> bool {
         self.cells.is_empty()
     }
+}
+
+/// Checks that `given` continue `columns`, with a row and an id for each of so many points.
+pub(crate) fn check_columns(
+    columns: &[Column],
+    given: &[Column],
+    ids: usize,
+    points: usize,
+) -> Result<()> {
+    let short = given.iter().find(|column| column.len() != points);
+    let problem = match short {
+        _ if ids != points => format!("{ids} ids were given for {points} points"),
+        _ if given.len() != columns.len() => {
+            format!("{} columns were given where there are {}", given.len(), columns.len())
+        }
+        Some(Column { name, cells, .. }) => {
+            format!("column {name:?} has {} values for {points} points", cells.len())
+        }
+        None => return given.iter().zip(columns).try_for_each(|(a, b)| a.check_kind(b.kind)),
+    };
+    Err(Error::invalid(problem))
 }

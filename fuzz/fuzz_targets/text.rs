@@ -1,26 +1,20 @@
 //! The input is a text file of points, whose encoding and layout must be found.
 
 #![no_main]
-#![allow(dead_code, unused_imports)]
 
-#[path = "../../tools/cli/src/input/mod.rs"]
-mod input;
+use nearfile_tables::{Expect, Input, Inputs, ReadOptions};
 
-use input::{Expect, Inputs, ReadOptions};
-
-fn read(paths: &[std::path::PathBuf], skip_invalid: bool) -> anyhow::Result<()> {
+fn read(path: &std::path::Path, skip_invalid: bool) -> nearfile_tables::Result<()> {
     let (options, expect) =
         (ReadOptions { skip_invalid, ..ReadOptions::default() }, Expect::default());
-    let (progress, mut points) = (indicatif::ProgressBar::hidden(), 0);
-    let mut inputs = Inputs::open(paths, &options, &expect, &progress, &std::env::temp_dir())?;
+    let mut inputs =
+        Inputs::open(vec![Input::path(path)], &options, &expect, &std::env::temp_dir())?;
     while let Some((coordinates, ids)) = inputs.next_points()? {
         assert!(
             coordinates.len() == ids.len() * inputs.axes.len()
                 && coordinates.iter().all(|value| value.is_finite())
         );
-        points += ids.len();
     }
-    (0..points).for_each(|point| drop(inputs.places.of(point)));
     inputs.columns(None, &mut |_| Ok(()))
 }
 
@@ -35,6 +29,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, data).unwrap();
     for skip_invalid in [false, true] {
-        let _ = read(&[file.path().to_owned()], skip_invalid);
+        // The readers turn a panic into an error, which must not be needed for text.
+        let outcome = read(file.path(), skip_invalid);
+        assert!(!outcome.is_err_and(|error| error.to_string().contains("damaged or unsupported")));
     }
 });

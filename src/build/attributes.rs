@@ -12,7 +12,7 @@ use crate::format::extremes::{self, Finder};
 use crate::format::packed::{Packer, position_width, width_for};
 use crate::format::summaries::{self, Summary};
 use crate::format::{Header, PageWriter, SectionKind};
-use crate::{Column, ColumnType, Value};
+use crate::{Column, ColumnType};
 
 /// A column in tree order, which can be read any number of times, a piece at a time.
 pub(super) trait Pieces {
@@ -42,8 +42,7 @@ fn survey(
     let (mut zone, mut filled, mut first_key) = (Summary::EMPTY, 0, None);
     column.for_each(&mut |piece| {
         survey.text_length += piece.text().len() as u64;
-        for value in piece.values() {
-            let key = (!matches!(value, Value::Null)).then(|| value.key());
+        for key in piece.keys() {
             survey.varying |= key.map_or(0, |key| key ^ *first_key.get_or_insert(key));
             (zone, filled) = (zone.join(Summary::of(key)), filled + 1);
             if filled == size {
@@ -59,15 +58,15 @@ fn survey(
     Ok(survey)
 }
 
-/// Writes a packed array with one number for each value, and gives its offset.
+/// Writes a packed array, to which `fill` adds a number for each row of a piece. Gives its offset.
 fn pack(
     column: &mut dyn Pieces,
     width: u32,
-    mut number: impl FnMut(Value<'_>) -> u64,
     out: &mut PageWriter<'_>,
+    mut fill: impl FnMut(&Column, &mut Packer, &mut PageWriter<'_>) -> io::Result<()>,
 ) -> io::Result<u64> {
     let (offset, mut packer) = (out.section_length(), Packer::new(width));
-    column.for_each(&mut |piece| packer.extend(piece.values().map(&mut number), out))?;
+    column.for_each(&mut |piece| fill(piece, &mut packer, out))?;
     packer.finish(out).map(|()| offset)
 }
 
@@ -101,17 +100,19 @@ pub(super) fn write(
     }
 
     let mut text_end = 0;
-    let number = |value: Value<'_>| match value {
-        Value::Null => text_end,
-        Value::Text(text) => {
-            text_end += text.len() as u64;
-            text_end
-        }
-        _ => layout.narrow(value.key()),
+    let mut end_of = |text: Option<&str>| {
+        text_end += text.map_or(0, str::len) as u64;
+        text_end
     };
-    layout.values = pack(column, layout.width, number, out)?;
+    layout.values = pack(column, layout.width, out, |piece, packer, out| match kind {
+        ColumnType::Text => packer.extend(piece.texts().map(&mut end_of), out),
+        _ => packer.extend(piece.keys().map(|key| key.map_or(0, |key| layout.narrow(key))), out),
+    })?;
     if whole.has_null {
-        layout.nulls = Some(pack(column, 1, |value| matches!(value, Value::Null).into(), out)?);
+        let flags = pack(column, 1, out, |piece, packer, out| {
+            packer.extend(piece.nulls().map(u64::from), out)
+        });
+        layout.nulls = Some(flags?);
     }
     if kind == ColumnType::Text {
         layout.text = out.section_length();
@@ -153,8 +154,7 @@ impl Extremes {
         let (key, mut is_long) = ((self.present.len() as u64) << Self::ZONE_BITS, false);
         if kind == ColumnType::Text {
             column.for_each(&mut |piece| {
-                is_long =
-                    is_long || piece.values().filter_map(Value::text).any(|text| text.len() > 8);
+                is_long = is_long || piece.texts().flatten().any(|text| text.len() > 8);
                 Ok(())
             })?;
         }
@@ -164,10 +164,8 @@ impl Extremes {
         }
         let mut finder = Finder::new(header);
         column.for_each(&mut |piece| {
-            piece.values().try_for_each(|value| {
-                finder.push(value.text(), |zone, ends| {
-                    self.zones.push(key | zone, &[ends.as_bytes()])
-                })
+            piece.texts().try_for_each(|text| {
+                finder.push(text, |zone, ends| self.zones.push(key | zone, &[ends.as_bytes()]))
             })
         })
     }

@@ -4,7 +4,10 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use crate::format::atomic::Replacement;
-use crate::{Builder, Index, Result, Stream, memory};
+use crate::{Builder, Column, Index, Result, Stream, memory};
+
+/// Points are copied about this many bytes at a time.
+const PIECE_BYTES: usize = 1 << 18;
 
 impl Index {
     /// The bytes of the one file that this index is, if it is one.
@@ -14,18 +17,37 @@ impl Index {
 
     /// Gives a stream every point, and `report` the number so far now and then.
     pub(crate) fn feed(&self, stream: &mut Stream<'_>, report: impl Fn(u64)) -> Result<()> {
-        let (mut coordinates, mut values) = (Vec::new(), Vec::new());
-        for (point, done) in self.points().zip(0_u64..) {
-            let point = point?;
-            coordinates.clear();
-            values.clear();
-            point.read_into(&mut coordinates, &mut values)?;
-            stream.insert(point.id(), &coordinates, &values)?;
-            if done.is_multiple_of(65_536) {
-                report(done);
+        let (fields, dimensions) = (&self.schema()?.columns, self.dimensions());
+        let (mut points, mut done) = (self.points(), 0);
+        loop {
+            report(done);
+            let some = self.select(points.by_ref().take(self.points_in(PIECE_BYTES)))?;
+            if some.is_empty() {
+                return Ok(());
             }
+            let mut coordinates = vec![0.0; some.len() * dimensions];
+            for axis in 0..dimensions {
+                let places = coordinates[axis..].iter_mut().step_by(dimensions);
+                places.zip(some.coordinate(axis)?).for_each(|(place, value)| *place = value);
+            }
+            let mut columns = Vec::new();
+            for (number, field) in fields.iter().enumerate() {
+                columns.push(Column::new(&field.name, field.kind));
+                columns[number].extend(&some.column(number)?)?;
+            }
+            stream.extend(some.ids(), &coordinates, &columns)?;
+            done += some.len() as u64;
         }
-        Ok(())
+    }
+
+    /// About how many of its points take so many bytes once they are selected and read. It is at
+    /// least one. This serves the table layer, and is no part of the API.
+    #[doc(hidden)]
+    pub fn points_in(&self, bytes: usize) -> usize {
+        let headers = self.parts.iter().map(|part| &part.segment.file.header);
+        let stored = headers.map(|header| header.length / header.points.max(4096)).max();
+        let cells = 2 + self.dimensions() + self.header().columns;
+        (bytes / (8 * cells + stored.unwrap_or(0) as usize)).max(1)
     }
 
     fn rebuild(&self, mut stream: Stream<'_>) -> Result<Self> {

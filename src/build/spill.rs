@@ -67,7 +67,12 @@ impl Spill {
             self.rows += count as u64;
         }
         for (number, column) in (options.hidden_columns()..).zip(&input.columns) {
-            column.values().try_for_each(|value| self.take_value(number, value))?;
+            match column.kind() {
+                ColumnType::Text => column
+                    .texts()
+                    .try_for_each(|text| self.take_cell(number, text.map(str::as_bytes))),
+                _ => column.keys().try_for_each(|key| self.take_key(number, key)),
+            }?;
         }
         Ok(())
     }
@@ -107,8 +112,8 @@ impl Spill {
         }
         let mut axes = [const { Vec::new() }; 3];
         for (longitude, latitude) in stored(0).into_iter().zip(stored(1)) {
-            self.take_value(0, longitude.into())?;
-            self.take_value(1, latitude.into())?;
+            self.take_key(0, Some(Value::Float(longitude).key()))?;
+            self.take_key(1, Some(Value::Float(latitude).key()))?;
             for (axis, value) in axes.iter_mut().zip(sphere::unit_vector(longitude, latitude)) {
                 axis.push(value);
             }
@@ -116,15 +121,18 @@ impl Spill {
         (0..).zip(axes).try_for_each(|(axis, values)| self.disk.put(axis, self.rows, &values))
     }
 
+    fn take_key(&mut self, column: usize, key: Option<u64>) -> io::Result<()> {
+        self.take_cell(column, key.map(u64::to_le_bytes).as_ref().map(|bytes| &bytes[..]))
+    }
+
     /// A null is stored as nothing, and any other value as a byte and then its key or text.
-    fn take_value(&mut self, column: usize, value: Value<'_>) -> io::Result<()> {
+    fn take_cell(&mut self, column: usize, cell: Option<&[u8]>) -> io::Result<()> {
         self.filled.resize(self.filled.len().max(column + 1), 0);
         let key = (column as u64) << ROW_BITS | self.filled[column];
         self.filled[column] += 1;
-        match value {
-            Value::Null => self.values.push(key, &[]),
-            Value::Text(text) => self.values.push(key, &[&[1], text.as_bytes()]),
-            _ => self.values.push(key, &[&[1], &value.key().to_le_bytes()]),
+        match cell {
+            None => self.values.push(key, &[]),
+            Some(bytes) => self.values.push(key, &[&[1], bytes]),
         }
     }
 
@@ -196,14 +204,13 @@ impl Pieces for SortedColumn {
     fn for_each(&mut self, visit: &mut dyn FnMut(&Column) -> io::Result<()>) -> io::Result<()> {
         let mut piece = Column::new("", self.kind);
         self.values.for_each(|_, record| {
-            let value = match record {
-                [] => None,
+            match record {
+                [] => piece.push_stored(None, ""),
                 [_, text @ ..] if self.kind == ColumnType::Text => {
-                    Some(Value::Text(str::from_utf8(text).map_err(io::Error::other)?))
+                    piece.push_stored(Some(0), str::from_utf8(text).map_err(io::Error::other)?);
                 }
-                [_, key @ ..] => Value::from_key(self.kind, LE::read_u64(key)),
-            };
-            piece.push(value).map_err(io::Error::other)?;
+                [_, key @ ..] => piece.push_stored(Some(LE::read_u64(key)), ""),
+            }
             if piece.bytes() >= 1 << 16 {
                 visit(&piece)?;
                 piece.clear();

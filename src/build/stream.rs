@@ -9,10 +9,13 @@ use super::spill::Spill;
 use super::target::Target;
 use crate::format::Header;
 use crate::limits::MAX_POINTS;
+use crate::value::check_columns;
 use crate::{Column, Error, Field, Index, Info, Result, Value};
 
 /// Once a stream has spilled, it holds at most this many bytes at a time.
 const HELD: u64 = 1 << 20;
+
+const TOO_MANY: &str = "there are too many points; the limit is 2^48";
 
 /// A build that is given its points one at a time, from [`Builder::stream`]. It keeps to the
 /// [memory budget](Builder::memory) however many there are.
@@ -104,15 +107,14 @@ impl<'a> Stream<'a> {
             )));
         }
         if self.rows == MAX_POINTS {
-            return Err(Error::invalid("there are too many points; the limit is 2^48"));
+            return Err(Error::invalid(TOO_MANY));
         }
         self.columns.iter().zip(values).try_for_each(|(column, &value)| column.check(value))?;
         for (number, &value) in values.iter().enumerate() {
             self.push_value(number, value)?;
         }
         if id != self.rows || !self.ids.is_empty() {
-            let held = (self.coordinates.len() / point.len()) as u64;
-            self.ids.extend(self.rows - held + self.ids.len() as u64..self.rows);
+            self.list_ids();
             self.ids.push(id);
         }
         self.coordinates.extend_from_slice(point);
@@ -122,6 +124,34 @@ impl<'a> Stream<'a> {
         } else {
             self.keep_to_budget()
         }
+    }
+
+    /// Adds many points, given one after another, with an id for each and the next rows of each
+    /// column that the stream began with.
+    ///
+    /// # Errors
+    /// As for [`Stream::insert`]. All the points are then left out.
+    pub fn extend(&mut self, ids: &[u64], points: &[f64], columns: &[Column]) -> Result<()> {
+        let Options { space, dimensions, scalar, .. } = &self.options;
+        let count = space.check_points_from(self.rows, *dimensions, *scalar, points)?;
+        check_columns(&self.columns[..self.declared], columns, ids.len(), count)?;
+        if self.rows + count as u64 > MAX_POINTS {
+            return Err(Error::invalid(TOO_MANY));
+        }
+        if !self.ids.is_empty() || !ids.iter().copied().eq(self.rows..self.rows + count as u64) {
+            self.list_ids();
+            self.ids.extend_from_slice(ids);
+        }
+        self.coordinates.extend_from_slice(points);
+        self.rows += count as u64;
+        (0..).zip(columns).for_each(|(number, column)| self.append(number, column));
+        self.keep_to_budget()
+    }
+
+    /// Writes out the ids that were left implicit, before one that is not its row.
+    fn list_ids(&mut self) {
+        let held = (self.coordinates.len() / self.options.dimensions) as u64;
+        self.ids.extend(self.rows - held + self.ids.len() as u64..self.rows);
     }
 
     /// Appends values to a column that is given apart from the points, such as one whose type is
@@ -144,9 +174,20 @@ impl<'a> Stream<'a> {
                 self.columns.len() - 1
             }
         };
-        values.values().try_for_each(|value| self.columns[number].check(value))?;
-        values.values().try_for_each(|value| self.push_value(number, value))?;
+        // Nulls fit a column of any type.
+        if values.nulls().all(|is_null| is_null) {
+            (0..values.len()).try_for_each(|_| self.push_value(number, Value::Null))?;
+        } else {
+            values.check_kind(self.columns[number].kind())?;
+            self.append(number, values);
+        }
         self.keep_to_budget()
+    }
+
+    fn append(&mut self, number: usize, values: &Column) {
+        self.columns[number].append(values, 0..values.len());
+        self.column_bytes += values.bytes();
+        self.lengths[number] += values.len() as u64;
     }
 
     #[inline]

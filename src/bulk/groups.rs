@@ -106,7 +106,7 @@ fn deal(
     Ok((dealt, starts))
 }
 
-impl Selection<'_> {
+impl Selection {
     /// Groups these points by their values in some attribute columns. One that has a null in any of
     /// them is in no group.
     ///

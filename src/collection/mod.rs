@@ -1,6 +1,7 @@
 //! Collections: an index that can change, made of files that never do.
 
 mod directory;
+pub(crate) mod fit;
 mod manifest;
 mod merge;
 mod pending;

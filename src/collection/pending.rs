@@ -1,8 +1,13 @@
 //! The rows that a transaction has inserted but not yet written.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
+use crate::value::check_columns;
 use crate::{Column, Error, Result, Schema, Stream, Value};
+
+/// Ids, their points one after another, and their attributes.
+type Rows<'a> = (&'a [u64], &'a [f64], &'a [Column]);
 
 pub(super) struct Pending {
     schema: Schema,
@@ -50,6 +55,23 @@ impl Pending {
         Ok(self.rows.insert(id, self.ids.len() - 1).is_some())
     }
 
+    /// Checks rows that count from `first`.
+    pub fn check_all(&self, (ids, points, columns): Rows<'_>, first: u64) -> Result<()> {
+        let Schema { space, axes, scalar, .. } = &self.schema;
+        let count = space.check_points_from(first, axes.len(), *scalar, points)?;
+        check_columns(&self.columns, columns, ids.len(), count)
+    }
+
+    /// Adds some of the rows that were checked, and gives the number that replace others.
+    pub fn extend(&mut self, (ids, points, columns): Rows<'_>, rows: Range<usize>) -> u64 {
+        let (dimensions, before) = (self.schema.axes.len(), self.rows.len());
+        self.columns.iter_mut().zip(columns).for_each(|(own, new)| own.append(new, rows.clone()));
+        self.coordinates.extend_from_slice(&points[rows.start * dimensions..rows.end * dimensions]);
+        self.rows.extend(ids[rows.clone()].iter().copied().zip(self.ids.len()..));
+        self.ids.extend_from_slice(&ids[rows.clone()]);
+        (before + rows.len() - self.rows.len()) as u64
+    }
+
     pub fn contains(&self, id: u64) -> bool {
         self.rows.contains_key(&id)
     }
@@ -63,16 +85,18 @@ impl Pending {
     }
 
     pub fn feed(&self, stream: &mut Stream<'_>) -> Result<()> {
-        let (mut values, are_all_live) = (Vec::new(), self.rows.len() == self.ids.len());
-        for (row, (id, point)) in
-            self.ids.iter().zip(self.coordinates.chunks(self.schema.axes.len())).enumerate()
-        {
-            if are_all_live || self.rows.get(id) == Some(&row) {
-                values.clear();
-                values.extend(self.columns.iter().map(|column| Value::from(column.get(row))));
-                stream.insert(*id, point, &values)?;
-            }
+        if self.rows.len() == self.ids.len() {
+            return stream.extend(&self.ids, &self.coordinates, &self.columns);
         }
-        Ok(())
+        let mut live: Vec<usize> = self.rows.values().copied().collect();
+        live.sort_unstable();
+        let (rows, dimensions) = (live.iter().copied(), self.schema.axes.len());
+        let points =
+            rows.clone().flat_map(|row| &self.coordinates[row * dimensions..][..dimensions]);
+        stream.extend(
+            &Vec::from_iter(rows.clone().map(|row| self.ids[row])),
+            &Vec::from_iter(points.copied()),
+            &Vec::from_iter(self.columns.iter().map(|column| column.gather(rows.clone()))),
+        )
     }
 }

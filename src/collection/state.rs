@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::directory::Directory;
+use super::fit::difference;
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest, SegmentEntry};
+use crate::format::Bytes;
 use crate::format::atomic::Replacement;
-use crate::format::{Bytes, Schema};
 use crate::search::{Part, Positions};
-use crate::{Error, Index, Result, Space, memory};
+use crate::{Error, Index, Result, memory};
 
 #[derive(Clone, Default)]
 pub(super) struct State {
@@ -34,43 +35,6 @@ struct Layer {
 /// For the number of each segment that deletions name: its length and fingerprint with its deleted
 /// positions, or `None` if it was not listed.
 type Marks = BTreeMap<u64, Option<([u64; 2], Arc<Positions>)>>;
-
-/// Says so if an axis of `found` has the name of another of the collection's, and not its own.
-pub(super) fn misplaced_axes(expected: &Schema, found: &Schema) -> Option<String> {
-    let (found, expected) = (&found.axes, &expected.axes);
-    let is_same = |a: &String, b: &String| a.to_lowercase() == b.to_lowercase();
-    let is_misplaced =
-        |(name, own)| !is_same(name, own) && expected.iter().any(|other| is_same(name, other));
-    let problem = || format!("has the axes {found:?}, but the collection has {expected:?}");
-    found.iter().zip(expected).any(is_misplaced).then(problem)
-}
-
-/// How `found` differs from the collection's schema, if it does.
-pub(super) fn difference(expected: &Schema, found: &Schema) -> Option<String> {
-    let space = |schema: &Schema| match &schema.space {
-        Space::Periodic(periods) => format!("periodic space with periods {periods:?}"),
-        space => format!("{space} space"),
-    };
-    let columns = |schema: &Schema| {
-        let names: Vec<_> = schema.columns.iter().map(|field| &field.name).collect();
-        format!("the columns {names:?}")
-    };
-    if expected.permutes(found) {
-        return misplaced_axes(expected, found);
-    }
-    let aspects: [&dyn Fn(&Schema) -> String; 4] = [
-        &|schema| format!("{} dimensions", schema.axes.len()),
-        &space,
-        &|schema| format!("{} coordinates", schema.scalar),
-        &columns,
-    ];
-    let types = found.columns.iter().zip(&expected.columns).map(|(found, expected)| {
-        [found, expected].map(|field| format!("{} values in column {:?}", field.kind, field.name))
-    });
-    let mut all = aspects.iter().map(|aspect| [aspect(found), aspect(expected)]).chain(types);
-    let [found, expected] = all.find(|[found, expected]| found != expected)?;
-    Some(format!("has {found}, but the collection has {expected}"))
-}
 
 impl State {
     /// A collection that is being created, and so lists nothing yet.

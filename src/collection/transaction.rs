@@ -4,10 +4,11 @@
 use std::fs::File;
 
 use super::Collection;
+use super::fit::difference;
 use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
-use super::state::{State, difference, misplaced_axes};
-use crate::{Error, Index, Result, Value, memory};
+use super::state::State;
+use crate::{Column, Error, Index, Result, Value, memory};
 
 /// A segment of rows lies in the manifest if it is no larger than this, and will join the next merge.
 const INLINE_BYTES: u64 = 160 << 10;
@@ -17,6 +18,9 @@ const INLINE_DELETIONS: usize = 256;
 
 /// Pending rows become a segment once they take this much memory, or a quarter of the budget.
 const PENDING_BYTES: u64 = 64 << 20;
+
+/// Many rows are added so many at a time, between which the budget is checked.
+const ROWS_AT_ONCE: usize = 1024;
 
 /// Changes to a [`Collection`] that take effect together, or not at all.
 ///
@@ -90,16 +94,45 @@ impl<'a> Transaction<'a> {
     /// [`Error::Invalid`] for the wrong number of values; or a failure to read or write a segment.
     pub fn insert(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<bool> {
         self.pending.check(point, values, self.rows)?;
-        let budget = self.collection.resources.memory.map_or(PENDING_BYTES, |bytes| bytes / 4);
-        if self.pending.bytes() > budget.clamp(1 << 16, PENDING_BYTES) {
-            self.merge(false, false)?;
-        }
+        self.make_room()?;
         let stored = self.state.find(id)?;
         stored.map_or(Ok(()), |place| self.state.delete(place))?;
         let was_pending = self.pending.push(id, point, values)?;
         self.note_id(id);
         self.rows += 1;
         Ok(was_pending || stored.is_some())
+    }
+
+    /// Adds many points, given one after another, with an id and a row of each column for each.
+    /// Gives the number that replace others.
+    ///
+    /// # Errors
+    /// As for [`Transaction::insert`]. Bad arguments change nothing. After a failure to read or write
+    /// a segment, the points up to some row have been added.
+    pub fn extend(&mut self, ids: &[u64], points: &[f64], columns: &[Column]) -> Result<u64> {
+        self.pending.check_all((ids, points, columns), self.rows)?;
+        let mut replaced = 0;
+        for (first, own) in (0..).step_by(ROWS_AT_ONCE).zip(ids.chunks(ROWS_AT_ONCE)) {
+            self.make_room()?;
+            let mut places = Vec::new();
+            own.iter().try_for_each(|&id| self.state.find(id).map(|place| places.extend(place)))?;
+            // An id may come twice.
+            places.sort_unstable();
+            places.dedup();
+            places.iter().try_for_each(|&place| self.state.delete(place))?;
+            replaced += places.len() as u64;
+            replaced += self.pending.extend((ids, points, columns), first..first + own.len());
+            own.iter().for_each(|&id| self.note_id(id));
+            self.rows += own.len() as u64;
+        }
+        Ok(replaced)
+    }
+
+    /// Writes the pending rows out if they have outgrown their share of the budget.
+    fn make_room(&mut self) -> Result<()> {
+        let budget = self.collection.resources.memory.map_or(PENDING_BYTES, |bytes| bytes / 4);
+        let is_full = self.pending.bytes() > budget.clamp(1 << 16, PENDING_BYTES);
+        if is_full { self.merge(false, false) } else { Ok(()) }
     }
 
     /// Deletes the point with an id, and says whether there was one.
@@ -122,10 +155,10 @@ impl<'a> Transaction<'a> {
     /// scalar type and columns; or a failure to read or write a segment.
     pub fn insert_all(&mut self, index: &Index) -> Result<u64> {
         let (ours, theirs) = (self.collection.index.schema()?, index.schema()?);
-        if let Some(difference) = difference(ours, theirs).or_else(|| misplaced_axes(ours, theirs))
-        {
+        if let Some(difference) = difference(ours, theirs) {
             return Err(Error::invalid(format!("the input {difference}")));
         }
+        ours.check_axes(&theirs.axes)?;
         index.preload()?;
         let (mut state, mut replaced_rows) = (self.state.clone(), Vec::new());
         for point in index.points().take_while(|_| !self.state.parts.is_empty()) {

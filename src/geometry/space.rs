@@ -103,12 +103,23 @@ impl Space {
         scalar: Scalar,
         points: &[f64],
     ) -> Result<usize> {
+        self.check_points_from(0, dimensions, scalar, points)
+    }
+
+    /// The same, for points whose rows count from `first`.
+    pub(crate) fn check_points_from(
+        &self,
+        first: u64,
+        dimensions: usize,
+        scalar: Scalar,
+        points: &[f64],
+    ) -> Result<usize> {
         // Checking values in bulk is much quicker, and is enough for all but the globe.
         let small =
             |piece: &[f64]| piece.iter().fold(true, |small, value| small & (value.abs() < 1e38));
         let whole = points.len().is_multiple_of(dimensions);
         if *self == Self::Geographic || !whole || !points.chunks(1024).all(small) {
-            for (point, row) in points.chunks(dimensions).zip(0..) {
+            for (point, row) in points.chunks(dimensions).zip(first..) {
                 self.check_point(dimensions, scalar, point, Some(row))?;
             }
         }
@@ -143,11 +154,18 @@ impl Space {
             return bad(axis, rule);
         }
         match (self, point) {
-            (Self::Geographic, &[_, latitude]) if latitude.abs() > 90.0 => bad(
-                1,
-                "a latitude must be between -90 and 90; are longitude and latitude swapped, \
-                 or is the data projected?",
-            ),
+            (Self::Geographic, &[longitude, latitude]) if latitude.abs() > 90.0 => {
+                match longitude.abs() <= 90.0 && (-180.0..=360.0).contains(&latitude) {
+                    true => bad(
+                        1,
+                        "a latitude must be between -90 and 90; the two look swapped, so give the \
+                         longitude first and then the latitude",
+                    ),
+                    false => {
+                        bad(1, "a latitude must be between -90 and 90; is the data projected?")
+                    }
+                }
+            }
             (Self::Geographic, &[longitude, _]) if !(-180.0..=360.0).contains(&longitude) => {
                 bad(0, "a longitude must be between -180 and 360; is the data projected?")
             }

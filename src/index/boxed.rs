@@ -119,7 +119,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
     ///
     /// # Errors
     /// As for [`BoxQuery::run`].
-    pub fn select(&self) -> Result<Selection<'index>> {
+    pub fn select(&self) -> Result<Selection> {
         self.index.select(self.run()?.into_iter().map(Ok))
     }
 

@@ -39,7 +39,7 @@ use crate::geometry::Edge;
 use crate::limits::MAX_DIMENSIONS;
 use crate::search::{Part, slot};
 use crate::trees::Segment;
-use crate::{Expr, Filter, Kernel, Neighbor, Result, Schema};
+use crate::{Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
 
 /// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to
 /// clone, and any number of threads may query it at once.
@@ -63,6 +63,27 @@ pub struct Index {
     pub(crate) parts: Arc<[Part]>,
     pub(crate) kernel: Kernel,
     pub(crate) edge: Edge,
+}
+
+/// The points of several indexes, which have one schema and no id in common, as one index. They are
+/// searched in the order given.
+///
+/// # Errors
+/// [`Error::Invalid`] if there are none, too many, or their schemas differ.
+pub fn union(indexes: &[Index]) -> Result<Index> {
+    let parts: Vec<Part> = indexes.iter().flat_map(|index| index.parts.iter().cloned()).collect();
+    if !(1..=usize::from(u16::MAX)).contains(&parts.len()) {
+        return Err(Error::invalid("from 1 to 65,535 files can be searched as one"));
+    }
+    for index in indexes {
+        let (first, own) = (indexes[0].schema()?, index.schema()?);
+        if (&first.space, first.scalar, &first.axes, &first.columns)
+            != (&own.space, own.scalar, &own.axes, &own.columns)
+        {
+            return Err(Error::invalid("indexes of different schemas cannot be searched as one"));
+        }
+    }
+    Ok(Index::of_parts(&parts))
 }
 
 impl Index {

@@ -43,25 +43,6 @@ impl<'a> Point<'a> {
         (0..self.index.dimensions()).map(|axis| self.coordinate(axis)).collect()
     }
 
-    /// Appends all its coordinates, and all its attributes.
-    #[inline]
-    pub(crate) fn read_into(
-        &self,
-        coordinates: &mut Vec<f64>,
-        values: &mut Vec<Value<'a>>,
-    ) -> Result<()> {
-        let ((segment, position), header) = (self.place(), self.index.header());
-        if header.space == SpaceKind::Geographic {
-            coordinates.extend([self.coordinate(0)?, self.coordinate(1)?]);
-        } else {
-            let start = coordinates.len();
-            coordinates.resize(start + header.dimensions, 0.0);
-            points::read_into(&segment.file, position, &mut coordinates[start..])?;
-        }
-        (0..header.columns)
-            .try_for_each(|column| self.value(column).map(|value| values.push(value)))
-    }
-
     /// One of the [coordinates](Point::coordinates), by its zero-based axis.
     ///
     /// # Errors

@@ -9,7 +9,8 @@ use crate::format::{Section, SectionKind, SpaceKind, points};
 use crate::search::{Part, split_slot};
 use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result, Value, memory};
 
-/// Points of an index, in a given order and perhaps repeated, from [`Index::select`].
+/// Points of an index, in a given order and perhaps repeated, from [`Index::select`]. It keeps the
+/// index open.
 ///
 /// ```
 /// use nearfile::{ArrayValues, Builder, Column, ColumnType, Index};
@@ -23,8 +24,8 @@ use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result
 /// # Ok::<(), nearfile::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Selection<'a> {
-    pub(crate) index: &'a Index,
+pub struct Selection {
+    pub(crate) index: Index,
     pub(crate) slots: Vec<u64>,
     ids: Vec<u64>,
 }
@@ -38,7 +39,7 @@ impl Index {
     pub fn select<'p, E: From<Error>>(
         &self,
         points: impl IntoIterator<Item = Result<Point<'p>, E>>,
-    ) -> Result<Selection<'_>, E> {
+    ) -> Result<Selection, E> {
         let (mut slots, mut ids) = (Vec::new(), Vec::new());
         for point in points {
             let point = point?;
@@ -50,14 +51,14 @@ impl Index {
             slots.push(point.slot);
             ids.push(point.id());
         }
-        Ok(Selection { index: self, slots, ids })
+        Ok(Selection { index: self.clone(), slots, ids })
     }
 
     /// Selects every neighbour of some answers, in the order of [`Answers::ids`].
     ///
     /// # Errors
     /// As for [`Index::point`], or [`Error::OutOfMemory`].
-    pub fn select_found(&self, answers: &Answers) -> Result<Selection<'_>> {
+    pub fn select_found(&self, answers: &Answers) -> Result<Selection> {
         let found = (0..answers.len()).flat_map(|query| answers.neighbors(query));
         self.select(found.map(|neighbor| self.point(&neighbor)))
     }
@@ -66,7 +67,7 @@ impl Index {
 /// Where one column lies in one part.
 type Stored<'a> = (Section<'a>, &'a Layout);
 
-impl<'a> Selection<'a> {
+impl Selection {
     /// The number of points.
     pub fn len(&self) -> usize {
         self.slots.len()
@@ -99,7 +100,7 @@ impl<'a> Selection<'a> {
     }
 
     /// `layout` is a place among the schema's layouts.
-    fn stored(&self, layout: usize) -> Checked<Vec<Stored<'a>>> {
+    fn stored<'a>(&'a self, layout: usize) -> Checked<Vec<Stored<'a>>> {
         let of = |Part { segment, .. }: &'a Part| {
             Ok((segment.file.section(SectionKind::Attributes), &segment.schema()?.layouts[layout]))
         };

@@ -4,10 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use nearfile::{Builder, Collection, Error, Index, Info, Scalar, Space, Stream};
+use nearfile_tables::{Expect, Input, Inputs, Purpose, ReadOptions};
 
-use crate::input::{Expect, Inputs, ReadOptions};
+use crate::reading::ReadFlags;
 use crate::rounding::Rounding;
 use crate::settings::{Resources, Settings, SpaceName};
 use crate::terminal::{Progress, note};
@@ -18,7 +19,7 @@ use crate::{blame_arguments, usage};
 #[command(next_help_heading = "Reading point files")]
 pub struct PointOptions {
     #[command(flatten)]
-    pub read: ReadOptions,
+    pub read: ReadFlags,
     #[command(flatten)]
     settings: Settings,
 }
@@ -48,7 +49,7 @@ impl PointOptions {
     pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
         let directory = self.resources().temp_dir(Some(output))?;
         let close = |stream: Stream<'_>, space| Ok((stream.close()?, space));
-        self.index(paths, Some(output), &directory, None, close)
+        self.index((paths, &self.read.options()), Some(output), &directory, None, close)
     }
 
     /// Indexes the inputs for a collection, as a `base` requires if it has begun.
@@ -61,12 +62,14 @@ impl PointOptions {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
         let directory = self.resources().temp_dir(existing.as_deref())?;
-        self.index(paths, None, &directory, base, |stream, _| stream.finish())
+        self.index((paths, &self.read.options()), None, &directory, base, |stream, _| {
+            stream.finish()
+        })
     }
 
     fn index<R>(
         &self,
-        paths: &[PathBuf],
+        (paths, options): (&[PathBuf], &ReadOptions),
         output: Option<&Path>,
         directory: &Path,
         base: Option<Base<'_>>,
@@ -81,15 +84,20 @@ impl PointOptions {
             (_, Some(_)) => Some(false),
             (space, None) => space.map(|space| space == SpaceName::Geo),
         };
-        let expect = Expect {
-            axes: schema.map_or(Vec::new(), |schema| schema.axes.clone()),
-            geographic,
-            geographic_if_named: schema.map(|schema| schema.space == Space::Geographic),
-            f32: settings.f32 || schema.is_some_and(|schema| schema.scalar == Scalar::F32),
-            queries: false,
-        };
+        let known =
+            schema.map_or_else(Expect::default, |schema| Expect::of(schema, Purpose::Store));
+        let expect = Expect { geographic, f32: settings.f32 || known.f32, ..known };
         let progress = Progress::new("reading", total_length(paths));
-        let mut inputs = Inputs::open(paths, &self.read, &expect, &progress.0, directory)?;
+        let mut inputs =
+            Inputs::open(paths.iter().map(Input::path).collect(), options, &expect, directory)?;
+        if inputs.geographic && geographic.is_none() && schema.is_none() {
+            let axes =
+                Vec::from_iter(inputs.axes.iter().map(|axis| format!("{axis:?}"))).join(", ");
+            inputs.notes.push(format!(
+                "the coordinates {axes} are geographic, so distances are in metres \
+                 (--space flat reads them as plain numbers)"
+            ));
+        }
 
         let space = match (&settings.periodic, schema.map(|schema| &schema.space)) {
             (Some(periods), _) => Space::Periodic(periods.0.clone()),
@@ -128,37 +136,33 @@ impl PointOptions {
         let (mut stream, first_id) =
             (stream.map_err(blame_arguments)?, base.map_or(0, |base| base.first_id));
         let mut rounding = vec![Rounding::default(); if expect.f32 { axes } else { 0 }];
-        while let Some((coordinates, ids)) = inputs.next_points()? {
-            for (point, id) in coordinates.chunks(axes).zip(ids) {
-                stream.insert(
-                    first_id.checked_add(id).context("the collection has run out of ids")?,
-                    point,
-                    &[],
-                )?;
-                rounding.iter_mut().zip(point).for_each(|(axis, &value)| axis.see(value));
+        inputs.feed(&mut stream, first_id, schema, &mut |coordinates, done| {
+            progress.0.set_position(done);
+            for (axis, rounding) in rounding.iter_mut().enumerate() {
+                coordinates.iter().skip(axis).step_by(axes).for_each(|&value| rounding.see(value));
             }
-        }
-        inputs.columns(schema.map(|schema| &schema.columns[..]), &mut |column| {
-            Ok(stream.extend_column(column)?)
         })?;
         let loss = rounding.iter().zip(&inputs.axes).find_map(|(axis, name)| axis.warning(name));
         progress.0.suspend(|| inputs.notes.iter().chain(&loss).for_each(note));
-        finish(stream, space).map_err(|error| match error {
-            Error::RepeatedId { id, first_row, second_row, .. } => {
-                let [first, second] =
-                    [first_row, second_row].map(|row| inputs.places.of(row as usize));
-                anyhow!("id {id} is repeated, at {first} and {second}; ids must be unique")
-            }
-            _ => error.into(),
-        })
+        Ok(finish(stream, space).map_err(|error| inputs.blame(error))?)
     }
 
     /// Opens an index file, or indexes a point file in memory.
     pub fn open(&self, path: &Path) -> Result<Index> {
+        self.open_with(path, &self.read.options())
+    }
+
+    /// The same, with a point file read in another way than the flags say.
+    pub fn open_with(&self, path: &Path, options: &ReadOptions) -> Result<Index> {
         if !is_index(path) {
             let directory = self.resources().temp_dir(None)?;
-            return self
-                .index(&[path.to_owned()], None, &directory, None, |stream, _| stream.finish());
+            return self.index(
+                (&[path.to_owned()], options),
+                None,
+                &directory,
+                None,
+                |stream, _| stream.finish(),
+            );
         }
         if self.settings.shapes_index() {
             return Err(usage(format!(

@@ -4,9 +4,10 @@
 //! success, 1 for bad data or files, and 2 for bad usage.
 
 mod commands;
-mod input;
+mod destination;
 mod load;
 mod output;
+mod reading;
 mod rounding;
 mod settings;
 mod terminal;
@@ -16,6 +17,7 @@ use std::process::ExitCode;
 use std::{fmt, io};
 
 use clap::Parser;
+use nearfile_tables::Cause;
 
 /// Exact nearest-neighbour and range queries, straight from a memory-mapped file
 #[derive(Parser)]
@@ -24,6 +26,7 @@ use clap::Parser;
     version,
     after_help = "\
 Examples:
+  nearfile join trips.parquet cities.csv -o joined.parquet
   nearfile build cities.csv -o cities.near
   nearfile knn cities.near --lat 48.8584 --lon 2.2945 -k 3 --where \"population >= 2500000\"
   nearfile range cloud.near --at 1.5,-2,0.25 --radius 0.1 --count
@@ -54,18 +57,27 @@ fn usage(problem: impl fmt::Display) -> anyhow::Error {
     Usage(problem.to_string()).into()
 }
 
-/// Sorts a library error about the command line's own values from one about a file.
-fn blame_arguments(error: nearfile::Error) -> anyhow::Error {
+/// Whether a library error is about the command line's own values, and not about a file.
+fn is_about_arguments(error: &nearfile::Error) -> bool {
     use nearfile::Error::*;
-    match error {
+    matches!(
+        error,
         WrongDimension { .. }
-        | BadCoordinate { .. }
-        | BadRadius { .. }
-        | UnknownColumn { .. }
-        | WrongType { .. }
-        | Invalid { .. } => usage(error),
-        _ => error.into(),
-    }
+            | BadCoordinate { .. }
+            | BadRadius { .. }
+            | UnknownColumn { .. }
+            | WrongType { .. }
+            | Invalid { .. }
+    )
+}
+
+fn blame_arguments(error: nearfile::Error) -> anyhow::Error {
+    if is_about_arguments(&error) { usage(error) } else { error.into() }
+}
+
+/// The kind of an error that comes from the table layer.
+fn cause_of(error: &anyhow::Error) -> Option<&Cause> {
+    error.downcast_ref().map(nearfile_tables::Error::cause)
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
@@ -77,10 +89,13 @@ fn run(cli: Cli) -> anyhow::Result<()> {
 
 fn main() -> ExitCode {
     let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
-    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
+    let of_tables = if let Some(Cause::Io(cause)) = cause_of(&error) { Some(cause) } else { None };
+    let mut causes =
+        error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>()).chain(of_tables);
     if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
     terminal::say("error", format_args!("{error:#}"));
-    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+    let is_usage = error.is::<Usage>() || matches!(cause_of(&error), Some(Cause::Argument));
+    ExitCode::from(if is_usage { 2 } else { 1 })
 }

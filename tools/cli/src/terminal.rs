@@ -1,4 +1,4 @@
-//! What the user sees on standard error, and making text safe to show.
+//! What the user sees on standard error.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -7,23 +7,7 @@ use std::sync::{LazyLock, Once};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
-/// Whether a terminal would act on a character rather than show it.
-pub fn is_active(character: char) -> bool {
-    character.is_control() || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// The text with such characters spelled out, as `\n` or `\u{1b}`.
-pub fn inert(text: &str) -> Cow<'_, str> {
-    if !text.contains(is_active) {
-        return text.into();
-    }
-    let spell = |character: char| match is_active(character) {
-        true => character.escape_default().to_string(),
-        false => character.to_string(),
-    };
-    text.chars().map(spell).collect()
-}
+use nearfile_tables::inert;
 
 /// Prints a labelled message on standard error.
 pub fn say(label: &str, message: impl Display) {

@@ -1,20 +1,12 @@
-//! Asking a run of queries, and writing what each finds.
+//! Asking a run of queries, and writing what they find.
 
 use anyhow::Result;
-use nearfile::{Answers, Batch, ColumnType, Metric, Point, Schema, Value};
+use nearfile::{Batch, ColumnType, Metric, Schema};
+use nearfile_tables::{Attribute, Heading, Matches, Piece, Writer};
 
 use super::search::Search;
-use crate::output::{Columns, Output, push_point};
 
-/// What one query finds.
-pub enum Answer<'a, 'b> {
-    /// That of this number among some.
-    Neighbors(&'b Answers, usize),
-    Points(Vec<Point<'a>>),
-    Count(u64),
-}
-
-/// The columns for each kind of [`Answer`].
+/// What each query finds.
 #[derive(Clone, Copy)]
 pub enum Shape {
     Neighbors,
@@ -23,17 +15,16 @@ pub enum Shape {
 }
 
 impl Shape {
-    pub fn columns(self, schema: &Schema, from_file: bool) -> Columns {
-        let query = Columns::default().with("query", ColumnType::UInt);
+    pub fn heading(self, schema: &Schema, is_numbered: bool) -> Heading {
+        let heading = Heading::default();
+        let heading = if is_numbered { heading.with("query", ColumnType::UInt) } else { heading };
         match self {
-            Self::Neighbors => query
+            Self::Neighbors => heading
                 .with("id", ColumnType::UInt)
                 .with("distance", ColumnType::Float)
                 .with_points(schema),
-            Self::Count => query.with("count", ColumnType::UInt),
-            Self::Points => if from_file { query } else { Columns::default() }
-                .with("id", ColumnType::UInt)
-                .with_points(schema),
+            Self::Count => heading.with("count", ColumnType::UInt),
+            Self::Points => heading.with("id", ColumnType::UInt).with_points(schema),
         }
     }
 }
@@ -42,16 +33,33 @@ impl Shape {
 #[derive(Clone, Copy)]
 pub struct Queries<'a> {
     pub points: &'a [f64],
-    /// What the output calls each.
+    /// What each is called, in the output if it `is_numbered`.
     pub numbers: &'a [u64],
+    pub is_numbered: bool,
     pub radii: Option<&'a [f64]>,
+    /// The columns that go after each of their rows.
+    pub carried: &'a [Attribute],
 }
 
-/// Takes the answer to a query, given its place in the run.
-pub type Take<'a, 'take> = &'take mut dyn FnMut(usize, Answer<'a, '_>) -> Result<()>;
+impl Queries<'_> {
+    /// Writes a row for each of some queries, by their places in the run. `add` gives what they found.
+    pub fn write(
+        self,
+        queries: &[u32],
+        writer: &mut Writer,
+        add: impl FnOnce(Piece) -> nearfile_tables::Result<Piece>,
+    ) -> nearfile_tables::Result<()> {
+        let mut piece = Piece::new(queries.len());
+        if self.is_numbered {
+            piece =
+                piece.with_numbers(queries.iter().map(|&at| self.numbers[at as usize]).collect());
+        }
+        writer.push(add(piece)?.with_text(self.carried, queries))
+    }
+}
 
 /// Answers a run of queries, in order.
-pub type Ask<'a, 'ask> = &'ask dyn Fn(Queries<'_>, Take<'a, '_>) -> Result<()>;
+pub type Ask<'a> = &'a dyn Fn(Queries<'_>, &mut Writer) -> Result<()>;
 
 /// What `knn` and `range` ask around each point.
 pub struct Around {
@@ -64,11 +72,11 @@ pub struct Around {
 }
 
 impl Around {
-    pub fn ask<'a>(
+    pub fn ask(
         &self,
-        search: &'a Search<'_>,
+        search: &Search<'_>,
         queries: Queries<'_>,
-        take: Take<'a, '_>,
+        writer: &mut Writer,
     ) -> Result<()> {
         let points = queries.points.chunks(search.index.dimensions()).enumerate();
         for (at, point) in points.take_while(|_| search.options.explain) {
@@ -84,41 +92,14 @@ impl Around {
         let batch = batch.k(self.k).within(self.radius).metric(self.metric).eps(self.eps);
         let batch = if self.with_ties { batch.with_ties() } else { batch };
         if self.count {
-            let mut counts = batch.counts()?.into_iter().enumerate();
-            return counts.try_for_each(|(query, count)| take(query, Answer::Count(count)));
+            let counts = batch.counts()?;
+            let each = Vec::from_iter(0..counts.len() as u32);
+            return Ok(queries.write(&each, writer, |piece| Ok(piece.with_numbers(counts)))?);
         }
-        batch.for_each(|first, answers| {
-            (0..answers.len()).try_for_each(|at| take(first + at, Answer::Neighbors(answers, at)))
-        })
-    }
-}
-
-/// Writes an answer's rows, between the cells that go before and after each. `row` is a buffer.
-pub fn write<'a>(
-    search: &'a Search<'_>,
-    answer: Answer<'a, '_>,
-    (before, after): (&[Value<'a>], &[Value<'a>]),
-    row: &mut Vec<Value<'a>>,
-    output: &mut Output,
-) -> Result<()> {
-    let schema = search.index.schema()?;
-    let mut write = |cells: &[Value<'a>], point: Option<Point<'a>>| {
-        row.clear();
-        row.extend(before.iter().chain(cells));
-        point.map_or(Ok(()), |point| push_point(row, schema, point))?;
-        row.extend_from_slice(after);
-        output.row(row)
-    };
-    match answer {
-        Answer::Count(count) => write(&[count.into()], None),
-        Answer::Points(points) => {
-            points.into_iter().try_for_each(|point| write(&[point.id().into()], Some(point)))
-        }
-        Answer::Neighbors(answers, query) => answers.neighbors(query).try_for_each(|neighbor| {
-            write(
-                &[neighbor.id.into(), neighbor.distance.into()],
-                Some(search.index.point(&neighbor)?),
-            )
-        }),
+        Ok(Matches::of(&batch, &search.index, queries.carried, &mut |matches| {
+            queries.write(&matches.rows.clone(), writer, |piece| {
+                piece.with_matches(&search.index, matches)
+            })
+        })?)
     }
 }

@@ -6,8 +6,8 @@ use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
 use nearfile::{Info, Space};
 
+use crate::destination::refuse_overwriting;
 use crate::load::PointOptions;
-use crate::output::refuse_overwriting;
 use crate::terminal::say;
 
 /// Build an index from files of points

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanCount;
 use nearfile::{Collection, Error, Index, Info, Transaction};
+use nearfile_tables::read_ids;
 
 use super::search::compile;
-use crate::input::read_ids;
+use crate::destination::refuse_overwriting;
 use crate::load::{Base, PointOptions, at_path, is_index};
-use crate::output::refuse_overwriting;
 use crate::settings::Resources;
 use crate::terminal::{Progress, note, say};
 use crate::usage;

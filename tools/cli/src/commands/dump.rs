@@ -6,7 +6,6 @@ use nearfile::Point;
 
 use super::nodes;
 use super::search::{Search, SearchOptions};
-use crate::output::push_point;
 use crate::terminal::note;
 
 /// Write out every point with its attributes, or every node of the tree
@@ -26,7 +25,7 @@ pub struct Dump {
     #[arg(long, value_name = "N", requires = "nodes")]
     depth: Option<u32>,
     /// Save every point whose pages are intact, and say how many were lost
-    #[arg(long, conflicts_with_all = ["filter", "explain"])]
+    #[arg(long, conflicts_with_all = ["filter", "explain", "limit"])]
     salvage: bool,
     #[command(flatten)]
     search: SearchOptions,
@@ -66,11 +65,12 @@ fn salvage(damaged: &Search<'_>) -> Result<()> {
     if let Err(error) = damaged.index.schema() {
         note(format_args!("names may be made up, since {error}"));
     }
-    let (schema, mut row, mut saved) = (search.index.schema()?, Vec::new(), 0);
+    let (columns, mut saved) = (search.index.schema()?.columns.len(), 0);
+    let is_whole = |point: &Point<'_>| {
+        point.coordinates().is_ok() && (0..columns).all(|column| point.value(column).is_ok())
+    };
     search.list(points(&search).filter(|point| {
-        row.clear();
-        let is_whole =
-            point.as_ref().is_ok_and(|&point| push_point(&mut row, schema, point).is_ok());
+        let is_whole = point.as_ref().is_ok_and(is_whole);
         saved += u64::from(is_whole);
         is_whole
     }))?;

@@ -1,10 +1,12 @@
 //! `nearfile find`
 
 use anyhow::Result;
+use nearfile::Point;
+use nearfile_tables::{Writer, piece_rows};
 
-use super::answer::{Answer, Shape};
+use super::answer::{Queries, Shape};
 use super::place::{PlaceOptions, Request};
-use super::search::SearchOptions;
+use super::search::{Search, SearchOptions};
 use crate::terminal::note;
 
 /// Find the points at exactly one place, or the point with an id
@@ -38,16 +40,26 @@ impl Find {
             search,
             shape: Shape::Points,
             radius_column: None,
-            ask: &|queries, take| {
-                let mut places = queries.points.chunks(search.index.dimensions()).enumerate();
-                places.try_for_each(|(at, place)| {
-                    let query = search.filtered(search.index.find(place));
-                    search.explain(format_args!("query {}", queries.numbers[at]), || {
-                        query.explain()
-                    })?;
-                    take(at, Answer::Points(query.run()?))
-                })
-            },
+            ask: &|queries, writer| ask(search, queries, writer),
         })
     }
+}
+
+fn ask(search: &Search<'_>, queries: Queries<'_>, writer: &mut Writer) -> Result<()> {
+    let (index, most) = (&search.index, piece_rows(&search.index));
+    let (mut owners, mut points) = (Vec::new(), Vec::<Point<'_>>::new());
+    for (at, place) in queries.points.chunks(index.dimensions()).enumerate() {
+        let query = search.filtered(index.find(place));
+        search.explain(format_args!("query {}", queries.numbers[at]), || query.explain())?;
+        points.extend(query.run()?);
+        owners.resize(points.len(), at as u32);
+        if points.len() >= most || at + 1 == queries.numbers.len() {
+            for (owners, points) in owners.chunks(most).zip(points.chunks(most)) {
+                let points = index.select(points.iter().copied().map(anyhow::Ok))?;
+                queries.write(owners, writer, |piece| piece.with_points(index, points))?;
+            }
+            (owners, points) = Default::default();
+        }
+    }
+    Ok(())
 }

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use nearfile::{GraphMethod, GraphQuery, Metric};
 
+use super::edges;
 use super::search::SearchOptions;
-use crate::output::Columns;
 use crate::units::{self, Length};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -60,15 +60,15 @@ impl Graph {
             .metric(self.metric);
         let query = if self.with_ties { query.with_ties() } else { query };
         search.explain("all points", || query.explain())?;
-        let mut output = search.output(Columns::edges(), None)?;
-        query.method(method).progress(&report).for_each(|graph| {
-            graph.ids.iter().enumerate().try_for_each(|(number, &id)| {
-                let mut neighbors = graph.neighbors.neighbors(number);
-                neighbors.try_for_each(|other| {
-                    output.row(&[id.into(), other.id.into(), other.distance.into()])
+        edges::write(&search, None, |edges| {
+            query.method(method).progress(&report).for_each(|graph| {
+                graph.ids.iter().enumerate().try_for_each(|(number, &id)| {
+                    graph
+                        .neighbors
+                        .neighbors(number)
+                        .try_for_each(|other| edges.push(id, other.id, other.distance))
                 })
             })
-        })?;
-        output.finish()
+        })
     }
 }

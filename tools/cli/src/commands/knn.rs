@@ -57,7 +57,7 @@ impl Knn {
             search,
             shape: Shape::Neighbors,
             radius_column: self.radius_column.as_deref(),
-            ask: &|queries, take| around.ask(search, queries, take),
+            ask: &|queries, writer| around.ask(search, queries, writer),
         };
         if prompted {
             return request.answer_one(&prompt::point(search.index.schema()?)?);

@@ -5,10 +5,12 @@ mod boxed;
 mod build;
 mod change;
 mod dump;
+mod edges;
 mod find;
 mod graph;
 mod help;
 mod inspect;
+mod join;
 mod knn;
 mod nodes;
 mod pairs;
@@ -24,6 +26,7 @@ use anyhow::Result;
 #[derive(clap::Subcommand)]
 pub enum Command {
     Build(build::Build),
+    Join(join::Join),
     Knn(knn::Knn),
     Range(range::Range),
     Box(boxed::Boxed),
@@ -46,6 +49,7 @@ impl Command {
     pub fn run(self) -> Result<()> {
         match self {
             Self::Build(command) => command.run(),
+            Self::Join(command) => command.run(),
             Self::Knn(command) => command.run(),
             Self::Range(command) => command.run(),
             Self::Box(command) => command.run(),

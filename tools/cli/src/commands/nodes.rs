@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use nearfile::{ColumnType, Index, Node, Shape, Space, TreeKind, Value};
+use nearfile::{Array, ArrayValues, ColumnType, Index, Node, Shape, Space, TreeKind};
+use nearfile_tables::{Heading, Piece};
 
 use super::search::Search;
-use crate::output::Columns;
 
 /// A node, with its place in the table. Rows count from 0 below the roots.
 struct Row<'a> {
@@ -83,14 +83,14 @@ fn table(search: &Search<'_>, deepest: u32) -> Result<()> {
         Space::Geographic => ["x", "y", "z"].map(String::from).to_vec(),
         _ => schema.axes.clone(),
     };
-    let along = |columns: Columns, prefix: &str| {
+    let along = |columns: Heading, prefix: &str| {
         axes.iter().fold(columns, |columns, axis| {
             columns.with(format!("{prefix}_{axis}"), ColumnType::Float)
         })
     };
     let links = ["row", "points", "depth", "first_child", "parent"].into_iter();
     let mut columns =
-        links.fold(Columns::default(), |columns, name| columns.with(name, ColumnType::Int));
+        links.fold(Heading::default(), |columns, name| columns.with(name, ColumnType::Int));
     columns = columns.with("id", ColumnType::UInt);
     if tree == TreeKind::Trie {
         columns = along(
@@ -102,25 +102,72 @@ fn table(search: &Search<'_>, deepest: u32) -> Result<()> {
         TreeKind::Ball => along(columns, "center").with("radius", ColumnType::Float),
         _ => along(along(columns, "min"), "max"),
     };
-    let mut output = search.output(columns, None)?;
-    for_each_row(&search.index, deepest, |Row { node, number, parent, first_child }| {
-        let (key, mut numbers) = (node.key()?, Vec::new());
-        let links = [number, point_count(node) as i64, node.depth().into(), first_child, parent];
-        let mut row = links.map(Value::Int).to_vec();
-        row.push(only_id(node)?.into());
-        if let Some((key, Shape::Box { min, .. })) = &key {
-            row.extend([Value::Text(key), Value::Int(key.len() as i64)]);
-            numbers.extend(min);
-        }
+    search.write(columns, None, |writer| {
+        let mut facts = Vec::new();
+        for_each_row(&search.index, deepest, |row| {
+            facts.push(Facts::of(&row)?);
+            if facts.len() == PIECE_ROWS {
+                writer.push(piece(&std::mem::take(&mut facts))?)?;
+            }
+            Ok(())
+        })?;
+        Ok(writer.push(piece(&facts)?)?)
+    })
+}
+
+const PIECE_ROWS: usize = 4096;
+
+/// What the table says of one node.
+struct Facts {
+    links: [i64; 5],
+    id: Option<u64>,
+    key: Option<String>,
+    /// Any corner of its key, and its bounds.
+    numbers: Vec<f64>,
+}
+
+impl Facts {
+    fn of(&Row { node, number, parent, first_child }: &Row<'_>) -> Result<Self> {
+        let (key, mut numbers) = match node.key()? {
+            Some((key, Shape::Box { min, .. })) => (Some(key), min),
+            _ => (None, Vec::new()),
+        };
         match node.shape() {
             Shape::Ball { center, radius } => numbers.extend(center.into_iter().chain([radius])),
             Shape::Box { min, max } => numbers.extend([min, max].concat()),
             _ => {}
         }
-        row.extend(numbers.into_iter().map(Value::Float));
-        output.row(&row)
-    })?;
-    output.finish()
+        let links = [number, point_count(node) as i64, node.depth().into(), first_child, parent];
+        Ok(Self { links, id: only_id(node)?, key, numbers })
+    }
+}
+
+fn piece(facts: &[Facts]) -> Result<Piece> {
+    let (mut piece, Some(first)) = (Piece::new(facts.len()), facts.first()) else {
+        return Ok(Piece::new(0));
+    };
+    let integers = |of: &dyn Fn(&Facts) -> i64| {
+        Array::new(ArrayValues::Int(facts.iter().map(of).collect()), None)
+    };
+    for link in 0..first.links.len() {
+        piece = piece.with(integers(&|own| own.links[link])?);
+    }
+    let ids = ArrayValues::UInt(facts.iter().map(|own| own.id.unwrap_or(0)).collect());
+    piece = piece.with(Array::new(ids, Some(facts.iter().map(|own| own.id.is_none()).collect()))?);
+    if first.key.is_some() {
+        let (mut offsets, mut text) = (vec![0], String::new());
+        for own in facts {
+            text.extend(own.key.as_deref());
+            offsets.push(text.len());
+        }
+        piece = piece.with(Array::new(
+            ArrayValues::Text { offsets: offsets.into(), text: text.into() },
+            None,
+        )?);
+        piece = piece.with(integers(&|own| own.key.as_ref().map_or(0, String::len) as i64)?);
+    }
+    let column = |at: usize| facts.iter().map(|own| own.numbers[at]).collect();
+    Ok((0..first.numbers.len()).map(column).fold(piece, Piece::with_floats))
 }
 
 /// Labels hold only numbers and digits, so nothing needs escaping.

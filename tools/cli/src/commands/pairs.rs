@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use nearfile::{Metric, PairQuery};
 
+use super::edges;
 use super::search::{SearchOptions, compile};
-use crate::output::Columns;
 use crate::units::{self, Length};
 
 /// Find or count the pairs of points within a radius
@@ -62,13 +62,10 @@ impl Pairs {
         if self.count {
             return search.write_count(query.count()?, self.other.as_deref());
         }
-        let mut output = search.output(Columns::edges(), self.other.as_deref())?;
-        query.for_each(|pairs| {
-            let mut pairs = pairs.iter();
-            pairs.try_for_each(|pair| {
-                output.row(&[pair.id.into(), pair.neighbor.into(), pair.distance.into()])
+        edges::write(&search, self.other.as_deref(), |edges| {
+            query.for_each(|pairs| {
+                pairs.iter().try_for_each(|pair| edges.push(pair.id, pair.neighbor, pair.distance))
             })
-        })?;
-        output.finish()
+        })
     }
 }

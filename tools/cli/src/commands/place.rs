@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use nearfile::{Column, ColumnType, Schema, Space, Value};
+use anyhow::{Context, Result, anyhow, bail};
+use nearfile::{ColumnType, Schema, Space};
+use nearfile_tables::{Attribute, Expect, Input, Points, Purpose, ReadOptions, Source};
 
-use super::answer::{Ask, Queries, Shape, write};
+use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
-use crate::input::{Attribute, Batch, Expect, ReadOptions, Source};
 use crate::load::{is_index, total_length};
+use crate::reading::ReadFlags;
 use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
@@ -67,31 +68,28 @@ pub struct PlaceOptions {
 }
 
 /// What a command asks at each place.
-pub struct Request<'a, 'ask> {
+pub struct Request<'a> {
     pub search: &'a Search<'a>,
     pub shape: Shape,
     /// The column of a query file that holds each query's radius.
     pub radius_column: Option<&'a str>,
-    pub ask: Ask<'a, 'ask>,
+    pub ask: Ask<'a>,
 }
 
-impl Request<'_, '_> {
+impl Request<'_> {
     /// Answers one query whose point came from the user.
     pub fn answer_one(&self, point: &[f64]) -> Result<()> {
         let search = self.search;
         search.index.query(point).k(0).run().map_err(blame_arguments)?;
-        let before: &[Value<'_>] =
-            if matches!(self.shape, Shape::Points) { &[] } else { &[Value::UInt(0)] };
-        let columns = || search.index.schema().map(|schema| self.shape.columns(schema, false));
-        (self.ask)(Queries { points: point, numbers: &[0], radii: None }, &mut |_, answer| {
-            let mut output = search.output(columns()?, None)?;
-            write(search, answer, (before, &[]), &mut Vec::new(), &mut output)?;
-            output.finish()
-        })
+        let is_numbered = !matches!(self.shape, Shape::Points);
+        let queries =
+            Queries { points: point, numbers: &[0], is_numbered, radii: None, carried: &[] };
+        let heading = self.shape.heading(search.index.schema()?, is_numbered);
+        search.write(heading, None, |writer| (self.ask)(queries, writer))
     }
 
     /// Takes the radii out of a batch's attributes, leaving their column if it `is_carried`.
-    fn radii(&self, batch: &mut Batch, is_carried: bool, path: &Path) -> Result<Option<Vec<f64>>> {
+    fn radii(&self, batch: &mut Points, is_carried: bool, path: &Path) -> Result<Option<Vec<f64>>> {
         let Some(name) = self.radius_column else { return Ok(None) };
         let named = |column: &Attribute| column.name.trim().eq_ignore_ascii_case(name.trim());
         let exact = batch.attributes.iter().position(|column| column.name == name);
@@ -99,17 +97,20 @@ impl Request<'_, '_> {
         let number = number.with_context(|| {
             format!("{}: there is no column {name:?} for the radius", path.display())
         })?;
-        let (column, space) = (&batch.attributes[number], &self.search.index.schema()?.space);
+        let (cells, space) =
+            (batch.attributes[number].cells()?, &self.search.index.schema()?.space);
+        let numbers = cells.numbers();
         let radius = |(at, row): (usize, &u64)| {
-            let radius = units::length(&column.spelled(at)).map_err(|problem| anyhow!(problem));
+            let spelled = match numbers[at] {
+                number if number >= 0.0 => return Ok(number),
+                number if number < 0.0 => format!("{number:?}"),
+                _ => cells.show(at).unwrap_or_default(),
+            };
+            let radius = units::length(&spelled).map_err(|problem| anyhow!(problem));
             let radius = radius
                 .and_then(|length| length.in_space(space).map_err(|error| anyhow!("{error}")));
             radius.with_context(|| {
-                format!(
-                    "{}: query {row} has {:?} in column {name:?}",
-                    path.display(),
-                    column.spelled(at)
-                )
+                format!("{}: query {row} has {spelled:?} in column {name:?}", path.display())
             })
         };
         let radii = batch.rows.iter().enumerate().map(radius).collect::<Result<_>>()?;
@@ -126,7 +127,7 @@ impl PlaceOptions {
     }
 
     /// Answers every query and writes the results in their order.
-    pub fn answer(&self, request: &Request<'_, '_>) -> Result<()> {
+    pub fn answer(&self, request: &Request<'_>) -> Result<()> {
         let schema = request.search.index.schema()?;
         match (self.single.point(schema)?, &self.queries) {
             (Some(point), _) => request.answer_one(&point),
@@ -142,77 +143,59 @@ impl PlaceOptions {
     }
 
     /// The reading flags describe INDEX if that is a point file, and otherwise the query file.
-    fn read_options(&self, request: &Request<'_, '_>) -> ReadOptions {
+    fn read_options(&self, request: &Request<'_>) -> ReadOptions {
         let options = request.search.options;
-        let given = is_index(&options.path).then(|| options.points.read.clone());
+        let given =
+            if is_index(&options.path) { &options.points.read } else { &ReadFlags::default() };
         let mut keep = self.carry.clone().unwrap_or_default();
         keep.extend(request.radius_column.filter(|name| !self.carries(name)).map(str::to_owned));
-        if keep.is_empty() && self.carry.is_none() {
-            keep.push("none".to_owned());
+        let keeps_all = keep.is_empty() && self.carry.is_some();
+        if keep == ["none"] {
+            keep.clear();
         }
-        ReadOptions { keep, id: None, ..given.unwrap_or_default() }
+        ReadOptions { keep: (!keeps_all).then_some(keep), id: None, ..given.options() }
     }
 
-    fn answer_file(&self, request: &Request<'_, '_>, path: &Path) -> Result<()> {
+    fn answer_file(&self, request: &Request<'_>, path: &Path) -> Result<()> {
         let (search, schema) = (request.search, request.search.index.schema()?);
-        let geographic = Some(schema.space == Space::Geographic);
-        let expect =
-            Expect { axes: schema.axes.clone(), geographic, queries: true, ..Expect::default() };
         let length = total_length(&[path.to_owned()]);
         let progress = length
             .map_or_else(Progress::hidden, |_| search.options.output.progress("answering", length));
-        let mut source = Source::open(path, &self.read_options(request), &expect, &progress.0)?;
-        let (found, axes) = (source.axes(), &schema.axes);
-        ensure!(
-            found.len() == axes.len(),
-            "{}: the queries have {} coordinates ({}), but the index has {} ({}); choose them with --coords",
-            path.display(),
-            found.len(),
-            found.join(", "),
-            axes.len(),
-            axes.join(", ")
-        );
+        let expect = Expect::of(schema, Purpose::Query);
+        let mut source = Source::open(Input::path(path), &self.read_options(request), &expect)?;
 
         let carries_radius = request.radius_column.is_some_and(|name| self.carries(name));
         let mut read = || -> Result<_> {
-            let Some(mut batch) = source.next_batch()? else { return Ok(None) };
+            let Some(mut batch) = source.next_points()? else { return Ok(None) };
+            progress.0.set_position(source.progress());
             Ok(Some((request.radii(&mut batch, carries_radius, path)?, batch)))
         };
         let mut next = read()?;
         let carried = next.iter().flat_map(|(_, batch)| &batch.attributes);
         let carried: Vec<String> = carried.map(|column| format!("query_{}", column.name)).collect();
-        let columns = request.shape.columns(schema, true);
-        let columns =
-            carried.iter().fold(columns, |columns, name| columns.with(name, ColumnType::Text));
-        let mut output = search.output(columns, Some(path))?;
-        while let Some((radii, batch)) = next {
-            if let Some(late) = batch.attributes.get(carried.len()) {
-                anyhow::bail!(
-                    "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
-                    path.display(),
-                    late.name
-                );
+        let heading = request.shape.heading(schema, true);
+        let heading =
+            carried.iter().fold(heading, |heading, name| heading.with(name, ColumnType::Text));
+        search.write(heading, Some(path), |writer| {
+            while let Some((radii, batch)) = next {
+                if let Some(late) = batch.attributes.get(carried.len()) {
+                    bail!(
+                        "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
+                        path.display(),
+                        late.name
+                    );
+                }
+                let (points, numbers, radii) = (&batch.coords, &batch.rows, radii.as_deref());
+                (request.ask)(Queries { points, numbers, is_numbered: true, radii, carried: &batch.attributes }, writer)?;
+                if length.is_none() {
+                    writer.flush()?;
+                }
+                next = read()?;
             }
-            let texts = batch
-                .attributes
-                .iter()
-                .map(|column| column.typed(ColumnType::Text, batch.rows.len()));
-            let texts: Vec<Column> = texts.collect::<Result<_, _>>()?;
-            let (mut row, mut after) = (Vec::new(), Vec::new());
-            let queries =
-                Queries { points: &batch.coords, numbers: &batch.rows, radii: radii.as_deref() };
-            (request.ask)(queries, &mut |query, answer| {
-                after.clear();
-                after.extend(texts.iter().map(|column| Value::from(column.get(query))));
-                write(search, answer, (&[batch.rows[query].into()], &after), &mut row, &mut output)
-            })?;
-            if length.is_none() {
-                output.flush()?;
-            }
-            next = read()?;
-        }
+            Ok(())
+        })?;
         drop(progress);
         source.notes().iter().for_each(note);
-        output.finish()
+        Ok(())
     }
 }

@@ -4,8 +4,9 @@ use std::io::{self, IsTerminal, Write};
 
 use anyhow::Result;
 use nearfile::{Schema, Space};
+use nearfile_tables::inert;
 
-use crate::terminal::{inert, say};
+use crate::terminal::say;
 use crate::{units, usage};
 
 pub fn is_possible() -> bool {

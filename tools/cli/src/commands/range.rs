@@ -51,7 +51,7 @@ impl Range {
             search,
             shape: if *count { Shape::Count } else { Shape::Neighbors },
             radius_column: self.radius_column.as_deref(),
-            ask: &|queries, take| around.ask(search, queries, take),
+            ask: &|queries, writer| around.ask(search, queries, writer),
         })
     }
 }

@@ -4,12 +4,11 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use nearfile::{
-    BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query, Value,
-};
+use nearfile::{BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query};
+use nearfile_tables::{Heading, Piece, Writer, piece_rows};
 
 use crate::load::PointOptions;
-use crate::output::{Columns, Output, OutputOptions, push_point};
+use crate::output::OutputOptions;
 use crate::terminal::say;
 use crate::units::Length;
 use crate::{blame_arguments, usage};
@@ -50,7 +49,7 @@ impl SearchOptions {
     }
 }
 
-fn parse(text: Option<&str>) -> Result<Option<Expr>> {
+pub fn parse(text: Option<&str>) -> Result<Option<Expr>> {
     text.map(str::parse).transpose().map_err(|error| usage(format_args!("--where: {error}")))
 }
 
@@ -67,10 +66,10 @@ impl Search<'_> {
     }
 
     pub fn write_count(&self, count: u64, other_input: Option<&Path>) -> Result<()> {
-        let mut output =
-            self.output(Columns::default().with("count", ColumnType::UInt), other_input)?;
-        output.row(&[count.into()])?;
-        output.finish()
+        let heading = Heading::default().with("count", ColumnType::UInt);
+        self.write(heading, other_input, |writer| {
+            Ok(writer.push(Piece::new(1).with_numbers(vec![count]))?)
+        })
     }
 
     pub fn around<'q>(&'q self, point: &'q [f64]) -> Query<'q> {
@@ -94,10 +93,15 @@ impl Search<'_> {
         self.filter.iter().fold(query, BoxQuery::matching)
     }
 
-    pub fn output(&self, columns: Columns, other_input: Option<&Path>) -> Result<Output> {
-        self.options
-            .output
-            .open(columns, &[&self.options.path, other_input.unwrap_or(&self.options.path)])
+    /// Writes the rows that `fill` gives, to a file that is neither the index nor any other input.
+    pub fn write(
+        &self,
+        heading: Heading,
+        other_input: Option<&Path>,
+        fill: impl FnOnce(&mut Writer) -> Result<()>,
+    ) -> Result<()> {
+        let path = &self.options.path;
+        self.options.output.write(heading, &[path, other_input.unwrap_or(path)], fill)
     }
 
     /// Writes points with their ids.
@@ -105,18 +109,17 @@ impl Search<'_> {
         &self,
         points: impl IntoIterator<Item = nearfile::Result<Point<'p>>>,
     ) -> Result<()> {
-        let schema = self.index.schema()?;
-        let mut output =
-            self.output(Columns::default().with("id", ColumnType::UInt).with_points(schema), None)?;
-        let mut row = Vec::new();
-        for point in points {
-            let point = point?;
-            row.clear();
-            row.push(Value::UInt(point.id()));
-            push_point(&mut row, schema, point)?;
-            output.row(&row)?;
-        }
-        output.finish()
+        let (index, mut points) = (&self.index, points.into_iter().fuse());
+        let heading = Heading::default().with("id", ColumnType::UInt).with_points(index.schema()?);
+        self.write(heading, None, |writer| {
+            loop {
+                let some = index.select(points.by_ref().take(piece_rows(index)))?;
+                if some.is_empty() {
+                    return Ok(());
+                }
+                writer.push(Piece::new(some.len()).with_points(index, some)?)?;
+            }
+        })
     }
 
     /// Under `--explain`, works out an explanation and prints it.

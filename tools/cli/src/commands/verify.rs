@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use indicatif::HumanCount;
 use nearfile::Collection;
+use nearfile_tables::inert;
 
 use crate::load::{at_path, open_index};
-use crate::terminal::{Progress, inert, say};
+use crate::terminal::{Progress, say};
 
 /// Check every page of an index, and then its tree, ids and columns; exit with 1 on any fault
 #[derive(clap::Args)]

@@ -2,10 +2,10 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use nearfile::{Index, Info, Kernel, Schema, SectionInfo, Space};
+use nearfile_tables::inert;
 use serde_json::json;
 
 use super::deep::Deep;
-use crate::terminal::inert;
 
 /// A part that could not be read is `None`, and has its reason among the problems.
 pub struct Facts<'a> {

@@ -9,13 +9,12 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use nearfile::{Collection, Error, Index, Info};
+use nearfile_tables::{inert, inert_json};
 use serde_json::json;
 
 use self::deep::Deep;
 use self::facts::Facts;
 use crate::load::{PointOptions, at_path};
-use crate::output::inert_json;
-use crate::terminal::inert;
 use crate::{blame_arguments, usage};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]

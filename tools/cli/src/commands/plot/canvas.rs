@@ -1,8 +1,7 @@
 //! The plotting area: from coordinates to pixels, and the frame with its ticks.
 
+use nearfile_tables::inert;
 use svg::node::element::{Group, Line, Rectangle, Text};
-
-use crate::terminal::inert;
 
 pub type Spot = [f64; 2];
 

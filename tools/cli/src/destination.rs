@@ -1,0 +1,98 @@
+//! Where results go: standard output, or a file that takes its name only when complete.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use nearfile::internal::Replacement;
+use nearfile::{Collection, SegmentInfo};
+
+use crate::usage;
+
+pub type Out = BufWriter<Box<dyn Write + Send>>;
+
+pub struct Destination {
+    path: Option<PathBuf>,
+    pending: Option<Replacement>,
+}
+
+pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
+    let Ok(real) = output.canonicalize() else { return Ok(()) };
+    let is_lost = |input: PathBuf| {
+        let name = real.file_name().unwrap_or_default().to_string_lossy();
+        let is_segment = |segment: &SegmentInfo| segment.name == name;
+        let is_listed =
+            || Collection::open(&input).is_ok_and(|all| all.segments().iter().any(is_segment));
+        let is_own = || name.starts_with("nearfile.") || name.ends_with(".deleted") || is_listed();
+        input == real || (real.parent() == Some(&input) && is_own())
+    };
+    if real.is_file() && inputs.iter().flat_map(|input| input.as_ref().canonicalize()).any(is_lost)
+    {
+        return Err(usage(format!(
+            "{} is an input, and would be lost; choose another output",
+            output.display()
+        )));
+    }
+    Ok(())
+}
+
+/// The system's own error, since the file is named by [`Destination::failure`].
+fn cause(error: nearfile::Error) -> io::Error {
+    match error {
+        nearfile::Error::Io { cause, .. } => cause,
+        error => io::Error::other(error),
+    }
+}
+
+impl Destination {
+    pub fn open(path: Option<&Path>, inputs: &[&Path]) -> Result<(Self, Out)> {
+        let mut destination = Self { path: path.map(Path::to_owned), pending: None };
+        let out: Box<dyn Write + Send> = match path {
+            None => Box::new(io::stdout()),
+            Some(path) => {
+                refuse_overwriting(path, inputs)?;
+                Box::new(destination.create(path).with_context(|| destination.failure())?)
+            }
+        };
+        Ok((destination, BufWriter::with_capacity(1 << 16, out)))
+    }
+
+    fn create(&mut self, path: &Path) -> io::Result<File> {
+        // Devices and pipes are written through, as is whatever `/dev/stdout` and its kind stand for.
+        if path.starts_with("/dev") && path.is_symlink()
+            || path.metadata().is_ok_and(|existing| !existing.is_file())
+        {
+            return File::create(path);
+        }
+        self.pending.insert(Replacement::begin_unnamed(path).map_err(cause)?).file().try_clone()
+    }
+
+    pub fn name(&self) -> String {
+        self.path.as_deref().unwrap_or(Path::new("the results")).display().to_string()
+    }
+
+    pub fn failure(&self) -> String {
+        format!("cannot write {}", self.name())
+    }
+
+    pub fn commit(self) -> io::Result<()> {
+        self.pending.map_or(Ok(()), Replacement::commit).map_err(cause)
+    }
+}
+
+/// Output that is not rows. Dropping it unfinished leaves no file.
+pub struct TextOutput(pub (Destination, Out));
+
+impl TextOutput {
+    pub fn write(&mut self, text: &str) -> Result<()> {
+        let (destination, out) = &mut self.0;
+        out.write_all(text.as_bytes()).with_context(|| destination.failure())
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let (destination, mut out) = self.0;
+        let failure = destination.failure();
+        out.flush().and_then(|()| destination.commit()).context(failure)
+    }
+}

@@ -1,0 +1,133 @@
+//! The flags that say how to read a table, and how messages name them.
+
+use clap::ValueEnum;
+use nearfile_tables::{Decimal, Encoding, Format, ReadOptions, Remedy, Wording};
+
+/// The flags of every command that reads points.
+#[derive(clap::Args, Clone, Default)]
+pub struct ReadFlags {
+    /// The coordinate columns, by name or by number from 1 [default: found by name]
+    #[arg(long, value_name = "COLS", value_delimiter = ',')]
+    pub coords: Vec<String>,
+    /// The column of unique whole numbers that identify points [default: the row, from 0]
+    #[arg(long, value_name = "COL")]
+    pub id: Option<String>,
+    /// The columns to keep as attributes, or `none` [default: all]
+    #[arg(long, value_name = "COLS", value_delimiter = ',')]
+    keep: Vec<String>,
+    /// Skip and count bad rows instead of stopping at the first
+    #[arg(long)]
+    skip_invalid: bool,
+    /// The format of the input [default: detected]
+    #[arg(long, value_name = "FORMAT")]
+    input_format: Option<FormatName>,
+    /// What separates cells: one character, `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = ReadOptions::delimiter_named)]
+    delimiter: Option<u8>,
+    /// The decimal mark of numbers in delimited text [default: detected]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Mark>,
+    /// The text encoding, such as windows-1251 or shift_jis [default: detected]
+    #[arg(long, value_name = "NAME", value_parser = ReadOptions::encoding_named)]
+    encoding: Option<&'static Encoding>,
+    /// The first row names the columns, even if it looks like data
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+    /// The first row is data, even if it looks like names
+    #[arg(long)]
+    no_header: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum FormatName {
+    /// Cells separated by commas, semicolons, tabs, bars or spaces
+    #[value(alias = "tsv", alias = "txt")]
+    Csv,
+    /// The same, but without a header only the first three columns are coordinates
+    Xyz,
+    /// GeoJSON, JSON Lines or a JSON array
+    #[value(alias = "geojson", alias = "jsonl", alias = "ndjson")]
+    Json,
+    /// Parquet or GeoParquet
+    #[value(alias = "geoparquet")]
+    Parquet,
+    /// A NumPy array
+    Npy,
+    /// LAS or LAZ
+    #[value(alias = "laz")]
+    Las,
+    /// PLY, text or binary
+    Ply,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Mark {
+    /// 12.5
+    Point,
+    /// 12,5
+    Comma,
+}
+
+pub const WORDING: Wording = Wording(|remedy| match remedy {
+    Remedy::Coords([]) => "--coords".into(),
+    Remedy::Coords(columns) => format!("--coords {}", pasteable(columns)),
+    Remedy::Id => "--id".into(),
+    Remedy::Keep => "--keep".into(),
+    Remedy::Select => "--select".into(),
+    Remedy::On => "--on".into(),
+    Remedy::SkipInvalid => "--skip-invalid".into(),
+    Remedy::FlatSpace => "--space flat".into(),
+    Remedy::F32 => "--f32".into(),
+    Remedy::Format => "--input-format".into(),
+    Remedy::Encoding => "--encoding".into(),
+    Remedy::Decimal(None) => "--decimal".into(),
+    Remedy::Decimal(Some(mark)) => format!("--decimal {mark}"),
+});
+
+/// The same for the INDEX of a join, which few flags describe.
+pub const OF_INDEX: Wording = Wording(|remedy| match remedy {
+    Remedy::Coords(_) => (WORDING.0)(remedy).replacen("--", "--index-", 1),
+    Remedy::Format | Remedy::Encoding | Remedy::Decimal(_) => {
+        format!("{} in `nearfile build`", (WORDING.0)(remedy))
+    }
+    _ => (WORDING.0)(remedy),
+});
+
+/// Names as one argument of a shell.
+fn pasteable(names: &[String]) -> String {
+    let list = Vec::from_iter(names.iter().map(|name| name.escape_debug().to_string())).join(",");
+    if list.contains(' ') { format!("\"{list}\"") } else { list }
+}
+
+impl ReadFlags {
+    pub fn options(&self) -> ReadOptions {
+        let format = self.input_format.map(|format| match format {
+            FormatName::Csv => Format::Csv,
+            FormatName::Xyz => Format::Xyz,
+            FormatName::Json => Format::Json,
+            FormatName::Parquet => Format::Parquet,
+            FormatName::Npy => Format::Npy,
+            FormatName::Las => Format::Las,
+            FormatName::Ply => Format::Ply,
+        });
+        ReadOptions {
+            coords: self.coords.clone(),
+            id: self.id.clone(),
+            keep: match &self.keep[..] {
+                [] => None,
+                [only] if only == "none" => Some(Vec::new()),
+                names => Some(names.to_vec()),
+            },
+            skip_invalid: self.skip_invalid,
+            format,
+            delimiter: self.delimiter,
+            decimal: self.decimal.map(|mark| match mark {
+                Mark::Point => Decimal::Point,
+                Mark::Comma => Decimal::Comma,
+            }),
+            encoding: self.encoding,
+            header: (self.header || self.no_header).then_some(self.header),
+            wording: WORDING,
+        }
+    }
+}

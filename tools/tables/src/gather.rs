@@ -1,0 +1,377 @@
+//! Results on their way to a writer: their heading, and pieces of rows that are gathered from the
+//! index a column at a time, on whichever thread encodes them.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow_array::{
+    Array as _, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchOptions,
+    StringArray, UInt32Array, UInt64Array,
+};
+use arrow_buffer::{NullBuffer, OffsetBuffer};
+use arrow_schema::{DataType, Field, FieldRef, SchemaRef};
+use arrow_select::take::take;
+use nearfile::{Array, ArrayValues, Batch, ColumnType, Index, Neighbor, Schema, Selection, Space};
+
+use crate::error::{Error, Result, ensure};
+use crate::points::Attribute;
+
+/// A piece has at most so many rows, and about so many bytes from either table.
+const PIECE_ROWS: usize = 1 << 16;
+const PIECE_BYTES: usize = 16 << 20;
+
+/// The rows to put in one piece of an index's points.
+pub fn piece_rows(index: &Index) -> usize {
+    index.points_in(PIECE_BYTES).min(PIECE_ROWS)
+}
+
+pub fn field(name: impl Into<String>, kind: ColumnType) -> Field {
+    let kind = match kind {
+        ColumnType::Bool => DataType::Boolean,
+        ColumnType::Int => DataType::Int64,
+        ColumnType::UInt => DataType::UInt64,
+        ColumnType::Float => DataType::Float64,
+        _ => DataType::Utf8,
+    };
+    Field::new(name, kind, true)
+}
+
+/// The field with an Arrow extension type.
+pub fn with_extension(field: Field, name: &str, metadata: &str) -> Field {
+    let mut pairs = field.metadata().clone();
+    pairs.insert("ARROW:extension:name".to_owned(), name.to_owned());
+    pairs.insert("ARROW:extension:metadata".to_owned(), metadata.to_owned());
+    field.with_metadata(pairs)
+}
+
+/// The same values as Arrow holds them. Those that are owned are not copied.
+pub fn to_arrow(array: Array<'_>) -> Result<ArrayRef> {
+    let (values, nulls) = array.into_parts();
+    let nulls = nulls.map(|nulls| NullBuffer::from_iter(nulls.iter().map(|is_null| !is_null)));
+    Ok(match values {
+        ArrayValues::Bool(values) => Arc::new(BooleanArray::new(values[..].into(), nulls)),
+        ArrayValues::Int(values) => Arc::new(Int64Array::new(values.into_owned().into(), nulls)),
+        ArrayValues::UInt(values) => Arc::new(UInt64Array::new(values.into_owned().into(), nulls)),
+        ArrayValues::Float(values) => {
+            Arc::new(Float64Array::new(values.into_owned().into(), nulls))
+        }
+        ArrayValues::Text { offsets, text } => {
+            ensure!(
+                i32::try_from(text.len()).is_ok(),
+                "a column has over 2 GiB of text in a few rows"
+            );
+            let offsets = OffsetBuffer::new(offsets.iter().map(|&offset| offset as i32).collect());
+            Arc::new(StringArray::try_new(
+                offsets,
+                Cow::into_owned(text).into_bytes().into(),
+                nulls,
+            )?)
+        }
+    })
+}
+
+/// Where the rows of a result have their geometry.
+#[derive(Clone, Default)]
+pub enum Shape {
+    #[default]
+    None,
+    /// In the columns of a point's coordinates, which are perhaps longitude and latitude.
+    Axes(Range<usize>, bool),
+    /// In one of the columns.
+    Column(usize),
+    /// In WKB, in a column after the last. It has so many dimensions.
+    Beside(usize),
+}
+
+/// The columns of a result.
+#[derive(Clone, Default)]
+pub struct Heading {
+    pub(crate) fields: Vec<FieldRef>,
+    pub(crate) shape: Shape,
+    /// For a result that begins with someone's own table, that table's metadata.
+    pub(crate) metadata: Option<HashMap<String, String>>,
+}
+
+impl Heading {
+    /// Adds a column. If its name is taken, it is written with a suffix, as in `id_2`.
+    #[must_use]
+    pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
+        self.fields.push(field(name, kind).into());
+        self
+    }
+
+    /// Adds the coordinates and then the attributes of an index's points.
+    #[must_use]
+    pub fn with_points(mut self, schema: &Schema) -> Self {
+        let axes = self.fields.len()..self.fields.len() + schema.axes.len();
+        self.shape = Shape::Axes(axes, schema.space == Space::Geographic);
+        let names = schema.names().into_iter().skip(1);
+        names.zip(point_kinds(schema)).fold(self, |heading, (name, kind)| heading.with(name, kind))
+    }
+
+    /// The same as an Arrow schema.
+    pub fn schema(&self) -> SchemaRef {
+        let metadata = self.metadata.clone().unwrap_or_default();
+        Arc::new(arrow_schema::Schema::new_with_metadata(self.fields.clone(), metadata))
+    }
+}
+
+/// The types of a point's coordinates and attributes.
+pub fn point_kinds(schema: &Schema) -> impl Iterator<Item = ColumnType> {
+    schema
+        .axes
+        .iter()
+        .map(|_| ColumnType::Float)
+        .chain(schema.columns.iter().map(|field| field.kind))
+}
+
+/// Makes those of some neighbouring columns that are asked for, by their numbers among them.
+type Maker = Box<dyn FnOnce(&[usize]) -> Result<Vec<ArrayRef>> + Send>;
+
+/// Consecutive rows of a result. Columns are added in the order of its [`Heading`], and are not
+/// gathered until they are written.
+pub struct Piece {
+    pub(crate) rows: usize,
+    /// About how much memory it holds, or will.
+    pub(crate) bytes: usize,
+    /// Each has the number of columns that it makes.
+    makers: Vec<(usize, Maker)>,
+}
+
+impl Piece {
+    /// Begins a piece of so many rows.
+    pub fn new(rows: usize) -> Self {
+        Self { rows, bytes: 0, makers: Vec::new() }
+    }
+
+    pub(crate) fn with_maker(
+        mut self,
+        columns: usize,
+        make: impl FnOnce(&[usize]) -> Result<Vec<ArrayRef>> + Send + 'static,
+    ) -> Self {
+        self.bytes += 8 * columns * self.rows;
+        self.makers.push((columns, Box::new(make)));
+        self
+    }
+
+    /// Adds a column of any type.
+    #[must_use]
+    pub fn with(self, array: Array<'static>) -> Self {
+        self.with_maker(1, |_| Ok(vec![to_arrow(array)?]))
+    }
+
+    /// Adds a column of unsigned integers.
+    #[must_use]
+    pub fn with_numbers(self, values: Vec<u64>) -> Self {
+        self.with_maker(1, |_| Ok(vec![Arc::new(UInt64Array::from(values))]))
+    }
+
+    /// Adds a column of floats.
+    #[must_use]
+    pub fn with_floats(self, values: Vec<f64>) -> Self {
+        self.with_maker(1, |_| Ok(vec![Arc::new(Float64Array::from(values))]))
+    }
+
+    /// Adds the ids, the coordinates and the attributes of some points of an index.
+    ///
+    /// # Errors
+    /// If the names of its columns are on a damaged page.
+    pub fn with_points(mut self, index: &Index, points: Selection) -> Result<Self> {
+        let (axes, attributes) = (index.dimensions(), index.schema()?.columns.len());
+        self.bytes += self.rows * (PIECE_BYTES / index.points_in(PIECE_BYTES));
+        let piece = self.with_numbers(points.ids().to_vec());
+        Ok(piece.with_maker(axes + attributes, move |wanted| gather(&points, axes, wanted)))
+    }
+
+    /// Adds the id, the distance, the coordinates and the attributes of each match.
+    ///
+    /// # Errors
+    /// As for [`Piece::with_points`].
+    pub fn with_matches(mut self, index: &Index, matches: Matches) -> Result<Self> {
+        let (index, axes, attributes) =
+            (index.clone(), index.dimensions(), index.schema()?.columns.len());
+        self.bytes += self.rows * (PIECE_BYTES / index.points_in(PIECE_BYTES));
+        Ok(self.with_maker(2 + axes + attributes, move |wanted| {
+            let Matches { neighbors, gaps, rows } = matches;
+            let (own, others) = wanted.split_at(wanted.partition_point(|&column| column < 2));
+            let mut arrays = Vec::from_iter(own.iter().map(|&column| -> ArrayRef {
+                match column {
+                    0 => Arc::new(UInt64Array::from_iter_values(
+                        neighbors.iter().map(|found| found.id),
+                    )),
+                    _ => Arc::new(Float64Array::from_iter_values(
+                        neighbors.iter().map(|found| found.distance),
+                    )),
+                }
+            }));
+            if !others.is_empty() {
+                let points =
+                    index.select(neighbors.iter().map(|neighbor| index.point(neighbor)))?;
+                arrays.extend(gather(
+                    &points,
+                    axes,
+                    &Vec::from_iter(others.iter().map(|column| column - 2)),
+                )?);
+            }
+            if gaps.is_empty() {
+                return Ok(arrays);
+            }
+            let (mut gaps, mut places) = (gaps.into_iter().peekable(), 0..);
+            let place = |row| if gaps.next_if_eq(&row).is_some() { None } else { places.next() };
+            let places = UInt32Array::from_iter((0..rows.len()).map(place));
+            arrays.iter().map(|array| Ok(take(array, &places, None)?)).collect()
+        }))
+    }
+
+    /// Adds some rows of attributes, as the text that was written. The rows are in order.
+    #[must_use]
+    pub fn with_text(self, attributes: &[Attribute], rows: &[u32]) -> Self {
+        let (arrays, attributes) =
+            (attributes.iter().map(|own| own.array.clone()).collect(), attributes.to_vec());
+        self.with_rows(arrays, rows, move |column, array| {
+            to_arrow(Attribute { array, ..attributes[column].clone() }.cells()?.as_text()?)
+        })
+    }
+
+    /// Adds some rows of arrays, which are in order. `convert` first has the part of each that they span.
+    pub(crate) fn with_rows(
+        mut self,
+        arrays: Vec<ArrayRef>,
+        rows: &[u32],
+        convert: impl Fn(usize, ArrayRef) -> Result<ArrayRef> + Send + 'static,
+    ) -> Self {
+        let first = rows.first().copied().unwrap_or(0);
+        let span = rows.last().map_or(0, |last| (last - first) as usize + 1);
+        let is_each_once = span == rows.len() && rows.is_sorted_by(|a, b| a < b);
+        let rows = (!is_each_once)
+            .then(|| UInt32Array::from_iter_values(rows.iter().map(|row| row - first)));
+        self.bytes +=
+            row_bytes(&arrays) * self.rows.max(arrays.first().map_or(0, |array| array.len()));
+        self.with_maker(arrays.len(), move |wanted| {
+            let each = wanted.iter().map(|&column| {
+                let array = convert(column, arrays[column].slice(first as usize, span))?;
+                Ok(rows.as_ref().map_or(Ok(array.clone()), |rows| take(&array, rows, None))?)
+            });
+            each.collect()
+        })
+    }
+
+    /// Gathers the columns with these numbers, in this order.
+    pub(crate) fn columns(self, wanted: &[usize]) -> Result<Vec<ArrayRef>> {
+        let (mut made, mut first) = (Vec::new(), 0);
+        let mut sorted = wanted.to_vec();
+        sorted.sort_unstable();
+        sorted.dedup();
+        for (count, make) in self.makers {
+            let own = sorted.iter().filter(|column| (first..first + count).contains(column));
+            let own = Vec::from_iter(own.map(|column| column - first));
+            made.extend(if own.is_empty() { Vec::new() } else { make(&own)? });
+            first += count;
+        }
+        let is_whole =
+            made.len() == sorted.len() && made.iter().all(|array| array.len() == self.rows);
+        ensure!(is_whole, "a piece does not have the columns of its heading");
+        Ok(wanted
+            .iter()
+            .map(|column| made[sorted.partition_point(|other| other < column)].clone())
+            .collect())
+    }
+
+    /// Gathers the columns with these numbers, which `schema` describes, as a batch.
+    ///
+    /// # Errors
+    /// If a page of the index is damaged, or there is not enough memory.
+    pub fn into_batch(self, schema: SchemaRef, columns: &[usize]) -> Result<RecordBatch> {
+        let options = RecordBatchOptions::new().with_row_count(Some(self.rows));
+        Ok(RecordBatch::try_new_with_options(schema, self.columns(columns)?, &options)?)
+    }
+}
+
+/// About the bytes that one row of some arrays takes.
+fn row_bytes(arrays: &[ArrayRef]) -> usize {
+    let own = |array: &ArrayRef| match array.data_type() {
+        DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView => 16,
+        _ => array.to_data().get_slice_memory_size().unwrap_or(0) / array.len().max(1),
+    };
+    arrays.iter().map(own).sum()
+}
+
+/// Some of the coordinates and attributes of points, by their numbers among them all.
+fn gather(points: &Selection, axes: usize, wanted: &[usize]) -> Result<Vec<ArrayRef>> {
+    let each = wanted.iter().map(|&column| match column.checked_sub(axes) {
+        None => Ok(Arc::new(Float64Array::from(points.coordinate(column)?)) as ArrayRef),
+        Some(attribute) => to_arrow(points.column(attribute)?),
+    });
+    each.collect()
+}
+
+/// Rows of queries, each beside one of its neighbours or beside none.
+#[derive(Default)]
+pub struct Matches {
+    /// The row of the queries that each is for, in order.
+    pub rows: Vec<u32>,
+    neighbors: Vec<Neighbor>,
+    /// Those that have no neighbour, by their place in `rows`.
+    gaps: Vec<usize>,
+}
+
+impl Matches {
+    /// Runs a batch, and shows `visit` its matches a piece at a time. `carried` are any attributes
+    /// that will be written beside them.
+    ///
+    /// # Errors
+    /// The first of the batch or of `visit`.
+    pub fn of(
+        batch: &Batch<'_>,
+        index: &Index,
+        carried: &[Attribute],
+        visit: &mut dyn FnMut(Self) -> Result<()>,
+    ) -> Result<()> {
+        let arrays = Vec::from_iter(carried.iter().map(|own| own.array.clone()));
+        Self::for_each(batch, (index, &arrays), None, None, visit).map(drop)
+    }
+
+    /// The same, where query `i` is of row `owners[i]`. With a number of rows, one that has no
+    /// neighbour comes as well. Gives the number of queries that have none.
+    pub(crate) fn for_each(
+        batch: &Batch<'_>,
+        (index, arrays): (&Index, &[ArrayRef]),
+        owners: Option<&[u32]>,
+        rows: Option<usize>,
+        visit: &mut dyn FnMut(Self) -> Result<()>,
+    ) -> Result<u64> {
+        let most = piece_rows(index).min(PIECE_BYTES / row_bytes(arrays).max(1)).max(1);
+        let (mut matches, mut next_row, mut unmatched) = (Self::default(), 0, 0);
+        let mut add = |row: u32, neighbor: Option<Neighbor>| -> Result<()> {
+            match neighbor {
+                Some(neighbor) => matches.neighbors.push(neighbor),
+                None => matches.gaps.push(matches.rows.len()),
+            }
+            matches.rows.push(row);
+            if matches.rows.len() < most { Ok(()) } else { visit(std::mem::take(&mut matches)) }
+        };
+        batch.for_each(|first, answers| {
+            for query in 0..answers.len() {
+                let row = owners.map_or((first + query) as u32, |owners| owners[first + query]);
+                let mut neighbors = answers.neighbors(query);
+                if neighbors.len() == 0 {
+                    unmatched += 1;
+                    continue;
+                }
+                if rows.is_some() {
+                    (next_row..row).try_for_each(|row| add(row, None))?;
+                }
+                neighbors.try_for_each(|neighbor| add(row, Some(neighbor)))?;
+                next_row = row + 1;
+            }
+            Ok::<_, Error>(())
+        })?;
+        (next_row..rows.unwrap_or(0) as u32).try_for_each(|row| add(row, None))?;
+        if !matches.rows.is_empty() {
+            visit(matches)?;
+        }
+        Ok(unmatched)
+    }
+}

@@ -1,0 +1,294 @@
+//! The join: each row of a table, beside its nearest points of an index.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
+use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Metric};
+
+use crate::carry::{Carried, Typing};
+use crate::error::{Cause, Error, Result, Within};
+use crate::gather::{Heading, Matches, Piece, Shape, field, point_kinds};
+use crate::geometry::convert::push_point_wkb;
+use crate::names::{self, count, quote};
+use crate::ordered::Ordered;
+use crate::points::{Expect, Points, Purpose, Source};
+use crate::read::{Input, ReadOptions};
+use crate::remedy::Remedy;
+use crate::write::Writer;
+
+/// What to find for each row. The default is its one nearest point, and to keep rows that have none.
+#[derive(Clone)]
+pub struct Join {
+    /// The most neighbours; `usize::MAX` for all that are within the radius.
+    pub k: usize,
+    /// How far they may be, the edge included.
+    pub within: f64,
+    /// Whether every point that is tied with the last comes too.
+    pub with_ties: bool,
+    /// How distance is measured.
+    pub metric: Metric,
+    /// Whether a row that has no neighbour is left out, instead of staying with nulls.
+    pub inner: bool,
+    /// Pairs of a column of the table and an attribute of the index, which must be equal. Numbers
+    /// match by value, and a null matches nothing.
+    pub on: Vec<(String, String)>,
+    /// What the points must pass.
+    pub filter: Option<Filter>,
+}
+
+impl Default for Join {
+    fn default() -> Self {
+        Self {
+            k: 1,
+            within: f64::INFINITY,
+            with_ties: false,
+            metric: Metric::Euclidean,
+            inner: false,
+            on: Vec::new(),
+            filter: None,
+        }
+    }
+}
+
+/// A join that has begun to read its table.
+pub struct Joining<'a> {
+    join: &'a Join,
+    index: &'a Index,
+    source: Source,
+    carried: Arc<Carried>,
+    heading: Heading,
+    /// The points by their values, with each column of the table and the field that it must equal.
+    groups: Option<(Groups, Vec<(usize, nearfile::Field)>)>,
+    unmatched: u64,
+}
+
+impl Join {
+    /// Opens a table, and finds its coordinates and the types of its columns. If `options` name
+    /// columns to keep, no others need be read.
+    ///
+    /// # Errors
+    /// If the table cannot be read, or a setting does not suit it or the index.
+    pub fn open<'a>(
+        &'a self,
+        table: Input,
+        options: &ReadOptions,
+        index: &'a Index,
+        typing: Typing,
+    ) -> Result<Joining<'a>> {
+        let schema = index.schema()?;
+        self.settle(index.batch(&[])).run()?;
+        let mut fields = Vec::new();
+        for (_, name) in &self.on {
+            let names = Vec::from_iter(schema.columns.iter().map(|field| field.name.clone()));
+            let column =
+                schema.column(name).or_else(|error| names::position(&names, name).ok_or(error));
+            fields.push(
+                schema.columns
+                    [column.within(format!("{}: in the index", options.wording.of(Remedy::On)))?]
+                .clone(),
+            );
+        }
+        let mut options = ReadOptions { id: None, ..options.clone() };
+        options
+            .keep
+            .iter_mut()
+            .for_each(|keep| keep.extend(self.on.iter().map(|(own, _)| own.clone())));
+        let (source, carried) =
+            Carried::open(table, &options, &Expect::of(schema, Purpose::Join), typing)?;
+
+        let mut groups = None;
+        if !self.on.is_empty() {
+            let (names, setting) = (&source.description().names, options.wording.of(Remedy::On));
+            let column = |(own, _): &(String, String)| {
+                let unknown = || Error::new(Cause::Argument, names::unknown(names, own, &setting));
+                names::position(names, own).ok_or_else(unknown).within(source.name())
+            };
+            let columns: Vec<usize> = self.on.iter().map(column).collect::<Result<_>>()?;
+            let points = match &self.filter {
+                Some(filter) => BoxQuery::matching(index.everywhere(), filter).select()?,
+                None => index.select(index.points())?,
+            };
+            let all =
+                points.groups(&Vec::from_iter(fields.iter().map(|field| field.name.as_str())))?;
+            groups = Some((all, columns.into_iter().zip(fields).collect()));
+        }
+        let heading = heading(&carried, schema);
+        Ok(Joining {
+            join: self,
+            index,
+            source,
+            carried: Arc::new(carried),
+            heading,
+            groups,
+            unmatched: 0,
+        })
+    }
+
+    fn settle<'a>(&self, batch: Batch<'a>) -> Batch<'a> {
+        let batch = batch.k(self.k).within(self.within).metric(self.metric);
+        if self.with_ties { batch.with_ties() } else { batch }
+    }
+
+    /// The names that a join gives the neighbour, its distance, its coordinates and its attributes,
+    /// after a table with these columns. One that is taken gets `_right`, and then a number.
+    pub fn added_names(table: &[String], schema: &nearfile::Schema) -> Vec<String> {
+        let own = schema.axes.iter().chain(schema.columns.iter().map(|field| &field.name));
+        let wanted =
+            Vec::from_iter(["neighbor", "distance"].into_iter().chain(own.map(String::as_str)));
+        let mut taken: HashSet<String> = table.iter().cloned().collect();
+        // Those that are free go first, so that none gives way to a name that is made up.
+        let are_free = Vec::from_iter(wanted.iter().map(|&name| taken.insert(name.to_owned())));
+        let name = |(name, is_free): (&str, bool)| match is_free {
+            true => name.to_owned(),
+            false => names::claim(&format!("{name}_right"), &mut taken),
+        };
+        wanted.into_iter().zip(are_free).map(name).collect()
+    }
+}
+
+fn heading(carried: &Carried, schema: &nearfile::Schema) -> Heading {
+    let mut heading = carried.heading.clone();
+    let own = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
+    let kinds = [ColumnType::UInt, ColumnType::Float].into_iter().chain(point_kinds(schema));
+    let added = Join::added_names(&own, schema).into_iter().zip(kinds);
+    heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
+    if matches!(heading.shape, Shape::None) {
+        heading.shape = Shape::Beside(schema.axes.len());
+    }
+    heading
+}
+
+/// The points of some rows in WKB.
+fn points_in_wkb(
+    coords: &[f64],
+    dimensions: usize,
+    owners: Option<&[u32]>,
+    rows: &[u32],
+) -> ArrayRef {
+    let wkb = |row: &u32| {
+        let (point, mut wkb) = (
+            owners.map_or(Ok(*row as usize), |owners| owners.binary_search(row)).ok()?,
+            Vec::new(),
+        );
+        push_point_wkb(&coords[point * dimensions..][..dimensions], &mut wkb);
+        Some(wkb)
+    };
+    Arc::new(BinaryArray::from_iter(rows.iter().map(wkb)))
+}
+
+impl Joining<'_> {
+    /// The table's own columns, `neighbor`, `distance`, and the index's coordinates and attributes.
+    pub fn heading(&self) -> &Heading {
+        &self.heading
+    }
+
+    /// Joins the next rows, and shows `visit` the result a piece at a time. Says whether there were any.
+    fn step(&mut self, visit: &mut dyn FnMut(Piece) -> Result<()>) -> Result<bool> {
+        let Some(Points { coords, block, owners, .. }) = self.source.next_points()? else {
+            return Ok(false);
+        };
+        let Self { join, index, source, carried, groups, .. } = &*self;
+        let arrays = carried.arrays(&block, source)?;
+        let (mut cells, mut values) = (Vec::new(), Vec::new());
+        let batch = match groups {
+            None => join.filter.iter().fold(index.batch(&coords), Batch::matching),
+            Some((groups, columns)) => {
+                for (column, _) in columns {
+                    cells
+                        .push(block.cells(source.description(), *column)?.rows(owners.as_deref())?);
+                }
+                for (cells, (column, field)) in cells.iter().zip(columns) {
+                    let place = format!(
+                        "{}: column {}",
+                        source.name(),
+                        quote(&source.description().names[*column])
+                    );
+                    values.push(cells.keys(field).within(place)?);
+                }
+                groups.batch(&coords, &values)
+            }
+        };
+        let (places, dimensions) = (Arc::new((coords.clone(), owners.clone())), index.dimensions());
+        let rows = (!join.inner).then_some(block.rows);
+        let mut gather = |matches: Matches| {
+            let (carried, places, rows) = (carried.clone(), places.clone(), matches.rows.clone());
+            let piece = Piece::new(rows.len())
+                .with_rows(arrays.clone(), &rows, move |column, array| {
+                    carried.convert(column, array)
+                })
+                .with_matches(index, matches)?;
+            visit(piece.with_maker(1, move |_| {
+                Ok(vec![points_in_wkb(&places.0, dimensions, places.1.as_deref(), &rows)])
+            }))
+        };
+        let unmatched = Matches::for_each(
+            &join.settle(batch),
+            (index, &arrays),
+            owners.as_deref(),
+            rows,
+            &mut gather,
+        )?;
+        self.unmatched += unmatched;
+        Ok(true)
+    }
+
+    /// Writes every row. Those from a pipe are passed on as they arrive. `watch` is told the bytes
+    /// of the table that have been dealt with.
+    ///
+    /// # Errors
+    /// The first in reading, searching or writing.
+    pub fn write(&mut self, writer: &mut Writer, watch: &dyn Fn(u64)) -> Result<()> {
+        while self.step(&mut |piece| writer.push(piece))? {
+            watch(self.source.progress());
+            if self.source.is_live() {
+                writer.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Every row, in memory. `watch` is told how many rows each piece has, before it is gathered.
+    ///
+    /// # Errors
+    /// The first in reading or searching, or if there is not enough memory.
+    pub fn collect(&mut self, watch: &dyn Fn(usize)) -> Result<Vec<RecordBatch>> {
+        let (schema, mut gathering, mut batches) =
+            (self.heading.schema(), Ordered::default(), Vec::new());
+        let (mut held, mut checked) = (0, 0);
+        let mut keep = |piece: Piece| {
+            watch(piece.rows);
+            held += piece.bytes;
+            if held > checked {
+                checked = held + held / 4;
+                nearfile::internal::check_memory(held / 4 + piece.bytes, 1)?;
+            }
+            let schema = schema.clone();
+            gathering.push(move || {
+                piece.into_batch(schema.clone(), &Vec::from_iter(0..schema.fields().len()))
+            });
+            if gathering.is_full() {
+                batches.extend(gathering.pop().transpose()?);
+            }
+            Ok(())
+        };
+        while self.step(&mut keep)? {}
+        while let Some(batch) = gathering.pop() {
+            batches.push(batch?);
+        }
+        Ok(batches)
+    }
+
+    /// What was assumed of the table and which of its rows had no point, for the user to check.
+    pub fn notes(&self) -> Vec<String> {
+        self.source.notes()
+    }
+
+    /// A note that counts the rows so far that had a point, but no neighbour.
+    pub fn unmatched(&self) -> Option<String> {
+        let fate = if self.join.inner { "left out" } else { "kept, with nulls" };
+        let (name, rows) = (self.source.name(), count(self.unmatched, "row"));
+        (self.unmatched > 0)
+            .then(|| format!("{name}: found no match for {rows}; such rows are {fate}"))
+    }
+}

@@ -1,0 +1,58 @@
+//! Tables in and out of [nearfile] indexes, as streams of Arrow record batches.
+//!
+//! A reader gives batches, the engine takes and gives whole columns, and a writer takes batches. The
+//! three overlap on the threads of the current `rayon` pool, keep the order of the input, and hold a
+//! few batches at a time. `docs/input.md` has the rules that find coordinates, ids and types.
+//!
+//! ```
+//! use nearfile::{Builder, Index};
+//! use nearfile_tables::{Input, Join, ReadOptions, Typing};
+//!
+//! # let directory = tempfile::tempdir().unwrap();
+//! # let path = directory.path().join("trips.csv");
+//! let index = Index::from_bytes(Builder::new(2).points(&[0.0, 0.0, 3.0, 4.0]).to_bytes()?)?;
+//! std::fs::write(&path, "trip,x,y\nA,3,5\nB,,\n")?;
+//!
+//! let (join, options) = (Join::default(), ReadOptions::default());
+//! let mut joining = join.open(Input::path(&path), &options, &index, Typing::Needed)?;
+//! let batches = joining.collect(&|_| {})?;
+//! assert_eq!(batches[0].num_rows(), 2);
+//! assert_eq!(batches[0]["neighbor"].null_count(), 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod carry;
+mod cells;
+mod error;
+mod gather;
+mod geometry;
+mod join;
+mod members;
+mod names;
+mod number;
+mod ordered;
+#[cfg(feature = "parquet")]
+mod parquet_types;
+mod points;
+mod read;
+mod remedy;
+mod spell;
+#[cfg(test)]
+mod tests;
+mod types;
+mod write;
+
+pub use carry::Typing;
+pub use cells::Cells;
+pub use encoding_rs::Encoding;
+pub use error::{Cause, Error, Result};
+pub use gather::{Heading, Matches, Piece, piece_rows};
+pub use join::{Join, Joining};
+pub use number::Decimal;
+pub use points::{
+    Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, place_columns,
+    read_ids,
+};
+pub use read::{Format, Input, ReadOptions};
+pub use remedy::{Remedy, Wording};
+pub use write::{Choice, OutputFormat, Writer, inert, inert_json};

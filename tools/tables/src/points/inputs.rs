@@ -1,0 +1,226 @@
+//! Several inputs as one stream of points. Their attributes follow at the end, since a column's type
+//! depends on all its cells.
+
+use std::path::Path;
+
+use nearfile::{Column, Schema, Stream};
+
+use super::Expect;
+use super::source::Source;
+use super::spool::Spool;
+use crate::error::{Error, Result, bail, ensure};
+use crate::names;
+use crate::read::{Input, ReadOptions};
+
+/// Line numbers are kept for this many breaks in their sequence; later points are named by row.
+const MOST_PLACES: usize = 1 << 20;
+
+/// Tables that are read to be stored. Default ids run on from one input to the next, and attributes are united by name.
+pub struct Inputs<'a> {
+    /// The names of the coordinates.
+    pub axes: Vec<String>,
+    /// Whether the coordinates are longitude and latitude.
+    pub geographic: bool,
+    /// What was assumed and skipped, for the user to check.
+    pub notes: Vec<String>,
+    pub(crate) places: Places,
+    unopened: std::vec::IntoIter<Input>,
+    options: &'a ReadOptions,
+    expect: &'a Expect,
+    source: Option<Source>,
+    /// Whether each column that was asked for has been found.
+    matched: Vec<bool>,
+    /// The data rows and the bytes of the inputs that have ended.
+    rows_before: u64,
+    bytes_before: u64,
+    points: usize,
+    spool: Spool,
+}
+
+/// Where each point was read.
+#[derive(Default)]
+pub struct Places {
+    /// Each input's first point, its name and its unit.
+    inputs: Vec<(usize, String, &'static str)>,
+    /// A point and its line or record, wherever that does not follow from the point before.
+    breaks: Vec<(usize, u64)>,
+}
+
+impl Places {
+    /// As in `cities.csv line 17`.
+    pub fn of(&self, point: usize) -> String {
+        let (start, name, unit) =
+            &self.inputs[self.inputs.partition_point(|input| input.0 <= point) - 1];
+        match self.breaks.partition_point(|(first, _)| *first <= point) {
+            MOST_PLACES => format!("{name} point {}", point - start + 1),
+            after => {
+                let (first, number) = self.breaks[after - 1];
+                format!("{name} {unit} {}", number + (point - first) as u64)
+            }
+        }
+    }
+}
+
+impl<'a> Inputs<'a> {
+    /// Opens the first of some inputs. Many cells of attributes wait in a temporary file in `directory`.
+    ///
+    /// # Errors
+    /// If there is none, it cannot be read, or its coordinates cannot be found.
+    pub fn open(
+        inputs: Vec<Input>,
+        options: &'a ReadOptions,
+        expect: &'a Expect,
+        directory: &Path,
+    ) -> Result<Self> {
+        let mut unopened = inputs.into_iter();
+        let Some(first) = unopened.next() else { bail!("there is no input") };
+        let source = Source::start(first, options, expect, false)?;
+        if unopened.len() == 0 {
+            source.check_keep(options)?;
+        }
+        let mut inputs = Self {
+            axes: source.axes().to_vec(),
+            geographic: source.is_geographic(),
+            notes: Vec::new(),
+            places: Places::default(),
+            unopened,
+            options,
+            expect,
+            source: None,
+            matched: vec![false; options.keep.as_ref().map_or(0, Vec::len)],
+            rows_before: 0,
+            bytes_before: 0,
+            points: 0,
+            spool: Spool::new(directory, options.wording),
+        };
+        inputs.begin(source);
+        Ok(inputs)
+    }
+
+    fn begin(&mut self, source: Source) {
+        let unit = source.description().unit.unwrap_or("line");
+        self.places.inputs.push((self.points, source.name().to_owned(), unit));
+        self.source = Some(source);
+    }
+
+    /// The coordinates of the next points, one after another, and their ids.
+    ///
+    /// # Errors
+    /// A bad row, a damaged file, or an input whose coordinates are not those of the first.
+    pub fn next_points(&mut self) -> Result<Option<(Vec<f64>, Vec<u64>)>> {
+        while let Some(source) = &mut self.source {
+            let Some(mut points) = source.next_block()? else {
+                self.source.take().map_or(Ok(()), |ended| self.after(&ended))?;
+                continue;
+            };
+            let has_lines = source.description().unit.is_none();
+            let mut expected = None;
+            for (at, row) in points.rows.iter_mut().enumerate() {
+                let place =
+                    points.block.lines.get(at).filter(|_| has_lines).map_or(*row + 1, |&line| line);
+                if expected.replace(place + 1) != Some(place)
+                    && self.places.breaks.len() < MOST_PLACES
+                {
+                    self.places.breaks.push((self.points + at, place));
+                }
+                *row += self.rows_before;
+            }
+            self.spool.keep(self.points, points.attributes)?;
+            self.points += points.rows.len();
+            return Ok(Some((
+                points.coords,
+                if self.options.id.is_some() { points.ids } else { points.rows },
+            )));
+        }
+        Ok(None)
+    }
+
+    /// Closes one input, and opens the next.
+    fn after(&mut self, ended: &Source) -> Result<()> {
+        self.rows_before += ended.rows();
+        self.bytes_before += ended.progress();
+        self.notes.extend(ended.notes());
+        self.matched
+            .iter_mut()
+            .zip(ended.keep_matched())
+            .for_each(|(matched, here)| *matched |= here);
+        let Some(input) = self.unopened.next() else {
+            let mut wanted = self.options.keep.iter().flatten().zip(&self.matched);
+            return wanted
+                .find(|(_, matched)| !**matched)
+                .map_or(Ok(()), |(name, _)| Err(ended.unknown_keep(name)));
+        };
+        let source = Source::start(input, self.options, self.expect, false)?;
+        let (axes, geographic) = (source.axes(), source.is_geographic());
+        let same_names = axes.len() == self.axes.len()
+            && axes.iter().zip(&self.axes).all(|(a, b)| names::same(a, b));
+        let space = |geographic| if geographic { "geographic" } else { "flat" };
+        ensure!(
+            geographic == self.geographic && (geographic || same_names),
+            "{} has the {} coordinates {}, but the inputs before it have the {} coordinates {}",
+            source.name(),
+            space(geographic),
+            names::list(axes),
+            space(self.geographic),
+            names::list(&self.axes),
+        );
+        self.begin(source);
+        Ok(())
+    }
+
+    /// About how many bytes of the files have been dealt with.
+    pub fn progress(&self) -> u64 {
+        self.bytes_before + self.source.as_ref().map_or(0, Source::progress)
+    }
+
+    /// Once every point is read, shows `visit` each attribute in turn, a piece at a time. With the
+    /// schema of a collection, those are its columns in its types.
+    ///
+    /// # Errors
+    /// If they do not fit that schema, the temporary file fails, or `visit` does.
+    pub fn columns(
+        &mut self,
+        schema: Option<&Schema>,
+        visit: &mut dyn FnMut(&Column) -> Result<()>,
+    ) -> Result<()> {
+        self.notes.extend(self.spool.replay(self.points, schema, visit)?);
+        Ok(())
+    }
+
+    /// Gives a stream every point, with `first_id` added to its id, and then the
+    /// [columns](Inputs::columns). `watch` is shown each run of coordinates, and the progress.
+    ///
+    /// # Errors
+    /// Any in reading, or from the stream.
+    pub fn feed(
+        &mut self,
+        stream: &mut Stream<'_>,
+        first_id: u64,
+        schema: Option<&Schema>,
+        watch: &mut dyn FnMut(&[f64], u64),
+    ) -> Result<()> {
+        while let Some((coordinates, mut ids)) = self.next_points()? {
+            ensure!(
+                ids.iter().all(|&id| id <= u64::MAX - first_id),
+                "the collection has run out of ids"
+            );
+            ids.iter_mut().for_each(|id| *id += first_id);
+            stream.extend(&ids, &coordinates, &[])?;
+            watch(&coordinates, self.progress());
+        }
+        let end = self.progress();
+        self.columns(schema, &mut |column| {
+            watch(&[], end);
+            Ok(stream.extend_column(column)?)
+        })
+    }
+
+    /// Names the places in the inputs of any rows that an error of the engine counts.
+    pub fn blame(&self, error: nearfile::Error) -> Error {
+        let nearfile::Error::RepeatedId { id, first_row, second_row, .. } = error else {
+            return error.into();
+        };
+        let [first, second] = [first_row, second_row].map(|row| self.places.of(row as usize));
+        Error::input(format!("id {id} is repeated, at {first} and {second}; ids must be unique"))
+    }
+}

@@ -1,0 +1,222 @@
+//! Settles the space of a table's points, and the order and names of their axes.
+//!
+//! A geographic layout is always longitude, latitude.
+
+use nearfile::internal::{meaning, misplaces};
+use nearfile::limits::{MAX_COORDINATE, MAX_DIMENSIONS};
+
+use super::position::{Clues, Position, Sample, is_plain};
+use super::{Expect, Purpose};
+use crate::cells::Spelling;
+use crate::error::{Result, ensure};
+use crate::geometry::{self, crs};
+use crate::names::{self, Angle, quote};
+use crate::read::{Description, Naming, ReadOptions};
+use crate::remedy::Remedy;
+
+/// How to take points from rows.
+#[derive(Clone)]
+pub struct Layout {
+    pub axes: Vec<String>,
+    pub geographic: bool,
+    pub note: Option<String>,
+    pub position: Position,
+    pub id: Option<usize>,
+    /// The greatest magnitude of a coordinate.
+    pub largest: f64,
+}
+
+/// The coordinates of a data frame.
+#[derive(Debug)]
+pub struct Found {
+    /// Their columns, in the order of the axes.
+    pub columns: Vec<usize>,
+    /// Whether they are longitude and latitude.
+    pub geographic: bool,
+}
+
+/// Finds the coordinates of a data frame by the names of its columns, or gives `None` if only its
+/// cells can show them.
+///
+/// The rules are those for a file, but a frame is often an array with names. So plain names such as
+/// `lon` and `x` outrank the others; columns that are given are geographic only if they are just a
+/// plain longitude and latitude; and queries with one column for each axis, none of which is named as
+/// one, are taken in their order.
+///
+/// # Errors
+/// If the names could be read in two ways, or would put a coordinate on the wrong axis.
+pub fn find_coordinates(
+    names: Vec<String>,
+    options: &ReadOptions,
+    expect: &Expect,
+) -> Result<Option<Found>> {
+    let description = &Description::of(names, Spelling::Typed, Naming::Labels);
+    let clues = Clues { description, options, expect };
+    if clues.by_names()?.is_none() {
+        return Ok(None);
+    }
+    let Layout { position, geographic, .. } = Layout::new(clues, &|_| String::new(), false)?;
+    Ok(if let Position::Columns(columns) = position {
+        Some(Found { columns, geographic })
+    } else {
+        None
+    })
+}
+
+impl Layout {
+    /// The layout of an input, given its first row and whether any geometry there has a height.
+    pub fn new(clues: Clues<'_>, first: Sample<'_>, has_z: bool) -> Result<Self> {
+        let Clues { description, expect, .. } = clues;
+        let mut layout = Self {
+            axes: Vec::new(),
+            geographic: false,
+            note: None,
+            id: clues.id()?,
+            position: clues.position(first)?,
+            largest: if expect.f32 { f32::MAX.into() } else { MAX_COORDINATE },
+        };
+        let declared = match &mut layout.position {
+            Position::Columns(columns) => {
+                let columns = std::mem::take(columns);
+                layout.arrange(columns, clues)?;
+                return Ok(layout);
+            }
+            Position::Wkt(column) => crs::names_geographic(geometry::split_srid(&first(*column)).0),
+            Position::Geometry => description.geometry.as_ref().is_some_and(|own| own.geographic),
+        };
+        layout.geographic = expect.geographic.unwrap_or(declared);
+        layout.axes = match layout.geographic {
+            true => vec!["longitude".into(), "latitude".into()],
+            false => default_axes(2 + usize::from(has_z && expect.axes.len() != 2)),
+        };
+        if expect.purpose == Purpose::Store {
+            layout.refuse_misplaced(clues)?;
+        }
+        Ok(layout)
+    }
+
+    /// Settles the space of coordinate columns, and their order and names.
+    fn arrange(&mut self, mut columns: Vec<usize>, clues: Clues<'_>) -> Result<()> {
+        let Clues { description, options, expect } = clues;
+        let (count, coords) = (columns.len(), options.wording.of(Remedy::Coords(&[])));
+        ensure!(
+            count <= MAX_DIMENSIONS,
+            "{count} coordinates are over the limit of {MAX_DIMENSIONS} dimensions"
+        );
+        ensure!(
+            (1..count).all(|i| !columns[..i].contains(&columns[i])),
+            "{coords} names a column twice: {}",
+            names::list(&options.coords)
+        );
+        let name = |column: usize| &description.names[column];
+        let find = |test: &dyn Fn(&str) -> bool| columns.iter().copied().find(|&c| test(name(c)));
+        let angle = |wanted| find(&|name| names::angle(name).is_some_and(|(a, _)| a == wanted));
+        let (longitude, latitude) = (angle(Angle::Longitude), angle(Angle::Latitude));
+        let are_angles = longitude.is_some() && latitude.is_some();
+        let by_name = match names::positions(&description.names, &description.axes) {
+            Some(stated) if stated == columns => {
+                description.geometry.as_ref().is_some_and(|own| own.geographic)
+            }
+            _ if description.naming == Naming::Labels && !options.coords.is_empty() => {
+                are_angles && count == 2 && columns.iter().all(|&column| is_plain(name(column)))
+            }
+            _ => are_angles && count <= 3,
+        };
+        let is_named = clues.are_axes(&columns);
+        self.geographic = expect
+            .geographic
+            .or(expect.geographic_if_named.filter(|_| is_named))
+            .unwrap_or(by_name);
+        if self.geographic {
+            ensure!(
+                matches!(count, 2 | 3),
+                "geographic points have a longitude and a latitude, not {count} coordinates; \
+                 name the two columns with {coords}"
+            );
+            let x =
+                longitude.or(find(&|name| names::same(name, "x")).filter(|&c| Some(c) != latitude));
+            let other = |taken| columns[usize::from(Some(columns[0]) == taken)];
+            let x = x.unwrap_or(other(latitude));
+            if !(is_named && expect.geographic_if_named == Some(true)) {
+                columns = vec![x, latitude.unwrap_or(other(Some(x)))];
+            }
+            if !by_name {
+                let (x, y) = (quote(name(columns[0])), quote(name(columns[1])));
+                self.note = Some(format!("took {x} as the longitude and {y} as the latitude"));
+            }
+        }
+        let has_names =
+            matches!(description.naming, Naming::Header | Naming::Labels | Naming::Keys);
+        self.axes = match has_names {
+            true => columns.iter().map(|&c| name(c).clone()).collect(),
+            false if self.geographic => vec!["longitude".into(), "latitude".into()],
+            false => default_axes(count),
+        };
+        self.position = Position::Columns(columns);
+        if has_names { self.refuse_misplaced(clues) } else { Ok(()) }
+    }
+
+    /// Refuses to take a coordinate for one axis of an index if it has the name of another. Settings
+    /// may ask for that, unless they would store the axes in the wrong order.
+    fn refuse_misplaced(&self, Clues { description, options, expect }: Clues<'_>) -> Result<()> {
+        let is_axis = |name: &String| expect.axes.iter().any(|axis| meaning(axis) == meaning(name));
+        let is_stored = expect.purpose == Purpose::Store;
+        let is_asked = !options.coords.is_empty() && !(is_stored && self.axes.iter().all(is_axis));
+        // A frame's columns could also be meant in their order, so the two readings must agree.
+        let is_doubtful = description.naming == Naming::Labels && {
+            let is_letter = |name: &String| ["x", "y", "z"].contains(&meaning(name).as_str());
+            let mut pairs = self.axes.iter().zip(&expect.axes);
+            let is_reordered =
+                matches!(&self.position, Position::Columns(columns) if !columns.is_sorted());
+            pairs.any(|(name, axis)| {
+                is_letter(name) && is_letter(axis) && meaning(name) != meaning(axis)
+            }) || is_stored && is_reordered && !self.axes.iter().any(is_axis)
+        };
+        ensure!(
+            self.geographic
+                || is_asked
+                || self.axes.len() != expect.axes.len()
+                || !(is_doubtful || misplaces(&expect.axes, &self.axes)),
+            "the input has the axes {}, but the index has {}; name the columns in its order with {}",
+            names::list(&self.axes),
+            names::list(&expect.axes),
+            options.wording.of(Remedy::Coords(&[]))
+        );
+        Ok(())
+    }
+
+    /// Whether a column gives the point or its id, and so is no attribute.
+    pub fn uses(&self, column: usize) -> bool {
+        self.id == Some(column) || self.has_coordinate(column)
+    }
+
+    /// Whether a column gives the point, or a part of it.
+    pub fn has_coordinate(&self, column: usize) -> bool {
+        match &self.position {
+            Position::Columns(columns) => columns.contains(&column),
+            Position::Wkt(wkt) => *wkt == column,
+            Position::Geometry => false,
+        }
+    }
+
+    /// Whether the points are geometries, which may bring a height and a measure.
+    pub fn has_geometry(&self) -> bool {
+        !matches!(self.position, Position::Columns(_))
+    }
+
+    /// The least and the greatest coordinate on an axis.
+    pub fn range(&self, axis: usize) -> std::ops::RangeInclusive<f64> {
+        match (self.geographic, axis) {
+            (true, 0) => -180.0..=360.0,
+            (true, _) => -90.0..=90.0,
+            (false, _) => -self.largest..=self.largest,
+        }
+    }
+}
+
+fn default_axes(count: usize) -> Vec<String> {
+    match ["x", "y", "z"].get(..count) {
+        Some(letters) => letters.iter().map(|&letter| letter.into()).collect(),
+        None => (0..count).map(|axis| format!("x{axis}")).collect(),
+    }
+}

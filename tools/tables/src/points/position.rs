@@ -1,0 +1,218 @@
+//! Finds where in its rows a table has its points. It never guesses between two readings.
+
+use nearfile::internal::meaning;
+
+use super::{Expect, Purpose};
+use crate::error::{Result, bail, ensure};
+use crate::names::{self, Angle};
+use crate::read::{Description, Naming, ReadOptions};
+use crate::remedy::Remedy;
+use crate::{geometry, number};
+
+#[derive(Clone)]
+pub enum Position {
+    Columns(Vec<usize>),
+    Wkt(usize),
+    Geometry,
+}
+
+/// Gives a cell of the first row as text, which is empty for a null.
+pub type Sample<'a> = &'a dyn Fn(usize) -> String;
+
+/// What is known before any row is looked at.
+#[derive(Clone, Copy)]
+pub struct Clues<'a> {
+    pub description: &'a Description,
+    pub options: &'a ReadOptions,
+    pub expect: &'a Expect,
+}
+
+impl Clues<'_> {
+    fn select(self, wanted: &str, setting: Remedy<'_>) -> Result<usize> {
+        names::select(&self.description.names, wanted, &self.options.wording.of(setting))
+    }
+
+    pub fn id(self) -> Result<Option<usize>> {
+        self.options.id.as_ref().map(|id| self.select(id, Remedy::Id)).transpose()
+    }
+
+    /// The column for each of some axes, unless one has none.
+    fn named(
+        self,
+        names: &[String],
+        axes: &[impl AsRef<str>],
+        loosely: bool,
+    ) -> Result<Option<Vec<usize>>> {
+        let found =
+            Vec::from_iter(axes.iter().map(|axis| names::alike(names, axis.as_ref(), loosely)));
+        if found.is_empty() || found.iter().any(Vec::is_empty) {
+            return Ok(None);
+        }
+        let columns = found.concat();
+        let is_repeated = (1..columns.len()).any(|at| columns[..at].contains(&columns[at]));
+        let list = |columns: &[usize]| {
+            names::list(&Vec::from_iter(columns.iter().map(|&c| names[c].clone())))
+        };
+        ensure!(
+            columns.len() == axes.len() && !is_repeated,
+            "the columns {} are ambiguous for the axes {}; rename them, or name the coordinates with {}",
+            list(&columns),
+            names::list(&Vec::from_iter(axes.iter().map(|axis| axis.as_ref().to_owned()))),
+            self.options.wording.of(Remedy::Coords(&[]))
+        );
+        Ok(Some(columns))
+    }
+
+    /// Whether the columns are named as the axes of the index, in its order.
+    pub fn are_axes(self, columns: &[usize]) -> bool {
+        let found = self.named(&self.description.names, &self.expect.axes, true);
+        found.is_ok_and(|found| found.as_deref() == Some(columns))
+    }
+
+    /// The position, if the settings and the names of the columns decide it.
+    pub fn by_names(self) -> Result<Option<Position>> {
+        let Self { description, options, expect } = self;
+        if !options.coords.is_empty() {
+            let columns =
+                options.coords.iter().map(|wanted| self.select(wanted, Remedy::Coords(&[])));
+            return Ok(Some(Position::Columns(columns.collect::<Result<_>>()?)));
+        }
+        let all = &description.names[..];
+        if expect.purpose == Purpose::Join {
+            // A table that was joined before also has its neighbours' coordinates.
+            let stated = names::positions(all, &description.axes)
+                .filter(|own| own.len() == expect.axes.len());
+            let agrees =
+                description.geometry.as_ref().map(|own| own.geographic) == expect.geographic;
+            if agrees || stated.is_some() {
+                return Ok(Some(stated.map_or(Position::Geometry, Position::Columns)));
+            }
+            if let Some(own) = all.windows(2).position(|pair| pair == ["neighbor", "distance"]) {
+                return self.among(&all[..own]);
+            }
+        }
+        self.among(all)
+    }
+
+    fn among(self, names: &[String]) -> Result<Option<Position>> {
+        let Self { description, expect, .. } = self;
+        let stated = || names::positions(names, &description.axes);
+        if let Some(columns) = self.named(names, &expect.axes, false)?.or_else(stated) {
+            return Ok(Some(Position::Columns(columns)));
+        }
+        if description.geometry.is_some() {
+            return Ok(Some(Position::Geometry));
+        }
+        if let Some(columns) =
+            self.named(names, &expect.axes, true)?.or_else(|| self.in_order(names))
+        {
+            return Ok(Some(Position::Columns(columns)));
+        }
+        let mut readings = self.readings(names)?;
+        match readings.len() {
+            0 | 1 => Ok(readings.pop().map(Position::Columns)),
+            _ => self.cannot_tell(&readings[readings.len() - 1]),
+        }
+    }
+
+    /// A frame of queries that has just enough columns, and none named as an axis, is read as an array.
+    fn in_order(self, names: &[String]) -> Option<Vec<usize>> {
+        let Self { description, expect, .. } = self;
+        let is_unnamed = match expect.geographic {
+            Some(true) => names.iter().all(|name| name.parse::<i64>().is_ok()),
+            _ => expect.axes.iter().all(|axis| names::position(names, axis).is_none()),
+        };
+        let is_asked = description.naming == Naming::Labels && expect.purpose == Purpose::Query;
+        (is_asked && is_unnamed && names.len() == expect.axes.len())
+            .then(|| (0..names.len()).collect())
+    }
+
+    /// Each set of columns that is named as coordinates usually are.
+    fn readings(self, names: &[String]) -> Result<Vec<Vec<usize>>> {
+        let mut readings = names::angle_pairs(names);
+        // A flat index may have its latitude first, and its queries must follow it.
+        if let Some((Angle::Latitude, _)) =
+            self.expect.axes.first().and_then(|axis| names::angle(axis))
+        {
+            readings.iter_mut().for_each(|pair| pair.reverse());
+        }
+        match (names::flat_axes(names), self.expect.geographic) {
+            (Some(_), Some(true)) if !readings.is_empty() => {}
+            (Some(flat), Some(false)) => readings = vec![flat],
+            (flat, _) => readings.extend(flat),
+        }
+        if self.description.naming == Naming::Labels {
+            self.named(names, &["x", "y"], false)?;
+            let is_plain =
+                |columns: &Vec<usize>| columns.iter().all(|&column| is_plain(&names[column]));
+            if readings.iter().any(is_plain) {
+                readings.retain(is_plain);
+            }
+        }
+        Ok(readings)
+    }
+
+    /// The position, with the help of the first row if need be.
+    pub fn position(self, first: Sample<'_>) -> Result<Position> {
+        let Self { description, options, expect } = self;
+        let names = &description.names[..];
+        let holds_wkt = |column: &usize| geometry::wkt_type(&first(*column)).is_some();
+        match self.by_names()? {
+            Some(Position::Columns(columns))
+                if !options.coords.is_empty() && columns.len() == 1 =>
+            {
+                let is_wkt = holds_wkt(&columns[0]) || names::geometry(names) == Some(columns[0]);
+                return Ok(if is_wkt {
+                    Position::Wkt(columns[0])
+                } else {
+                    Position::Columns(columns)
+                });
+            }
+            Some(position) => return Ok(position),
+            None => {}
+        }
+        let mut wkt: Vec<_> = (0..names.len()).filter(holds_wkt).collect();
+        if wkt.len() != 1 {
+            wkt = names::geometry(names).map_or(wkt, |named| vec![named]);
+        }
+        if let [only] = wkt[..] {
+            return Ok(Position::Wkt(only));
+        }
+        let id = self.id()?;
+        let kept = options.keep.iter().flatten().filter(|_| expect.purpose != Purpose::Join);
+        let other: Vec<_> =
+            kept.filter_map(|wanted| self.select(wanted, Remedy::Keep).ok()).chain(id).collect();
+        let mut rest: Vec<_> = (0..names.len()).filter(|column| !other.contains(column)).collect();
+        match description.naming {
+            Naming::Xyz => rest.truncate(3),
+            Naming::Numbers => {}
+            Naming::Mixed if !other.is_empty() || names.len() == expect.axes.len() => {}
+            _ if rest.iter().all(|&column| names[column].eq_ignore_ascii_case("x")) => {}
+            _ => rest.clear(),
+        }
+        if !rest.is_empty() {
+            return Ok(Position::Columns(rest));
+        }
+        let is_numeric =
+            |column: &usize| Some(*column) != id && number::is_number(first(*column).trim());
+        self.cannot_tell(&Vec::from_iter((0..names.len()).filter(is_numeric).take(3)))
+    }
+
+    fn cannot_tell<T>(self, example: &[usize]) -> Result<T> {
+        let names = &self.description.names;
+        let mut example = Vec::from_iter(example.iter().map(|&column| names[column].clone()));
+        if example.is_empty() {
+            example = vec!["a".into(), "b".into()];
+        }
+        bail!(
+            "cannot tell which columns are the coordinates among {}; name them, as in {}",
+            names::list(names),
+            self.options.wording.of(Remedy::Coords(&example))
+        )
+    }
+}
+
+/// Whether a name is that of an angle or of `x`, `y` or `z`, and nothing more.
+pub fn is_plain(name: &str) -> bool {
+    ["longitude", "latitude", "x", "y", "z"].contains(&meaning(name).as_str())
+}

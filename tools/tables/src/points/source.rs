@@ -1,0 +1,389 @@
+//! One input as a stream of checked points. A bad row is an error that says where it is, or is
+//! skipped and counted; it is never passed on or dropped unseen.
+
+use std::sync::Arc;
+
+use super::keep::{Attribute, Keep, may_keep};
+use super::layout::Layout;
+use super::position::{Clues, Position};
+use super::sift::{Policy, Sifted, Sifter, Tally, geometries};
+use super::{Expect, Purpose};
+use crate::cells::{Cells, Spelling};
+use crate::error::{Error, Result, Within, ensure};
+use crate::geometry;
+use crate::names::{self, count};
+use crate::ordered::Ordered;
+use crate::read::{
+    Amount, Block, Description, Input, Job, Naming, Opened, ReadOptions, Wanted, contain,
+};
+use crate::remedy::{Remedy, Wording};
+
+/// How many records may lack the coordinate keys before the keys are taken to be absent.
+const KEY_SEARCH: u64 = 1000;
+
+/// Consecutive points of an input.
+pub struct Points {
+    /// The coordinates, point by point.
+    pub coords: Vec<f64>,
+    /// Each point's data row from 0, counting skipped bad rows.
+    pub rows: Vec<u64>,
+    /// Each point's id, if a column has them; otherwise empty.
+    pub ids: Vec<u64>,
+    /// The kept columns. JSON may add to them from one batch to the next.
+    pub attributes: Vec<Attribute>,
+    /// The rows themselves. In a join, some may have no point.
+    pub(crate) block: Block,
+    /// If so, the row that has each point.
+    pub(crate) owners: Option<Vec<u32>>,
+}
+
+/// An input's blocks, and a count of what became of their records.
+struct Records {
+    opened: Opened,
+    wanted: Wanted,
+    policy: Policy,
+    purpose: Purpose,
+    wording: Wording,
+    /// The data rows so far, bad ones included.
+    count: u64,
+    /// The rows that were skipped and those that have no point, each with a message on the first.
+    skipped: (u64, Option<String>),
+    pointless: (u64, Option<String>),
+    comments: u64,
+    marked: u64,
+    totals: Option<u64>,
+}
+
+impl Records {
+    fn next(&mut self, amount: Amount) -> Result<Option<Job>> {
+        let Opened { name, reader, description, .. } = &mut self.opened;
+        contain(|| reader.next(description, &self.wanted, amount)).within(name)
+    }
+
+    /// Counts the records of the next block. Gives any error that follows its rows.
+    fn count(&mut self, sifted: &mut Sifted) -> Result<()> {
+        let Opened { name, description, .. } = &self.opened;
+        for (total, Tally { count, first }) in
+            [(&mut self.skipped, &sifted.bad), (&mut self.pointless, &sifted.pointless)]
+        {
+            total.0 += count;
+            if let (None, Some((record, line, reason))) = (&total.1, first) {
+                let line = line.map(|line| format!("line {line}"));
+                let unit =
+                    description.unit.map(|unit| format!("{unit} {}", self.count + record + 1));
+                let place = Vec::from_iter(line.into_iter().chain(unit)).join(", ");
+                total.1 = Some(format!("{name} {place}: {reason}"));
+            }
+        }
+        sifted.numbers.iter_mut().for_each(|number| *number += self.count);
+        self.count += sifted.records;
+        self.comments += sifted.block.comments;
+        self.marked += sifted.block.marked.len() as u64;
+        if sifted.records > 0 {
+            self.totals = sifted.totals;
+        }
+        if let Some(message) = self.skipped.1.as_ref().filter(|_| !self.policy.skips) {
+            ensure!(self.purpose != Purpose::Query, "{message}");
+            let setting = self.wording.of(Remedy::SkipInvalid);
+            return Err(Error::input(format!("{message} ({setting} skips such rows)")));
+        }
+        sifted.block.failure.take().map_or(Ok(()), Err).within(name)
+    }
+
+    /// Reads up to the first block that shows the layout. Returns that, and the block.
+    fn find_layout(&mut self, options: &ReadOptions, expect: &Expect) -> Result<(Layout, Block)> {
+        let is_join = expect.purpose == Purpose::Join;
+        loop {
+            let job = self.next(if is_join { Amount::Block } else { Amount::Least })?;
+            let Opened { name, description, .. } = &mut self.opened;
+            let Some(block) = job.map(|job| job()) else {
+                if description.names.is_empty() && description.geometry.is_none() {
+                    ensure!(!expect.axes.is_empty(), "{name} is empty: it has no rows");
+                    expect
+                        .axes
+                        .iter()
+                        .for_each(|axis| description.add(axis.clone(), Spelling::Typed));
+                    description.naming = Naming::Header;
+                }
+                let block = Block::default();
+                let block =
+                    Block { columns: vec![block.nulls(); description.names.len()], ..block };
+                let has_z = is_join && expect.axes.len() == 3;
+                let layout =
+                    Layout::new(Clues { description, options, expect }, &|_| String::new(), has_z);
+                return Ok((layout.within(name)?, block));
+            };
+            let clues = Clues { description, options, expect };
+            let is_searching =
+                description.naming == Naming::Keys && self.count < KEY_SEARCH && !is_join;
+            let mut sifted = match (block.rows > 0).then(|| layout_of(&block, clues)) {
+                None => Sifted::rejected(block, "", self.policy),
+                Some(Ok((layout, true))) => return Ok((layout, block)),
+                Some(Ok((layout, false))) => self.sifter(layout).sift(block),
+                Some(Err(_)) if is_searching && self.policy.skips => {
+                    Sifted::rejected(block, "a key is missing", self.policy)
+                }
+                Some(Err(error)) => return Err(error.within(name)),
+            }
+            .within(&self.opened.name)?;
+            self.count(&mut sifted)?;
+        }
+    }
+
+    fn sifter(&self, layout: Layout) -> Sifter {
+        let description = self.opened.description.clone();
+        Sifter { layout, description, policy: self.policy, wording: self.wording }
+    }
+}
+
+/// The layout that the first row of a block shows, or the first that has a valid geometry. Says
+/// whether there was one, or it is not needed.
+fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
+    let Clues { description, expect, .. } = clues;
+    let is_join = expect.purpose == Purpose::Join;
+    let cell = |row: usize, column: usize| {
+        let array = block.column(column);
+        // A join goes on past rows that have no point, so any cell may speak for its column.
+        let nulls = array.logical_nulls().filter(|_| is_join);
+        let row = nulls.and_then(|nulls| nulls.valid_indices().next()).unwrap_or(row);
+        let cells = Cells::spelled(&array.slice(row, 1), description.spellings[column]);
+        cells.ok().and_then(|cells| cells.show(0)).unwrap_or_default()
+    };
+    let layout = Layout::new(clues, &|column| cell(0, column), is_join && expect.axes.len() == 3)?;
+    let shapes = geometries(&layout.position, description, block).filter(|_| !is_join);
+    let Some((array, encoding, spelling)) = shapes else { return Ok((layout, true)) };
+    let points = geometry::points(&array, &encoding, spelling)?;
+    match (0..block.rows).find_map(|row| Some((row, points(row).ok()?))) {
+        Some((row, point)) => {
+            let is_own = |column| layout.has_coordinate(column);
+            let first = |column| cell(if is_own(column) { row } else { 0 }, column);
+            Ok((Layout::new(clues, &first, point.z.is_some())?, true))
+        }
+        None => Ok((layout, false)),
+    }
+}
+
+/// The columns that will be needed. If names do not show where the points are, that is all of them.
+fn wanted(clues: Clues<'_>) -> Wanted {
+    let Clues { description, options, expect } = clues;
+    let is_join = expect.purpose == Purpose::Join;
+    let mut wanted = Wanted { columns: Vec::new(), geometry: true, covering: is_join };
+    if let (Ok(Some(position)), Ok(id), false) =
+        (clues.by_names(), clues.id(), description.naming == Naming::Keys)
+    {
+        let own = if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
+        let is_needed = |column| {
+            own.contains(&column)
+                || id == Some(column)
+                || may_keep(options, &description.names, column)
+        };
+        wanted.columns = (0..description.names.len()).map(is_needed).collect();
+        wanted.geometry = is_join || own.is_empty();
+    }
+    wanted
+}
+
+/// One input, streamed. Its next blocks are decoded on other threads while the caller works.
+pub struct Source {
+    records: Records,
+    sifter: Arc<Sifter>,
+    keep: Keep,
+    ahead: Ordered<Result<Sifted>>,
+    has_ended: bool,
+    /// An error held back until the rows before it have been returned.
+    failure: Option<Error>,
+}
+
+impl Source {
+    /// Opens an input, and reads as far as its first row. A pipe is judged by what has arrived.
+    ///
+    /// # Errors
+    /// If it cannot be read, or its coordinates cannot be found or do not suit the index.
+    pub fn open(input: Input, options: &ReadOptions, expect: &Expect) -> Result<Self> {
+        let source = Self::start(input, options, expect, true)?;
+        let (name, found, axes) = (source.name(), source.axes(), &expect.axes);
+        if expect.purpose != Purpose::Join {
+            source.check_keep(options)?;
+        }
+        ensure!(
+            axes.is_empty() || found.len() == axes.len(),
+            "{name}: the queries have {} coordinates ({}), but the index has {} ({}); choose them with {}",
+            found.len(),
+            found.join(", "),
+            axes.len(),
+            axes.join(", "),
+            options.wording.of(Remedy::Coords(&[]))
+        );
+        Ok(source)
+    }
+
+    /// With `prompt`, a pipe is judged by what has arrived; without, just as a file would be.
+    pub(super) fn start(
+        input: Input,
+        options: &ReadOptions,
+        expect: &Expect,
+        prompt: bool,
+    ) -> Result<Self> {
+        let opened = input.open(options, &expect.axes, prompt)?;
+        let mut records = Records {
+            wanted: wanted(Clues { description: &opened.description, options, expect }),
+            opened,
+            policy: Policy {
+                skips: options.skip_invalid,
+                keeps_pointless: expect.purpose == Purpose::Join,
+            },
+            purpose: expect.purpose,
+            wording: options.wording,
+            count: 0,
+            skipped: (0, None),
+            pointless: (0, None),
+            comments: 0,
+            marked: 0,
+            totals: None,
+        };
+        let (layout, block) = records.find_layout(options, expect)?;
+        let mut source = Self {
+            keep: Keep::new(options, &records.opened.description.names, &layout),
+            sifter: Arc::new(records.sifter(layout)),
+            records,
+            ahead: Ordered::default(),
+            has_ended: block.rows == 0,
+            failure: None,
+        };
+        source.begin(Box::new(move || block));
+        Ok(source)
+    }
+
+    fn begin(&mut self, job: Job) {
+        let (sifter, name) = (self.sifter.clone(), self.name().to_owned());
+        self.ahead.push(move || contain(|| sifter.sift(job())).within(name));
+    }
+
+    /// The names of the coordinates, in the order they are returned.
+    pub fn axes(&self) -> &[String] {
+        &self.sifter.layout.axes
+    }
+
+    /// Whether the coordinates are longitude and latitude.
+    pub fn is_geographic(&self) -> bool {
+        self.sifter.layout.geographic
+    }
+
+    /// Whether it is a pipe, whose rows should be answered as they arrive.
+    pub fn is_live(&self) -> bool {
+        self.records.opened.is_live
+    }
+
+    /// About how many bytes of a file have been dealt with.
+    pub fn progress(&self) -> u64 {
+        self.records.opened.progress(self.records.count)
+    }
+
+    /// The next points, at least one. On a pipe it waits for that one only.
+    ///
+    /// # Errors
+    /// A bad row or a damaged file, once the rows before it have been returned.
+    pub fn next_points(&mut self) -> Result<Option<Points>> {
+        loop {
+            match self.next_block()? {
+                Some(points) if points.block.rows == 0 => {}
+                points => return Ok(points),
+            }
+        }
+    }
+
+    /// The same, but there may be no rows. Even an input with none gives this once, with its columns.
+    pub(super) fn next_block(&mut self) -> Result<Option<Points>> {
+        self.failure.take().map_or(Ok(()), Err)?;
+        let is_live = self.is_live();
+        while !self.has_ended && if is_live { self.ahead.is_empty() } else { !self.ahead.is_full() }
+        {
+            match self.records.next(Amount::Block) {
+                Ok(Some(job)) => self.begin(job),
+                Ok(None) => self.has_ended = true,
+                Err(error) => {
+                    self.ahead.push(|| Err(error));
+                    self.has_ended = true;
+                }
+            }
+        }
+        let Some(mut sifted) = self.ahead.pop().transpose().inspect_err(|_| self.stop())? else {
+            return Ok(None);
+        };
+        self.failure = self.records.count(&mut sifted).inspect_err(|_| self.stop()).err();
+        let Opened { name, description, .. } = &self.records.opened;
+        let attributes = match self.records.purpose {
+            Purpose::Join => Vec::new(),
+            _ => self.keep.attributes(&sifted, description, &self.sifter.layout).within(name)?,
+        };
+        let Sifted { coords, numbers, ids, block, rows, .. } = sifted;
+        Ok(Some(Points { coords, rows: numbers, ids, attributes, block, owners: rows }))
+    }
+
+    fn stop(&mut self) {
+        (self.ahead, self.has_ended) = (Ordered::default(), true);
+    }
+
+    /// What has been assumed and skipped so far, for the user to check.
+    pub fn notes(&self) -> Vec<String> {
+        let Records { opened, skipped, pointless, comments, marked, totals, .. } = &self.records;
+        let mut notes = opened.reader.notes();
+        notes.extend(totals.map(|line| {
+            format!("line {line} looks like a row of totals; remove it if it is no point")
+        }));
+        notes.extend(self.sifter.layout.note.clone());
+        if *comments > 0 {
+            notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
+        }
+        if *marked > 0 {
+            let lines = count(*marked, "line");
+            notes.push(format!("read {lines} starting with # or // as data, having a row's cells"));
+        }
+        if let (rows, Some(first)) = skipped {
+            notes.push(format!("skipped {}, starting with {first}", count(*rows, "bad row")));
+        }
+        if let (rows, Some(first)) = pointless {
+            notes.push(format!(
+                "found no usable coordinates in {}, starting with {first}",
+                count(*rows, "row")
+            ));
+        }
+        notes.iter().map(|note| format!("{}: {note}", opened.name)).collect()
+    }
+
+    /// Refuses to keep a column that this input is already known to lack.
+    pub(super) fn check_keep(&self, options: &ReadOptions) -> Result<()> {
+        let may_grow = self.description().naming == Naming::Keys || self.layout().has_geometry();
+        match self.keep.matched().zip(options.keep.iter().flatten()).find(|(matched, _)| !matched) {
+            Some((_, wanted)) if !may_grow => Err(self.unknown_keep(wanted)),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn unknown_keep(&self, wanted: &str) -> Error {
+        let setting = self.records.wording.of(Remedy::Keep);
+        names::unknown(&self.description().names, wanted, &setting).within(self.name())
+    }
+
+    /// Whether each column that was asked for has been found so far.
+    pub(super) fn keep_matched(&self) -> impl Iterator<Item = bool> {
+        self.keep.matched()
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.records.opened.name
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.records.opened.description
+    }
+
+    fn layout(&self) -> &Layout {
+        &self.sifter.layout
+    }
+
+    /// The data rows read so far, skipped ones included.
+    pub(super) fn rows(&self) -> u64 {
+        self.records.count
+    }
+}

@@ -1,0 +1,102 @@
+//! Parquet, and GeoParquet with WKB or native points. Only the columns that are wanted are decoded.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow_array::{Array, RecordBatch};
+use arrow_schema::{DataType, Schema};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+};
+
+use super::Blocks;
+use crate::error::{Result, Within, ensure};
+use crate::parquet_types::{load, spelling, table_array, table_field};
+use crate::read::{Begun, Block, MAX_RECORD, Naming, Role, Wanted, batches, check_size};
+
+const DAMAGED: &str = "the Parquet file is cut short or damaged";
+
+/// A block has so many rows, or fewer if they would take more than so many bytes.
+const BLOCK_ROWS: u64 = 1 << 16;
+const BLOCK_BYTES: u64 = 16 << 20;
+
+pub fn open(file: File) -> Result<Begun> {
+    let (length, (metadata, stored)) = (file.metadata()?.len(), load(&file).within(DAMAGED)?);
+    for chunk in metadata.metadata().row_groups().iter().flat_map(|group| group.columns()) {
+        let (start, size) = chunk.byte_range();
+        ensure!(start.saturating_add(size) <= length, "{DAMAGED}");
+    }
+    let fields =
+        metadata.schema().fields().iter().zip(&stored).map(|(field, own)| table_field(field, own));
+    let schema = Arc::new(Schema::new_with_metadata(
+        Vec::from_iter(fields),
+        metadata.schema().metadata().clone(),
+    ));
+    let mut description = batches::describe(&schema, Naming::Header)?;
+    description.count = metadata.metadata().file_metadata().num_rows().try_into().ok();
+    let roles = Vec::from_iter(description.stored.iter().flat_map(|(_, roles)| roles).copied());
+    for ((role, own), field) in roles.iter().zip(&stored).zip(schema.fields()) {
+        if let Role::Column(column) = *role {
+            description.spellings[column] = spelling(field, own);
+        }
+    }
+    let (width, mut batches) = (description.names.len(), None);
+    let decode = move |wanted: &Wanted| {
+        let batches = match &mut batches {
+            Some(batches) => batches,
+            None => {
+                batches.insert(begin(file.try_clone()?, &metadata, &roles, wanted).within(DAMAGED)?)
+            }
+        };
+        let Some(batch) = batches.next().transpose().within(DAMAGED)? else {
+            return Ok(Block::default());
+        };
+        check_rows(&batch)?;
+        let read = roles.iter().zip(schema.fields()).filter(|(role, _)| role.is_in(wanted));
+        let arrays = read
+            .zip(batch.columns())
+            .map(|((&role, field), array)| (table_array(array, field), role));
+        Ok(batches::block(batch.num_rows(), arrays, width))
+    };
+    Ok((Box::new(Blocks(decode)), description))
+}
+
+fn begin(
+    file: File,
+    metadata: &ArrowReaderMetadata,
+    roles: &[Role],
+    wanted: &Wanted,
+) -> Result<ParquetRecordBatchReader> {
+    let roots = (0..roles.len()).filter(|&field| roles[field].is_in(wanted));
+    let mask = ProjectionMask::roots(metadata.parquet_schema(), roots);
+    let row_bytes = metadata.metadata().row_groups().iter().map(|group| {
+        let chunks =
+            group.columns().iter().enumerate().filter(|&(leaf, _)| mask.leaf_included(leaf));
+        let bytes = chunks.map(|(_, chunk)| {
+            let encoded = chunk.uncompressed_size().max(chunk.num_values().saturating_mul(8));
+            encoded.max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0)) as u64
+        });
+        bytes.fold(0, u64::saturating_add) / group.num_rows().max(1) as u64
+    });
+    let rows = (BLOCK_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BLOCK_ROWS);
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata.clone());
+    Ok(builder.with_projection(mask).with_batch_size(rows as usize).build()?)
+}
+
+/// Refuses a batch with a row past the limit. Only a very large batch can have one.
+fn check_rows(batch: &RecordBatch) -> Result<()> {
+    if batch.get_array_memory_size() <= MAX_RECORD {
+        return Ok(());
+    }
+    (0..batch.num_rows()).try_for_each(|row| {
+        let columns = batch
+            .columns()
+            .iter()
+            .filter(|column| !matches!(column.data_type(), DataType::Dictionary(..)));
+        let flat =
+            columns.filter(|column| !column.data_type().is_nested() || batch.num_rows() == 1);
+        let sizes = flat.map(|column| column.slice(row, 1).to_data().get_slice_memory_size());
+        check_size(sizes.sum::<Result<usize, _>>()?)
+    })
+}

@@ -1,0 +1,214 @@
+//! The readers. Each gives a description of its table, and then blocks of rows as Arrow arrays.
+//!
+//! `open` picks the reader of a format. A reader does only what must be done in order, such as
+//! finding where records end, and leaves the rest to jobs that any thread may run.
+
+mod batches;
+mod binary;
+mod contain;
+mod open;
+mod options;
+mod text;
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, NullArray};
+use arrow_schema::{Field, Schema, SchemaRef};
+pub use batches::{Role, encoding_of};
+pub use contain::contain;
+pub use open::{Input, Opened};
+pub use options::{Format, ReadOptions};
+
+use crate::cells::{Cells, Spelling};
+use crate::error::{Error, Result, Within, ensure};
+use crate::geometry::Encoding;
+use crate::names::quote;
+
+/// The key of the metadata that names the coordinate columns of a table that nearfile wrote.
+pub const AXES_KEY: &str = "nearfile:axes";
+
+/// The most bytes in one record.
+const MAX_RECORD: usize = 64 << 20;
+
+/// Refuses a record past the limit on its size.
+fn check_size(bytes: usize) -> Result<()> {
+    ensure!(bytes <= MAX_RECORD, "a record is over the limit of 64 MiB");
+    Ok(())
+}
+
+/// Where the names of the columns come from.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Naming {
+    /// The file lists them before its first record.
+    #[default]
+    Header,
+    /// They are a data frame's, whose owner may also think of it as an array.
+    Labels,
+    /// Each record names its own, so more may appear.
+    Keys,
+    /// There are none, and the columns hold numbers.
+    Numbers,
+    /// There are none, and the first three columns are the coordinates.
+    Xyz,
+    /// There are none, and some columns hold text.
+    Mixed,
+}
+
+/// The geometry that rows have beside their cells.
+#[derive(Clone)]
+pub struct Geometry {
+    pub encoding: Encoding,
+    /// Whether it is in longitude and latitude.
+    pub geographic: bool,
+}
+
+/// What is known of an input's records as a whole.
+#[derive(Clone, Default)]
+pub struct Description {
+    /// The coordinate columns, if the input itself names them.
+    pub axes: Vec<String>,
+    /// A unique name for each column, made up if need be.
+    pub names: Vec<String>,
+    pub spellings: Vec<Spelling>,
+    pub naming: Naming,
+    pub geometry: Option<Geometry>,
+    /// The schema of an input that has one, and where in a [`Block`] each of its fields is.
+    pub stored: Option<(SchemaRef, Vec<Role>)>,
+    /// What a record is called, where a line number would not find it.
+    pub unit: Option<&'static str>,
+    /// The number of records, where the input states it.
+    pub count: Option<u64>,
+}
+
+impl Description {
+    pub fn of(names: Vec<String>, spelling: Spelling, naming: Naming) -> Self {
+        Self { spellings: vec![spelling; names.len()], names, naming, ..Self::default() }
+    }
+
+    /// A table of integers and floats, whose columns are of the types of these.
+    pub fn of_numbers(
+        names: Vec<String>,
+        like: &[ArrayRef],
+        naming: Naming,
+        unit: &'static str,
+    ) -> Self {
+        let fields = names
+            .iter()
+            .zip(like)
+            .map(|(name, like)| Field::new(name, like.data_type().clone(), true));
+        let stored = (
+            Arc::new(Schema::new(Vec::from_iter(fields))),
+            (0..names.len()).map(Role::Column).collect(),
+        );
+        Self { stored: Some(stored), unit: Some(unit), ..Self::of(names, Spelling::Typed, naming) }
+    }
+
+    pub fn add(&mut self, name: String, spelling: Spelling) {
+        self.names.push(name);
+        self.spellings.push(spelling);
+    }
+}
+
+/// A record that is bad, whichever columns are the coordinates.
+pub struct Fault {
+    /// The row of its block that comes next.
+    pub before: usize,
+    pub line: Option<u64>,
+    pub reason: String,
+    /// It starts like a comment.
+    pub marked: bool,
+}
+
+/// Consecutive records of an input.
+#[derive(Default)]
+pub struct Block {
+    pub rows: usize,
+    /// One for each name so far. A column that is not wanted may be all nulls.
+    pub columns: Vec<ArrayRef>,
+    pub geometry: Option<ArrayRef>,
+    /// The bounding boxes of the geometry, if they are wanted.
+    pub covering: Option<ArrayRef>,
+    /// For each of the last columns, if they are new, the row that first had it.
+    pub first_rows: Vec<usize>,
+    /// The line that each row starts on, in a text format.
+    pub lines: Vec<u64>,
+    pub faults: Vec<Fault>,
+    /// The rows that start like comments, but have the shape of data.
+    pub marked: Vec<usize>,
+    pub comments: u64,
+    /// Whether the last record is labelled as a total.
+    pub ends_in_totals: bool,
+    /// What stopped the reader after these records.
+    pub failure: Option<Error>,
+}
+
+impl Block {
+    pub fn of(columns: Vec<ArrayRef>) -> Self {
+        Self { rows: columns.first().map_or(0, |column| column.len()), columns, ..Self::default() }
+    }
+
+    /// A column, which is null if no record so far has had it.
+    pub fn column(&self, column: usize) -> ArrayRef {
+        self.columns.get(column).cloned().unwrap_or_else(|| self.nulls())
+    }
+
+    pub fn nulls(&self) -> ArrayRef {
+        Arc::new(NullArray::new(self.rows))
+    }
+
+    pub fn cells(&self, description: &Description, column: usize) -> Result<Cells> {
+        let cells = Cells::spelled(&self.column(column), description.spellings[column]);
+        cells.within(format_args!("column {}", quote(&description.names[column])))
+    }
+}
+
+/// The columns that a caller needs.
+#[derive(Clone)]
+pub struct Wanted {
+    /// A flag for each column. Those past the end are wanted.
+    pub columns: Vec<bool>,
+    pub geometry: bool,
+    pub covering: bool,
+}
+
+impl Wanted {
+    fn has(&self, column: usize) -> bool {
+        self.columns.get(column).is_none_or(|&is_wanted| is_wanted)
+    }
+}
+
+/// The rest of the work on a block.
+pub type Job = Box<dyn FnOnce() -> Block + Send>;
+
+fn done(block: Block) -> Job {
+    Box::new(move || block)
+}
+
+/// How much a caller is asking for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Amount {
+    /// One record, if later ones could add to the description.
+    Least,
+    /// A block or, from a pipe that is answered promptly, the records that have arrived.
+    Block,
+}
+
+/// The records of one input.
+pub trait Reader {
+    /// The next records, or `None` at the end. It extends the description if they do. Every call
+    /// wants the same columns.
+    fn next(
+        &mut self,
+        description: &mut Description,
+        wanted: &Wanted,
+        amount: Amount,
+    ) -> Result<Option<Job>>;
+
+    /// What the reader has assumed so far, for the user to check.
+    fn notes(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+/// A reader at its first record, and what it knows.
+type Begun = (Box<dyn Reader>, Description);

@@ -1,0 +1,102 @@
+//! What the user says about an input.
+
+use std::str::FromStr;
+
+use encoding_rs::Encoding;
+
+use crate::number::Decimal;
+use crate::remedy::Wording;
+
+/// How to read an input. By default everything is detected.
+#[derive(Clone, Default)]
+pub struct ReadOptions {
+    /// The coordinate columns, by name or by number from 1.
+    pub coords: Vec<String>,
+    /// The column of ids. By default a point's id is its row, from 0.
+    pub id: Option<String>,
+    /// The columns to keep as attributes. By default they are all the others.
+    pub keep: Option<Vec<String>>,
+    /// Whether bad rows are skipped and counted, instead of stopping the work.
+    pub skip_invalid: bool,
+    /// The format of a file.
+    pub format: Option<Format>,
+    /// What separates cells. A space stands for any run of spaces and tabs.
+    pub delimiter: Option<u8>,
+    /// The decimal mark of numbers in delimited text.
+    pub decimal: Option<Decimal>,
+    /// The text encoding.
+    pub encoding: Option<&'static Encoding>,
+    /// Whether the first row of delimited text names the columns.
+    pub header: Option<bool>,
+    /// How messages name these settings.
+    pub wording: Wording,
+}
+
+/// A family of files that one reader handles.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Format {
+    /// Cells separated by commas, semicolons, tabs, bars or spaces.
+    Csv,
+    /// The same, but without a header only the first three columns are coordinates.
+    Xyz,
+    /// GeoJSON, JSON Lines or a JSON array.
+    Json,
+    /// Parquet or GeoParquet.
+    Parquet,
+    /// A NumPy array.
+    Npy,
+    /// LAS or LAZ.
+    Las,
+    /// PLY, text or binary.
+    Ply,
+}
+
+impl FromStr for Format {
+    type Err = &'static str;
+
+    /// Takes any usual extension, without its dot.
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Ok(match name {
+            "csv" | "tsv" | "txt" => Self::Csv,
+            "xyz" => Self::Xyz,
+            "json" | "geojson" | "jsonl" | "ndjson" => Self::Json,
+            "parquet" | "geoparquet" => Self::Parquet,
+            "npy" => Self::Npy,
+            "las" | "laz" => Self::Las,
+            "ply" => Self::Ply,
+            _ => return Err("give csv, xyz, json, parquet, npy, las or ply"),
+        })
+    }
+}
+
+impl ReadOptions {
+    /// The delimiter that is one character, `tab` or `space`.
+    ///
+    /// # Errors
+    /// What to give instead.
+    pub fn delimiter_named(text: &str) -> Result<u8, &'static str> {
+        match text.as_bytes() {
+            b"tab" | br"\t" => Ok(b'\t'),
+            b"space" => Ok(b' '),
+            &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+            _ => Err("give one ASCII character other than a quote, or `tab` or `space`"),
+        }
+    }
+
+    /// The encoding that has a WHATWG label, or one of the names that Python and Windows use.
+    ///
+    /// # Errors
+    /// What to give instead.
+    pub fn encoding_named(label: &str) -> Result<&'static Encoding, &'static str> {
+        let label = match label {
+            "cp932" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
+            "latin-1" => "latin1",
+            other => other,
+        };
+        Encoding::for_label_no_replacement(label.as_bytes())
+            .ok_or("give a label such as utf-8, utf-16le, windows-1251, gbk or shift_jis")
+    }
+}

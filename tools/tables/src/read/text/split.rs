@@ -1,0 +1,199 @@
+//! Splits one record of delimited text into cells.
+//!
+//! Quoting is that of RFC 4180. The `csv` crate is not used because it cannot take spaces before
+//! a quote or runs of spaces as a delimiter, and it lets a stray quote swallow the rows after it.
+
+use std::borrow::Cow;
+
+use memchr::{memchr, memchr2, memchr3, memrchr2};
+
+/// Cells past this many are dropped, which bounds the memory that a line of delimiters takes.
+pub const MAX_CELLS: usize = 1 << 16;
+
+/// The cells of one record. An empty one is null.
+#[derive(Clone, Default)]
+pub struct Fields<'a>(Vec<Cow<'a, str>>);
+
+impl Fields<'_> {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The cell in a column; empty past the end.
+    #[inline]
+    pub fn get(&self, column: usize) -> &str {
+        self.0.get(column).map_or("", |cell| cell)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|cell| &**cell)
+    }
+
+    /// The number of cells up to the last that is not empty.
+    #[inline]
+    pub fn filled(&self) -> usize {
+        self.0.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+/// The extent of a record.
+pub struct Split {
+    /// Its bytes, with the line end.
+    pub length: usize,
+    /// It opens a quote that does not close properly, and so is cut at the end of that line.
+    pub stray_quote: bool,
+    /// It is one line, with no line break before its end.
+    pub is_one_line: bool,
+}
+
+/// The rest of a line that starts with a comment mark.
+#[inline]
+pub fn uncomment(line: &str) -> Option<&str> {
+    let line = line.trim_start_matches(' ');
+    line.strip_prefix('#').or_else(|| line.strip_prefix("//"))
+}
+
+/// The length of the whole records at the start of `text`, which has all there is if it has `ended`.
+/// It stops soon after `enough` bytes. Only lines with a quote in them need be split to find it.
+pub fn whole_records(text: &str, ended: bool, delimiter: u8, enough: usize) -> usize {
+    let (bytes, mut cells, mut at) = (text.as_bytes(), Fields::default(), 0);
+    let line_start = |from: usize, to: usize| {
+        memrchr2(b'\n', b'\r', &bytes[from..to]).map_or(from, |end| from + end + 1)
+    };
+    while let Some(offset) = memchr(b'"', &bytes[at..]) {
+        at = line_start(at, at + offset);
+        match (at < enough).then(|| split(&text[at..], ended, delimiter, &mut cells)).flatten() {
+            Some(found) => at += found.length,
+            None => return at,
+        }
+    }
+    if ended { bytes.len() } else { line_start(at, bytes.len()) }
+}
+
+#[inline]
+fn trimmed(cell: &str) -> &str {
+    match cell.as_bytes() {
+        [b'!'..=b'~', .., b'!'..=b'~'] | [b'!'..=b'~'] | [] => cell,
+        _ => cell.trim_matches(is_blank),
+    }
+}
+
+/// Splits a line that has no quotes, at a delimiter that is not a space.
+#[inline]
+fn split_plain<'a>(line: &'a str, delimiter: u8, cells: &mut Fields<'a>) {
+    let mut start = 0;
+    let mut end_at = |end: usize| {
+        cells.0.push(trimmed(&line[start..end]).into());
+        start = end + 1;
+    };
+    // Cells are too short to repay a call to `memchr`, so eight bytes are searched at once:
+    // adding 127 to its low bits sets the top bit of each that differs from the delimiter in them.
+    let (words, each) = (line.as_bytes().as_chunks::<8>().0, u64::MAX / 255);
+    for (number, word) in words.iter().enumerate() {
+        let differences = u64::from_le_bytes(*word) ^ (each * u64::from(delimiter));
+        let mut found = !(((differences & (each * 127)) + each * 127) | differences) & (each * 128);
+        while found != 0 {
+            end_at(8 * number + found.trailing_zeros() as usize / 8);
+            found &= found - 1;
+        }
+    }
+    let tail = (8 * words.len()..line.len()).filter(|&at| line.as_bytes()[at] == delimiter);
+    tail.for_each(&mut end_at);
+    end_at(line.len());
+}
+
+/// Splits the first record of `text`. A space as `delimiter` means any run of spaces and tabs.
+/// Returns `None` if the record may continue past `text`, which it cannot once that has `ended`.
+#[inline]
+pub fn split<'a>(
+    text: &'a str,
+    ended: bool,
+    delimiter: u8,
+    cells: &mut Fields<'a>,
+) -> Option<Split> {
+    let bytes = text.as_bytes();
+    let spaced = delimiter == b' ';
+    let line_end = |from: usize| match memchr2(b'\n', b'\r', &bytes[from..]) {
+        Some(offset) => Some(from + offset),
+        None => ended.then_some(bytes.len()),
+    };
+    let skip_padding = |from: usize| {
+        let is_padding = |&&byte: &&u8| byte == b' ' || byte == b'\t' && delimiter != b'\t';
+        from + bytes[from..].iter().take_while(is_padding).count()
+    };
+    let length_to = |end: usize| match bytes[end..] {
+        [b'\r', b'\n', ..] => end + 2,
+        [] => end,
+        _ => end + 1,
+    };
+    cells.0.clear();
+    let first = memchr3(b'\n', b'\r', b'"', bytes);
+    // Most lines of a large file need no unquoting.
+    if let Some(end) = first.filter(|&end| !spaced && bytes[end] != b'"' && end < MAX_CELLS) {
+        split_plain(&text[..end], delimiter, cells);
+        return Some(Split { length: length_to(end), stray_quote: false, is_one_line: true });
+    }
+    let (mut at, mut end, mut stray_quote) = (0, line_end(first.unwrap_or(bytes.len()))?, false);
+    let first_end = end;
+    let mut push = |cell: Cow<'a, str>| {
+        if cells.len() <= MAX_CELLS {
+            cells.0.push(cell);
+        }
+    };
+    loop {
+        at = skip_padding(at);
+        if spaced && at == end {
+            break;
+        }
+        if bytes.get(at) == Some(&b'"') && !stray_quote {
+            // A quote in a comment must not reach into the rows below.
+            let comment = uncomment(text).is_some();
+            match closing_quote(&bytes[..if comment { end } else { bytes.len() }], at + 1) {
+                Some(close) => {
+                    let last = if close < end { end } else { line_end(close)? };
+                    let next = skip_padding(close + 1);
+                    if next == last || bytes[next] == delimiter || spaced && next > close + 1 {
+                        match &text[at + 1..close] {
+                            cell if cell.contains('"') => push(cell.replace("\"\"", "\"").into()),
+                            cell => push(cell.into()),
+                        }
+                        (at, end) = (next + usize::from(!spaced), last);
+                        if next == last {
+                            break;
+                        }
+                        continue;
+                    }
+                    stray_quote = close > end;
+                }
+                None if ended || comment => stray_quote = true,
+                None => return None,
+            }
+        }
+        let stop = match spaced {
+            true => memchr2(b' ', b'\t', &bytes[at..end]),
+            false => memchr(delimiter, &bytes[at..end]),
+        };
+        let stop = stop.map_or(end, |offset| at + offset);
+        push(trimmed(&text[at..stop]).into());
+        if stop == end {
+            break;
+        }
+        at = stop + 1;
+    }
+    Some(Split { length: length_to(end), stray_quote, is_one_line: end == first_end })
+}
+
+/// White space, a byte-order mark left by joining files, or the end mark of DOS.
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\x1a')
+}
+
+fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr(b'"', &bytes[at..])?;
+        if bytes.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        at += 2;
+    }
+}

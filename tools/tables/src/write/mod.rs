@@ -1,0 +1,161 @@
+//! The writers. Pieces are gathered and encoded on any thread, and written in their order.
+
+mod aligned;
+mod csv;
+mod json;
+#[cfg(feature = "parquet")]
+mod parquet;
+mod plan;
+mod text;
+
+use std::io::Write;
+
+use arrow_array::ArrayRef;
+pub use json::inert_json;
+use plan::Plan;
+pub use text::inert;
+
+use crate::error::{Cause, Error, Result};
+use crate::gather::{Heading, Piece};
+use crate::remedy::Wording;
+
+/// How a result is written.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum OutputFormat {
+    /// Aligned columns, for reading on a terminal.
+    Aligned,
+    /// CSV, in which no text can become a spreadsheet formula.
+    Csv,
+    /// The same, with the characters that a terminal would act on spelled out.
+    InertCsv,
+    /// A JSON array of objects.
+    Json,
+    /// A JSON object on each line.
+    Jsonl,
+    /// A GeoJSON feature collection.
+    Geojson,
+    /// Parquet, which is GeoParquet if the rows have a geometry.
+    Parquet,
+}
+
+/// The part of a result to write. The default is all of it.
+#[derive(Clone, Default)]
+pub struct Choice {
+    /// These columns only, in this order.
+    pub select: Option<Vec<String>>,
+    /// No more rows than this.
+    pub limit: Option<u64>,
+    /// How messages name these settings.
+    pub wording: Wording,
+}
+
+type Out = Box<dyn Write + Send>;
+
+/// The columns of a piece that are to be written, still to be gathered.
+struct Rows {
+    count: usize,
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    bytes: usize,
+    gather: Box<dyn FnOnce() -> Result<Vec<ArrayRef>> + Send>,
+}
+
+trait Encoder {
+    fn push(&mut self, rows: Rows) -> Result<()>;
+
+    /// Passes on the rows so far, where the format allows.
+    fn flush(&mut self) -> Result<()>;
+
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// An open result.
+pub struct Writer {
+    encoder: Box<dyn Encoder>,
+    /// The columns of a piece that are needed.
+    columns: Vec<usize>,
+    /// The rows that may still be written.
+    room: u64,
+    name: String,
+}
+
+fn blame(name: &str, error: Error) -> Error {
+    match error.cause() {
+        Cause::Io(_) => error.within(format_args!("cannot write {name}")),
+        _ => error,
+    }
+}
+
+impl Writer {
+    /// Begins a result. Messages call `out` by `name`.
+    ///
+    /// # Errors
+    /// If the choice or the format does not suit the heading, or writing fails.
+    pub fn new(
+        out: Box<dyn Write + Send>,
+        name: String,
+        format: OutputFormat,
+        heading: Heading,
+        choice: &Choice,
+    ) -> Result<Self> {
+        let plan = Plan::new(heading, format, choice)?;
+        let columns = plan.needed.clone();
+        let encoder = match format {
+            OutputFormat::Aligned => Ok(aligned::begin(out, plan)),
+            OutputFormat::Csv | OutputFormat::InertCsv => {
+                csv::begin(out, plan, format == OutputFormat::InertCsv)
+            }
+            OutputFormat::Json | OutputFormat::Jsonl | OutputFormat::Geojson => {
+                json::begin(out, plan, format)
+            }
+            #[cfg(feature = "parquet")]
+            OutputFormat::Parquet => parquet::begin(out, plan),
+            #[cfg(not(feature = "parquet"))]
+            OutputFormat::Parquet => {
+                Err(Error::input("this build writes no Parquet; turn on the feature `parquet`"))
+            }
+        };
+        let encoder = encoder.map_err(|error| blame(&name, error))?;
+        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name })
+    }
+
+    /// Adds rows.
+    ///
+    /// # Errors
+    /// One in gathering or writing these rows or earlier ones, or [`Cause::Enough`] once the limit is
+    /// reached. The writer can then still be finished.
+    pub fn push(&mut self, piece: Piece) -> Result<()> {
+        let (count, bytes, columns) =
+            ((piece.rows as u64).min(self.room) as usize, piece.bytes, self.columns.clone());
+        if count > 0 {
+            let gather = move || {
+                Ok(piece.columns(&columns)?.iter().map(|array| array.slice(0, count)).collect())
+            };
+            self.encoder
+                .push(Rows { count, bytes, gather: Box::new(gather) })
+                .map_err(|error| blame(&self.name, error))?;
+        }
+        self.room -= count as u64;
+        if self.room == 0 {
+            Err(Error::new(Cause::Enough, "the limit on rows is reached"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Passes on the rows so far, where the format allows.
+    ///
+    /// # Errors
+    /// One in gathering or writing them.
+    pub fn flush(&mut self) -> Result<()> {
+        self.encoder.flush().map_err(|error| blame(&self.name, error))
+    }
+
+    /// Writes all that is left.
+    ///
+    /// # Errors
+    /// As for [`Writer::flush`].
+    pub fn finish(self) -> Result<()> {
+        self.encoder.finish().map_err(|error| blame(&self.name, error))
+    }
+}

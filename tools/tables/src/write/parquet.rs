@@ -1,0 +1,157 @@
+//! Parquet. Each row group is gathered, encoded and compressed by one task.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{ArrayRef, BinaryArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::Schema;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions,
+    compute_leaves,
+};
+use parquet::basic::Compression;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::ColumnPath;
+
+use super::plan::{Origin, Plan};
+use super::{Encoder, Out, Rows};
+use crate::error::Result;
+use crate::geometry::convert::push_point_wkb;
+use crate::ordered::Ordered;
+use crate::parquet_types::{stored_schema, written_array, written_field};
+
+/// A row group ends once it has so many pieces or rows, or its pieces hold so many bytes.
+const GROUP_PIECES: usize = 4096;
+const GROUP_ROWS: usize = 120_000;
+const GROUP_BYTES: usize = 64 << 20;
+
+struct Parquet {
+    file: SerializedFileWriter<Out>,
+    factory: ArrowRowGroupWriterFactory,
+    plan: Arc<Plan>,
+    /// The pieces of the next row group.
+    waiting: Vec<Rows>,
+    groups: usize,
+    encoding: Ordered<Result<Vec<ArrowColumnChunk>>>,
+}
+
+pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
+    let fields = Vec::from_iter(plan.columns.iter().map(|(field, _)| written_field(field)));
+    let schema = Arc::new(Schema::new_with_metadata(fields, plan.metadata.clone()));
+    let mut pairs = Vec::from_iter(
+        plan.metadata.iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone())),
+    );
+    pairs.sort_by(|a, b| a.key.cmp(&b.key));
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_coerce_types(true)
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
+        .set_key_value_metadata(Some(pairs));
+    for (field, origin) in &plan.columns {
+        let path = ColumnPath::from(field.name().as_str());
+        // A dictionary takes most of the time to write a column, and seldom shortens one of these.
+        let is_geometry = !matches!(origin, Origin::Array(_, None));
+        if is_geometry || field.data_type().is_primitive() {
+            properties = properties.set_column_dictionary_enabled(path.clone(), false);
+        }
+        if is_geometry {
+            properties = properties.set_column_statistics_enabled(path, EnabledStatistics::None);
+        }
+    }
+    let options = ArrowWriterOptions::new()
+        .with_properties(properties.build())
+        .with_parquet_schema(stored_schema(
+            &schema,
+            plan.columns.iter().map(|(field, _)| &**field),
+        )?)
+        .with_skip_arrow_metadata(!plan.is_carried);
+    let (file, factory) =
+        ArrowWriter::try_new_with_options(out, schema, options)?.into_serialized_writer()?;
+    let (plan, encoding) = (Arc::new(plan), Ordered::default());
+    Ok(Box::new(Parquet { file, factory, plan, waiting: Vec::new(), groups: 0, encoding }))
+}
+
+fn points_in_wkb(axes: &[&ArrayRef]) -> ArrayRef {
+    let axes = Vec::from_iter(axes.iter().map(|axis| axis.as_primitive::<Float64Type>().values()));
+    let (rows, size, mut point) = (axes[0].len(), 5 + 8 * axes.len(), [0.0; 3]);
+    let mut wkb = Vec::with_capacity(rows * size);
+    for row in 0..rows {
+        point.iter_mut().zip(&axes).for_each(|(value, axis)| *value = axis[row]);
+        push_point_wkb(&point[..axes.len()], &mut wkb);
+    }
+    Arc::new(BinaryArray::new(OffsetBuffer::from_repeated_length(size, rows), wkb.into(), None))
+}
+
+fn encode(
+    plan: &Plan,
+    pieces: Vec<Rows>,
+    mut writers: Vec<ArrowColumnWriter>,
+) -> Result<Vec<ArrowColumnChunk>> {
+    for piece in pieces {
+        let (arrays, mut writers) = ((piece.gather)()?, writers.iter_mut());
+        for (field, origin) in &plan.columns {
+            let array = match origin {
+                Origin::Array(place, _) => written_array(&arrays[*place])?,
+                Origin::Point(places) => {
+                    points_in_wkb(&Vec::from_iter(places.iter().map(|&place| &arrays[place])))
+                }
+            };
+            for (leaf, writer) in
+                compute_leaves(&written_field(field), &array)?.iter().zip(&mut writers)
+            {
+                writer.write(leaf)?;
+            }
+        }
+    }
+    writers.into_iter().map(|writer| Ok(writer.close()?)).collect()
+}
+
+impl Parquet {
+    fn end_group(&mut self) -> Result<()> {
+        let (plan, pieces) = (self.plan.clone(), std::mem::take(&mut self.waiting));
+        let writers = self.factory.create_column_writers(self.groups)?;
+        self.groups += 1;
+        self.encoding.push(move || encode(&plan, pieces, writers));
+        if self.encoding.is_full() { self.write_next() } else { Ok(()) }
+    }
+
+    fn write_next(&mut self) -> Result<()> {
+        let Some(chunks) = self.encoding.pop().transpose()? else { return Ok(()) };
+        let mut group = self.file.next_row_group()?;
+        chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
+        Ok(group.close().map(drop)?)
+    }
+}
+
+impl Encoder for Parquet {
+    fn push(&mut self, rows: Rows) -> Result<()> {
+        self.waiting.push(rows);
+        let (rows, bytes) =
+            self.waiting.iter().fold((0, 0), |sum, rows| (sum.0 + rows.count, sum.1 + rows.bytes));
+        if rows >= GROUP_ROWS || bytes >= GROUP_BYTES || self.waiting.len() >= GROUP_PIECES {
+            self.end_group()
+        } else {
+            Ok(())
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>) -> Result<()> {
+        if !self.waiting.is_empty() {
+            self.end_group()?;
+        }
+        while !self.encoding.is_empty() {
+            self.write_next()?;
+        }
+        Ok(self.file.into_inner()?.flush()?)
+    }
+}
