@@ -57,6 +57,7 @@ pub mod internal {
     pub use crate::collection::fit::{meaning, misplaces};
     pub use crate::format::atomic::Replacement;
     pub use crate::format::schema::unique_names;
+    pub use crate::format::system::begin_sync;
     pub use crate::index::union;
     pub use crate::memory::{check as check_memory, collect, reserve};
 }

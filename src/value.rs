@@ -233,6 +233,17 @@ impl Column {
         Ok(())
     }
 
+    /// Appends every row of another column.
+    ///
+    /// # Errors
+    /// As for [`Column::extend`].
+    pub fn extend_from(&mut self, other: &Self) -> Result<()> {
+        other.check_kind(self.kind)?;
+        memory::reserve(&mut self.cells, other.len()).and(memory::check(other.text.len(), 1))?;
+        self.append(other, 0..other.len());
+        Ok(())
+    }
+
     /// Appends some rows of a column of the same type.
     pub(crate) fn append(&mut self, other: &Self, rows: Range<usize>) {
         self.nulls.extend_from_slice(&other.nulls[rows.clone()]);

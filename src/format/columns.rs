@@ -77,7 +77,7 @@ impl Layout {
     }
 
     /// The key at a position that is not null, in a column that is not text.
-    #[inline]
+    #[inline(always)]
     pub fn key(&self, section: Section<'_>, position: u64) -> Checked<u64> {
         Ok(self.widen(Packed::new(section, self.values, self.width).get(position)?))
     }

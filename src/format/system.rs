@@ -66,7 +66,7 @@ pub(crate) fn write(mut file: &File, bytes: &[u8]) -> io::Result<()> {
 /// Has the disk begin on what was written, so that a later sync has less to wait for. It does not
 /// wait, so any failure is left for that sync to report.
 #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
-pub(crate) fn begin_sync(file: &File) {
+pub fn begin_sync(file: &File) {
     #[cfg(target_os = "linux")]
     #[allow(unsafe_code)]
     // SAFETY: the descriptor is open, and the call touches no memory of ours.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::error::Checked;
 use crate::format::columns::Layout;
 use crate::format::{Section, SectionKind, SpaceKind, points};
+use crate::geometry::simd::prefetch;
 use crate::search::{Part, split_slot};
 use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result, Value, memory};
 
@@ -67,6 +68,14 @@ impl Index {
 /// Where one column lies in one part.
 type Stored<'a> = (Section<'a>, &'a Layout);
 
+/// How many points ahead of the one that is read a load is started.
+const AHEAD: usize = 24;
+
+#[inline(always)]
+fn expect_value(&(section, layout): &Stored<'_>, position: u64) {
+    section.prefetch(layout.values.wrapping_add(position * u64::from(layout.width) / 8), 1);
+}
+
 impl Selection {
     /// The number of points.
     pub fn len(&self) -> usize {
@@ -83,16 +92,21 @@ impl Selection {
         &self.ids
     }
 
-    /// Reads something of each point, from its position and what `parts` has for its part.
+    /// Reads something of each point, from its position and what `parts` has for its part. The
+    /// points are scattered, so `expect` starts loading what will be read a little later.
     #[inline(always)]
     fn each<P, T>(
         &self,
         parts: &[P],
+        expect: impl Fn(&P, u64),
         mut read: impl FnMut(&P, u64) -> Checked<T>,
     ) -> Result<Vec<T>> {
         let mut values = Vec::new();
         memory::reserve(&mut values, self.len() + 1)?;
-        for &slot in &self.slots {
+        for (at, &slot) in self.slots.iter().enumerate() {
+            if let Some((part, position)) = self.slots.get(at + AHEAD).copied().map(split_slot) {
+                expect(&parts[part], position);
+            }
             let (part, position) = split_slot(slot);
             values.push(read(&parts[part], position)?);
         }
@@ -114,11 +128,15 @@ impl Selection {
     pub fn coordinate(&self, axis: usize) -> Result<Vec<f64>> {
         self.index.check_axis(axis)?;
         if self.index.header().space == SpaceKind::Geographic {
-            return self.each(&self.stored(axis)?, |&(section, layout), position| {
+            return self.each(&self.stored(axis)?, expect_value, |&(section, layout), position| {
                 layout.key(section, position).map(Value::float_of)
             });
         }
-        self.each(&self.index.parts, |part, at| points::coordinate(&part.segment.file, at, axis))
+        self.each(
+            &self.index.parts,
+            |_, _| {},
+            |part, at| points::coordinate(&part.segment.file, at, axis),
+        )
     }
 
     /// Each point's value in an attribute column, by its place in
@@ -129,7 +147,11 @@ impl Selection {
     pub fn column(&self, column: usize) -> Result<Array<'static>> {
         let stored = &self.stored(self.index.schema()?.layout_of(column)?)?;
         let nulls = stored.iter().any(|(_, layout)| layout.nulls.is_some()).then(|| {
-            self.each(stored, |&(section, layout), position| layout.is_null(section, position))
+            self.each(
+                stored,
+                |_, _| {},
+                |&(section, layout), position| layout.is_null(section, position),
+            )
         });
         let nulls = nulls.transpose()?.filter(|nulls| nulls.contains(&true));
         let flags = nulls.as_deref().unwrap_or_default();
@@ -158,17 +180,23 @@ impl Selection {
             Some(true) => Ok(T::default()),
             _ => layout.key(section, position).map(&of_key),
         };
-        self.each(stored, read).map(Cow::Owned)
+        self.each(stored, expect_value, read).map(Cow::Owned)
     }
 
     fn text(&self, stored: &[Stored<'_>]) -> Result<ArrayValues<'static>> {
-        let mut bytes = Vec::new();
-        let mut offsets = self.each(stored, |&(section, layout), position| {
-            let (start, own) = (bytes.len(), layout.bytes(section, position)?);
-            memory::reserve(&mut bytes, own.len())?;
-            bytes.extend_from_slice(own);
-            Ok(start)
-        })?;
+        let texts =
+            self.each(stored, expect_value, |&(section, layout), at| layout.bytes(section, at))?;
+        let (mut bytes, mut offsets) = (Vec::new(), Vec::new());
+        memory::reserve(
+            &mut bytes,
+            texts.iter().map(|text| text.len()).fold(0, usize::saturating_add),
+        )?;
+        memory::reserve(&mut offsets, texts.len() + 1)?;
+        for (at, text) in texts.iter().enumerate() {
+            texts.get(at + AHEAD).inspect(|later| prefetch(later.as_ptr()));
+            offsets.push(bytes.len());
+            bytes.extend_from_slice(text);
+        }
         offsets.push(bytes.len());
         let text = String::from_utf8(bytes).map_err(|_| self.blame_text(stored))?;
         Ok(ArrayValues::Text { offsets: offsets.into(), text: text.into() })
@@ -177,7 +205,9 @@ impl Selection {
     /// The error for the first value that is not UTF-8.
     #[cold]
     fn blame_text(&self, stored: &[Stored<'_>]) -> Error {
-        let each = self.each(stored, |&(section, layout), at| layout.text(section, at).map(drop));
+        let each = self.each(stored, expect_value, |&(section, layout), at| {
+            layout.text(section, at).map(drop)
+        });
         each.err().unwrap_or_else(|| Error::invalid("a text value is not UTF-8"))
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use nearfile::internal::Replacement;
+use nearfile::internal::{Replacement, begin_sync};
 use nearfile::{Collection, SegmentInfo};
 
 use crate::usage;
@@ -15,6 +15,26 @@ pub type Out = BufWriter<Box<dyn Write + Send>>;
 pub struct Destination {
     path: Option<PathBuf>,
     pending: Option<Replacement>,
+}
+
+/// A file that will be synced. The disk begins on it while the rest is made.
+struct Durable {
+    file: File,
+    unsynced: usize,
+}
+
+impl Write for Durable {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.unsynced >= 16 << 20 {
+            begin_sync(&self.file);
+            self.unsynced = 0;
+        }
+        self.file.write(bytes).inspect(|written| self.unsynced += written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
@@ -52,7 +72,12 @@ impl Destination {
             None => Box::new(io::stdout()),
             Some(path) => {
                 refuse_overwriting(path, inputs)?;
-                Box::new(destination.create(path).with_context(|| destination.failure())?)
+                let file = destination.create(path).with_context(|| destination.failure())?;
+                if destination.pending.is_some() {
+                    Box::new(Durable { file, unsynced: 0 })
+                } else {
+                    Box::new(file)
+                }
             }
         };
         Ok((destination, BufWriter::with_capacity(1 << 16, out)))

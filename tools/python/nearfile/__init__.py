@@ -5,16 +5,19 @@
 >>> index.knn([6, 8], k=2).distances.tolist()
 [0.0, 5.0]
 
-`KDTree` stands in for SciPy's, and `nearfile.dask` spreads an index over a cluster.
+`join` gives each row of a table its nearest points. `KDTree` stands in for SciPy's, and
+`nearfile.dask` spreads an index over a cluster.
 """
 
 from . import _native
 from ._answers import MISSING, Answers, Graph, Neighbors, Pairs
-from ._build import build
+from ._build import build, join
 from ._collection import Collection, Transaction
 from ._index import Index, Tracker, open
+from ._inputs import InputWarning
 from ._kdtree import KDTree, cKDTree
 from ._native import BadFileError, DamagedError, LockedError, UnsupportedError
+from ._table import Table
 
 __version__: str = _native.VERSION
 
@@ -26,14 +29,17 @@ __all__ = [
     "DamagedError",
     "Graph",
     "Index",
+    "InputWarning",
     "KDTree",
     "LockedError",
     "Neighbors",
     "Pairs",
+    "Table",
     "Tracker",
     "Transaction",
     "UnsupportedError",
     "build",
     "cKDTree",
+    "join",
     "open",
 ]

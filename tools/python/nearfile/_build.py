@@ -1,16 +1,18 @@
-"""Building an index."""
+"""Building an index, to keep or for one join."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _columns, _native
+from . import _arrays, _index, _inputs, _native
 from ._arrays import StrPath
 from ._index import Index
+from ._inputs import Reading
 
 
 def build(
@@ -34,15 +36,18 @@ def build(
     memory: int | None = None,
     temp_dir: StrPath | None = None,
     workers: int = -1,
+    **reading: Unpack[Reading],
 ) -> Index:
     """Index some points, into a file that replaces any at `path`, or else in memory.
 
     Args:
-        points: An array of shape (n, dimensions), or a data frame or dict of columns.
+        points: An array of shape (n, dimensions); a frame of pandas, GeoPandas or Polars, or a dict
+            of columns; anything that has `__arrow_c_stream__`; or the path of any file that the
+            command line reads.
         ids: A unique id for each point, or the name of their column. The default is the row.
-        columns: Attribute columns, by name: of numbers, booleans or text, with any nulls.
-        coords: A frame's coordinate columns. The default is its longitude and latitude, or else
-            its x, y and z.
+        columns: Attribute columns, by name: of numbers, booleans, text or times, with any nulls.
+        coords: A table's coordinate columns. The default is its geometry, or the columns that are
+            named as coordinates usually are.
         keep: Its columns to store as attributes. The default is all the others.
         space: "geo" is longitude and latitude in degrees, with distances in metres. It is the
             default for columns so named.
@@ -52,16 +57,20 @@ def build(
             are used.
         workers: The number of threads; -1 is one for each core.
 
-    The other arguments choose the tree, as the command line's flags of the same names do.
+    The other arguments choose the tree, as the command line's flags of the same names do. So do
+    `skip_invalid`, `format`, `delimiter`, `decimal`, `encoding` and `header`, which say how to read.
 
     >>> places = {"lon": [2.35, -0.13], "lat": [48.85, 51.51], "name": ["Paris", "London"]}
     >>> index = build(places)
     >>> index.get(index.nearest([0, 51]).ids)["name"].tolist()
     ['London']
     """
-    table = _columns.table(points, ids, columns, coords, keep)
-    dimensions = table.coordinates.shape[1]
-    periods = None if periodic is None else _arrays.radii(periodic, (dimensions,))
+    is_geographic = False if periodic is not None else None if space is None else space == "geo"
+    # The names of a frame's columns say which are its coordinates, whatever their space is to be.
+    is_named = _inputs.is_frame(points) and _inputs.geometry_of(points) is None
+    aim = _inputs.Aim(is_geographic=None if is_named and coords is None else is_geographic, f32=bool(f32))
+    request = _inputs.Request(points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading)
+    periods = None if periodic is None else _arrays.floats(periodic).reshape(-1)
     counts = {
         "leaf_size": leaf_size,
         "cuts": cuts,
@@ -70,8 +79,7 @@ def build(
         "memory": memory,
     }
     settings = {name: _arrays.count(value, name) for name, value in counts.items()} | {
-        "axes": table.axes,
-        "space": space or ("geo" if table.is_geographic and periodic is None else "flat"),
+        "space": space,
         "periodic": None if periods is None else np.where(periods == 0, np.inf, periods).tolist(),
         "f32": bool(f32),
         "tree": tree,
@@ -79,7 +87,62 @@ def build(
         "alpha": alpha,
         "temp_dir": temp_dir,
     }
-    typed = [_columns.column(name, values) for name, values in table.attributes.items()]
-    flat = (table.coordinates.reshape(-1), dimensions)
-    native = _native.build(flat, table.ids, typed, path, settings, _arrays.threads(workers))
+    threads = _arrays.threads(workers)
+    if path is not None and _inputs.is_path(points) and _is_same_file(points, path):
+        raise ValueError(f"{path} is the input, and would be lost; choose another path")
+    if request.is_streamed():
+        native, notes = _native.build_from(request.table, request.keywords, aim, path, settings, threads)
+        _inputs.warn(notes)
+    else:
+        coordinates, axes, is_geographic, ids, attributes = request.read()
+        flat = (coordinates.reshape(-1), coordinates.shape[1], axes, is_geographic)
+        native = _native.build(flat, ids, attributes, path, settings, threads)
     return Index(native, None if path is None else _arrays.absolute(path), native.identity())
+
+
+def _is_same_file(one: StrPath, other: StrPath) -> bool:
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def is_index(path: Any) -> bool:
+    """Say whether something is the path of an index or a collection, by its name or first bytes."""
+    if not _inputs.is_path(path):
+        return False
+    if os.fsdecode(path).endswith(".near") or os.path.isdir(path):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(5) == b"\x89NEAR"
+
+
+def as_index(points: Any, coords: Sequence[Any] | None, workers: int) -> Index:
+    """Give an index as it is, open one that is at a path, or else build one in memory."""
+    if not isinstance(points, Index) and not is_index(points):
+        return build(points, coords=coords, workers=workers)
+    if coords is not None:
+        raise ValueError("index_coords is for a table, not for an index")
+    return points if isinstance(points, Index) else _index.open(points)
+
+
+def join(
+    left: Any, right: Any, *arguments: Any, index_coords: Sequence[Any] | None = None, **options: Any
+) -> Any:
+    """Give each row of `left` its nearest rows of `right`, as `Index.join` does.
+
+    `right` is an index, the path of one, or anything that `build` takes. That is indexed in memory,
+    and "neighbor" is then the position of its row. `index_coords` names its coordinate columns. The
+    other arguments are those of `Index.join`.
+
+    >>> trips = {"lon": [2.29], "lat": [48.86]}
+    >>> cities = {"lon": [2.35, -0.13], "lat": [48.85, 51.51], "city": ["Paris", "London"]}
+    >>> join(trips, cities)["city"].tolist()
+    ['Paris']
+    """
+    ours, theirs = (_inputs.crs_of(table) for table in (left, right))
+    if ours and theirs and index_coords is None and not ours.equals(theirs, ignore_axis_order=True):
+        raise ValueError(
+            f"left is in {ours.name}, but right is in {theirs.name}; use right.to_crs(left.crs)"
+        )
+    index = as_index(right, index_coords, options.get("workers", -1))
+    return index.join(left, *arguments, **options)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _columns, _native
+from . import _arrays, _build, _index, _inputs, _native
 from ._arrays import Ids, StrPath
 from ._index import Index
+from ._inputs import Reading
 
 
 class Collection:
@@ -126,46 +127,36 @@ class Transaction:
         columns: Mapping[str, Any] | None = None,
         coords: Sequence[Any] | None = None,
         keep: Sequence[Any] | None = None,
+        **reading: Unpack[Reading],
     ) -> None:
-        """Add points, given as to `build` or as an `Index`.
+        """Add points, given as to `build` or as an `Index` or its path.
 
         One whose id exists replaces that point. Without `ids`, each gets one that was never used.
         A column that is left out is null. A frame's coordinates are found by their names, as in
         a query; `coords` names others, in the order of the collection's axes.
         """
-        snapshot = self._collection.snapshot()
-        axes, is_geographic = snapshot._native.axes()
+        points = _index.open(points) if _build.is_index(points) else points
         if isinstance(points, Index):
-            if any(option is not None for option in (ids, columns, coords, keep)):
+            if reading or any(option is not None for option in (ids, columns, coords, keep)):
                 raise TypeError("an Index is inserted as it is, with its own ids and columns")
-            _columns.refuse_permuted(points._native.axes()[0], axes, is_geographic)
             self._changes.append(points._native)
             return
-        if coords is not None:
-            _columns.refuse_permuted(_columns.listed(coords), axes, is_geographic)
-        elif _columns.is_table(points):
-            used = [ids] if isinstance(ids, str) and ids not in axes else []
-            names = [name for name in _columns.names_of(points) if name not in used]
-            coords = _columns.find_axes(names, axes, is_geographic, strictly=True)
-        info, table = snapshot.info(), _columns.table(points, ids, columns, coords, keep)
-        count, dimensions = table.coordinates.shape
-        if dimensions != info["dimensions"]:
+        native = self._collection.snapshot()._native
+        axes, is_geographic = native.axes()
+        aim = _inputs.Aim("store", (axes, is_geographic), None if coords is None else is_geographic)
+        request = _inputs.Request(points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading)
+        table = request.read(native)
+        if table.axes is not None and table.is_geographic != is_geographic:
             raise ValueError(
-                f"the input has {dimensions} dimensions, but the collection has {info['dimensions']}"
+                f"the input has the axes {table.axes}, but the collection's space is "
+                f"{'geo' if is_geographic else 'not geo'}; if they are its axes {axes}, name them with coords="
             )
+        if (dimensions := table.coordinates.shape[1]) != len(axes):
+            raise ValueError(f"the input has {dimensions} dimensions, but the collection has {len(axes)}")
         if table.ids is not None:
             _refuse_repeats(table.ids)
-        kinds = {field["name"]: field["type"] for field in info["columns"]}
-        if extra := [name for name in table.attributes if name not in kinds]:
-            raise ValueError(f"the input has the columns {extra}, which the collection lacks")
-        nulls = np.full(count, np.nan)
-        typed = [
-            _columns.column(name, table.attributes.get(name, nulls), kind)
-            for name, kind in kinds.items()
-        ]
-        self._changes.append(
-            (table.coordinates.flatten(), None if table.ids is None else table.ids.copy(), typed)
-        )
+        own = None if table.ids is None else table.ids.copy()
+        self._changes.append((table.coordinates.flatten(), own, table.attributes))
 
     def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> None:
         """Delete points by id, or those that pass a filter as they were before this transaction.

@@ -6,14 +6,17 @@ import operator
 import os
 from collections.abc import Iterator, Sequence
 from math import inf
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _columns, _native
+from . import _arrays, _cells, _inputs, _native
 from ._answers import MISSING, Answers, Graph, Neighbors, Pairs, padded
 from ._arrays import Ids, StrPath
+from ._inputs import Reading
+from ._join import Join, On
+from ._table import Table
 
 Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev"] | float
 
@@ -47,7 +50,8 @@ class Index:
     same file. One in memory pickles as its bytes.
 
     Queries take a point, or an array of them along its last axis; on the globe a point is longitude
-    and latitude. A data frame is read by the names of its columns. These arguments mean the same wherever they appear:
+    and latitude. They also take any table that `build` does, and read it by the names of its
+    columns. These arguments mean the same wherever they appear:
 
     - `within` and `radius` include their edge, and may be an array with one for each point.
     - `where` is a filter, as in `"population >= 1e6 and country in ('FR', 'DE')"`.
@@ -96,11 +100,9 @@ class Index:
 
     def _in_order(self, x: Any) -> Any:
         """Give coordinates that have names in the order of the axes, and anything else as it is."""
-        if not hasattr(x, "keys") and not _columns.is_table(x):
+        if type(x) in (list, tuple) or (type(x) is np.ndarray and not x.dtype.names):
             return x
-        axes, is_geographic = self._native.axes()
-        x = x if _columns.is_table(x) else _columns.labelled(x, axes)
-        return _columns.along(x, axes, is_geographic) if _columns.is_table(x) else x
+        return _inputs.in_order(x, self._native.axes())
 
     def _point(self, x: Any) -> list[float]:
         return _arrays.point(self._in_order(x))
@@ -299,11 +301,71 @@ class Index:
         """
         names, found, coordinates, attributes = self._native.rows(
             None if ids is None else _arrays.ids(ids),
-            None if columns is None else _columns.listed(columns),
+            None if columns is None else _inputs.listed(columns),
         )
         arrays = [found, *coordinates]
-        arrays += [_columns.array(values, nulls) for values, nulls in attributes]
+        arrays += [_cells.array(values, nulls) for values, nulls in attributes]
         return dict(zip(names, arrays, strict=True))
+
+    def table(
+        self,
+        ids: ArrayLike | None = None,
+        columns: Sequence[str] | None = None,
+        where: str | None = None,
+    ) -> Table:
+        """Give the columns that `get` would, as an Arrow stream, less any points that fail `where`.
+
+        Nothing is gathered from the file until the stream is read.
+        """
+        native = self._native.table(
+            None if ids is None else _arrays.ids(ids),
+            None if columns is None else _inputs.listed(columns),
+            where,
+        )
+        return Table(native, native.names()[1 : 1 + self.dimensions], self._native.axes()[1])
+
+    def join(
+        self,
+        table: Any,
+        k: int | None = 1,
+        within: float | None = None,
+        radius: float | None = None,
+        how: Literal["left", "inner"] = "left",
+        on: On = None,
+        where: str | None = None,
+        *,
+        with_ties: bool = False,
+        metric: Metric = "euclidean",
+        coords: Sequence[Any] | None = None,
+        workers: int = -1,
+        **reading: Unpack[Reading],
+    ) -> Any:
+        """Give each row of a table its nearest points.
+
+        The result has the table's rows in order and its own columns as they were; then "neighbor"
+        (the id) and "distance"; and then the points' coordinates and attributes, with "_right"
+        after a name that is taken.
+
+        Args:
+            table: A frame of pandas, GeoPandas or Polars, a table of PyArrow's, or a dict of
+                columns. The result is of the same kind, with any index and reference system. For a
+                path, or anything else that has `__arrow_c_stream__`, it is a `Table`.
+            k: The most neighbours for a row, which is repeated for each.
+            within: How far they may be.
+            radius: Gives every point within it, in place of `k` and `within`.
+            how: With "left", a row that has no match or no usable coordinates stays, with nulls.
+                With "inner" it is left out.
+            on: Columns whose values a point must share with the row, or a dict from the table's
+                names to the index's. A null matches nothing.
+            coords: The table's coordinate columns, if their names do not show them.
+
+        >>> import nearfile
+        >>> shops = nearfile.build({"x": [0, 5], "y": [0, 0], "brand": ["a", "b"]})
+        >>> shops.join({"x": [1], "y": [0], "brand": ["b"]}, on="brand")["distance"].tolist()
+        [4.0]
+        """
+        join = Join(k, within, radius, with_ties, how, on, where, metric, coords, workers, reading)
+        return join(self._native, table)
 
     def graph(
         self,

@@ -24,11 +24,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from . import _arrays, _build, _columns, _native
+from . import _arrays, _build, _cells, _index, _inputs, _join, _native
 from ._arrays import Floats, StrPath
 from ._shards import Join, Shard, cut, embed, route
 
-__all__ = ["ShardedIndex", "build", "open"]
+__all__ = ["ShardedIndex", "build", "join", "open"]
 
 _CATALOG = "shards.json"
 _ID, _HOME = "__nearfile_id", "__nearfile_home"
@@ -67,9 +67,7 @@ def _kind(values: pd.Series) -> str:
         values = values.drop_duplicates()
     # Only objects need their cells read.
     cells = values if values.dtype.kind == "O" else values.iloc[:0]
-    typed = _columns.column(str(values.name), cells).values
-    letter = "O" if isinstance(typed, list) else typed.dtype.kind
-    return next(kind for kind in _DTYPES if _DTYPES[kind][0] == letter)
+    return _native.kind(_cells.column(str(values.name), cells))
 
 
 def _survey(part: pd.DataFrame, names: list[str]) -> tuple[int, dict[str, str]]:
@@ -105,9 +103,8 @@ def _label_points(
     columns = {axis: part[axis] for axis in axes}
     for name, kind in kinds.items():
         values, (letter, dtype) = part[name], _DTYPES[kind]
-        columns[name] = (
-            values if values.dtype.kind == letter else values.astype(object).astype(dtype)
-        )
+        is_ready = values.dtype.kind in (letter, "M", "m")
+        columns[name] = values if is_ready else values.astype(object).astype(dtype)
     rows = np.arange(first, first + len(part), dtype=np.uint64)
     return pd.DataFrame(columns | {_ID: rows if ids is None else _arrays.ids(part[ids], first)})
 
@@ -230,9 +227,11 @@ def build(
         raise ValueError("a sharded index needs one shard or more, in a space that is not periodic")
     frame, directory = _frame(points, None), _arrays.absolute(directory)
     coords = coords if hasattr(points, "columns") else list(frame.columns)
-    shape = _columns.table(frame._meta, ids, None, coords, keep)
-    axes, space = shape.axes or [], space or ("geo" if shape.is_geographic else "flat")
-    options |= {"coords": axes, "keep": list(shape.attributes), "space": space}
+    shape = _inputs.Request(frame._meta, _inputs.Aim(), ids=ids, coords=coords, keep=keep)
+    if shape.axes is None:
+        raise ValueError(f"cannot tell the coordinates among {list(frame.columns)}; name them with coords=")
+    axes, space = shape.axes, space or ("geo" if shape.is_geographic else "flat")
+    options |= {"coords": axes, "keep": list(shape.columns), "space": space}
     _build.build(frame._meta, **options)
 
     parts = frame.to_delayed()
@@ -262,6 +261,44 @@ def open(directory: StrPath) -> ShardedIndex:
     return ShardedIndex(_arrays.absolute(directory))
 
 
+def _join_part(part: pd.DataFrame, right: Any, join: _join.Join) -> pd.DataFrame:
+    return join(right._whole() if isinstance(right, ShardedIndex) else right._native, part)
+
+
+def join(
+    left: dd.DataFrame,
+    right: Any,
+    k: int | None = 1,
+    within: float | None = None,
+    radius: float | None = None,
+    how: str = "left",
+    on: _join.On = None,
+    where: str | None = None,
+    *,
+    with_ties: bool = False,
+    metric: _index.Metric = "euclidean",
+    coords: Sequence[Any] | None = None,
+    index_coords: Sequence[Any] | None = None,
+) -> dd.DataFrame:
+    """Join each partition of a Dask data frame, lazily, as `nearfile.join` would join the whole.
+
+    Rows keep their order, their index and their partition, and nothing is shuffled. `right` is a
+    `ShardedIndex`, an index, the path of either, or a table that is small enough to index in memory.
+    Integers and booleans from it have pandas' nullable types.
+    """
+    if isinstance(right, dd.DataFrame):
+        raise TypeError("right is a Dask frame; index it first, with nearfile.dask.build")
+    if _inputs.is_path(right) and Path(right, _CATALOG).exists():
+        right = open(right)
+    if not isinstance(right, ShardedIndex):
+        right = _build.as_index(right, index_coords, -1)
+    each = _join.Join(k, within, radius, with_ties, how, on, where, metric, coords, 1, nullable=True)
+    # As one task, an index in memory is sent to each worker once.
+    shared = dask.delayed(right, name=f"nearfile-{uuid.uuid4().hex}", traverse=False)
+    task = partial(_join_part, join=each)
+    return left.map_partitions(task, shared, meta=task(left._meta, right))
+
+
 def _keeps_order(step: object) -> bool:
     """Say whether a step of a plan works on each partition alone. Dask does not export the class."""
     return any(base.__name__ == "Blockwise" for base in type(step).__mro__)
@@ -276,13 +313,13 @@ def _answer(part: pd.DataFrame, axes: list[Any], join: Join) -> pd.DataFrame:
 class ShardedIndex:
     """Shards that answer together exactly as one index would.
 
-    A join takes a Dask array of points, or a data frame, whose columns are matched to the axes
-    by name; `coords` names other columns, in the order of the axes. It gives a lazy data frame
+    `knn` and `within` take a Dask array of points, or a data frame, whose columns are matched to the axes
+    by name; `coords` names other columns, in the order of the axes. They give a lazy data frame
     with the columns `query` (the row, or the column that `ids` names), `id`, `distance`, and
     `shards`: how many the query was sent to. A query's rows are together, nearest first; queries
     come grouped by space.
 
-    Without `ids` the queries are counted at once, and computing the join raises `ValueError` if a
+    Without `ids` the queries are counted at once, and computing the answer raises `ValueError` if a
     partition's length has changed. Rows are numbered as in `build`.
     """
 
@@ -297,6 +334,20 @@ class ShardedIndex:
 
     def __len__(self) -> int:
         return sum(shard.points for shard in self._shards)
+
+    def _whole(self) -> _native.Index:
+        """Give the shards as one index."""
+        # In an order that is not that of space, few shards are searched before a near one is.
+        order = np.random.default_rng(0).permutation(len(self._shards))
+        shards = [self._shards[at].open(self.directory)._native for at in order]
+        if shards:
+            return _native.Index.union(shards)
+        axes, space = self._catalog["axes"], self._catalog["space"]
+        return _build.build({axis: [] for axis in axes}, coords=axes, space=space)._native
+
+    def join(self, table: dd.DataFrame, *arguments: Any, **options: Any) -> dd.DataFrame:
+        """Give each row its nearest points, with their attributes, as `nearfile.dask.join` does."""
+        return join(table, self, *arguments, **options)
 
     def knn(
         self,
@@ -336,10 +387,14 @@ class ShardedIndex:
         frame = _frame(queries, coords or wanted)
         names = list(frame.columns)
         if coords:
-            axes = _columns.listed(coords)
+            axes = _inputs.listed(coords)
         else:
-            others = [name for name in names if name != ids or name in wanted]
-            axes = _columns.find_axes(others, wanted, space == "geo", strictly=True)
+            found = _inputs.find(names, _inputs.Aim("store", (wanted, space == "geo")), None, ids)
+            if found is None or found[1] != (space == "geo"):
+                raise ValueError(
+                    f"cannot find the axes {wanted}, of {space} space, among {names}; name them with coords="
+                )
+            axes = found[0]
         if len(axes) != len(wanted) or not set(axes) <= set(names):
             raise ValueError(f"the queries have {names}, but the index has the axes {wanted}")
         for shard in self._shards[:1]:

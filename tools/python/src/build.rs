@@ -1,20 +1,23 @@
 //! Building an index.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use nearfile::{Builder, Column, Scalar, Space, Split, TreeKind};
+use nearfile::{Builder, Scalar, Space, Split, TreeKind};
+use nearfile_tables::Inputs;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
+use crate::attributes::Attributes;
 use crate::error::{Result, invalid};
 use crate::index::Index;
-use crate::{rows, work};
+use crate::read::{Aim, Reading, input};
+use crate::work;
 
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Settings {
-    axes: Option<Vec<String>>,
-    space: String,
+    space: Option<String>,
+    /// One for each axis, or one for all.
     periodic: Option<Vec<f64>>,
     f32: bool,
     tree: String,
@@ -36,11 +39,20 @@ fn choose<T: ToString, const N: usize>(what: &str, name: &str, choices: [T; N]) 
 }
 
 impl Settings {
-    fn builder<'a>(self, dimensions: usize) -> Result<Builder<'a>> {
-        let space = match (
-            choose("space", &self.space, [Space::Flat, Space::Geographic])?,
-            self.periodic,
-        ) {
+    /// `geographic` says whether the points look like longitudes and latitudes.
+    fn builder<'a>(
+        self,
+        dimensions: usize,
+        axes: Option<Vec<String>>,
+        geographic: bool,
+    ) -> Result<Builder<'a>> {
+        let usual =
+            if geographic && self.periodic.is_none() { Space::Geographic } else { Space::Flat };
+        let space = self.space.map(|name| choose("space", &name, [Space::Flat, Space::Geographic]));
+        let space = match (space.unwrap_or(Ok(usual))?, self.periodic) {
+            (Space::Flat, Some(periods)) if periods.len() == 1 => {
+                Space::Periodic(periods.repeat(dimensions))
+            }
             (Space::Flat, Some(periods)) => Space::Periodic(periods),
             (_, Some(_)) => return Err(invalid("a periodic space must be flat")),
             (space, None) => space,
@@ -58,7 +70,7 @@ impl Settings {
             &self.tree,
             [TreeKind::Kd, TreeKind::Trie, TreeKind::Ball],
         )?);
-        let builder = self.axes.into_iter().fold(builder, Builder::axes);
+        let builder = axes.into_iter().fold(builder, Builder::axes);
         let builder = split.transpose()?.into_iter().fold(builder, Builder::split);
         let builder = self.leaf_size.into_iter().fold(builder, Builder::leaf_size);
         let builder = self.radix.into_iter().fold(builder, Builder::radix);
@@ -70,28 +82,61 @@ impl Settings {
     }
 }
 
+/// Coordinates one point after another, their number for each point, any names, and whether they look
+/// like longitudes and latitudes.
+type Points<'py> = (PyReadonlyArray1<'py, f64>, usize, Option<Vec<String>>, bool);
+
 #[pyfunction]
 pub fn build(
     py: Python<'_>,
-    points: (PyReadonlyArray1<'_, f64>, usize),
+    points: Points<'_>,
     ids: Option<PyReadonlyArray1<'_, u64>>,
-    columns: Vec<rows::Given<'_>>,
+    attributes: &Attributes,
     path: Option<PathBuf>,
     settings: Settings,
     threads: usize,
 ) -> Result<Index> {
-    let dimensions = points.1;
-    let columns: Vec<Column> = columns.iter().map(rows::column).collect::<Result<_>>()?;
+    let (coordinates, dimensions, axes, geographic) = points;
     let (coordinates, ids) =
-        (points.0.as_slice()?, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
+        (coordinates.as_slice()?, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
     work::run(py, threads, |stop| {
         let report = |_| stop.check();
-        let builder = settings.builder(dimensions)?.points(coordinates).progress(&report);
         let builder =
-            columns.iter().fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
+            settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);
+        let builder =
+            attributes.0.iter().fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
         Ok(Index(match path {
             Some(path) => builder.write(&path).and_then(|()| nearfile::Index::open(path))?,
             None => nearfile::Index::from_bytes(builder.to_bytes()?)?,
         }))
+    })
+}
+
+/// Indexes a table as it is read, within the budget. Gives the notes on it too.
+#[pyfunction]
+pub fn build_from(
+    table: &Bound<'_, PyAny>,
+    reading: Reading,
+    aim: Aim,
+    path: Option<PathBuf>,
+    settings: Settings,
+    threads: usize,
+) -> Result<(Index, Vec<String>)> {
+    let (py, table, options, expect) =
+        (table.py(), input(table)?, reading.options()?, aim.expect());
+    let beside = path.as_ref().map(|path| Path::new(".").join(path).with_file_name(""));
+    let directory = settings.temp_dir.clone().or(beside).unwrap_or_else(std::env::temp_dir);
+    work::run(py, threads, |stop| {
+        let (mut inputs, report) =
+            (Inputs::open(vec![table], &options, &expect, &directory)?, |_| stop.check());
+        let builder = settings
+            .builder(inputs.axes.len(), Some(inputs.axes.clone()), inputs.geographic)?
+            .progress(&report);
+        let mut stream = match path {
+            Some(path) => builder.stream(path, &[]),
+            None => builder.stream_temporary(&[]),
+        }?;
+        inputs.feed(&mut stream, 0, None, &mut |_, _| stop.check())?;
+        Ok((Index(stream.finish().map_err(|error| inputs.blame(error))?), inputs.notes))
     })
 }

@@ -4,25 +4,25 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use nearfile::internal::{collect, reserve};
-use nearfile::{Column, Error, Transaction, Value};
+use nearfile::{Column, Error, Transaction};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::attributes::Attributes;
 use crate::error::{Result, invalid};
 use crate::index::{Array, Index, compile};
-use crate::rows;
 use crate::work::{self, Stop};
 
 #[derive(FromPyObject)]
 enum Given<'py> {
-    Insert(PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, u64>>, Vec<rows::Given<'py>>),
+    Insert(PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, u64>>, PyRef<'py, Attributes>),
     Delete(PyReadonlyArray1<'py, u64>),
     DeleteWhere(String),
     InsertAll(PyRef<'py, Index>),
 }
 
 enum Change<'a> {
-    Insert(&'a [f64], Option<&'a [u64]>, Vec<Column>),
+    Insert(&'a [f64], Option<&'a [u64]>, &'a [Column]),
     Delete(&'a [u64]),
     DeleteWhere(&'a str),
     InsertAll(&'a nearfile::Index),
@@ -33,11 +33,7 @@ impl Given<'_> {
         Ok(match self {
             Self::Insert(points, ids, columns) => {
                 let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
-                Change::Insert(
-                    points.as_slice()?,
-                    ids,
-                    columns.iter().map(rows::column).collect::<Result<_>>()?,
-                )
+                Change::Insert(points.as_slice()?, ids, &columns.0)
             }
             Self::Delete(ids) => Change::Delete(ids.as_slice()?),
             Self::DeleteWhere(text) => Change::DeleteWhere(text),
@@ -51,20 +47,23 @@ impl Change<'_> {
     fn make(&self, transaction: &mut Transaction<'_>, stop: &Stop) -> Result<Vec<u64>> {
         let (base, mut done) = (transaction.base(), Vec::new());
         match *self {
-            Self::Insert(points, ids, ref columns) => {
-                reserve(&mut done, points.len() / base.dimensions())?;
-                for (row, point) in points.chunks(base.dimensions()).enumerate() {
-                    stop.check();
-                    let values: Vec<Value<'_>> =
-                        columns.iter().map(|column| column.get(row).into()).collect();
-                    done.push(match ids {
-                        Some(ids) => {
-                            *ids.get(row).ok_or_else(|| invalid("there are too few ids"))?
-                        }
-                        None => transaction.next_id()?,
-                    });
-                    transaction.insert(done[row], point, &values)?;
-                }
+            Self::Insert(points, ids, columns) => {
+                let count = points.len() / base.dimensions();
+                done = match ids {
+                    Some(ids) => collect(ids.iter().copied())?,
+                    None if count == 0 => Vec::new(),
+                    None => {
+                        let first = transaction.next_id()?;
+                        let spent = || {
+                            invalid(
+                                "the collection has run out of ids, so new points need their own",
+                            )
+                        };
+                        first.checked_add(count as u64).ok_or_else(spent)?;
+                        collect((0..count).map(|row| first + row as u64))?
+                    }
+                };
+                transaction.extend(&done, points, columns)?;
             }
             Self::Delete(ids) => {
                 reserve(&mut done, ids.len())?;

@@ -2,15 +2,18 @@
 
 use std::path::PathBuf;
 
-use nearfile::internal::{Replacement, check_memory, collect, unique_names};
-use nearfile::{BoxQuery, Filter, Point, Space};
+use nearfile::internal::{Replacement, check_memory, collect, union, unique_names};
+use nearfile::{BoxQuery, ColumnType, Filter, Point, Space};
+use nearfile_tables::{Heading, piece_rows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
+use std::sync::Arc;
 
 use crate::error::Result;
+use crate::table::Table;
 use crate::{rows, work};
 
 pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -22,12 +25,33 @@ pub fn compile(index: &nearfile::Index, text: Option<&str>) -> Result<Option<Fil
     Ok(text.map(|text| index.compile(&text.parse()?)).transpose()?)
 }
 
-fn absent(id: u64) -> String {
+fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Point<'a>> {
+    stop.check();
     let hint = if id == u64::MAX { "; it is MISSING, which fills out a short answer" } else { "" };
-    format!("no point has id {id}{hint}")
+    Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(format!("no point has id {id}{hint}")))?)
 }
 
 impl Index {
+    /// The names of the id, the axes and some attributes or else all, and their places among them all.
+    fn places(&self, columns: Option<Vec<String>>) -> Result<(Vec<String>, Vec<usize>)> {
+        let (schema, first) = (self.0.schema()?, 1 + self.0.dimensions());
+        let numbers: Vec<usize> = match columns {
+            Some(names) => {
+                names.iter().map(|name| schema.column(name)).collect::<nearfile::Result<_>>()?
+            }
+            None => (0..schema.columns.len()).collect(),
+        };
+        // A column that is asked for again gets a suffix, which must not be the name of another.
+        let all = schema.names();
+        let places: Vec<usize> =
+            (0..first).chain(numbers.iter().map(|number| first + number)).collect();
+        let unasked = (0..all.len()).filter(|place| !places.contains(place));
+        let mut names =
+            unique_names(places.iter().copied().chain(unasked).map(|place| all[place].as_str()));
+        names.truncate(places.len());
+        Ok((names, places))
+    }
+
     /// Without `max`, the search is for the points at `min`.
     fn in_box<R: Send>(
         &self,
@@ -53,6 +77,12 @@ impl Index {
     #[staticmethod]
     fn from_bytes(bytes: &[u8]) -> Result<Self> {
         Ok(Self(nearfile::Index::from_bytes(collect(bytes.iter().copied())?)?))
+    }
+
+    /// The points of several indexes that have one schema and no id in common.
+    #[staticmethod]
+    fn union(indexes: Vec<PyRef<'_, Self>>) -> Result<Self> {
+        Ok(Self(union(&Vec::from_iter(indexes.iter().map(|index| index.0.clone())))?))
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> Result<Bound<'py, PyBytes>> {
@@ -151,6 +181,49 @@ impl Index {
         self.in_box(py, corners, filter, |query| query.count())
     }
 
+    /// Some points, or else all in storage order, less any that fail a filter.
+    fn table(
+        &self,
+        py: Python<'_>,
+        ids: Option<PyReadonlyArray1<'_, u64>>,
+        columns: Option<Vec<String>>,
+        filter: Option<&str>,
+    ) -> Result<Table> {
+        let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
+        let ((names, places), filter) = (self.places(columns)?, compile(index, filter)?);
+        let all =
+            Heading::default().with("id", ColumnType::UInt).with_points(index.schema()?).schema();
+        let fields =
+            places.iter().zip(names).map(|(&place, name)| all.field(place).clone().with_name(name));
+        let schema = Arc::new(arrow_schema::Schema::new(Vec::from_iter(fields)));
+        let points = work::run(py, 1, |stop| {
+            let passing = filter
+                .as_ref()
+                .map(|filter| index.everywhere().matching(filter).run())
+                .transpose()?;
+            let points = match (ids, passing) {
+                (None, None) => return Ok(None),
+                (None, Some(passing)) => passing,
+                (Some(ids), passing) => {
+                    check_memory(ids.len(), 40)?;
+                    let mut points: Vec<_> =
+                        ids.iter().map(|&id| find(index, id, stop)).collect::<Result<_>>()?;
+                    if let Some(passing) = passing {
+                        points.retain(|point| {
+                            passing.binary_search_by_key(&point.id(), Point::id).is_ok()
+                        });
+                    }
+                    points
+                }
+            };
+            let pieces = points
+                .chunks(piece_rows(index))
+                .map(|some| index.select(some.iter().copied().map(Ok)));
+            pieces.collect::<Result<_>>().map(Some)
+        })?;
+        Ok(Table::of_points(schema, index, points, places))
+    }
+
     /// The names of the columns, and then the ids, coordinates and attributes of some points, or else
     /// of all in storage order.
     fn rows(
@@ -160,31 +233,15 @@ impl Index {
         columns: Option<Vec<String>>,
     ) -> Result<Py<PyAny>> {
         let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
-        let (schema, first) = (index.schema()?, 1 + index.dimensions());
-        let numbers: Vec<usize> = match columns {
-            Some(names) => {
-                names.iter().map(|name| schema.column(name)).collect::<nearfile::Result<_>>()?
-            }
-            None => (0..schema.columns.len()).collect(),
-        };
-        // A column that is asked for again gets a suffix, which must not be the name of another.
-        let all = schema.names();
-        let places: Vec<usize> =
-            (0..first).chain(numbers.iter().map(|number| first + number)).collect();
-        let unasked = (0..all.len()).filter(|place| !places.contains(place));
-        let mut names =
-            unique_names(places.iter().copied().chain(unasked).map(|place| all[place].as_str()));
-        names.truncate(places.len());
+        let first = 1 + index.dimensions();
+        let (names, places) = self.places(columns)?;
+        let numbers = Vec::from_iter(places[first..].iter().map(|place| place - first));
         // Each has a slot, two copies of its id, its coordinates and its attributes.
         let count = ids.map_or(index.len() as usize, <[u64]>::len);
         check_memory(count, 16 + 8 * first + 9 * numbers.len())?;
         let (ids, coordinates, columns) = work::run(py, 1, |stop| {
-            let find = |&id: &u64| -> Result<_> {
-                stop.check();
-                Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(absent(id)))?)
-            };
             let points = match ids {
-                Some(ids) => index.select(ids.iter().map(find))?,
+                Some(ids) => index.select(ids.iter().map(|&id| find(index, id, stop)))?,
                 None => index.select(index.points())?,
             };
             let axes = (0..index.dimensions()).map(|axis| points.coordinate(axis));

@@ -1,20 +1,27 @@
 //! `nearfile._native`. The Python files beside it check and shape arrays, and hold the documentation;
 //! here every array is flat and contiguous.
 
+mod attributes;
 mod build;
+mod capsule;
 mod collection;
 mod error;
 mod index;
+mod join;
 mod queries;
+mod read;
 mod rows;
 mod system;
+mod table;
 mod tracker;
 mod work;
 
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
-    use super::build::build;
+    use super::attributes::{Attributes, kind};
+    #[pymodule_export]
+    use super::build::{build, build_from};
     #[pymodule_export]
     use super::collection::Collection;
     #[pymodule_export]
@@ -22,9 +29,15 @@ mod _native {
     #[pymodule_export]
     use super::index::Index;
     #[pymodule_export]
+    use super::join::join;
+    #[pymodule_export]
     use super::queries::Query;
     #[pymodule_export]
+    use super::read::{find_coordinates, read};
+    #[pymodule_export]
     use super::system::{check_memory, replace};
+    #[pymodule_export]
+    use super::table::Table;
     #[pymodule_export]
     use super::tracker::Tracker;
 

@@ -19,7 +19,7 @@ use crate::error::{Error, Result, ensure};
 use crate::points::Attribute;
 
 /// A piece has at most so many rows, and about so many bytes from either table.
-const PIECE_ROWS: usize = 1 << 16;
+const PIECE_ROWS: usize = 1 << 14;
 const PIECE_BYTES: usize = 16 << 20;
 
 /// The rows to put in one piece of an index's points.
@@ -47,6 +47,9 @@ pub fn with_extension(field: Field, name: &str, metadata: &str) -> Field {
 }
 
 /// The same values as Arrow holds them. Those that are owned are not copied.
+///
+/// # Errors
+/// If there is more text than one array can hold.
 pub fn to_arrow(array: Array<'_>) -> Result<ArrayRef> {
     let (values, nulls) = array.into_parts();
     let nulls = nulls.map(|nulls| NullBuffer::from_iter(nulls.iter().map(|is_null| !is_null)));

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
+use arrow_schema::SchemaRef;
 use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Metric};
 
 use crate::carry::{Carried, Typing};
@@ -132,7 +133,7 @@ impl Join {
 
     /// The names that a join gives the neighbour, its distance, its coordinates and its attributes,
     /// after a table with these columns. One that is taken gets `_right`, and then a number.
-    pub fn added_names(table: &[String], schema: &nearfile::Schema) -> Vec<String> {
+    fn added_names(table: &[String], schema: &nearfile::Schema) -> Vec<String> {
         let own = schema.axes.iter().chain(schema.columns.iter().map(|field| &field.name));
         let wanted =
             Vec::from_iter(["neighbor", "distance"].into_iter().chain(own.map(String::as_str)));
@@ -181,6 +182,11 @@ impl Joining<'_> {
     /// The table's own columns, `neighbor`, `distance`, and the index's coordinates and attributes.
     pub fn heading(&self) -> &Heading {
         &self.heading
+    }
+
+    /// The names of the table's coordinates.
+    pub fn axes(&self) -> &[String] {
+        self.source.axes()
     }
 
     /// Joins the next rows, and shows `visit` the result a piece at a time. Says whether there were any.
@@ -248,25 +254,28 @@ impl Joining<'_> {
         Ok(())
     }
 
-    /// Every row, in memory. `watch` is told how many rows each piece has, before it is gathered.
+    /// Every row in memory, with the columns from `first` on. `watch` is called now and then.
     ///
     /// # Errors
     /// The first in reading or searching, or if there is not enough memory.
-    pub fn collect(&mut self, watch: &dyn Fn(usize)) -> Result<Vec<RecordBatch>> {
-        let (schema, mut gathering, mut batches) =
-            (self.heading.schema(), Ordered::default(), Vec::new());
+    pub fn collect(
+        &mut self,
+        first: usize,
+        watch: &dyn Fn(),
+    ) -> Result<(SchemaRef, Vec<RecordBatch>)> {
+        let columns = Vec::from_iter(first..self.heading.fields.len());
+        let schema = Arc::new(self.heading.schema().project(&columns)?);
+        let (mut gathering, mut batches) = (Ordered::default(), Vec::new());
         let (mut held, mut checked) = (0, 0);
         let mut keep = |piece: Piece| {
-            watch(piece.rows);
+            watch();
             held += piece.bytes;
             if held > checked {
                 checked = held + held / 4;
                 nearfile::internal::check_memory(held / 4 + piece.bytes, 1)?;
             }
-            let schema = schema.clone();
-            gathering.push(move || {
-                piece.into_batch(schema.clone(), &Vec::from_iter(0..schema.fields().len()))
-            });
+            let (schema, columns) = (schema.clone(), columns.clone());
+            gathering.push(move || piece.into_batch(schema, &columns));
             if gathering.is_full() {
                 batches.extend(gathering.pop().transpose()?);
             }
@@ -276,7 +285,7 @@ impl Joining<'_> {
         while let Some(batch) = gathering.pop() {
             batches.push(batch?);
         }
-        Ok(batches)
+        Ok((schema, batches))
     }
 
     /// What was assumed of the table and which of its rows had no point, for the user to check.

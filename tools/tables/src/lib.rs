@@ -15,7 +15,7 @@
 //!
 //! let (join, options) = (Join::default(), ReadOptions::default());
 //! let mut joining = join.open(Input::path(&path), &options, &index, Typing::Needed)?;
-//! let batches = joining.collect(&|_| {})?;
+//! let (_, batches) = joining.collect(0, &|| {})?;
 //! assert_eq!(batches[0].num_rows(), 2);
 //! assert_eq!(batches[0]["neighbor"].null_count(), 1);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
@@ -46,7 +46,7 @@ pub use carry::Typing;
 pub use cells::Cells;
 pub use encoding_rs::Encoding;
 pub use error::{Cause, Error, Result};
-pub use gather::{Heading, Matches, Piece, piece_rows};
+pub use gather::{Heading, Matches, Piece, piece_rows, to_arrow};
 pub use join::{Join, Joining};
 pub use number::Decimal;
 pub use points::{

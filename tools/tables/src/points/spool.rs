@@ -12,7 +12,7 @@ use tempfile::SpooledTempFile;
 
 use super::keep::{Attribute, check_count};
 use crate::cells::{Cells, Form, Spelling};
-use crate::error::{Error, Result, Within, bail};
+use crate::error::{Cause, Error, Result, Within, bail};
 use crate::names::quote;
 use crate::ordered::Ordered;
 use crate::remedy::{Remedy, Wording};
@@ -74,6 +74,21 @@ fn unpack(bytes: &[u8]) -> Result<ArrayRef> {
         Some(batch) => Ok(batch?.column(0).clone()),
         None => bail!("a temporary file was cut short"),
     }
+}
+
+/// Says that it is a collection whose column a value does not fit.
+fn misfit(error: Error) -> Error {
+    let Cause::Index(nearfile::Error::WrongType { column, expected, found, .. }) = error.cause()
+    else {
+        return error;
+    };
+    let (name, found) = (quote(column), found.strip_prefix("the text ").unwrap_or(found));
+    Error::new(
+        Cause::Type,
+        format!(
+            "the collection's column {name} holds {expected} values, but the input has {found}, of another type"
+        ),
+    )
 }
 
 impl Spool {
@@ -155,7 +170,7 @@ impl Spool {
                 let (cells, mut column) =
                     (Cells::spelled(&array, spelling)?, Column::new(&field.name, field.kind));
                 column.extend(&if is_fixed {
-                    cells.fitted(&field)?
+                    cells.fitted(&field).map_err(misfit)?
                 } else {
                     cells.typed(&field)?
                 })?;

@@ -11,9 +11,7 @@ use arrow_array::RecordBatchReader;
 use flate2::bufread::MultiGzDecoder;
 
 use super::binary::{npy, ply};
-use super::{
-    Begun, Description, Format, Naming, ReadOptions, Reader, batches, binary, contain, text,
-};
+use super::{Begun, Description, Format, ReadOptions, Reader, batches, binary, contain, text};
 use crate::error::{Result, Within, bail};
 
 const CHUNK: usize = 1 << 16;
@@ -49,7 +47,7 @@ enum Origin {
     Path(PathBuf),
     /// What came through the pipe at a path.
     Copy(PathBuf, File),
-    Batches(Box<dyn RecordBatchReader + Send>, Naming),
+    Batches(Box<dyn RecordBatchReader + Send>),
 }
 
 type Stream = Box<dyn Read>;
@@ -99,14 +97,10 @@ impl Input {
         Self { name, origin: Origin::Path(path.to_owned()) }
     }
 
-    /// A stream of Arrow batches, which is read as a Parquet file would be.
+    /// A stream of Arrow batches. It is read as a Parquet file would be, but for the few
+    /// [rules for data frames](crate::find_coordinates).
     pub fn batches(name: impl Into<String>, batches: Box<dyn RecordBatchReader + Send>) -> Self {
-        Self { name: name.into(), origin: Origin::Batches(batches, Naming::Header) }
-    }
-
-    /// The same for a data frame, which has [rules of its own](crate::find_coordinates).
-    pub fn frame(name: impl Into<String>, batches: Box<dyn RecordBatchReader + Send>) -> Self {
-        Self { name: name.into(), origin: Origin::Batches(batches, Naming::Labels) }
+        Self { name: name.into(), origin: Origin::Batches(batches) }
     }
 
     /// Whether it is standard input, or a pipe by another name.
@@ -151,7 +145,7 @@ impl Input {
         let (read, mut is_live, mut length) = (Arc::default(), false, 0);
         let begin = || {
             let ((stream, seekable), path) = match origin {
-                Origin::Batches(batches, naming) => return batches::open(batches, naming),
+                Origin::Batches(batches) => return batches::open(batches),
                 Origin::Path(path) => (open_path(&path)?, path),
                 Origin::Copy(path, mut file) => {
                     file.rewind()?;

@@ -19,16 +19,22 @@ fn is_formula(text: &str) -> bool {
     }
 }
 
+#[inline(always)]
+fn needs_quotes(text: &str) -> bool {
+    text.bytes().any(|byte| byte <= b',' && matches!(byte, b',' | b'"' | b'\r' | b'\n'))
+}
+
 /// Guards and quotes the text at the end of a line, from `start`, if it needs that.
-#[inline]
+#[inline(always)]
 fn escape(line: &mut String, start: usize, on_terminal: bool) {
-    let needs_quotes = |text: &str| {
-        text.bytes().fold(false, |any, byte| any | matches!(byte, b',' | b'"' | b'\r' | b'\n'))
-    };
     let is_formula = is_formula(&line[start..]);
-    if !(is_formula || on_terminal || needs_quotes(&line[start..])) {
-        return;
+    if is_formula || on_terminal || needs_quotes(&line[start..]) {
+        rewrite(line, start, is_formula, on_terminal);
     }
+}
+
+#[cold]
+fn rewrite(line: &mut String, start: usize, is_formula: bool, on_terminal: bool) {
     let cell = line.split_off(start);
     let cell = if on_terminal { inert(&cell) } else { cell.as_str().into() };
     let (quote, guard) =

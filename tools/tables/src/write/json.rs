@@ -113,7 +113,8 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -
         OutputFormat::Json => [",\n{", "}"],
         _ => ["{", "}\n"],
     };
-    let mut text = String::new();
+    let mut text =
+        String::with_capacity(rows * members.iter().map(|(key, _)| key.len() + 12).sum::<usize>());
     for row in 0..rows {
         if format == OutputFormat::Geojson {
             text.push_str(",\n{\"type\":\"Feature\",\"geometry\":");

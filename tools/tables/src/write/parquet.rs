@@ -30,6 +30,9 @@ const GROUP_PIECES: usize = 4096;
 const GROUP_ROWS: usize = 120_000;
 const GROUP_BYTES: usize = 64 << 20;
 
+/// Text whose distinct values outgrow this in one row group goes on without a dictionary.
+const DICTIONARY_BYTES: usize = 128 << 10;
+
 struct Parquet {
     file: SerializedFileWriter<Out>,
     factory: ArrowRowGroupWriterFactory,
@@ -50,6 +53,7 @@ pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_coerce_types(true)
+        .set_dictionary_page_size_limit(DICTIONARY_BYTES)
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_offset_index_disabled(true)
         .set_key_value_metadata(Some(pairs));

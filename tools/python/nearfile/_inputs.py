@@ -1,0 +1,253 @@
+"""Whatever callers have their points in: arrays, data frames, Arrow streams and files.
+
+It is the native module that decides which columns are the coordinates.
+"""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple, TypedDict
+
+import numpy as np
+
+from . import _arrays, _cells, _native
+from ._arrays import Floats, Ids
+from ._cells import is_a
+
+
+class InputWarning(UserWarning):
+    """What was assumed of an input or passed over in it, for you to check."""
+
+
+class Reading(TypedDict, total=False):
+    """How to read a file, where that is not detected. These are the command line's flags."""
+
+    skip_invalid: bool
+    format: str | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    header: bool | None
+
+
+class Aim(NamedTuple):
+    """What points are for, and what is known of them already."""
+
+    purpose: Literal["store", "query", "join"] = "store"
+    #: The axes of any index, and whether it is geographic.
+    axes: tuple[list[str], bool] | None = None
+    #: Whether the points must be, or must not be, longitudes and latitudes.
+    is_geographic: bool | None = None
+    f32: bool = False
+
+
+class Points(NamedTuple):
+    coordinates: Floats
+    axes: list[str] | None
+    is_geographic: bool
+    ids: Ids | None
+    attributes: _native.Attributes
+
+
+def warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=4)
+
+
+def listed(given: Sequence[Any]) -> list[Any]:
+    """Give a list of names, where one may stand alone."""
+    return [given] if isinstance(given, str) else list(given)
+
+
+def keywords(reading: Reading, coords: Any = None, ids: Any = None, keep: Any = None) -> dict[str, Any]:
+    """Give all the keywords that the native module reads a table by."""
+    for unknown in reading.keys() - Reading.__annotations__.keys():
+        raise TypeError(f"got an unexpected keyword argument {unknown!r}")
+    return {name: reading.get(name) for name in Reading.__annotations__} | {
+        "skip_invalid": bool(reading.get("skip_invalid")),
+        "coords": [] if coords is None else list(map(str, listed(coords))),
+        "id": ids if isinstance(ids, str) else None,
+        "keep": None if keep is None else list(map(str, listed(keep))),
+    }
+
+
+def is_path(points: Any) -> bool:
+    return isinstance(points, str | os.PathLike)
+
+
+def is_stream(points: Any) -> bool:
+    """Say whether a table is a file, or is to be read only as a stream of Arrow batches."""
+    if is_a(points, "pandas", "DataFrame") or is_a(points, "polars", "DataFrame"):
+        return False
+    is_table = hasattr(points, "columns") or not hasattr(points, "__len__")
+    return is_path(points) or (hasattr(points, "__arrow_c_stream__") and is_table)
+
+
+def is_frame(points: Any) -> bool:
+    return (hasattr(points, "columns") or isinstance(points, Mapping)) and not is_stream(points)
+
+
+def as_table(points: Any) -> Any:
+    """Give the rarer kinds of table as one of the usual kinds, and anything else as it is."""
+    if is_a(points, "polars", "LazyFrame"):
+        return points.collect()
+    if is_a(points, "geopandas", "GeoSeries"):
+        return points.to_frame("geometry")
+    if isinstance(points, np.ndarray) and points.dtype.names:
+        return {name: points[name] for name in points.dtype.names}
+    return points
+
+
+def names_of(frame: Any) -> list[Any]:
+    return list(getattr(frame, "columns", frame))
+
+
+def geometry_of(frame: Any) -> Any:
+    """Give the name of a GeoDataFrame's geometry, or else None."""
+    name = frame.active_geometry_name if is_a(frame, "geopandas", "GeoDataFrame") else None
+    return name if name is not None and name in frame.columns else None
+
+
+def crs_of(table: Any) -> Any:
+    """Give the reference system of a GeoDataFrame or a GeoSeries, or else None."""
+    table = as_table(table) if is_a(table, "geopandas", "GeoSeries") else table
+    return None if geometry_of(table) is None else table.crs
+
+
+def find(
+    names: list[Any], aim: Aim, coords: Sequence[Any] | None = None, ids: Any = None
+) -> tuple[list[Any], bool] | None:
+    """Give a frame's coordinate columns and whether they are geographic, if its names show them."""
+    given = [] if coords is None else listed(coords)
+    check_names(names, given)
+    if isinstance(ids, str) and ids not in [*given, *(aim.axes[0] if aim.axes else [])]:
+        names = [name for name in names if name != ids]
+    found = _native.find_coordinates(list(map(str, names)), list(map(str, given)), aim)
+    return None if found is None else ([names[column] for column in found[0]], found[1])
+
+
+def check_names(names: list[Any], wanted: list[Any]) -> None:
+    for name in wanted:
+        if name not in names:
+            raise ValueError(f"there is no column {name!r}; the columns are {names}")
+
+
+def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cells.Column]:
+    """Give each column of a frame. Those that are not needed are null, unless it `tries_all`."""
+    names, shapes = names_of(frame), geometry_of(frame)
+    length = len(frame[names[0]]) if names and isinstance(frame, Mapping) else len(frame)
+
+    def column(name: Any) -> _cells.Column:
+        is_unique = names.count(name) == 1
+        if name in needed and not is_unique:
+            raise ValueError(f"two columns have the name {name!r}")
+        if shapes is not None and name == shapes:
+            return _cells.geometry(str(name), frame[name])
+        if name in needed:
+            return _cells.column(str(name), frame[name])
+        if tries_all and is_unique:
+            with suppress(TypeError):
+                return _cells.column(str(name), frame[name])
+        return _cells.Column(str(name), length)
+
+    return list(map(column, names))
+
+
+def in_order(x: Any, axes: tuple[list[str], bool]) -> Any:
+    """Give queries that have names in the order of an index's axes, and anything else as it is."""
+    x, aim = as_table(x), Aim("query", axes, axes[1])
+    if is_a(x, "shapely", "Point"):
+        return np.reshape(x.coords, -1)[: len(axes[0])]
+    if not is_frame(x) and not is_stream(x):
+        labels = list(x.keys()) if hasattr(x, "keys") else []
+        # The labels of a series may as well be those of rows.
+        is_row = len(labels) == len(axes[0]) or any(isinstance(label, str) for label in labels)
+        found = find(labels, aim) if is_row else None
+        if found is None:
+            return x
+        row = dict(x.items())
+        return [row[label] for label in found[0]]
+    if is_frame(x) and (found := find(names_of(x), aim)):
+        return np.stack([_arrays.floats(x[name]) for name in found[0]], axis=-1)
+    if isinstance(x, Mapping):
+        x = {name: np.atleast_1d(values) for name, values in x.items()}
+    return Request(x, aim, keep=[]).read().coordinates
+
+
+class Request:
+    """Points to be read, with the arguments that `build` takes for them."""
+
+    def __init__(
+        self,
+        points: Any,
+        aim: Aim,
+        *,
+        ids: Any = None,
+        columns: Mapping[str, Any] | None = None,
+        coords: Sequence[Any] | None = None,
+        keep: Sequence[Any] | None = None,
+        reading: Reading | None = None,
+    ) -> None:
+        self.points, self.aim, self.ids = as_table(points), aim, ids
+        self.columns = dict(columns.items()) if columns is not None else {}
+        self.keywords = keywords(reading or {}, coords, ids, keep)
+        self.axes: list[str] | None = None
+        self.is_geographic = False
+        #: What the native module is to read, unless the points are an array by now.
+        self.table: Any = self.points if is_stream(self.points) else None
+        if is_frame(self.points):
+            self._open_frame(coords, None if keep is None else listed(keep))
+        elif self.table is None:
+            if coords is not None or keep is not None or isinstance(ids, str) or reading:
+                raise ValueError("coords=, keep=, an id's name and ways to read need a table, not an array")
+
+    def _open_frame(self, coords: Sequence[Any] | None, keep: list[Any] | None) -> None:
+        frame, names = self.points, names_of(self.points)
+        if len(set(names)) < len(names) and self.aim.purpose == "store":
+            raise ValueError(f"two columns have one name, among {names}")
+        used, shapes = [self.ids] if isinstance(self.ids, str) else [], geometry_of(frame)
+        check_names(names, [*used, *(keep or [])])
+        # A geometry has the points, unless the columns to keep are listed and it is not among them.
+        is_shaped = shapes is not None and coords is None and (keep is None or shapes in keep)
+        found = None if is_shaped else find(names, self.aim, coords, self.ids)
+        if found is None or self.keywords["skip_invalid"]:
+            needed = names if keep is None else [*(found[0] if found else []), *used, *keep]
+            self.table = _native.Table(cells(frame, needed, tries_all=not found and shapes is None))
+            if keep is not None:
+                self.keywords["keep"] = [str(name) for name in keep if name != shapes]
+            return
+        chosen, self.is_geographic = found
+        if keep is None:
+            keep = [name for name in names if name not in [*chosen, *used, shapes]]
+        self.columns = {str(name): frame[name] for name in keep} | self.columns
+        self.ids, self.axes = (frame[self.ids] if used else self.ids), list(map(str, chosen))
+        self.points = np.stack([_arrays.floats(frame[name]) for name in chosen], axis=1)
+
+    def is_streamed(self) -> bool:
+        """Say whether the native module can read all that there is by itself."""
+        return self.table is not None and not self.columns and isinstance(self.ids, str | None)
+
+    def read(self, collection: _native.Index | None = None) -> Points:
+        """Give the points in memory, with the attributes of any collection that they are for."""
+        given = [_cells.column(name, values) for name, values in self.columns.items()]
+        ids = None if isinstance(self.ids, str | None) else _arrays.ids(self.ids)
+        axes, is_geographic, attributes = self.axes, self.is_geographic, None
+        if self.table is None:
+            coordinates = _arrays.floats(self.points)
+        else:
+            read = _native.read(self.table, self.keywords, self.aim, given, collection)
+            flat, axes, is_geographic, rows, attributes, notes = read
+            coordinates = flat.reshape(-1, len(axes))
+            if isinstance(self.ids, str) or (ids is None and collection is None):
+                ids = rows
+            warn(notes)
+        if coordinates.ndim != 2:
+            raise ValueError(f"points must have shape (n, dimensions), not {coordinates.shape}")
+        for name, values in [("ids", ids), *self.columns.items()]:
+            if values is not None and len(values) != len(coordinates):
+                raise ValueError(f"{name!r} has {len(values)} values for {len(coordinates)} points")
+        attributes = attributes or _native.Attributes(given, len(coordinates), collection)
+        return Points(coordinates, axes, is_geographic, ids, attributes)

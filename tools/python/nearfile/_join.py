@@ -1,0 +1,128 @@
+"""The join, for each kind of table. Each gets back its own kind.
+
+A data frame sends only its coordinates and the columns to match, with the number of each row. It then
+repeats or drops its own rows, so that its index and its types stay exactly as they were.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _arrays, _cells, _inputs, _native, _table
+from ._cells import is_a
+
+On: TypeAlias = str | Sequence[str] | Mapping[Any, str] | None
+
+_ROW = "__nearfile_row__"
+
+
+@dataclass
+class Join:
+    """The arguments of `Index.join`."""
+
+    k: int | None = None
+    within: float | None = None
+    radius: float | None = None
+    with_ties: bool = False
+    how: str = "left"
+    on: On = None
+    where: str | None = None
+    metric: str | float = "euclidean"
+    coords: Sequence[Any] | None = None
+    workers: int = -1
+    reading: _inputs.Reading = field(default_factory=_inputs.Reading)
+    #: Whether pandas is to get its nullable types even where there are no nulls.
+    nullable: bool = False
+
+    def _pairs(self) -> list[tuple[Any, str]]:
+        if isinstance(self.on, Mapping):
+            return list(self.on.items())
+        return [] if self.on is None else [(name, name) for name in _inputs.listed(self.on)]
+
+    def _run(self, index: _native.Index, table: Any, first: int) -> _table.Table:
+        if self.how not in ("left", "inner"):
+            raise ValueError(f"how is {self.how!r}; it must be 'left' or 'inner'")
+        if self.radius is not None and (self.k != 1 or self.within is not None or self.with_ties):
+            raise ValueError("radius gives every point within it; for the nearest, use k and within")
+        reach = self.within if self.radius is None else self.radius
+        settings = {
+            "k": _arrays.count(self.k, "k") if self.radius is None else None,
+            "within": inf if reach is None else float(reach),
+            "with_ties": bool(self.with_ties),
+            "power": _arrays.power(self.metric),
+            "inner": self.how == "inner",
+            "on": [(str(own), str(other)) for own, other in self._pairs()],
+            "filter": self.where,
+            "first": first,
+            "threads": _arrays.threads(self.workers),
+        }
+        reading = _inputs.keywords(self.reading, self.coords)
+        joined, axes, notes = _native.join(index, table, reading, settings)
+        _inputs.warn(notes)
+        return _table.Table(joined, axes, index.axes()[1])
+
+    def __call__(self, index: _native.Index, table: Any) -> Any:
+        given, table = table, _inputs.as_table(table)
+        if _inputs.is_stream(table):
+            return _like_arrow(table, self._run(index, table, 0))
+        if not (isinstance(table, Mapping) or _is_data_frame(table)):
+            raise TypeError(
+                f"join takes a table or a path, not {type(table).__name__}; for an array use knn, "
+                "and for a Dask frame nearfile.dask.join"
+            )
+        names, axes = _inputs.names_of(table), index.axes()
+        matched, found = [own for own, _ in self._pairs()], None
+        _inputs.check_names(names, matched)
+        has_shapes = self.coords is None and _inputs.geometry_of(table) is not None
+        with suppress(*[ValueError] * has_shapes):
+            found = _inputs.find(names, _inputs.Aim("join", axes, axes[1]), self.coords)
+        needed = [*(found[0] if found else []), *matched]
+        columns = _inputs.cells(table, needed, tries_all=not (found or has_shapes))
+        length = len(table[names[0]]) if names and isinstance(table, Mapping) else len(table)
+        narrow = _native.Table([*columns, _cells.Column(_ROW, np.arange(length))])
+        added = self._run(index, narrow, len(names))
+
+        if is_a(table, "polars", "DataFrame"):
+            right = sys.modules["polars"].DataFrame(added)
+            joined = table[right[_ROW]].hstack(right.drop(_ROW))
+            return joined.lazy() if is_a(given, "polars", "LazyFrame") else joined
+        if isinstance(table, Mapping):
+            rows, *others = (_cells.array(*added._native.column(at)) for at in range(len(added.columns)))
+            own = {name: _rows_of(values, rows) for name, values in table.items()}
+            return own | dict(zip(added.columns[1:], others, strict=True))
+        right = _table.to_pandas(added._native, nullable=self.nullable)
+        rows = right.pop(_ROW).to_numpy(np.int64)
+        is_same = np.array_equal(rows, np.arange(length))
+        joined = table.copy() if is_same else table.take(rows)
+        for name in right:
+            joined.insert(joined.shape[1], name, right[name].array)
+        return joined
+
+
+def _is_data_frame(table: Any) -> bool:
+    return is_a(table, "pandas", "DataFrame") or is_a(table, "polars", "DataFrame")
+
+
+def _rows_of(values: Any, rows: Any) -> Any:
+    if isinstance(values, Sequence):
+        return [values[row] for row in rows.tolist()]
+    return values.take(rows) if hasattr(values, "take") else values[rows]
+
+
+def _like_arrow(given: Any, joined: _table.Table) -> Any:
+    """Give a result as the kind of PyArrow's that was given, or else as it is."""
+    pa = sys.modules.get("pyarrow")
+    if pa is None or not is_a(given, "pyarrow", "Table", "RecordBatch", "RecordBatchReader"):
+        return joined
+    table = pa.table(joined)
+    if isinstance(given, pa.RecordBatch):
+        columns = [column.combine_chunks() for column in table.columns]
+        return pa.RecordBatch.from_arrays(columns, schema=table.schema)
+    return table if isinstance(given, pa.Table) else table.to_reader()
