@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 from scipy.spatial import cKDTree
 from sklearn.neighbors import BallTree
 from timing import alternate, row, run, table
@@ -45,15 +46,14 @@ def load(nearfile: Path, folder: Path) -> None:
 
     def peer() -> None:
         # An unbalanced tree with loose nodes is SciPy's quickest to build.
-        frame = pd.read_csv(source)
-        tree = cKDTree(frame.to_numpy(), balanced_tree=False, compact_nodes=False)
+        frame = pl.read_csv(source)
+        tree = cKDTree(frame.to_numpy(order="c"), balanced_tree=False, compact_nodes=False)
         with (folder / "tree.pickle").open("wb") as file:
             pickle.dump(tree, file, pickle.HIGHEST_PROTOCOL)
 
-    build = partial(run, nearfile, "build", source, "-o", folder / "points.near", "--threads")
-    one, two, theirs = alternate(partial(build, 1), partial(build, 2), peer)
-    for threads, ours in [("one thread", one), ("two threads", two)]:
-        row(f"10M rows of CSV to an index, {threads}", f"**{theirs / ours:.2f}** ({ours:.1f} s)")
+    build = partial(run, nearfile, "build", source, "-o", folder / "points.near")
+    ours, theirs = alternate(build, peer, rounds=5)
+    row("10M rows of CSV to an index, on all cores", f"**{theirs / ours:.2f}** ({ours:.1f} s)")
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ from scipy.spatial import cKDTree
 from timing import alternate, row, run, table
 
 PLACE = ["longitude", "latitude"]
-RADIUS = 0.042
+RADIUS = 0.043
 CITY = (
     "c.geonameid, c.name, c.country as country_right, c.population, "
     "c.longitude as longitude_right, c.latitude as latitude_right"
@@ -65,9 +65,9 @@ def assert_same(ours: pl.DataFrame, theirs: pl.DataFrame) -> None:
     assert np.mean(ours["geonameid"].to_numpy() == theirs["geonameid"].to_numpy()) > 0.999
 
 
-def race(job: str, ours: Callable[[], object], peer: Callable[[], object]) -> None:
+def race(job: str, ours: Callable[[], object], peer: Callable[[], object], rounds: int = 3) -> None:
     """Time two jobs that write `ours.parquet` and `theirs.parquet`."""
-    own, other = alternate(ours, peer)
+    own, other = alternate(ours, peer, rounds=rounds)
     compared = ["trip", "distance", "geonameid"]
     results = [pl.read_parquet(f"{side}.parquet", columns=compared) for side in ["ours", "theirs"]]
     assert_same(*results)
@@ -113,7 +113,7 @@ def duck(command: Path) -> None:
         """)
 
     ours = join(command, "--space", "flat", "--radius", RADIUS, "--how", "inner")
-    race("a radius, against DuckDB", ours, peer)
+    race("a radius, against DuckDB", ours, peer, 5)
 
 
 def frames(_: Path) -> None:
@@ -145,20 +145,22 @@ def text(command: Path) -> None:
     def peer() -> None:
         pl.read_csv("trips.csv"), read_cities(), result.write_csv("theirs.csv")
 
-    report("CSV to CSV on the globe, against Polars only reading and writing", *alternate(ours, peer))
+    report("CSV to CSV on the globe, against Polars only reading and writing", *alternate(ours, peer, rounds=7))
+
+
+def rows_by_country(frame: pl.DataFrame) -> dict[str, Any]:
+    grouped = frame.select("country").with_row_index().group_by("country").agg("index")
+    return {country: rows.to_numpy() for country, rows in zip(*grouped, strict=True)}
 
 
 def groups(command: Path) -> None:
     def peer() -> None:
         left, right = pl.read_parquet("trips.parquet"), read_cities()
         places, cities = left[PLACE].to_numpy(), right[PLACE].to_numpy()
-        members, asked = (
-            dict(frame.with_row_index().group_by("country").agg("index").iter_rows())
-            for frame in (right.select("country"), left.select("country"))
-        )
+        members = rows_by_country(right)
         neighbor, distance = np.zeros(len(left), np.int64), np.zeros(len(left))
-        for country, listed in asked.items():
-            rows, own = np.array(listed), np.array(members[country])
+        for country, rows in rows_by_country(left).items():
+            own = members[country]
             tree = cKDTree(cities[own], balanced_tree=False, compact_nodes=False)
             distance[rows], nearest = tree.query(places[rows], workers=-1)
             neighbor[rows] = own[nearest]
@@ -168,7 +170,7 @@ def groups(command: Path) -> None:
 
     ours = join(command, "--space", "flat", "--on", "country")
     count = read_cities()["country"].n_unique()
-    race(f"`--on` with {count} groups, against Polars and a SciPy tree for each", ours, peer)
+    race(f"`--on` with {count} groups, against Polars and a SciPy tree for each", ours, peer, 7)
 
 
 def memory(command: Path) -> None:

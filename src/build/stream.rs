@@ -9,6 +9,7 @@ use super::spill::Spill;
 use super::target::Target;
 use crate::format::Header;
 use crate::limits::MAX_POINTS;
+use crate::memory::huge;
 use crate::value::check_columns;
 use crate::{Column, Error, Field, Index, Info, Result, Value};
 
@@ -266,6 +267,11 @@ impl<'a> Stream<'a> {
                 let file = self.scratch.file().map_err(|error| self.target.blame(error))?;
                 self.target = Target::Unnamed(file.file);
             }
+        }
+        if let Target::Memory(bytes) = &mut self.target {
+            // The index is seldom half as large again as what it is made from.
+            let held = 8 * (self.coordinates.len() + self.ids.len()) + self.column_bytes as usize;
+            *bytes = huge::room(held + held / 2);
         }
         let mut target = std::mem::replace(&mut self.target, Target::Memory(Vec::new()));
         let (spill, input) = (self.spill.take(), self.input());

@@ -284,10 +284,14 @@ pub(super) struct Window {
 }
 
 impl Window {
+    /// The queries to begin with where nothing is known of their answers, and the most there may be.
+    const FIRST: usize = 4096;
     const MOST: usize = 1 << 19;
 
-    pub fn new(size: Option<usize>) -> Self {
-        let queries = size.map_or(4096, |size| (HELD / size.max(1)).clamp(1, Self::MOST));
+    /// `size` is that of every answer, if it cannot vary. Otherwise few have more than `k`.
+    pub fn new(size: Option<usize>, k: usize) -> Self {
+        let unsure = (HELD / 2 / k.max(1)).clamp(Self::FIRST, Self::MOST);
+        let queries = size.map_or(unsure, |size| (HELD / size.max(1)).clamp(1, Self::MOST));
         Self { queries, size }
     }
 
@@ -301,7 +305,8 @@ impl Window {
         self.queries = match answers {
             None => self.queries.div_ceil(8),
             Some(answers) if self.size.is_none() && answers.ids.len() < HELD / 4 => {
-                (2 * self.queries).min(Self::MOST)
+                let growth = (HELD / 2 / answers.ids.len().max(1)).min(16);
+                (growth * self.queries).min(Self::MOST)
             }
             Some(_) => self.queries,
         };

@@ -167,7 +167,7 @@ impl<'a> Batch<'a> {
         mut visit: impl FnMut(usize, &Answers) -> Result<(), E>,
     ) -> Result<(), E> {
         self.with_queries(self.conditions.index, None, |all| {
-            let mut window = Window::new(all.answer_size());
+            let mut window = Window::new(all.answer_size(), all.wanted.k);
             let (mut first, mut answers) = (0, Answers::default());
             while first < all.len() {
                 let stretch = all.part(first..all.len().min(first + window.queries));

@@ -3,10 +3,10 @@
 //! A group is its points' slots, in order, so the gate can judge any node of the index exactly. One
 //! that is asked about often gets a [tree of its own](super::subset) as well.
 
-use std::collections::HashMap;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::order::number_of;
@@ -120,7 +120,7 @@ impl Selection {
         let columns = columns.iter().map(|name| schema.column(name)).collect::<Result<Vec<_>>>()?;
         let arrays = columns.iter().map(|&at| self.column(at)).collect::<Result<Vec<_>>>()?;
 
-        let (mut numbers, mut own, mut key) = (HashMap::new(), Vec::new(), Vec::new());
+        let (mut numbers, mut own, mut key) = (HashMap::default(), Vec::new(), Vec::new());
         let mut slots = Vec::new();
         memory::reserve(&mut own, self.len()).and(memory::reserve(&mut slots, self.len()))?;
         for (row, &slot) in self.slots.iter().enumerate() {

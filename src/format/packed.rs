@@ -66,6 +66,13 @@ impl<'a> Packed<'a> {
         Some(Run { bytes, skip: 0, width: self.width as usize })
     }
 
+    /// Starts loading one value. Any index is harmless.
+    #[inline(always)]
+    pub fn prefetch_one(&self, index: u64) {
+        self.section
+            .prefetch(self.offset.wrapping_add(index.wrapping_mul(self.width.into()) / 8), 1);
+    }
+
     /// Starts loading two cache lines' worth of values.
     #[inline(always)]
     pub fn prefetch(&self, index: u64) {

@@ -31,13 +31,23 @@ pub(crate) fn value_at(bytes: &[u8], scalar: Scalar, index: usize) -> f64 {
     }
 }
 
+#[inline(always)]
+fn offset_of(header: &Header, position: u64, axis: usize) -> u64 {
+    let within = (axis * TILE + position as usize % TILE) * header.point_scalar().size();
+    position / TILE as u64 * tile_length(header) as u64 + within as u64
+}
+
 /// The value on one of the tree's axes of the point at `position`.
 #[inline]
 pub(crate) fn coordinate(file: &IndexFile, position: u64, axis: usize) -> Checked<f64> {
-    let (scalar, tile) = (file.header.point_scalar(), position / TILE as u64);
-    let within = (axis * TILE + position as usize % TILE) * scalar.size();
-    let offset = tile * tile_length(&file.header) as u64 + within as u64;
+    let (scalar, offset) = (file.header.point_scalar(), offset_of(&file.header, position, axis));
     Ok(value_at(file.section(SectionKind::Points).read(offset, scalar.size())?, scalar, 0))
+}
+
+/// Starts loading that value.
+#[inline(always)]
+pub(crate) fn prefetch(file: &IndexFile, position: u64, axis: usize) {
+    file.section(SectionKind::Points).prefetch(offset_of(&file.header, position, axis), 1);
 }
 
 /// The values on one axis of `count` points from `first`, by their place among those.

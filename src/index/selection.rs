@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use crate::error::Checked;
 use crate::format::columns::Layout;
+use crate::format::ids::Ids;
+use crate::format::packed::Packed;
 use crate::format::{Section, SectionKind, SpaceKind, points};
 use crate::geometry::simd::prefetch;
 use crate::search::{Part, split_slot};
-use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result, Value, memory};
+use crate::{Array, ArrayValues, ColumnType, Error, Index, Neighbor, Point, Result, Value, memory};
 
 /// Points of an index, in a given order and perhaps repeated, from [`Index::select`]. It keeps the
 /// index open.
@@ -19,9 +21,9 @@ use crate::{Answers, Array, ArrayValues, ColumnType, Error, Index, Point, Result
 /// let floors = Column::from_values("floors", ColumnType::Int, [3, 12, 7])?;
 /// let index = Index::from_bytes(Builder::new(1).points(&[0.0, 1.0, 2.0]).column(&floors).to_bytes()?)?;
 ///
-/// let found = index.select_found(&index.batch(&[1.9, 0.2]).k(1).run()?)?;
-/// assert_eq!(found.coordinate(0)?, [2.0, 0.0]);
-/// assert_eq!(found.column(0)?.values(), &ArrayValues::Int(vec![7, 3].into()));
+/// let found = index.select_found(&index.knn(&[1.9], 2)?)?;
+/// assert_eq!(found.coordinate(0)?, [2.0, 1.0]);
+/// assert_eq!(found.column(0)?.values(), &ArrayValues::Int(vec![7, 12].into()));
 /// # Ok::<(), nearfile::Error>(())
 /// ```
 #[derive(Clone)]
@@ -55,13 +57,20 @@ impl Index {
         Ok(Selection { index: self.clone(), slots, ids })
     }
 
-    /// Selects every neighbour of some answers, in the order of [`Answers::ids`].
+    /// Selects the points that some neighbours stand for.
     ///
     /// # Errors
     /// As for [`Index::point`], or [`Error::OutOfMemory`].
-    pub fn select_found(&self, answers: &Answers) -> Result<Selection> {
-        let found = (0..answers.len()).flat_map(|query| answers.neighbors(query));
-        self.select(found.map(|neighbor| self.point(&neighbor)))
+    pub fn select_found(&self, neighbors: &[Neighbor]) -> Result<Selection> {
+        let ids = Vec::from_iter(self.parts.iter().map(|part| Ids::of(&part.segment.file).packed));
+        self.select(neighbors.iter().enumerate().map(|(at, neighbor)| {
+            if let Some((part, position)) =
+                neighbors.get(at + AHEAD).map(|later| split_slot(later.slot))
+            {
+                ids.get(part).inspect(|ids| ids.prefetch_one(position));
+            }
+            self.point(neighbor)
+        }))
     }
 }
 
@@ -73,7 +82,7 @@ const AHEAD: usize = 24;
 
 #[inline(always)]
 fn expect_value(&(section, layout): &Stored<'_>, position: u64) {
-    section.prefetch(layout.values.wrapping_add(position * u64::from(layout.width) / 8), 1);
+    Packed::new(section, layout.values, layout.width).prefetch_one(position);
 }
 
 impl Selection {
@@ -134,7 +143,7 @@ impl Selection {
         }
         self.each(
             &self.index.parts,
-            |_, _| {},
+            |part, at| points::prefetch(&part.segment.file, at, axis),
             |part, at| points::coordinate(&part.segment.file, at, axis),
         )
     }

@@ -1,6 +1,8 @@
 //! Whole columns in and out, and queries among the points of one group.
 
-use nearfile::{Array, ArrayValues, Builder, Column, ColumnType, Error, Index, Result, Value};
+use nearfile::{
+    Array, ArrayValues, Builder, Collection, Column, ColumnType, Error, Field, Index, Result, Value,
+};
 
 use crate::attributes::columns;
 use crate::oracle::{cloud, open, rng};
@@ -132,4 +134,91 @@ fn every_column_of_a_group_must_match_and_a_null_never_does() {
     let index = line(&[column("a", a), column("b", b)]);
     let found = matches(&index, &["a", "b"], &[text(&a), text(&b)]).unwrap();
     assert_eq!(found, [&[0][..], &[1, 4], &[], &[3], &[1, 4]]);
+}
+
+/// The rows of some columns between each cut and the next.
+fn pieces(columns: &[Column], cuts: &[usize]) -> Vec<Vec<Column>> {
+    let piece = |ends: &[usize]| {
+        let part = |own: &Column| {
+            Column::from_values(own.name(), own.kind(), own.values().take(ends[1]).skip(ends[0]))
+                .unwrap()
+        };
+        columns.iter().map(part).collect()
+    };
+    cuts.windows(2).map(piece).collect()
+}
+
+#[test]
+fn whole_columns_stream_to_the_bytes_of_a_builder() {
+    let points = Vec::from_iter((0..3000).map(|row| f64::from(row * 7 % 101)));
+    let (columns, cuts) = (columns(&points), [0, 0, 1, 1500, 3000]);
+    // The first are their rows, and so are left implicit for a while.
+    let ids = Vec::from_iter((0..3000).map(|row| if row < 1500 { row } else { 9000 - row }));
+    let whole = columns.iter().fold(Builder::new(1).points(&points).ids(&ids), Builder::column);
+    let fields = Vec::from_iter(columns.iter().map(|own| Field::new(own.name(), own.kind())));
+    for memory in [1, 1 << 30] {
+        let mut stream = Builder::new(1).memory(memory).stream_temporary(&fields).unwrap();
+        for (ends, own) in cuts.windows(2).zip(pieces(&columns, &cuts)) {
+            let rows = ends[0]..ends[1];
+            assert!(stream.extend(&[0], &[f64::NAN], &own).is_err());
+            assert!(stream.extend(&ids[rows.clone()], &points[rows.clone()], &own[1..]).is_err());
+            stream.extend(&ids[rows.clone()], &points[rows], &own).unwrap();
+        }
+        assert!(stream.finish().unwrap().to_bytes().unwrap() == whole.to_bytes().unwrap());
+    }
+}
+
+#[test]
+fn many_rows_replace_what_is_stored_and_one_another() {
+    let (directory, count) = (tempfile::tempdir().unwrap(), 5000);
+    let names = |rows: std::ops::Range<u64>| {
+        let texts = Vec::from_iter(rows.map(|row| format!("row {row}")));
+        [Column::from_values("name", ColumnType::Text, texts.iter().map(String::as_str)).unwrap()]
+    };
+    let mut collection =
+        Collection::create(directory.path(), &line(&names(0..10))).unwrap().memory(1);
+    let mut transaction = collection.begin().unwrap();
+    let ids = Vec::from_iter((0..count).map(|row| row / 2 % 2000));
+    let points = Vec::from_iter((0..count).map(|row| row as f64));
+    let wrong = Column::from_values("name", ColumnType::Int, 0..count as i64).unwrap();
+    assert!(matches!(transaction.extend(&ids, &points, &[wrong]), Err(Error::WrongType { .. })));
+    assert_eq!(transaction.extend(&ids, &points, &names(0..count)).unwrap(), 10 + count - 2000);
+    transaction.commit().unwrap();
+    let index = collection.snapshot();
+    assert_eq!(index.len(), 2000);
+    for id in 0..2000 {
+        let (row, point) =
+            (ids.iter().rposition(|&own| own == id).unwrap(), index.get(id).unwrap().unwrap());
+        assert_eq!(point.coordinate(0).unwrap(), row as f64);
+        assert_eq!(point.value(0).unwrap(), Value::Text(&format!("row {row}")));
+    }
+}
+
+#[test]
+fn values_fit_another_type_only_if_they_stay_the_same() {
+    use ColumnType::{Bool, Float, Int, Text, UInt};
+    let of = |values| Array::new(values, None).unwrap();
+    let floats = |values: &[f64]| of(ArrayValues::Float(values.to_vec().into()));
+    for (array, kind, expected) in [
+        (floats(&[-2.0, f64::NAN]), Int, Ok(vec![Value::Int(-2), Value::Null])),
+        (floats(&[1.0, 1.5]), Int, Err("the float 1.5")),
+        (floats(&[2_f64.powi(63)]), UInt, Ok(vec![Value::UInt(1 << 63)])),
+        (floats(&[2_f64.powi(63)]), Int, Err("the float 9.2")),
+        (floats(&[f64::INFINITY]), UInt, Err("the float inf")),
+        (floats(&[f64::NAN]), Text, Ok(vec![Value::Null])),
+        (of(ArrayValues::Int(vec![-1].into())), UInt, Err("the integer -1")),
+        (of(ArrayValues::Int(vec![1].into())), Bool, Err("the integer 1")),
+        (of(ArrayValues::Int(vec![1 << 60].into())), Float, Ok(vec![Value::Float(2_f64.powi(60))])),
+        (of(ArrayValues::UInt(vec![u64::MAX].into())), Float, Err("the unsigned integer")),
+        (of(ArrayValues::Bool(vec![true].into())), Int, Err("the boolean true")),
+        (text(&[None, Some("7")]), Int, Err("the text \"7\"")),
+    ] {
+        match (array.fit(&Field::new("a", kind)), expected) {
+            (Ok(fitted), Ok(expected)) => {
+                assert_eq!((fitted.kind(), cells(&fitted)), (kind, expected))
+            }
+            (Err(error), Err(value)) => assert!(error.to_string().contains(value), "{error}"),
+            outcome => panic!("{outcome:?}"),
+        }
+    }
 }

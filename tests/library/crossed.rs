@@ -155,10 +155,16 @@ impl World {
             }
             for _ in 0..rng.random_range(0..30) {
                 let (id, row) = (id(rng.random_range(0..count + 20)), settings.row(rng));
-                transaction
-                    .insert(id, &row.point, &[row.kind.into(), row.url.as_deref().into()])
-                    .unwrap();
-                rows.insert(id, row);
+                let kind = Column::from_values("kind", ColumnType::Int, [row.kind]).unwrap();
+                let url =
+                    Column::from_values("url", ColumnType::Text, [row.url.as_deref()]).unwrap();
+                let replaced = match id % 3 {
+                    0 => transaction.extend(&[id], &row.point, &[kind, url]).unwrap() == 1,
+                    _ => transaction
+                        .insert(id, &row.point, &[row.kind.into(), row.url.as_deref().into()])
+                        .unwrap(),
+                };
+                assert_eq!(replaced, rows.insert(id, row).is_some());
             }
             transaction.commit().unwrap();
             index = collection.snapshot();
@@ -235,7 +241,9 @@ impl World {
 
     /// Checks the coordinates and attributes of the neighbours in some answers.
     fn check_columns(&self, answers: &Answers) {
-        let found = self.index.select_found(answers).unwrap();
+        let neighbors =
+            Vec::from_iter((0..answers.len()).flat_map(|query| answers.neighbors(query)));
+        let found = self.index.select_found(&neighbors).unwrap();
         assert_eq!(found.ids(), answers.ids());
         let rows: Vec<_> = found.ids().iter().take(200).map(|id| &self.rows[id]).collect();
         for axis in 0..self.settings.dimensions {

@@ -40,6 +40,7 @@ pub fn answers(index: &Index) -> [Result<String>; 8] {
         let (values, east) = ([few.column(4)?], few.coordinate(0)?);
         let groups = few.groups(&["text"])?;
         let found = groups.batch(&at.repeat(east.len()), &values).k(1).run()?;
+        let found = Vec::from_iter((0..found.len()).flat_map(|query| found.neighbors(query)));
         Ok(format!("{values:?} {east:?} {:?}", index.select_found(&found)?.column(0)?))
     };
     [

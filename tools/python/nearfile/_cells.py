@@ -193,12 +193,11 @@ def geometry(name: str, shapes: Any) -> Column:
     if (kinds > 0).any():
         encoded = [wkb or b"" for wkb in shapely.to_wkb(objects, flavor="iso")]
         return Column(name, (encoded, is_geographic), kinds < 0)
-    places = shapely.get_coordinates(objects, include_z=True)
+    places = shapely.get_coordinates(objects, include_z=bool(shapely.has_z(objects).any()))
     if len(places) < len(objects):
-        present, places = places, np.full((len(objects), 3), np.nan)
+        present, places = places, np.full((len(objects), places.shape[1]), np.nan)
         places[(kinds == 0) & ~shapely.is_empty(objects)] = present
-    axes = places.T[: 2 if np.isnan(places[:, 2]).all() else 3]
-    return Column(name, (list(np.ascontiguousarray(axes)), is_geographic), kinds < 0)
+    return Column(name, (list(places.T), is_geographic), kinds < 0)
 
 
 def array(values: Any, nulls: NDArray[np.bool_]) -> NDArray[Any]:

@@ -100,9 +100,12 @@ class Join:
         right = _table.to_pandas(added._native, nullable=self.nullable)
         rows = right.pop(_ROW).to_numpy(np.int64)
         is_same = np.array_equal(rows, np.arange(length))
-        joined = table.copy() if is_same else table.take(rows)
+        # From version 3, pandas copies a column only when it is written to.
+        shares = _table.pandas_version() >= 3
+        joined = table.copy(deep=not shares) if is_same else table.take(rows)
+        right.index = joined.index
         for name in right:
-            joined.insert(joined.shape[1], name, right[name].array)
+            joined.insert(joined.shape[1], name, right[name])
         return joined
 
 

@@ -93,11 +93,17 @@ def _shapes(cells: Any, crs: Any) -> Any:
     return geopandas.GeoSeries(list(map(shape, cells)), crs=crs).array
 
 
+def pandas_version() -> int:
+    import pandas as pd
+
+    return int(pd.__version__.partition(".")[0])
+
+
 def _series(values: Any, nulls: Any, nullable: bool) -> Any:
     import pandas as pd
 
     if isinstance(values, list):
-        return pd.Series(_cells.array(values, nulls), dtype="str" if pd.__version__ >= "3" else object)
+        return pd.Series(_cells.array(values, nulls), dtype="str" if pandas_version() >= 3 else object)
     if values.dtype.kind == "f" or not (nullable or nulls.any()):
         return _cells.array(values, nulls)
     masked = pd.arrays.BooleanArray if values.dtype.kind == "b" else pd.arrays.IntegerArray
@@ -113,7 +119,8 @@ def to_pandas(table: _native.Table, *, nullable: bool) -> Any:
         columns = {at: _series(*table.column(at), nullable) for at in range(len(names))}
         return pd.DataFrame(columns, copy=False).set_axis(names, axis=1)
     arrow = pa.table(Table(table, [], False))
-    frame = arrow.to_pandas(split_blocks=False)
+    # A column of one batch would be a view that cannot be written to.
+    frame = arrow.to_pandas(split_blocks=all(column.num_chunks > 1 for column in arrow.columns))
     for at, (name, column) in enumerate(zip(names, arrow.columns, strict=True)):
         is_exact = pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)
         if is_exact and (nullable or column.null_count) and name in frame:

@@ -392,7 +392,7 @@ class ShardedIndex:
             found = _inputs.find(names, _inputs.Aim("store", (wanted, space == "geo")), None, ids)
             if found is None or found[1] != (space == "geo"):
                 raise ValueError(
-                    f"cannot find the axes {wanted}, of {space} space, among {names}; name them with coords="
+                    f"cannot tell the coordinates among {names}, for the axes {wanted} of {space} space; name them with coords="
                 )
             axes = found[0]
         if len(axes) != len(wanted) or not set(axes) <= set(names):

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use arrow_array::types::*;
 use arrow_array::{
-    ArrayRef, BooleanArray, Int64Array, LargeBinaryArray, LargeStringArray, NullArray,
-    PrimitiveArray, RecordBatchReader, StructArray,
+    ArrayRef, BooleanArray, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray,
+    NullArray, PrimitiveArray, RecordBatchReader, StructArray,
 };
 use arrow_buffer::NullBuffer;
 use arrow_schema::{DataType, Field};
@@ -107,7 +107,7 @@ impl Given<'_> {
                 metadata = geoarrow("geoarrow.point", *geographic);
                 let fields = ["x", "y", "z"].map(|axis| Field::new(axis, DataType::Float64, false));
                 let axis = |axis: &PyReadonlyArray1<'_, f64>| -> Result<ArrayRef> {
-                    Ok(Arc::new(primitive::<Float64Type>(axis.as_slice()?, None)))
+                    Ok(Arc::new(Float64Array::from(axis.as_array().to_vec())))
                 };
                 let fields = fields.into_iter().take(axes.len()).collect();
                 Arc::new(StructArray::try_new(

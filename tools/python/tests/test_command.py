@@ -74,7 +74,7 @@ def test_the_types_of_arrow_come_through():
 def test_the_types_of_duckdb_come_through():
     duckdb.sql("""copy (
         select 1 as x, 0 as y, interval '14 months 3 days 4.5 seconds' as span, uuid() as code,
-               '{"a": 1}'::json as doc, timestamptz '2024-01-31 12:00+01' as at, [[1], []] as nest
+               '{"a": 1}'::json as doc, timestamptz '2024-01-31 12:00:00+01' as t, [[1], []] as nest
     ) to 't.parquet'""")
     join("t.parquet", "-o", "o.parquet")
     given, joined = duckdb.sql("from 't.parquet'"), duckdb.sql("from 'o.parquet'")

@@ -157,9 +157,9 @@ def test_a_data_frame_keeps_its_types_and_nulls():
         (lambda: nearfile.build([[0]], columns={"a": [1, 2]}), ValueError, "2 values for 1"),
         (lambda: nearfile.build([[0], [1]], columns={"a": [1, "b"]}), TypeError, "'a' holds"),
         (
-            lambda: nearfile.build([[0]], columns={"a": np.array([0], "M8[s]")}),
+            lambda: nearfile.build([[0]], columns={"a": np.array([0], complex)}),
             TypeError,
-            "datetime",
+            "complex",
         ),
         (lambda: nearfile.build({"a": [0], "b": [1]}), ValueError, "coords="),
         (lambda: nearfile.build([[0]], tree="oak"), ValueError, "one of"),

@@ -173,8 +173,8 @@ def test_an_insert_and_a_query_read_names_alike(tmp_path, axes, space, given, ex
 @pytest.mark.parametrize(
     ("axes", "names", "message"),
     [
-        (["y", "z"], ["x", "y"], "cannot find the axes"),
-        (["x", "z"], ["x", "y"], "cannot find the axes"),
+        (["y", "z"], ["x", "y"], "in its order"),
+        (["x", "z"], ["x", "y"], "in its order"),
         (["x", "y"], ["X", "x ", "y"], "ambiguous"),
         (["t", "T"], ["t", "u"], "ambiguous"),
         (["lon", "lat"], ["Lon", "LON", "lat"], "ambiguous"),
@@ -194,7 +194,7 @@ def test_an_insert_does_not_guess(tmp_path):
         (flat, ["lon", "lat"], "space"),
         (globe, ["x", "y"], "space"),
         (flat, ["b", "a"], "coords="),
-        (flat, ["east", "north", "Size"], "Size.*lacks"),
+        (flat, ["east", "north", "sizes"], "sizes.*lacks"),
     ]:
         with pytest.raises(ValueError, match=message):
             places.insert({name: [1] for name in names})
@@ -202,7 +202,7 @@ def test_an_insert_does_not_guess(tmp_path):
     assert place(tall, tall.insert({"z": [3], "y": [2], "x": [1]})) == [1, 2, 3]
     backward = {"y": [2], "x": [1]}
     assert flat.snapshot().nearest(backward).ids.tolist() == [0]
-    with pytest.raises(ValueError, match="cannot find the axes"):
+    with pytest.raises(ValueError, match="in its order"):
         flat.insert(backward)
 
 

@@ -210,8 +210,7 @@ impl Piece {
                 }
             }));
             if !others.is_empty() {
-                let points =
-                    index.select(neighbors.iter().map(|neighbor| index.point(neighbor)))?;
+                let points = index.select_found(&neighbors)?;
                 arrays.extend(gather(
                     &points,
                     axes,

@@ -75,9 +75,20 @@ fn integers<T: ArrowPrimitiveType<Native: itoa::Integer>>(array: &dyn Array) -> 
     Box::new(|row, text| text.push_str(itoa::Buffer::new().format(values[row])))
 }
 
-fn floats<T: ArrowPrimitiveType<Native: ryu::Float>>(array: &dyn Array) -> Speller<'_> {
+/// Appends the fewest digits that read back exactly, with no plus sign in an exponent.
+pub fn push_float(value: impl zmij::Float, text: &mut String) {
+    let mut buffer = zmij::Buffer::new();
+    match buffer.format(value) {
+        digits if digits.bytes().rev().take(4).any(|byte| byte == b'+') => {
+            text.extend(digits.split('+'))
+        }
+        digits => text.push_str(digits),
+    }
+}
+
+fn floats<T: ArrowPrimitiveType<Native: zmij::Float>>(array: &dyn Array) -> Speller<'_> {
     let values = array.as_primitive::<T>().values();
-    Box::new(|row, text| text.push_str(ryu::Buffer::new().format(values[row])))
+    Box::new(|row, text| push_float(values[row], text))
 }
 
 /// Each row of an array of bytes; `None` for other types.
@@ -206,7 +217,7 @@ pub fn plain(array: &dyn Array, legacy: Option<TimeUnit>) -> Result<Speller<'_>>
         UInt64 => integers::<UInt64Type>(array),
         Float16 => {
             let values = array.as_primitive::<Float16Type>().values();
-            Box::new(|row, text| text.push_str(ryu::Buffer::new().format(values[row].to_f32())))
+            Box::new(|row, text| push_float(values[row].to_f32(), text))
         }
         Float32 => floats::<Float32Type>(array),
         Float64 => floats::<Float64Type>(array),
@@ -364,4 +375,26 @@ fn nested(array: &dyn Array) -> Result<Speller<'_>> {
         }
         other => return Err(unspellable(other)),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::prelude::*;
+
+    /// Release 1 wrote floats with `ryu`.
+    #[test]
+    fn floats_are_spelled_as_they_always_were() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let powers =
+            (-323..309).flat_map(|power| ["1", "-9.5"].map(|digits| format!("{digits}e{power}")));
+        let mut values = Vec::from_iter(powers.map(|text| text.parse::<f64>().unwrap()));
+        values.extend([0.0, -0.0, f64::NAN, f64::INFINITY, f64::MAX]);
+        values.extend((0..50_000).map(|_| f64::from_bits(rng.random())));
+        values.extend((0..50_000).map(|_| f64::from(rng.random::<f32>()) * 1e4));
+        for value in values {
+            let mut text = String::new();
+            super::push_float(value, &mut text);
+            assert_eq!(text, ryu::Buffer::new().format(value));
+        }
+    }
 }

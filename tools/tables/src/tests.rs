@@ -1,5 +1,6 @@
 //! Tests of what all formats share, and the helpers that the formats' own tests use.
 
+mod join;
 mod samples;
 
 use std::fmt::Write;

@@ -57,16 +57,17 @@ fn nearest_in_group(points: &[[f64; 2]], queries: &[[f64; 2]], groups: usize) ->
 /// The coordinates, a number and a text of each query's nearest point.
 fn whole_columns(index: &Index, queries: &[[f64; 2]]) -> Result<Times> {
     let answers = index.batch(queries.as_flattened()).k(1).run()?;
+    let neighbors = Vec::from_iter((0..answers.len()).flat_map(|query| answers.neighbors(query)));
     let mut whole = || {
-        let found = index.select_found(&answers)?;
+        let found = index.select_found(&neighbors)?;
         black_box((found.coordinate(0)?, found.coordinate(1)?, found.column(0)?, found.column(1)?));
         Ok(())
     };
     let mut by_cell = || {
         let mut columns = [ColumnType::Int, ColumnType::Text].map(|kind| Column::new("", kind));
         let mut coordinates = Vec::new();
-        for found in (0..answers.len()).flat_map(|query| answers.neighbors(query)) {
-            let point = index.point(&found)?;
+        for found in &neighbors {
+            let point = index.point(found)?;
             coordinates.extend([point.coordinate(0)?, point.coordinate(1)?]);
             columns[0].push(point.value(0)?).and(columns[1].push(point.value(1)?))?;
         }

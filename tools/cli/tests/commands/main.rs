@@ -4,6 +4,7 @@ mod bulk;
 mod collections;
 mod failures;
 mod inspection;
+mod join;
 mod manual;
 mod queries;
 mod samples;

@@ -161,7 +161,12 @@ impl Layout {
     fn refuse_misplaced(&self, Clues { description, options, expect }: Clues<'_>) -> Result<()> {
         let is_axis = |name: &String| expect.axes.iter().any(|axis| meaning(axis) == meaning(name));
         let is_stored = expect.purpose == Purpose::Store;
-        let is_asked = !options.coords.is_empty() && !(is_stored && self.axes.iter().all(is_axis));
+        let pairs =
+            self.axes.iter().zip(&expect.axes).map(|(name, axis)| (meaning(name), meaning(axis)));
+        let (moved, displaced): (Vec<_>, Vec<_>) =
+            pairs.filter(|(name, axis)| name != axis && is_axis(name)).unzip();
+        let is_shuffled = !moved.is_empty() && displaced.iter().all(|axis| moved.contains(axis));
+        let is_asked = !(options.coords.is_empty() || is_stored && is_shuffled);
         // A frame's columns could also be meant in their order, so the two readings must agree.
         let is_doubtful = description.naming == Naming::Labels && {
             let is_letter = |name: &String| ["x", "y", "z"].contains(&meaning(name).as_str());

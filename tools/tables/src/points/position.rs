@@ -200,6 +200,12 @@ impl Clues<'_> {
 
     fn cannot_tell<T>(self, example: &[usize]) -> Result<T> {
         let names = &self.description.names;
+        ensure!(
+            self.description.naming != Naming::Labels || self.expect.purpose != Purpose::Query,
+            "cannot find the axes {} among the columns {}; rename them, or pass an array",
+            names::list(&self.expect.axes),
+            names::list(names)
+        );
         let mut example = Vec::from_iter(example.iter().map(|&column| names[column].clone()));
         if example.is_empty() {
             example = vec!["a".into(), "b".into()];

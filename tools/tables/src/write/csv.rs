@@ -1,10 +1,14 @@
 //! CSV, in which no text can become a spreadsheet formula.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait};
+use arrow_schema::{DataType, FieldRef};
+use memchr::memchr;
 
-use super::plan::Plan;
+use super::plan::{Origin, Plan};
 use super::text::{Lines, cells, inert, is_plain_number};
 use super::{Encoder, Out};
 use crate::error::Result;
@@ -19,55 +23,117 @@ fn is_formula(text: &str) -> bool {
     }
 }
 
-#[inline(always)]
-fn needs_quotes(text: &str) -> bool {
-    text.bytes().any(|byte| byte <= b',' && matches!(byte, b',' | b'"' | b'\r' | b'\n'))
-}
+/// A cell that has any of these is quoted.
+const QUOTED: [u8; 4] = *b",\"\r\n";
 
-/// Guards and quotes the text at the end of a line, from `start`, if it needs that.
-#[inline(always)]
-fn escape(line: &mut String, start: usize, on_terminal: bool) {
-    let is_formula = is_formula(&line[start..]);
-    if is_formula || on_terminal || needs_quotes(&line[start..]) {
-        rewrite(line, start, is_formula, on_terminal);
+/// Appends text, guarded and quoted if it needs that.
+fn push_text(cell: &str, on_terminal: bool, line: &mut Vec<u8>) {
+    let guard = if is_formula(cell) { "'" } else { "" };
+    let cell = if on_terminal { inert(cell) } else { cell.into() };
+    if !cell.bytes().any(|byte| QUOTED.contains(&byte)) {
+        line.extend(guard.bytes());
+        return line.extend_from_slice(cell.as_bytes());
+    }
+    for part in ["\"", guard, &cell.replace('"', "\"\""), "\""] {
+        line.extend_from_slice(part.as_bytes());
     }
 }
 
-#[cold]
-fn rewrite(line: &mut String, start: usize, is_formula: bool, on_terminal: bool) {
-    let cell = line.split_off(start);
-    let cell = if on_terminal { inert(&cell) } else { cell.as_str().into() };
-    let (quote, guard) =
-        (if needs_quotes(&cell) { "\"" } else { "" }, if is_formula { "'" } else { "" });
-    line.extend([quote, guard, &cell.replace('"', "\"\""), quote]);
+/// Appends the first `length` of some bytes. Cells are short, and a copy of a fixed size needs no call.
+#[inline(always)]
+fn push_short(bytes: &[u8], length: usize, line: &mut Vec<u8>) {
+    match bytes.first_chunk::<32>().filter(|_| length <= 32) {
+        Some(chunk) => {
+            line.extend_from_slice(chunk);
+            line.truncate(line.len() - 32 + length);
+        }
+        None => line.extend_from_slice(&bytes[..length]),
+    }
+}
+
+/// The cells of a column as they are to be written: their bytes, and where each begins and ends.
+fn spelled<'a>(
+    column: &'a (FieldRef, Origin),
+    arrays: &'a [ArrayRef],
+    on_terminal: bool,
+) -> Result<(Cow<'a, [u8]>, Vec<usize>)> {
+    let (array, spell) = cells((&column.0, &column.1), arrays)?;
+    let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
+    let is_null = |row: usize| nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
+    let own = match array.data_type() {
+        _ if column.0.extension_type_name().is_some() => None,
+        DataType::Utf8 => Some(in_place(array.as_string::<i32>())),
+        DataType::LargeUtf8 => Some(in_place(array.as_string::<i64>())),
+        _ => None,
+    };
+    // Arrow lets a null keep some text.
+    let is_clean = |(_, ends): &(_, Vec<usize>)| {
+        nulls.is_none() || (0..array.len()).all(|row| !is_null(row) || ends[row] == ends[row + 1])
+    };
+    let (text, ends) = own.flatten().filter(is_clean).unwrap_or_else(|| {
+        let (mut text, mut ends) = (String::with_capacity(12 * array.len()), vec![0]);
+        ends.extend((0..array.len()).map(|row| {
+            if !is_null(row) {
+                spell(row, &mut text);
+            }
+            text.len()
+        }));
+        (text.into(), ends)
+    });
+    let each = || ends.windows(2).map(|ends| &text[ends[0]..ends[1]]);
+    if is_plain_number(array.data_type())
+        || !(on_terminal
+            || QUOTED.iter().any(|&byte| memchr(byte, text.as_bytes()).is_some())
+            || each().any(is_formula))
+    {
+        let bytes = match text {
+            Cow::Borrowed(text) => text.as_bytes().into(),
+            Cow::Owned(text) => text.into_bytes().into(),
+        };
+        return Ok((bytes, ends));
+    }
+    let (mut bytes, mut new_ends) = (Vec::with_capacity(text.len() + 64), vec![0]);
+    new_ends.extend(each().map(|cell| {
+        push_text(cell, on_terminal, &mut bytes);
+        bytes.len()
+    }));
+    Ok((bytes.into(), new_ends))
+}
+
+fn in_place<O: OffsetSizeTrait>(
+    array: &GenericStringArray<O>,
+) -> Option<(Cow<'_, str>, Vec<usize>)> {
+    let ends = array.value_offsets();
+    let (start, end) = (ends[0].as_usize(), ends[array.len()].as_usize());
+    let text = str::from_utf8(&array.value_data()[start..end]).ok()?;
+    Some((text.into(), ends.iter().map(|end| end.as_usize() - start).collect()))
 }
 
 /// Ends a line that began at `start`, with a comma after each cell. One empty cell is not a blank line.
-#[inline]
-fn end_line(text: &mut String, start: usize) {
+#[inline(always)]
+fn end_line(text: &mut Vec<u8>, start: usize) {
     text.pop();
-    text.push_str(if text.len() == start { "\"\"\n" } else { "\n" });
+    if text.len() == start {
+        text.extend_from_slice(b"\"\"");
+    }
+    text.push(b'\n');
 }
 
-fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, on_terminal: bool) -> Result<String> {
-    let mut columns = Vec::new();
-    for (field, origin) in &plan.columns {
-        let (array, spell) = cells((field, origin), arrays)?;
-        let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
-        columns.push((spell, nulls, is_plain_number(array.data_type())));
-    }
-    let mut text = String::with_capacity(rows * columns.len() * 12);
+/// Spells a column at a time, and then lays the cells out in rows.
+fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, on_terminal: bool) -> Result<Vec<u8>> {
+    let columns: Vec<_> = plan
+        .columns
+        .iter()
+        .map(|column| spelled(column, arrays, on_terminal))
+        .collect::<Result<_>>()?;
+    let columns = Vec::from_iter(columns.iter().map(|(bytes, ends)| (&bytes[..], &ends[..])));
+    let mut text =
+        Vec::with_capacity(columns.iter().map(|(bytes, _)| bytes.len() + rows).sum::<usize>() + 32);
     for row in 0..rows {
         let line = text.len();
-        for (spell, nulls, is_number) in &columns {
-            if nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)) {
-                let start = text.len();
-                spell(row, &mut text);
-                if !is_number {
-                    escape(&mut text, start, on_terminal);
-                }
-            }
-            text.push(',');
+        for (bytes, ends) in &columns {
+            push_short(&bytes[ends[row]..], ends[row + 1] - ends[row], &mut text);
+            text.push(b',');
         }
         end_line(&mut text, line);
     }
@@ -75,17 +141,15 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, on_terminal: bool) -> R
 }
 
 pub fn begin(out: Out, plan: Plan, on_terminal: bool) -> Result<Box<dyn Encoder>> {
-    let mut head = String::new();
+    let mut head = Vec::new();
     for (field, _) in &plan.columns {
-        let start = head.len();
-        head.push_str(field.name());
-        escape(&mut head, start, on_terminal);
-        head.push(',');
+        push_text(field.name(), on_terminal, &mut head);
+        head.push(b',');
     }
     end_line(&mut head, 0);
     Lines::begin(
         out,
-        [&head, ""],
+        [&head, b""],
         "",
         Arc::new(move |arrays, rows| encode(&plan, arrays, rows, on_terminal)),
     )

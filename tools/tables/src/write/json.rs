@@ -98,7 +98,7 @@ fn column<'a>(
     Ok(or_null(array, spell))
 }
 
-fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -> Result<String> {
+fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -> Result<Vec<u8>> {
     let mut members = Vec::new();
     for (field, origin) in &plan.columns {
         let mut key = String::from(if members.is_empty() { "" } else { "," });
@@ -130,7 +130,7 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -
         }
         text.push_str(close);
     }
-    Ok(if let Cow::Owned(inert) = inert_json(&text) { inert } else { text })
+    Ok(if let Cow::Owned(inert) = inert_json(&text) { inert } else { text }.into_bytes())
 }
 
 pub fn begin(out: Out, plan: Plan, format: OutputFormat) -> Result<Box<dyn Encoder>> {
@@ -139,5 +139,10 @@ pub fn begin(out: Out, plan: Plan, format: OutputFormat) -> Result<Box<dyn Encod
         OutputFormat::Json => (["[", ","], "\n]\n"),
         _ => (["", ""], ""),
     };
-    Lines::begin(out, head, tail, Arc::new(move |arrays, rows| encode(&plan, arrays, rows, format)))
+    Lines::begin(
+        out,
+        head.map(str::as_bytes),
+        tail,
+        Arc::new(move |arrays, rows| encode(&plan, arrays, rows, format)),
+    )
 }

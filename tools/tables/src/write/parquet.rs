@@ -27,8 +27,8 @@ use crate::parquet_types::{stored_schema, written_array, written_field};
 
 /// A row group ends once it has so many pieces or rows, or its pieces hold so many bytes.
 const GROUP_PIECES: usize = 4096;
-const GROUP_ROWS: usize = 120_000;
-const GROUP_BYTES: usize = 64 << 20;
+const GROUP_ROWS: usize = 1 << 16;
+const GROUP_BYTES: usize = 48 << 20;
 
 /// Text whose distinct values outgrow this in one row group goes on without a dictionary.
 const DICTIONARY_BYTES: usize = 128 << 10;

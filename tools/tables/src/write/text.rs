@@ -88,13 +88,13 @@ pub fn cells<'a>(
 }
 
 /// Gives the text of so many rows.
-pub type Encode = dyn Fn(&[ArrayRef], usize) -> Result<String> + Send + Sync;
+pub type Encode = dyn Fn(&[ArrayRef], usize) -> Result<Vec<u8>> + Send + Sync;
 
 /// A format that is a head, the text of each piece, and a tail.
 pub struct Lines {
     out: Out,
     encode: Arc<Encode>,
-    encoding: Ordered<Result<String>>,
+    encoding: Ordered<Result<Vec<u8>>>,
     /// The bytes of the first row to leave out, since they would separate it from the one before.
     separator: usize,
     tail: &'static str,
@@ -104,11 +104,11 @@ pub struct Lines {
 impl Lines {
     pub fn begin(
         mut out: Out,
-        [head, separator]: [&str; 2],
+        [head, separator]: [&[u8]; 2],
         tail: &'static str,
         encode: Arc<Encode>,
     ) -> Result<Box<dyn Encoder>> {
-        out.write_all(head.as_bytes())?;
+        out.write_all(head)?;
         let (encoding, separator) = (Ordered::default(), separator.len());
         Ok(Box::new(Self { out, encode, encoding, separator, tail, has_failed: false }))
     }
@@ -120,7 +120,7 @@ impl Lines {
             "earlier rows could not be written"
         );
         if let Some(text) = self.encoding.pop().transpose()? {
-            self.out.write_all(&text.as_bytes()[std::mem::take(&mut self.separator)..])?;
+            self.out.write_all(&text[std::mem::take(&mut self.separator)..])?;
         }
         self.has_failed = false;
         Ok(())
