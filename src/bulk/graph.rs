@@ -263,7 +263,7 @@ impl<'a> GraphQuery<'a> {
         }
         let others = prepared.index.len().saturating_sub(1);
         let size = prepared.answer_size(wanted).map(|size| others.min(size as u64) as usize);
-        let (mut window, mut graph) = (Window::new(size, self.settings.wanted.k), Graph::default());
+        let (mut window, mut graph) = (Window::new(size, usize::MAX), Graph::default());
         let (mut next, meter) = (Some(0), Meter::new(self.progress, prepared.index.len()));
         while let Some(first) = next {
             let whole = (usize::MAX, Room { size, most: usize::MAX, keeps_slots: false });

@@ -69,8 +69,10 @@ impl Resources {
     ) -> Result<Index> {
         let index = Index::of_parts(parts);
         let step = |done| Progress { stage: "reading segments", done, total: index.len() };
-        index
-            .feed(&mut stream, |done| self.progress.iter().for_each(|report| report(step(done))))?;
+        if !parts.is_empty() {
+            let report = |done| self.progress.iter().for_each(|report| report(step(done)));
+            index.feed(&mut stream, report)?;
+        }
         pending.map_or(Ok(()), |pending| pending.feed(&mut stream))?;
         stream.finish()
     }

@@ -150,8 +150,9 @@ fn pieces(columns: &[Column], cuts: &[usize]) -> Vec<Vec<Column>> {
 
 #[test]
 fn whole_columns_stream_to_the_bytes_of_a_builder() {
-    let points = Vec::from_iter((0..3000).map(|row| f64::from(row * 7 % 101)));
-    let (columns, cuts) = (columns(&points), [0, 0, 1, 1500, 3000]);
+    let plane = cloud(&mut rng(4), 3000, 2, 0);
+    let points = Vec::from_iter(plane.iter().copied().step_by(2));
+    let (columns, cuts) = (columns(&plane), [0, 0, 1, 1500, 3000]);
     // The first are their rows, and so are left implicit for a while.
     let ids = Vec::from_iter((0..3000).map(|row| if row < 1500 { row } else { 9000 - row }));
     let whole = columns.iter().fold(Builder::new(1).points(&points).ids(&ids), Builder::column);

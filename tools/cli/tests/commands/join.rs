@@ -60,7 +60,8 @@ fn mistakes_are_named_and_nothing_is_written() {
 fn a_pipe_is_joined_row_by_row_until_the_limit() {
     let folder = Folder::new();
     let mut command = folder.command("join - p.near --select trip,neighbor --limit 3");
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut child =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let (mut input, output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
     let mut lines = BufReader::new(output).lines().map(Result::unwrap);
     input.write_all(b"trip,x,y\nA,3,3\n").unwrap();

@@ -9,6 +9,7 @@ fn the_commands_of_the_readme_run() {
     let folder = Folder::new();
     std::fs::create_dir(folder.0.path().join("examples")).unwrap();
     folder.put("examples/cities.csv", std::fs::read(EXAMPLE).unwrap());
+    folder.put("examples/landmarks.csv", include_bytes!("../../../../examples/landmarks.csv"));
     let lines = include_str!("../../../../README.md").lines();
     let commands = lines.filter_map(|line| {
         line.strip_prefix("cargo run --release -- ").or(line.strip_prefix("nearfile "))
@@ -21,8 +22,9 @@ fn the_commands_of_the_readme_run() {
         assert!(output.status.success(), "{arguments}: {output:?}");
         printed.push(String::from_utf8(output.stdout).unwrap());
     }
-    assert_eq!(printed.len(), 4);
-    assert!(["London", "Berlin", "Madrid"].iter().all(|city| printed[0].contains(city)));
+    assert_eq!(printed.len(), 5);
+    assert!(["Taj Mahal,Agra,", "Machu Picchu,Cusco,"].iter().all(|row| printed[0].contains(row)));
+    assert!(["London", "Berlin", "Madrid"].iter().all(|city| printed[2].contains(city)));
     assert!(folder.get("query.svg") == include_bytes!("../../../../docs/plots/query.svg"));
 }
 
