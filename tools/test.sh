@@ -8,6 +8,6 @@ for tool in cargo cc c++ python3; do
     exit 1
   fi
 done
-cargo test --locked -p nearfile -p nearfile-cli -p nearfile-c -- "$@"
+tools/cargo.sh test -- "$@"
 tools/c/test.sh
 tools/python/test.sh

@@ -133,7 +133,9 @@ def frames(_: Path) -> None:
 
     own, other = alternate(ours, peer)
     compared = ["trip", "distance", "geonameid"]
-    assert_same(*(pl.DataFrame({name: each[name] for name in compared}) for each in results.values()))
+    assert_same(
+        *(pl.DataFrame({name: each[name] for name in compared}) for each in results.values())
+    )
     report("GeoDataFrames, against `sjoin_nearest`", own, other)
 
 
@@ -145,7 +147,10 @@ def text(command: Path) -> None:
     def peer() -> None:
         pl.read_csv("trips.csv"), read_cities(), result.write_csv("theirs.csv")
 
-    report("CSV to CSV on the globe, against Polars only reading and writing", *alternate(ours, peer, rounds=7))
+    report(
+        "CSV to CSV on the globe, against Polars only reading and writing",
+        *alternate(ours, peer, rounds=7),
+    )
 
 
 def rows_by_country(frame: pl.DataFrame) -> dict[str, Any]:
@@ -187,8 +192,10 @@ def memory(command: Path) -> None:
     for kind in ["parquet", "csv"]:
         peaks = []
         for name in ["trips", "many"]:
-            words = [command, "join", f"{name}.{kind}", "cities.csv", "-o", f"ours.{kind}"]
-            peak = subprocess.run([sys.executable, "-c", measure, *words], capture_output=True, check=True)
+            words = [str(command), "join", f"{name}.{kind}", "cities.csv", "-o", f"ours.{kind}"]
+            peak = subprocess.run(
+                [sys.executable, "-c", measure, *words], capture_output=True, check=True
+            )
             peaks.append(int(peak.stdout) / 1024)
         row(kind, *(f"{peak:.0f} MB" for peak in peaks), f"**{peaks[1] / peaks[0]:.2f}**")
 

@@ -2,8 +2,7 @@
 # Runs the example against the shared library, and every call from C++ against the static one.
 set -euo pipefail
 cd "$(dirname "$0")"
-# With the same packages as the Rust tests, Cargo picks the same features and compiles nothing again.
-cargo build --locked --lib --tests -p nearfile -p nearfile-cli -p nearfile-c
+../cargo.sh build --lib --tests
 source=$PWD
 built=$(cd "${CARGO_TARGET_DIR:-../../target}/debug" && pwd)
 scratch=$(mktemp -d)

@@ -1,16 +1,24 @@
 #!/usr/bin/env bash
-# Builds the package into a virtual environment under target/, and runs its tests and examples.
+# Puts the package into a virtual environment under target/, and runs its tests and examples.
+# It shares the build of the Rust tests; test-wheel.sh builds the wheel itself.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 venv=$PWD/target/venv
 python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet maturin
-rm -rf target/wheel
-"$venv/bin/maturin" build --quiet --profile dev --compatibility off --auditwheel skip \
-  --interpreter "$venv/bin/python" --manifest-path tools/python/Cargo.toml --out target/wheel
-wheel=$(echo target/wheel/*.whl)
-"$venv/bin/pip" install --quiet "$wheel[test]"
-"$venv/bin/pip" install --quiet --force-reinstall --no-deps "$wheel"
+"$venv/bin/python" - <<'PYTHON' | "$venv/bin/pip" install --quiet --no-compile --requirement /dev/stdin
+import tomllib
+
+project = tomllib.load(open("tools/python/pyproject.toml", "rb"))["project"]
+needed = project["dependencies"] + sum(project["optional-dependencies"].values(), [])
+print("\n".join(name for name in needed if not name.startswith("nearfile")))
+PYTHON
+tools/cargo.sh build --lib --tests
+package=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/nearfile
+rm -rf "$package"
+cp -R tools/python/nearfile "$package"
+for library in "${CARGO_TARGET_DIR:-target}"/debug/lib_native.{so,dylib}; do
+  if [ -f "$library" ]; then cp "$library" "$package/_native.abi3.so"; fi
+done
 "$venv/bin/pytest" --quiet tools/python/tests "$@"
 "$venv/bin/python" -m pytest --quiet -p no:cacheprovider format-spec
 "$venv/bin/pytest" --quiet -p no:cacheprovider --doctest-modules --pyargs nearfile

@@ -65,11 +65,16 @@ def build(
     >>> index.get(index.nearest([0, 51]).ids)["name"].tolist()
     ['London']
     """
+    points = _inputs.as_table(points)
     is_geographic = False if periodic is not None else None if space is None else space == "geo"
     # The names of a frame's columns say which are its coordinates, whatever their space is to be.
     is_named = _inputs.is_frame(points) and _inputs.geometry_of(points) is None
-    aim = _inputs.Aim(is_geographic=None if is_named and coords is None else is_geographic, f32=bool(f32))
-    request = _inputs.Request(points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading)
+    aim = _inputs.Aim(
+        is_geographic=None if is_named and coords is None else is_geographic, f32=bool(f32)
+    )
+    request = _inputs.Request(
+        points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading
+    )
     periods = None if periodic is None else _arrays.floats(periodic).reshape(-1)
     counts = {
         "leaf_size": leaf_size,
@@ -91,7 +96,9 @@ def build(
     if path is not None and _inputs.is_path(points) and _is_same_file(points, path):
         raise ValueError(f"{path} is the input, and would be lost; choose another path")
     if request.is_streamed():
-        native, notes = _native.build_from(request.table, request.keywords, aim, path, settings, threads)
+        native, notes = _native.build_from(
+            request.table, request.keywords, aim, path, settings, threads
+        )
         _inputs.warn(notes)
     else:
         coordinates, axes, is_geographic, ids, attributes = request.read()
@@ -126,7 +133,11 @@ def as_index(points: Any, coords: Sequence[Any] | None, workers: int) -> Index:
 
 
 def join(
-    left: Any, right: Any, *arguments: Any, index_coords: Sequence[Any] | None = None, **options: Any
+    left: Any,
+    right: Any,
+    *arguments: Any,
+    index_coords: Sequence[Any] | None = None,
+    **options: Any,
 ) -> Any:
     """Give each row of `left` its nearest rows of `right`, as `Index.join` does.
 

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from importlib.util import find_spec
 from typing import Any, NamedTuple
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,9 @@ def is_a(value: Any, package: str, *kinds: str) -> bool:
 
 def pyarrow() -> Any:
     """Give PyArrow, or None if it is not installed."""
-    if sys.modules.get("pyarrow") is None and ("pyarrow" in sys.modules or not find_spec("pyarrow")):
+    if sys.modules.get("pyarrow") is None and (
+        "pyarrow" in sys.modules or not find_spec("pyarrow")
+    ):
         return None
     import pyarrow
 
@@ -51,7 +54,9 @@ def _in_arrow(values: Any) -> Any:
     """Give a column as a table of Arrow's, if it is quicker to read so than cell by cell."""
     if is_a(values, "polars", "Series"):
         polars = sys.modules["polars"]
-        if values.dtype in (polars.Object, polars.Int128) or values.null_count() == len(values):
+        if str(values.dtype) in ("Object", "Int128", "UInt128") or values.null_count() == len(
+            values
+        ):
             return None
         # Whole numbers are unsigned only if they must be.
         is_small = values.dtype == polars.UInt64 and values.max() < 2**63
@@ -74,19 +79,25 @@ def _nulls(values: Any, array: NDArray[Any]) -> NDArray[np.bool_]:
         np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else np.zeros(len(array), bool)
     )
     if array.dtype.kind == "O":
-        absent = [cell is None or (isinstance(cell, float) and np.isnan(cell)) for cell in array]
+        pandas = sys.modules.get("pandas")
+        blanks = {type(None), *([type(pandas.NA), type(pandas.NaT)] if pandas else [])}
+        absent = [
+            type(cell) in blanks or (isinstance(cell, float) and np.isnan(cell)) for cell in array
+        ]
         return np.array(nulls | np.array(absent, bool))
     return np.array(nulls | np.isnan(array) if array.dtype.kind in "fmM" else nulls)
 
 
 def _times(name: str, array: NDArray[Any], nulls: NDArray[np.bool_], is_utc: bool) -> Column:
-    """Give dates and instants with their unit, and durations as counts of theirs."""
+    """Give dates and instants with their unit, and durations in seconds."""
     if array.dtype.kind == "m":
-        return Column(name, array.astype(np.int64), nulls)
+        return Column(name, array / np.timedelta64(1, "s"), nulls)
     unit = np.datetime_data(array.dtype)[0]
     unit = {"Y": "D", "M": "D", "W": "D", "h": "s", "m": "s", "generic": "D"}.get(unit, unit)
     if unit not in ("D", "s", "ms", "us", "ns"):
-        raise TypeError(f"column {name!r} is of type {array.dtype}, which is finer than nanoseconds")
+        raise TypeError(
+            f"column {name!r} is of type {array.dtype}, which is finer than nanoseconds"
+        )
     return Column(name, (array.astype(f"M8[{unit}]").astype(np.int64), unit, is_utc), nulls)
 
 
@@ -113,6 +124,7 @@ _SPELLINGS: list[tuple[Any, Callable[[Any], str]]] = [
     (str, lambda cell: cell),
     (Decimal, lambda cell: format(cell, "f")),
     (datetime.time, lambda cell: cell.isoformat("microseconds")),
+    (UUID, lambda cell: cell.hex),
     (bytes, lambda cell: cell.hex()),
     (list | tuple | dict | np.ndarray, _json),
 ]
@@ -131,7 +143,12 @@ def _objects(name: str, cells: list[Any], nulls: NDArray[np.bool_]) -> Column:
         return whole
 
     shapes = [(sys.modules["shapely"].Geometry, str)] if "shapely" in sys.modules else []
-    for kind, spell in _SPELLINGS + shapes:
+    spans = (
+        [((sys.modules["pandas"].Interval, sys.modules["pandas"].Period), str)]
+        if "pandas" in sys.modules
+        else []
+    )
+    for kind, spell in [*_SPELLINGS, *shapes, *spans]:
         if are(kind):
             texts = cells if kind is str else list(map(spell, cells))
             return Column(name, spread(np.array(texts, object), "").tolist(), nulls)
@@ -165,7 +182,9 @@ def column(name: str, values: Any) -> Column:
     dtype = getattr(values, "dtype", None)
     letter = getattr(dtype, "kind", "O")
     if is_a(dtype, "pandas", "DatetimeTZDtype"):
-        return _times(name, np.asarray(values, f"M8[{values.dtype.unit}]"), np.array(values.isna()), True)
+        return _times(
+            name, np.asarray(values, f"M8[{values.dtype.unit}]"), np.array(values.isna()), True
+        )
     if letter in _NUMBERS and hasattr(values, "isna") and not isinstance(dtype, np.dtype):
         numbers = values.to_numpy(_NUMBERS[letter], na_value=_NUMBERS[letter](0))
         return Column(name, np.ascontiguousarray(numbers), np.array(values.isna(), bool))
@@ -174,6 +193,9 @@ def column(name: str, values: Any) -> Column:
     if array.ndim != 1:
         raise ValueError(f"column {name!r} has shape {array.shape}; it must have one dimension")
     nulls = _nulls(values, array)
+    if letter == "b":
+        # A view of other bytes may hold more than 0 and 1.
+        array = array.view(np.uint8) != 0
     if letter in _NUMBERS:
         return Column(name, np.require(array, _NUMBERS[letter], ["C", "A"]), nulls)
     if array.dtype.kind in "mM":
@@ -187,7 +209,8 @@ def geometry(name: str, shapes: Any) -> Column:
     """Give the geometries of a GeoSeries."""
     import shapely
 
-    is_geographic = shapes.crs is not None and bool(shapes.crs.is_geographic)
+    is_stated = shapes.crs is not None and (shapes.crs.is_geographic or shapes.crs.is_projected)
+    is_geographic = bool(shapes.crs.is_geographic) if is_stated else None
     objects = np.asarray(shapes.array)
     kinds = shapely.get_type_id(objects)
     if (kinds > 0).any():

@@ -144,7 +144,9 @@ class Transaction:
         native = self._collection.snapshot()._native
         axes, is_geographic = native.axes()
         aim = _inputs.Aim("store", (axes, is_geographic), None if coords is None else is_geographic)
-        request = _inputs.Request(points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading)
+        request = _inputs.Request(
+            points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading
+        )
         table = request.read(native)
         if table.axes is not None and table.is_geographic != is_geographic:
             raise ValueError(
@@ -152,7 +154,9 @@ class Transaction:
                 f"{'geo' if is_geographic else 'not geo'}; if they are its axes {axes}, name them with coords="
             )
         if (dimensions := table.coordinates.shape[1]) != len(axes):
-            raise ValueError(f"the input has {dimensions} dimensions, but the collection has {len(axes)}")
+            raise ValueError(
+                f"the input has {dimensions} dimensions, but the collection has {len(axes)}"
+            )
         if table.ids is not None:
             _refuse_repeats(table.ids)
         own = None if table.ids is None else table.ids.copy()

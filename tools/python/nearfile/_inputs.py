@@ -62,7 +62,9 @@ def listed(given: Sequence[Any]) -> list[Any]:
     return [given] if isinstance(given, str) else list(given)
 
 
-def keywords(reading: Reading, coords: Any = None, ids: Any = None, keep: Any = None) -> dict[str, Any]:
+def keywords(
+    reading: Reading, coords: Any = None, ids: Any = None, keep: Any = None
+) -> dict[str, Any]:
     """Give all the keywords that the native module reads a table by."""
     for unknown in reading.keys() - Reading.__annotations__.keys():
         raise TypeError(f"got an unexpected keyword argument {unknown!r}")
@@ -122,7 +124,7 @@ def find(
 ) -> tuple[list[Any], bool] | None:
     """Give a frame's coordinate columns and whether they are geographic, if its names show them."""
     given = [] if coords is None else listed(coords)
-    check_names(names, given)
+    check_names(names, [name for name in given if name not in map(str, names)])
     if isinstance(ids, str) and ids not in [*given, *(aim.axes[0] if aim.axes else [])]:
         names = [name for name in names if name != ids]
     found = _native.find_coordinates(list(map(str, names)), list(map(str, given)), aim)
@@ -138,7 +140,10 @@ def check_names(names: list[Any], wanted: list[Any]) -> None:
 def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cells.Column]:
     """Give each column of a frame. Those that are not needed are null, unless it `tries_all`."""
     names, shapes = names_of(frame), geometry_of(frame)
-    length = len(frame[names[0]]) if names and isinstance(frame, Mapping) else len(frame)
+    lengths = {len(frame[name]) for name in names} if isinstance(frame, Mapping) else {len(frame)}
+    if len(lengths) > 1:
+        raise ValueError(f"the columns {names} have different lengths: {sorted(lengths)}")
+    length = max(lengths, default=0)
 
     def column(name: Any) -> _cells.Column:
         is_unique = names.count(name) == 1
@@ -156,20 +161,26 @@ def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cell
     return list(map(column, names))
 
 
+def _row_in_order(row: Any, aim: Aim, dimensions: int) -> Any:
+    """Read a series or a named tuple by its labels, if they name all the coordinates."""
+    labels = list(row.keys() if hasattr(row, "keys") else getattr(row, "_fields", []))
+    # The labels of a series may as well be those of rows.
+    if len(labels) != dimensions and not any(isinstance(label, str) for label in labels):
+        return row
+    found, values = _native.find_coordinates(list(map(str, labels)), [], aim), list(row)
+    if found is not None and len(found[0]) == dimensions:
+        return [values[at] for at in found[0]]
+    points = [value for value in values if is_a(value, "shapely", "Point")]
+    return np.reshape(points[0].coords, -1)[:dimensions] if len(points) == 1 else row
+
+
 def in_order(x: Any, axes: tuple[list[str], bool]) -> Any:
     """Give queries that have names in the order of an index's axes, and anything else as it is."""
     x, aim = as_table(x), Aim("query", axes, axes[1])
     if is_a(x, "shapely", "Point"):
         return np.reshape(x.coords, -1)[: len(axes[0])]
     if not is_frame(x) and not is_stream(x):
-        labels = list(x.keys()) if hasattr(x, "keys") else []
-        # The labels of a series may as well be those of rows.
-        is_row = len(labels) == len(axes[0]) or any(isinstance(label, str) for label in labels)
-        found = find(labels, aim) if is_row else None
-        if found is None:
-            return x
-        row = dict(x.items())
-        return [row[label] for label in found[0]]
+        return _row_in_order(x, aim, len(axes[0]))
     if is_frame(x) and (found := find(names_of(x), aim)):
         return np.stack([_arrays.floats(x[name]) for name in found[0]], axis=-1)
     if isinstance(x, Mapping):
@@ -193,18 +204,22 @@ class Request:
     ) -> None:
         self.points, self.aim, self.ids = as_table(points), aim, ids
         self.columns = dict(columns.items()) if columns is not None else {}
+        coords, keep = (None if names is None else listed(names) for names in (coords, keep))
         self.keywords = keywords(reading or {}, coords, ids, keep)
         self.axes: list[str] | None = None
         self.is_geographic = False
         #: What the native module is to read, unless the points are an array by now.
         self.table: Any = self.points if is_stream(self.points) else None
         if is_frame(self.points):
-            self._open_frame(coords, None if keep is None else listed(keep))
-        elif self.table is None:
-            if coords is not None or keep is not None or isinstance(ids, str) or reading:
-                raise ValueError("coords=, keep=, an id's name and ways to read need a table, not an array")
+            self._open_frame(coords, keep)
+        elif self.table is None and (
+            reading or isinstance(ids, str) or (coords, keep) != (None, None)
+        ):
+            raise ValueError(
+                "coords=, keep=, an id's name and ways to read need a table, not an array"
+            )
 
-    def _open_frame(self, coords: Sequence[Any] | None, keep: list[Any] | None) -> None:
+    def _open_frame(self, coords: Sequence[Any] | None, keep: Sequence[Any] | None) -> None:
         frame, names = self.points, names_of(self.points)
         if len(set(names)) < len(names) and self.aim.purpose == "store":
             raise ValueError(f"two columns have one name, among {names}")
@@ -221,7 +236,8 @@ class Request:
             return
         chosen, self.is_geographic = found
         if keep is None:
-            keep = [name for name in names if name not in [*chosen, *used, shapes]]
+            others = [*chosen, *used, *([] if shapes is None else [shapes])]
+            keep = [name for name in names if name not in others]
         self.columns = {str(name): frame[name] for name in keep} | self.columns
         self.ids, self.axes = (frame[self.ids] if used else self.ids), list(map(str, chosen))
         self.points = np.stack([_arrays.floats(frame[name]) for name in chosen], axis=1)

@@ -1,7 +1,7 @@
 """The join, for each kind of table. Each gets back its own kind.
 
-A data frame sends only its coordinates and the columns to match, with the number of each row. It then
-repeats or drops its own rows, so that its index and its types stay exactly as they were.
+A data frame sends only its coordinates and the columns to match, and gets the numbers of rows back. It
+then repeats or drops its own rows, so that its index and its types stay exactly as they were.
 """
 
 from __future__ import annotations
@@ -19,8 +19,6 @@ from . import _arrays, _cells, _inputs, _native, _table
 from ._cells import is_a
 
 On: TypeAlias = str | Sequence[str] | Mapping[Any, str] | None
-
-_ROW = "__nearfile_row__"
 
 
 @dataclass
@@ -41,16 +39,22 @@ class Join:
     #: Whether pandas is to get its nullable types even where there are no nulls.
     nullable: bool = False
 
+    def __post_init__(self) -> None:
+        self.coords = None if self.coords is None else _inputs.listed(self.coords)
+        self.on = self.on if isinstance(self.on, Mapping | None) else _inputs.listed(self.on)
+
     def _pairs(self) -> list[tuple[Any, str]]:
         if isinstance(self.on, Mapping):
             return list(self.on.items())
-        return [] if self.on is None else [(name, name) for name in _inputs.listed(self.on)]
+        return [(name, name) for name in self.on or []]
 
-    def _run(self, index: _native.Index, table: Any, first: int) -> _table.Table:
+    def _run(self, index: _native.Index, table: Any, *, row_numbers: bool) -> _table.Table:
         if self.how not in ("left", "inner"):
             raise ValueError(f"how is {self.how!r}; it must be 'left' or 'inner'")
         if self.radius is not None and (self.k != 1 or self.within is not None or self.with_ties):
-            raise ValueError("radius gives every point within it; for the nearest, use k and within")
+            raise ValueError(
+                "radius gives every point within it; for the nearest, use k and within"
+            )
         reach = self.within if self.radius is None else self.radius
         settings = {
             "k": _arrays.count(self.k, "k") if self.radius is None else None,
@@ -60,7 +64,7 @@ class Join:
             "inner": self.how == "inner",
             "on": [(str(own), str(other)) for own, other in self._pairs()],
             "filter": self.where,
-            "first": first,
+            "row_numbers": row_numbers,
             "threads": _arrays.threads(self.workers),
         }
         reading = _inputs.keywords(self.reading, self.coords)
@@ -71,10 +75,10 @@ class Join:
     def __call__(self, index: _native.Index, table: Any) -> Any:
         given, table = table, _inputs.as_table(table)
         if _inputs.is_stream(table):
-            return _like_arrow(table, self._run(index, table, 0))
+            return _like_arrow(table, self._run(index, table, row_numbers=False))
         if not (isinstance(table, Mapping) or _is_data_frame(table)):
             raise TypeError(
-                f"join takes a table or a path, not {type(table).__name__}; for an array use knn, "
+                f"join takes a table or a path, not {type(table)}; for an array use knn, "
                 "and for a Dask frame nearfile.dask.join"
             )
         names, axes = _inputs.names_of(table), index.axes()
@@ -85,21 +89,21 @@ class Join:
             found = _inputs.find(names, _inputs.Aim("join", axes, axes[1]), self.coords)
         needed = [*(found[0] if found else []), *matched]
         columns = _inputs.cells(table, needed, tries_all=not (found or has_shapes))
-        length = len(table[names[0]]) if names and isinstance(table, Mapping) else len(table)
-        narrow = _native.Table([*columns, _cells.Column(_ROW, np.arange(length))])
-        added = self._run(index, narrow, len(names))
+        added = self._run(index, _native.Table(columns), row_numbers=True)
 
         if is_a(table, "polars", "DataFrame"):
-            right = sys.modules["polars"].DataFrame(added)
-            joined = table[right[_ROW]].hstack(right.drop(_ROW))
+            rows, *others = sys.modules["polars"].DataFrame(added)
+            joined = table[rows].hstack(others)
             return joined.lazy() if is_a(given, "polars", "LazyFrame") else joined
         if isinstance(table, Mapping):
-            rows, *others = (_cells.array(*added._native.column(at)) for at in range(len(added.columns)))
+            rows, *others = (
+                _cells.array(*added._native.column(at)) for at in range(len(added.columns))
+            )
             own = {name: _rows_of(values, rows) for name, values in table.items()}
             return own | dict(zip(added.columns[1:], others, strict=True))
         right = _table.to_pandas(added._native, nullable=self.nullable)
-        rows = right.pop(_ROW).to_numpy(np.int64)
-        is_same = np.array_equal(rows, np.arange(length))
+        rows = right.pop("").to_numpy(np.int64)
+        is_same = np.array_equal(rows, np.arange(len(table)))
         # From version 3, pandas copies a column only when it is written to.
         shares = _table.pandas_version() >= 3
         joined = table.copy(deep=not shares) if is_same else table.take(rows)

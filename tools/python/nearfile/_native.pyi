@@ -30,9 +30,16 @@ class Table:
     def column(self, column: int) -> tuple[Any, Any]: ...
 
 def kind(given: _Column, /) -> str: ...
-def find_coordinates(names: list[str], coords: list[str], aim: _Aim, /) -> tuple[list[int], bool] | None: ...
+def find_coordinates(
+    names: list[str], coords: list[str], aim: _Aim, /
+) -> tuple[list[int], bool] | None: ...
 def read(
-    table: Any, reading: dict[str, Any], aim: _Aim, more: Sequence[_Column], collection: Index | None, /
+    table: Any,
+    reading: dict[str, Any],
+    aim: _Aim,
+    more: Sequence[_Column],
+    collection: Index | None,
+    /,
 ) -> tuple[Floats, list[str], bool, Ids, Attributes, list[str]]: ...
 def build(
     points: tuple[Floats, int, list[str] | None, bool],
@@ -44,7 +51,13 @@ def build(
     /,
 ) -> Index: ...
 def build_from(
-    table: Any, reading: dict[str, Any], aim: _Aim, path: StrPath | None, settings: dict[str, Any], threads: int, /
+    table: Any,
+    reading: dict[str, Any],
+    aim: _Aim,
+    path: StrPath | None,
+    settings: dict[str, Any],
+    threads: int,
+    /,
 ) -> tuple[Index, list[str]]: ...
 def join(
     index: Index, table: Any, reading: dict[str, Any], settings: dict[str, Any], /

@@ -64,7 +64,9 @@ class Table:
             primary = geo.get("primary_column", next(iter(described)))
             return geopandas.GeoDataFrame(frame, geometry=primary)
         if len(self._axes) not in (2, 3) or not set(self._axes) <= set(self.columns):
-            raise ValueError(f"the table has no geometry, nor 2 or 3 coordinates among {self.columns}")
+            raise ValueError(
+                f"the table has no geometry, nor 2 or 3 coordinates among {self.columns}"
+            )
         import pandas as pd
 
         axes = [pd.to_numeric(frame[axis], errors="coerce").astype(float) for axis in self._axes]
@@ -103,7 +105,9 @@ def _series(values: Any, nulls: Any, nullable: bool) -> Any:
     import pandas as pd
 
     if isinstance(values, list):
-        return pd.Series(_cells.array(values, nulls), dtype="str" if pandas_version() >= 3 else object)
+        return pd.Series(
+            _cells.array(values, nulls), dtype="str" if pandas_version() >= 3 else object
+        )
     if values.dtype.kind == "f" or not (nullable or nulls.any()):
         return _cells.array(values, nulls)
     masked = pd.arrays.BooleanArray if values.dtype.kind == "b" else pd.arrays.IntegerArray
@@ -123,7 +127,7 @@ def to_pandas(table: _native.Table, *, nullable: bool) -> Any:
     frame = arrow.to_pandas(split_blocks=all(column.num_chunks > 1 for column in arrow.columns))
     for at, (name, column) in enumerate(zip(names, arrow.columns, strict=True)):
         is_exact = pa.types.is_integer(column.type) or pa.types.is_boolean(column.type)
-        if is_exact and (nullable or column.null_count) and name in frame:
-            if isinstance(frame[name].dtype, np.dtype):
-                frame[name] = _series(*table.column(at), True)
+        is_plain = name in frame and isinstance(getattr(frame[name], "dtype", None), np.dtype)
+        if is_exact and is_plain and (nullable or column.null_count):
+            frame[name] = _series(*table.column(at), True)
     return frame

@@ -229,7 +229,9 @@ def build(
     coords = coords if hasattr(points, "columns") else list(frame.columns)
     shape = _inputs.Request(frame._meta, _inputs.Aim(), ids=ids, coords=coords, keep=keep)
     if shape.axes is None:
-        raise ValueError(f"cannot tell the coordinates among {list(frame.columns)}; name them with coords=")
+        raise ValueError(
+            f"cannot tell the coordinates among {list(frame.columns)}; name them with coords="
+        )
     axes, space = shape.axes, space or ("geo" if shape.is_geographic else "flat")
     options |= {"coords": axes, "keep": list(shape.columns), "space": space}
     _build.build(frame._meta, **options)
@@ -292,7 +294,9 @@ def join(
         right = open(right)
     if not isinstance(right, ShardedIndex):
         right = _build.as_index(right, index_coords, -1)
-    each = _join.Join(k, within, radius, with_ties, how, on, where, metric, coords, 1, nullable=True)
+    each = _join.Join(
+        k, within, radius, with_ties, how, on, where, metric, coords, 1, nullable=True
+    )
     # As one task, an index in memory is sent to each worker once.
     shared = dask.delayed(right, name=f"nearfile-{uuid.uuid4().hex}", traverse=False)
     task = partial(_join_part, join=each)

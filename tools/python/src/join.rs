@@ -20,8 +20,8 @@ pub struct Settings {
     inner: bool,
     on: Vec<(String, String)>,
     filter: Option<String>,
-    /// The columns before this one are left out of the result.
-    first: usize,
+    /// Whether the result has the number of each row, in place of the table's columns.
+    row_numbers: bool,
     threads: usize,
 }
 
@@ -33,13 +33,14 @@ pub fn join(
     reading: Reading,
     settings: Settings,
 ) -> Result<(Table, Vec<String>, Vec<String>)> {
-    let Settings { k, within, with_ties, power, inner, on, filter, first, threads } = settings;
+    let Settings { k, within, with_ties, power, inner, on, filter, row_numbers, threads } =
+        settings;
     let (k, filter) = (k.unwrap_or(usize::MAX), compile(&index.0, filter.as_deref())?);
     let join = Join { k, within, with_ties, metric: Metric::Minkowski(power), inner, on, filter };
     let (py, table, options) = (table.py(), input(table)?, reading.options()?);
     work::run(py, threads, |stop| {
         let mut joining = join.open(table, &options, &index.0, Typing::Needed)?;
-        let (schema, batches) = joining.collect(first, &|| stop.check())?;
+        let (schema, batches) = joining.collect(row_numbers, &|| stop.check())?;
         Ok((Table::of_batches(schema, batches), joining.axes().to_vec(), joining.notes()))
     })
 }

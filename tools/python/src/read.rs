@@ -56,7 +56,7 @@ pub struct Reading {
 fn parse<T>(
     keyword: &str,
     given: Option<String>,
-    parse: fn(&str) -> std::result::Result<T, &str>,
+    parse: fn(&str) -> std::result::Result<T, &'static str>,
 ) -> Result<Option<T>> {
     let parse = |text: String| {
         parse(&text).map_err(|problem| invalid(format!("{keyword} is {text:?}; {problem}")))
@@ -73,15 +73,13 @@ impl Reading {
             keep,
             skip_invalid,
             format: parse("format", self.format, |name| name.parse())?,
-            delimiter: parse("delimiter", self.delimiter, |text| {
-                ReadOptions::delimiter_named(text)
-            })?,
+            delimiter: parse("delimiter", self.delimiter, ReadOptions::delimiter_named)?,
             decimal: parse("decimal", self.decimal, |mark| match mark {
                 "point" | "." => Ok(Decimal::Point),
                 "comma" | "," => Ok(Decimal::Comma),
                 _ => Err(r#"give "point" or "comma""#),
             })?,
-            encoding: parse("encoding", self.encoding, |label| ReadOptions::encoding_named(label))?,
+            encoding: parse("encoding", self.encoding, ReadOptions::encoding_named)?,
             header,
             wording: WORDING,
         })

@@ -32,10 +32,10 @@ pub enum Values<'py> {
     Absent(usize),
     /// Counts from 1970, NumPy's name for their unit, and whether they are in UTC.
     Times(PyReadonlyArray1<'py, i64>, String, bool),
-    /// The two or three coordinates of points, and whether they are longitude and latitude.
-    Points(Vec<PyReadonlyArray1<'py, f64>>, bool),
+    /// The two or three coordinates of points, and any word on whether they are geographic or projected.
+    Points(Vec<PyReadonlyArray1<'py, f64>>, Option<bool>),
     /// Geometries in WKB, and the same.
-    Shapes(Vec<PyBackedBytes>, bool),
+    Shapes(Vec<PyBackedBytes>, Option<bool>),
     /// A table of Arrow's that has one column.
     Arrow {
         table: Bound<'py, PyAny>,
@@ -70,8 +70,12 @@ fn times(ticks: Int64Array, unit: &str, is_utc: bool) -> ArrayRef {
 }
 
 /// The metadata of a GeoArrow type.
-fn geoarrow(name: &str, geographic: bool) -> HashMap<String, String> {
-    let stated = if geographic { r#"{"crs":"OGC:CRS84"}"# } else { "{}" };
+fn geoarrow(name: &str, geographic: Option<bool>) -> HashMap<String, String> {
+    let stated = match geographic {
+        Some(true) => r#"{"crs":{"type":"GeographicCRS"}}"#,
+        Some(false) => r#"{"crs":{"type":"ProjectedCRS"}}"#,
+        None => "{}",
+    };
     let pairs = [("ARROW:extension:name", name), ("ARROW:extension:metadata", stated)];
     pairs.map(|(key, value)| (key.to_owned(), value.to_owned())).into()
 }

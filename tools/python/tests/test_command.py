@@ -38,11 +38,12 @@ ARROW = {
     "day": (pa.date32(), dt.date(1969, 12, 31), "1969-12-31"),
     "ns": (pa.timestamp("ns"), 1_700_000_000_123_456_789, "2023-11-14T22:13:20.123456789"),
     "zoned": (pa.timestamp("us", "Asia/Tokyo"), 0, "1970-01-01T00:00:00Z"),
+    "whole": (pa.timestamp("s", "America/New_York"), 60, "1970-01-01T00:01:00Z"),
     "clock": (pa.time64("ns"), 3_600_000_000_001, "01:00:00.000000001"),
     "span": (pa.duration("ms"), 1500, "PT1.500S"),
     "price": (pa.decimal128(9, 2), Decimal("-0.05"), "-0.05"),
     "huge": (pa.decimal256(50, 0), Decimal(10**45), "1" + "0" * 45),
-    "grade": (pa.dictionary(pa.int32(), pa.string()), "hi", "hi"),
+    "grade": (pa.dictionary(pa.int8(), pa.string()), "hi", "hi"),
     "long": (pa.large_string(), "é", "é"),
     "blob": (pa.binary(), b"\0\xff", "00ff"),
     "tags": (pa.list_(pa.string()), ["a", None], '["a",null]'),
@@ -67,21 +68,41 @@ def test_the_types_of_arrow_come_through():
     spelled = pd.read_csv("o.csv", dtype=str, keep_default_na=False).iloc[0]
     assert {name: spelled[name] for name in ARROW} == {n: own[2] for n, own in ARROW.items()}
     first, second = json.loads(join("t.parquet", "--format", "json"), parse_float=Decimal)
-    assert (first["tags"], first["part"], first["price"]) == (["a", None], {"n": 1}, Decimal("-0.05"))
+    assert (first["tags"], first["part"], first["price"]) == (
+        ["a", None],
+        {"n": 1},
+        Decimal("-0.05"),
+    )
     assert [second[name] for name in ARROW if name != "pair"] == [None] * (len(ARROW) - 1)
 
 
 def test_the_types_of_duckdb_come_through():
     duckdb.sql("""copy (
         select 1 as x, 0 as y, interval '14 months 3 days 4.5 seconds' as span, uuid() as code,
-               '{"a": 1}'::json as doc, timestamptz '2024-01-31 12:00:00+01' as t, [[1], []] as nest
+               '{"a": 1}'::json as doc, timestamptz '2024-01-31 12:00:00+01' as t, [[1], []] as nest,
+               [uuid()] as codes, timetz '12:00:00+00' as clock
     ) to 't.parquet'""")
     join("t.parquet", "-o", "o.parquet")
     given, joined = duckdb.sql("from 't.parquet'"), duckdb.sql("from 'o.parquet'")
-    assert joined.types[:7] == given.types
+    assert joined.types[:9] == given.types
     text = "columns(*)::varchar"
-    assert joined.select(text).fetchone()[:7] == given.select(text).fetchone()
+    assert joined.select(text).fetchone()[:9] == given.select(text).fetchone()
     assert join("t.parquet", "--select", "span") == "span\nP14M3DT4.500000000S\n"
+
+
+def test_categories_that_differ_between_row_groups_are_read():
+    names = [[f"{group}-{row}" for row in range(100)] for group in range(2)]
+    frames = [
+        pd.DataFrame({"x": 1, "y": 0, "c": pd.Categorical(own, ordered=True)}) for own in names
+    ]
+    pq.write_table(pa.concat_tables(map(pa.table, frames)), "t.parquet", row_group_size=100)
+    words = [COMMAND, "join", "t.parquet", "shops.csv", "-o", "o.parquet"]
+    assert (
+        "not their order"
+        in subprocess.run(words, capture_output=True, text=True, check=True).stderr
+    )
+    joined = pd.read_parquet("o.parquet")["c"]
+    assert joined.tolist() == names[0] + names[1] and not joined.cat.ordered
 
 
 def test_old_timestamps_do_not_wrap_around():

@@ -35,7 +35,9 @@ def scan(left, right, k=1, within=np.inf, radius=None, with_ties=False, how="lef
         found = sorted(
             (np.sqrt((row.x - other.x) ** 2 + (row.y - other.y) ** 2), number)
             for number, other in enumerate(right.itertuples())
-            if on is None or (row.kind == other.kind) is True or (row.kind == other.kind) is np.True_
+            if on is None
+            or (row.kind == other.kind) is True
+            or (row.kind == other.kind) is np.True_
         )
         found = [pair for pair in found if pair[0] <= (within if radius is None else radius)]
         if radius is None and len(found) > k:
@@ -98,7 +100,7 @@ def test_each_kind_of_table_comes_back_and_serves_every_call(tmp_path, make, kin
     index = nearfile.build(make(SHOPS))
     assert index.nearest(make(PEOPLE)).ids.tolist() == [0, 2, 1]
     places = nearfile.Collection.create(tmp_path, index)
-    assert places.insert(make(PEOPLE)).tolist() == [3, 4, 5]
+    assert places.insert(make(PEOPLE | {"size": [1, 1, 1]})).tolist() == [3, 4, 5]
     assert places.snapshot().get([3, 4])["brand"].tolist() == ["b", None]
 
 
@@ -141,6 +143,8 @@ def test_geopandas_keeps_its_system_and_agrees_with_its_own_join():
     assert nearfile.build(right).nearest(left.geometry[50]).ids == joined["b"][50]
     with pytest.raises(ValueError, match="UTM zone 32N.*WGS 84.*to_crs"):
         nearfile.join(left, right.to_crs(4326))
+    with pytest.raises(ValueError, match="projected reference system"):
+        nearfile.build(right.to_crs(4326)).join(left)
 
 
 @pytest.mark.parametrize("odd", [shapely.Point(), shapely.box(0, 0, 1, 1)])
@@ -162,7 +166,7 @@ TYPED = {
         ["2024-01-31T11:00:00Z", None],
     ),
     "clock": ([dt.time(6, 30), None], ["06:30:00.000000", None]),
-    "span": ([dt.timedelta(seconds=2), None], [2_000_000, None]),
+    "span": ([dt.timedelta(seconds=2), None], [2, None]),
     "price": ([Decimal("-0.50"), None], ["-0.50", None]),
     "tags": ([["a", "é"], None], ['["a","é"]', None]),
     "count": ([2**60 + 1, None], [2**60 + 1, None]),
@@ -180,12 +184,15 @@ def test_a_column_is_stored_alike_whatever_holds_it(tmp_path, kind):
         "dict": given,
         "pandas": frame,
         "arrow pandas": table.to_pandas(types_mapper=pd.ArrowDtype),
-        "polars": pl.DataFrame(table).with_columns(clock=pl.lit(pl.Series(TYPED["clock"][1]))),
+        "polars": pl.DataFrame(table),
         "arrow": table,
         "parquet": tmp_path / "t.parquet",
     }[kind]
     stored = pa.table(nearfile.build(points).table([0, 1])).to_pydict()
-    assert {name: stored[name] for name in TYPED} == {n: cells for n, (_, cells) in TYPED.items()}
+    expected = {name: cells for name, (_, cells) in TYPED.items()}
+    if kind == "parquet":
+        expected["span"] = [2_000_000, None]
+    assert {name: stored[name] for name in TYPED} == expected
 
 
 def test_categories_and_dates_match_by_value():
@@ -197,7 +204,9 @@ def test_categories_and_dates_match_by_value():
     joined = nearfile.join(people, shops, on={"brand": "brand", "when": "day"})
     assert joined["neighbor"].to_list() == [1, None, 2]
     assert joined.schema["brand"] == people.schema["brand"]
-    with pytest.raises(TypeError, match='"size" holds integer values, but was given text'):
+    priced = pa.table(PEOPLE | {"size": [Decimal("3.00"), Decimal("1.50"), None]})
+    assert nearfile.join(priced, shops, on="size")["neighbor"].to_pylist() == [2, None, None]
+    with pytest.raises(TypeError, match='"size" holds integer values, but was given the text'):
         nearfile.join(people, shops, on={"brand": "size"})
 
 
@@ -244,7 +253,9 @@ def test_a_file_of_geometries_gives_its_system_back(tmp_path):
 
 def test_an_index_is_a_table_that_others_read():
     count = 40_000
-    index = nearfile.build(np.arange(2.0 * count).reshape(-1, 2), columns={"id": np.arange(count) % 7})
+    index = nearfile.build(
+        np.arange(2.0 * count).reshape(-1, 2), columns={"id": np.arange(count) % 7}
+    )
     everything = index.table()
     assert duckdb.sql("select count(*), sum(id), max(id_2) from everything").fetchall() == [
         (len(everything), count * (count - 1) // 2, 6)
@@ -263,7 +274,7 @@ def test_names_keep_axes_in_their_place():
     frame = pd.DataFrame({"name": ["a"], "lat": [60], "lon": [10]})
     row, shaped = frame.iloc[0], nearfile.build([[10, 60], [60, 10]], space="geo")
     renamed = row.rename({"lat": "stop_lat", "lon": "stop_lon"})
-    for point in [row[["lat", "lon"]], row, row.to_dict(), renamed]:
+    for point in [row[["lat", "lon"]], row, row.to_dict(), renamed, next(frame.itertuples())]:
         assert index.nearest(point).ids == shaped.nearest(point).ids == 0
     assert index.nearest(frame.to_records()).ids.tolist() == [0]
     with pytest.raises(ValueError, match="longitude first"):
@@ -314,3 +325,37 @@ def test_pandas_needs_no_pyarrow():
     names = ["neighbor", "distance", "open", "day"]
     assert [joined["p"][name] for name in names] == [0, 5, True, "2024-01-31T00:00:00Z"]
     assert [joined["q"][name] for name in names] == [None] * 4
+
+
+def test_frames_are_read_as_release_1_read_them():
+    square = nearfile.build(np.eye(3))
+    for labels in ["aaa", "xyt"]:
+        assert square.nearest(pd.Series([0, 1, 0], list(labels))) == (1, 0)
+    globe = nearfile.build({"lon": [2, 48], "lat": [48, 2]})
+    assert globe.nearest({"x": 2, "y": 48, "dest_lon": 48, "dest_lat": 2}).ids == 0
+    frame = {"x": [1], "y": [2], "z": [3], None: np.array([2], "u1").view(bool)}
+    assert list(nearfile.build(frame, coords=iter("xy"), keep=iter("z")).get()) == ["id", *"xyz"]
+    assert nearfile.build(frame).get()["None"].tolist() == [True]
+    assert nearfile.build(frame, coords=["y", "x"], space="geo").info()["axes"] == ["y", "x"]
+
+
+def test_durations_match_whatever_their_units():
+    waits = pd.to_timedelta([1, 1000], unit="s")
+    left, right = (pd.DataFrame({"x": 0, "y": 0, "wait": waits.as_unit(u)}) for u in ["us", "ns"])
+    assert nearfile.join(left, pl.DataFrame(right), on="wait")["neighbor"].tolist() == [0, 1]
+
+
+def test_a_range_of_labels_is_not_put_on_other_rows():
+    table = pa.table(pd.DataFrame({"x": [99, 0], "y": 0}, pd.RangeIndex(100, 102)))
+    assert nearfile.join(table, SHOPS).to_pandas().index.tolist() == [100, 101]
+    some = nearfile.join(table, SHOPS, k=2, within=20, how="inner")
+    assert some.to_pandas().index.tolist() == [0, 1]
+
+
+def test_doubtful_tables_are_not_joined_in_silence():
+    with pytest.raises(ValueError, match="different lengths"):
+        nearfile.join(PEOPLE | {"more": [1, 2, 3, 4]}, SHOPS)
+    with pytest.raises(ValueError, match=r'coords=\["a", "b"\]'):
+        nearfile.join({"a": [1], "b": [2]}, SHOPS)
+    with pytest.warns(nearfile.InputWarning, match="plain numbers"):
+        nearfile.join({"lon": [1], "lat": [2]}, SHOPS)

@@ -14,7 +14,7 @@ use serde_json::json;
 use crate::cells::{Cells, Spelling};
 use crate::error::{Result, Within, ensure};
 use crate::gather::{Heading, Shape, field, to_arrow, with_extension};
-use crate::geometry::{self, convert};
+use crate::geometry::{self, Encoding, convert};
 use crate::names::{self, quote};
 use crate::number::Decimal;
 use crate::ordered::Ordered;
@@ -56,6 +56,8 @@ pub struct Carried {
     columns: Vec<(Role, Conversion)>,
     /// The number of names that the table had when this was made.
     width: usize,
+    /// What is not carried.
+    pub notes: Vec<String>,
 }
 
 impl Typing {
@@ -119,7 +121,8 @@ impl Carried {
         let (mut heading, mut columns, mut metadata) =
             (Heading::default(), Vec::new(), HashMap::new());
         if let Some((schema, roles)) = &description.stored {
-            heading.fields = schema.fields().to_vec();
+            (heading.fields, heading.originals) =
+                (schema.fields().to_vec(), description.originals.clone());
             columns.extend(roles.iter().map(|&role| (role, Conversion::None)));
             metadata
                 .extend(schema.metadata().iter().map(|(key, value)| (key.clone(), value.clone())));
@@ -165,7 +168,25 @@ impl Carried {
             .position(|(role, _)| *role == Role::Geometry)
             .map_or(Shape::None, Shape::Column);
         heading.metadata = Some(metadata);
-        Self { heading, columns, width: description.names.len() }
+        let ordered = heading
+            .fields
+            .iter()
+            .zip(&heading.originals)
+            .filter(|(_, own)| typing == Typing::Needed && own.is_ordered());
+        let mut notes = Vec::from_iter(ordered.map(|(field, _)| {
+            format!(
+                "column {} keeps its categories' names, but not their order",
+                quote(field.name())
+            )
+        }));
+        if description
+            .geometry
+            .as_ref()
+            .is_some_and(|own| own.encoding == Encoding::GeoJson && !own.geographic)
+        {
+            notes.push("its `crs` is not carried into the result".to_owned());
+        }
+        Self { heading, columns, width: description.names.len(), notes }
     }
 
     /// The array that a block has for each column.

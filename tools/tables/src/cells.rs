@@ -30,11 +30,14 @@ pub enum Spelling {
     /// zone, and with at least the places of this unit.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     LegacyTime(TimeUnit),
+    /// They are durations or times of day that Parquet holds as plain counts of their unit.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    Count,
 }
 
 /// The values of one column for some rows.
 ///
-/// Numbers are widened to 64 bits. Dates, times and decimals become their text, nested values JSON,
+/// Numbers are widened to 64 bits, and durations become seconds. Dates, times and decimals become their text, nested values JSON,
 /// and bytes hexadecimal.
 #[derive(Clone)]
 pub struct Cells(pub(crate) Form);
@@ -93,6 +96,7 @@ impl Cells {
     pub(crate) fn spelled(array: &ArrayRef, spelling: Spelling) -> Result<Self> {
         use DataType::*;
         Ok(Self(match array.data_type() {
+            Null => Form::Text(LargeStringArray::new_null(array.len()), Spelling::Typed),
             Boolean => Form::Bool(array.as_boolean().clone()),
             Int8 => integers::<Int8Type>(array),
             Int16 => integers::<Int16Type>(array),
@@ -105,8 +109,11 @@ impl Cells {
             Float16 => floats::<Float16Type>(array),
             Float32 => floats::<Float32Type>(array),
             Float64 => Form::Float(array.as_primitive().clone()),
-            // Parquet's older readers know these only as counts of their unit.
-            Duration(_) | Time64(TimeUnit::Nanosecond) => Form::Int(spell::ticks(array)?),
+            _ if spelling == Spelling::Count => Form::Int(spell::ticks(array)?),
+            &Duration(unit) => {
+                let per_second = 10_f64.powi(spell::places(unit) as i32);
+                Form::Float(spell::ticks(array)?.unary(|ticks| ticks as f64 / per_second))
+            }
             LargeUtf8 => Form::Text(array.as_string().clone(), spelling),
             Dictionary(..) => {
                 let dictionary = array.as_any_dictionary();

@@ -17,6 +17,7 @@ use nearfile::{Array, ArrayValues, Batch, ColumnType, Index, Neighbor, Schema, S
 
 use crate::error::{Error, Result, ensure};
 use crate::points::Attribute;
+use crate::read::Original;
 
 /// A piece has at most so many rows, and about so many bytes from either table.
 const PIECE_ROWS: usize = 1 << 14;
@@ -84,8 +85,8 @@ pub enum Shape {
     Axes(Range<usize>, bool),
     /// In one of the columns.
     Column(usize),
-    /// In WKB, in a column after the last. It has so many dimensions.
-    Beside(usize),
+    /// In WKB, in a column that pieces have past those of the heading. It has so many dimensions.
+    Beside(usize, usize),
 }
 
 /// The columns of a result.
@@ -93,6 +94,8 @@ pub enum Shape {
 pub struct Heading {
     pub(crate) fields: Vec<FieldRef>,
     pub(crate) shape: Shape,
+    /// How the first columns were stored, if they come from Parquet.
+    pub(crate) originals: Vec<Original>,
     /// For a result that begins with someone's own table, that table's metadata.
     pub(crate) metadata: Option<HashMap<String, String>>,
 }

@@ -1,6 +1,6 @@
 //! The join: each row of a table, beside its nearest points of an index.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
@@ -8,10 +8,12 @@ use arrow_schema::SchemaRef;
 use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Metric};
 
 use crate::carry::{Carried, Typing};
+use crate::cells::{Form, Spelling};
 use crate::error::{Cause, Error, Result, Within};
 use crate::gather::{Heading, Matches, Piece, Shape, field, point_kinds};
 use crate::geometry::convert::push_point_wkb;
 use crate::names::{self, count, quote};
+use crate::number::Decimal;
 use crate::ordered::Ordered;
 use crate::points::{Expect, Points, Purpose, Source};
 use crate::read::{Input, ReadOptions};
@@ -61,6 +63,8 @@ pub struct Joining<'a> {
     heading: Heading,
     /// The points by their values, with each column of the table and the field that it must equal.
     groups: Option<(Groups, Vec<(usize, nearfile::Field)>)>,
+    /// The rows so far, and those of them that had a point but no neighbour.
+    rows: u64,
     unmatched: u64,
 }
 
@@ -114,7 +118,10 @@ impl Join {
                 points.groups(&Vec::from_iter(fields.iter().map(|field| field.name.as_str())))?;
             groups = Some((all, columns.into_iter().zip(fields).collect()));
         }
-        let heading = heading(&carried, schema);
+        let mut heading = heading(&carried, schema);
+        if self.k != 1 || self.with_ties || self.inner {
+            heading.metadata.iter_mut().for_each(forget_row_labels);
+        }
         Ok(Joining {
             join: self,
             index,
@@ -122,6 +129,7 @@ impl Join {
             carried: Arc::new(carried),
             heading,
             groups,
+            rows: 0,
             unmatched: 0,
         })
     }
@@ -155,9 +163,19 @@ fn heading(carried: &Carried, schema: &nearfile::Schema) -> Heading {
     let added = Join::added_names(&own, schema).into_iter().zip(kinds);
     heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
     if matches!(heading.shape, Shape::None) {
-        heading.shape = Shape::Beside(schema.axes.len());
+        heading.shape = Shape::Beside(heading.fields.len() + 1, schema.axes.len());
     }
     heading
+}
+
+/// pandas records an index that is a range only by its ends, which would label the wrong rows.
+fn forget_row_labels(metadata: &mut HashMap<String, String>) {
+    let Some(text) = metadata.get_mut("pandas") else { return };
+    let mut stated: serde_json::Value = serde_json::from_str(text).unwrap_or_default();
+    if let Some(levels) = stated.get_mut("index_columns").and_then(|levels| levels.as_array_mut()) {
+        levels.retain(serde_json::Value::is_string);
+        *text = stated.to_string();
+    }
 }
 
 /// The points of some rows in WKB.
@@ -201,12 +219,18 @@ impl Joining<'_> {
             None => join.filter.iter().fold(index.batch(&coords), Batch::matching),
             Some((groups, columns)) => {
                 for (column, _) in columns {
-                    cells
-                        .push(block.cells(source.description(), *column)?.rows(owners.as_deref())?);
+                    let mut own = block.cells(source.description(), *column)?;
+                    // A decimal is a number, though it is spelled as text.
+                    if let (true, Form::Text(_, spelling)) =
+                        (block.column(*column).data_type().is_decimal(), &mut own.0)
+                    {
+                        *spelling = Spelling::Written(Decimal::Point);
+                    }
+                    cells.push(own.rows(owners.as_deref())?);
                 }
                 for (cells, (column, field)) in cells.iter().zip(columns) {
                     let place = format!(
-                        "{}: column {}",
+                        "{}: column {} cannot be matched with the index",
                         source.name(),
                         quote(&source.description().names[*column])
                     );
@@ -224,6 +248,9 @@ impl Joining<'_> {
                     carried.convert(column, array)
                 })
                 .with_matches(index, matches)?;
+            // After the heading's columns come the number of each row, and its point for GeoJSON.
+            let piece =
+                piece.with_numbers(rows.iter().map(|&row| self.rows + u64::from(row)).collect());
             visit(piece.with_maker(1, move |_| {
                 Ok(vec![points_in_wkb(&places.0, dimensions, places.1.as_deref(), &rows)])
             }))
@@ -235,6 +262,7 @@ impl Joining<'_> {
             rows,
             &mut gather,
         )?;
+        self.rows += block.rows as u64;
         self.unmatched += unmatched;
         Ok(true)
     }
@@ -254,17 +282,26 @@ impl Joining<'_> {
         Ok(())
     }
 
-    /// Every row in memory, with the columns from `first` on. `watch` is called now and then.
+    /// Every row, in memory. `watch` is called now and then.
+    ///
+    /// A caller that has the table at hand may want `row_numbers`: in place of the table's columns
+    /// there is then one, with an empty name, that counts its rows from 0.
     ///
     /// # Errors
     /// The first in reading or searching, or if there is not enough memory.
     pub fn collect(
         &mut self,
-        first: usize,
+        row_numbers: bool,
         watch: &dyn Fn(),
     ) -> Result<(SchemaRef, Vec<RecordBatch>)> {
-        let columns = Vec::from_iter(first..self.heading.fields.len());
-        let schema = Arc::new(self.heading.schema().project(&columns)?);
+        let (own, all) = (self.carried.heading.fields.len(), self.heading.fields.len());
+        let columns: Vec<_> = if row_numbers {
+            [all].into_iter().chain(own..all).collect()
+        } else {
+            (0..all).collect()
+        };
+        let schema =
+            Arc::new(self.heading.clone().with("", ColumnType::UInt).schema().project(&columns)?);
         let (mut gathering, mut batches) = (Ordered::default(), Vec::new());
         let (mut held, mut checked) = (0, 0);
         let mut keep = |piece: Piece| {
@@ -290,7 +327,8 @@ impl Joining<'_> {
 
     /// What was assumed of the table and which of its rows had no point, for the user to check.
     pub fn notes(&self) -> Vec<String> {
-        self.source.notes()
+        let lost = self.carried.notes.iter().map(|note| format!("{}: {note}", self.source.name()));
+        self.source.notes().into_iter().chain(lost).collect()
     }
 
     /// A note that counts the rows so far that had a point, but no neighbour.

@@ -15,7 +15,7 @@
 //!
 //! let (join, options) = (Join::default(), ReadOptions::default());
 //! let mut joining = join.open(Input::path(&path), &options, &index, Typing::Needed)?;
-//! let (_, batches) = joining.collect(0, &|| {})?;
+//! let (_, batches) = joining.collect(false, &|| {})?;
 //! assert_eq!(batches[0].num_rows(), 2);
 //! assert_eq!(batches[0]["neighbor"].null_count(), 1);
 //! # Ok::<(), Box<dyn std::error::Error>>(())

@@ -7,13 +7,14 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::IntervalMonthDayNanoType;
 use arrow_array::{ArrayRef, FixedSizeBinaryArray, IntervalMonthDayNanoArray};
 use arrow_buffer::IntervalMonthDayNano;
-use arrow_schema::{DataType, Field, IntervalUnit, Schema, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Fields, IntervalUnit, Schema, TimeUnit};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use parquet::arrow::ArrowSchemaConverter;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
-use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
+use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataReader};
 use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::cells::Spelling;
 use crate::error::{Result, ensure};
@@ -24,6 +25,14 @@ const RECORDED: &str = "ARROW:schema";
 /// An interval of months, days and milliseconds is twelve bytes in a file, and this in a table.
 const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 const INTERVAL_BYTES: i32 = 12;
+
+/// A column as its file had it, so that it can be written in the same way.
+#[derive(Clone)]
+pub struct Original {
+    pub stored: TypePtr,
+    /// The Arrow field that its writer recorded.
+    recorded: Option<FieldRef>,
+}
 
 /// A leaf with other annotations.
 fn annotated(
@@ -54,11 +63,31 @@ fn is_int96(own: &Type) -> bool {
     own.is_primitive() && own.get_physical_type() == Physical::INT96
 }
 
+/// The Arrow fields that a file's writer recorded, if they can be read.
+fn recorded_fields(pairs: &[KeyValue]) -> Option<Fields> {
+    let text = pairs.iter().find(|pair| pair.key == RECORDED)?.value.as_ref()?;
+    let schema =
+        arrow_ipc::convert::try_schema_from_ipc_buffer(&BASE64_STANDARD.decode(text).ok()?);
+    schema.ok().map(|schema| schema.fields)
+}
+
+/// The type to read a column in, where the Arrow reader's own choice would fail or lose something.
+fn safer_type(field: &Field, own: &Original) -> Option<DataType> {
+    match field.data_type() {
+        // Spark writes microseconds, and in nanoseconds a date after 2262 would wrap around.
+        DataType::Timestamp(..) if is_int96(&own.stored) && own.recorded.is_none() => {
+            Some(DataType::Timestamp(TimeUnit::Microsecond, None))
+        }
+        // A batch may span row groups, each with a dictionary of its own.
+        DataType::Dictionary(keys, values) if keys.primitive_width() < Some(4) => {
+            Some(DataType::Dictionary(DataType::Int32.into(), values.clone()))
+        }
+        _ => None,
+    }
+}
+
 /// Reads a file's footer for the Arrow reader, and gives its columns as they are stored.
-///
-/// The Arrow types that its writer recorded are used if they can be. Without them, INT96 is read in
-/// microseconds, as Spark writes it: in nanoseconds a date after 2262 would wrap around.
-pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<TypePtr>)> {
+pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<Original>)> {
     let footer = ParquetMetaDataReader::new().parse_and_finish(file)?;
     let (own, root) =
         (footer.file_metadata(), footer.file_metadata().schema_descr().root_schema_ptr());
@@ -75,35 +104,41 @@ pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<TypePtr>)> {
         let footer = ParquetMetaData::new(own, footer.row_groups().to_vec());
         ArrowReaderMetadata::try_new(footer.into(), ArrowReaderOptions::new())
     };
-    let (mut pairs, stored) =
-        (own.key_value_metadata().cloned().unwrap_or_default(), root.get_fields().to_vec());
-    if pairs.iter().any(|pair| pair.key == RECORDED)
-        && let Ok(metadata) = read(pairs.clone())
-    {
-        return Ok((metadata, stored));
+    let mut pairs = own.key_value_metadata().cloned().unwrap_or_default();
+    let (metadata, recorded) = match read(pairs.clone()) {
+        Ok(metadata) => (metadata, recorded_fields(&pairs).unwrap_or_default()),
+        Err(_) => {
+            pairs.retain(|pair| pair.key != RECORDED);
+            (read(pairs)?, Fields::empty())
+        }
+    };
+    let original = |(at, stored): (usize, &TypePtr)| Original {
+        stored: stored.clone(),
+        recorded: recorded.get(at).cloned(),
+    };
+    let originals = Vec::from_iter(root.get_fields().iter().enumerate().map(original));
+    let fields = metadata.schema().fields().iter().zip(&originals).map(|(field, own)| {
+        safer_type(field, own).into_iter().fold(Field::clone(field), Field::with_data_type)
+    });
+    let schema =
+        Schema::new_with_metadata(Vec::from_iter(fields), metadata.schema().metadata().clone());
+    if schema == **metadata.schema() {
+        return Ok((metadata, originals));
     }
-    pairs.retain(|pair| pair.key != RECORDED);
-    let mut metadata = read(pairs)?;
-    if stored.iter().any(|own| is_int96(own)) {
-        let fields = metadata.schema().fields().iter().zip(&stored).map(|(field, own)| match field
-            .data_type()
-        {
-            DataType::Timestamp(..) if is_int96(own) => {
-                Field::clone(field).with_data_type(DataType::Timestamp(TimeUnit::Microsecond, None))
-            }
-            _ => Field::clone(field),
-        });
-        let schema =
-            Schema::new_with_metadata(Vec::from_iter(fields), metadata.schema().metadata().clone());
-        let options = ArrowReaderOptions::new().with_schema(schema.into());
-        metadata = ArrowReaderMetadata::try_new(metadata.metadata().clone(), options)?;
+    let options = ArrowReaderOptions::new().with_schema(schema.into());
+    Ok((ArrowReaderMetadata::try_new(metadata.metadata().clone(), options)?, originals))
+}
+
+impl Original {
+    /// Whether it is a category with an order, which neither the Arrow reader nor its writer keeps.
+    pub fn is_ordered(&self) -> bool {
+        self.recorded.as_ref().is_some_and(|field| field.dict_is_ordered() == Some(true))
     }
-    Ok((metadata, stored))
 }
 
 /// The field of a table, from that of the Arrow reader and the column as it is stored.
 pub fn table_field(field: &Field, own: &Type) -> Field {
-    let (field, info) = (field.clone(), own.get_basic_info());
+    let (field, info) = (field.clone().with_dict_is_ordered(false), own.get_basic_info());
     let (crs, edges) = match (info.logical_type_ref(), field.data_type()) {
         (_, DataType::FixedSizeBinary(_)) if info.converted_type() == ConvertedType::INTERVAL => {
             return field.with_data_type(INTERVAL);
@@ -129,6 +164,7 @@ pub fn spelling(field: &Field, own: &Type) -> Spelling {
             Spelling::LegacyTime(TimeUnit::Millisecond)
         }
         (&DataType::Timestamp(unit, _), None) => Spelling::LegacyTime(unit),
+        (DataType::Duration(_) | DataType::Time64(TimeUnit::Nanosecond), _) => Spelling::Count,
         _ => Spelling::Typed,
     }
 }
@@ -180,48 +216,47 @@ pub fn written_array(array: &ArrayRef) -> Result<ArrayRef> {
     Ok(Arc::new(FixedSizeBinaryArray::try_from_sparse_iter_with_size(each, INTERVAL_BYTES)?))
 }
 
-/// The type that Arrow has only as an extension. A geometry that GeoParquet's metadata describes
-/// stays plain bytes, which older readers know.
-fn logical_type(field: &Field, is_geoparquet: bool) -> Option<LogicalType> {
-    let is_bytes = matches!(
-        field.data_type(),
-        DataType::Binary | DataType::LargeBinary | DataType::BinaryView
-    );
-    match field.extension_type_name()? {
-        "arrow.uuid" if *field.data_type() == DataType::FixedSizeBinary(16) => {
-            Some(LogicalType::Uuid)
-        }
-        "arrow.json" if field.data_type().is_string() => Some(LogicalType::Json),
-        "geoarrow.wkb" if is_bytes && !is_geoparquet => {
-            let stated: Value = serde_json::from_str(field.extension_type_metadata()?).ok()?;
-            let crs = match stated.get("crs").filter(|crs| !crs.is_null())? {
-                Value::String(name) => (name != "OGC:CRS84").then(|| name.clone()),
-                definition => Some(definition.to_string()),
-            };
-            Some(match stated["edges"].as_str().filter(|&edges| edges != "planar") {
-                Some(edges) => LogicalType::geography(crs, edges.to_uppercase().parse().ok()),
-                None => LogicalType::geometry(crs),
-            })
-        }
-        _ => None,
-    }
+/// Whether values that are encoded for one type may be stored as the other.
+fn has_same_leaves(one: &TypePtr, other: &TypePtr) -> Result<bool> {
+    let leaves = |own: &TypePtr| -> Result<Vec<_>> {
+        let root = Type::group_type_builder("schema").with_fields(vec![own.clone()]).build()?;
+        let schema = SchemaDescriptor::new(root.into());
+        let facts = schema.columns().iter().map(|leaf| {
+            let is_fixed = leaf.physical_type() == Physical::FIXED_LEN_BYTE_ARRAY;
+            (
+                leaf.physical_type(),
+                is_fixed.then(|| leaf.type_length()),
+                leaf.max_def_level(),
+                leaf.max_rep_level(),
+            )
+        });
+        Ok(facts.collect())
+    };
+    Ok(leaves(one)? == leaves(other)?)
 }
 
-/// How the fields of a table are stored, given the schema of their [`written_field`]s.
-pub fn stored_schema<'a>(
+/// How a table is stored, and the Arrow schema to record for it, given that of its [`written_field`]s.
+/// A column that came from Parquet keeps its own annotations, such as UUID, INTERVAL or GEOMETRY.
+pub fn stored_schemas(
     written: &Schema,
-    fields: impl Iterator<Item = &'a Field>,
-) -> Result<SchemaDescriptor> {
+    originals: &[Option<Original>],
+) -> Result<(SchemaDescriptor, Schema)> {
     let converted = ArrowSchemaConverter::new().with_coerce_types(true).convert(written)?;
-    let mut stored = converted.root_schema().get_fields().to_vec();
-    for (own, field) in stored.iter_mut().zip(fields) {
-        if *field.data_type() == INTERVAL {
-            *own = annotated(own, None, ConvertedType::INTERVAL)?;
-        } else if let Some(logical) = logical_type(field, written.metadata().contains_key("geo")) {
-            *own = annotated(own, Some(logical), ConvertedType::NONE)?;
+    let (mut stored, mut recorded) =
+        (converted.root_schema().get_fields().to_vec(), written.fields().to_vec());
+    for ((stored, recorded), original) in stored.iter_mut().zip(&mut recorded).zip(originals) {
+        if let Some(original) = original
+            && has_same_leaves(stored, &original.stored)?
+        {
+            *stored = original.stored.clone();
+            *recorded = Field::clone(original.recorded.as_ref().unwrap_or(recorded))
+                .with_dict_is_ordered(false)
+                .into();
         }
     }
-    Ok(SchemaDescriptor::new(
-        Type::group_type_builder("schema").with_fields(stored).build()?.into(),
+    let root = Type::group_type_builder("schema").with_fields(stored).build()?;
+    Ok((
+        SchemaDescriptor::new(root.into()),
+        Schema::new_with_metadata(recorded, written.metadata().clone()),
     ))
 }

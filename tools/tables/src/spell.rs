@@ -42,7 +42,7 @@ pub fn ticks(array: &dyn Array) -> Result<Int64Array> {
 }
 
 /// The decimal places of a second that a unit has.
-fn places(unit: TimeUnit) -> u32 {
+pub fn places(unit: TimeUnit) -> u32 {
     match unit {
         TimeUnit::Second => 0,
         TimeUnit::Millisecond => 3,
@@ -140,6 +140,10 @@ fn times(array: &dyn Array, legacy: Option<TimeUnit>) -> Result<Speller<'_>> {
             }
             (_, Some(time)) => append!(text, "{}", time.date_naive()),
             (&(DataType::Time32(unit) | DataType::Time64(unit)), _) => {
+                // The same time has the same text, whether it is held in nanoseconds or not.
+                let is_coarse = unit == TimeUnit::Nanosecond && ticks % 1000 == 0;
+                let (ticks, unit) =
+                    if is_coarse { (ticks / 1000, TimeUnit::Microsecond) } else { (ticks, unit) };
                 let (per_second, width) = (10_i64.pow(places(unit)), places(unit) as usize);
                 let (seconds, fraction) = (ticks / per_second, ticks % per_second);
                 append!(text, "{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);

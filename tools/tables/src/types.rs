@@ -61,7 +61,9 @@ impl Evidence {
                 [false, false, true, array.iter().flatten().all(|n| n <= EXACT_INTEGERS)]
             }
             Form::Float(_) => [false, false, false, true],
-            Form::Text(_, Spelling::Typed | Spelling::LegacyTime(_)) => [false; 4],
+            Form::Text(_, Spelling::Typed | Spelling::LegacyTime(_) | Spelling::Count) => {
+                [false; 4]
+            }
             Form::Text(array, _) => {
                 let (texts, decimal) = (|| array.iter().flatten(), cells.decimal());
                 let range = texts().try_fold((0, 0), |range, text| {
@@ -216,8 +218,13 @@ impl Cells {
     pub(crate) fn keys(&self, field: &Field) -> Result<Array<'_>> {
         let is_loose = matches!(self.0, Form::Text(_, Spelling::Written(_) | Spelling::Json));
         if !is_loose || field.kind == ColumnType::Text {
-            let is_empty = self.array().null_count() == self.array().len();
-            return if is_empty { Ok(self.declared()?.fit(field)?) } else { self.declared() };
+            let array = self.declared()?;
+            let is_number = |kind| !matches!(kind, ColumnType::Bool | ColumnType::Text);
+            return if is_number(array.kind()) && is_number(field.kind) {
+                Ok(array)
+            } else {
+                Ok(array.fit(field)?)
+            };
         }
         fn each<T: Copy + Default>(
             array: &LargeStringArray,

@@ -14,6 +14,9 @@ use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
 
+/// The columns to carry are those that a file has shown by this row.
+const HEADING_ROWS: usize = 1 << 16;
+
 /// One place, given on the command line.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Where to search")]
@@ -170,14 +173,36 @@ impl PlaceOptions {
             progress.0.set_position(source.progress());
             Ok(Some((request.radii(&mut batch, carries_radius, path)?, batch)))
         };
-        let mut next = read()?;
-        let carried = next.iter().flat_map(|(_, batch)| &batch.attributes);
-        let carried: Vec<String> = carried.map(|column| format!("query_{}", column.name)).collect();
+        // Columns may be added as JSON is read, and the heading has those of the first rows.
+        let (mut first, mut rows, mut rest) = (Vec::from_iter(read()?), 0, Ok(None));
+        while let Some((_, batch)) =
+            first.last().filter(|_| self.carry.is_some() && length.is_some())
+        {
+            rows += batch.rows.len();
+            rest = read();
+            match rest
+                .as_mut()
+                .ok()
+                .filter(|_| rows < HEADING_ROWS && first.len() < 16)
+                .and_then(Option::take)
+            {
+                Some(next) => first.push(next),
+                None => break,
+            }
+        }
+        let all = first.last().map_or(Vec::new(), |(_, batch)| batch.attributes.clone());
+        for (_, Points { attributes, rows, .. }) in &mut first {
+            attributes.extend(all[attributes.len()..].iter().map(|late| late.absent(rows.len())));
+        }
+        let carried: Vec<String> =
+            all.iter().map(|column| format!("query_{}", column.name)).collect();
         let heading = request.shape.heading(schema, true);
         let heading =
             carried.iter().fold(heading, |heading, name| heading.with(name, ColumnType::Text));
         search.write(heading, Some(path), |writer| {
-            while let Some((radii, batch)) = next {
+            let later = std::iter::from_fn(|| read().transpose());
+            for next in first.into_iter().map(Ok).chain(rest.transpose()).chain(later) {
+ let (radii, batch) = next?;
                 if let Some(late) = batch.attributes.get(carried.len()) {
                     bail!(
                         "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
@@ -190,7 +215,6 @@ impl PlaceOptions {
                 if length.is_none() {
                     writer.flush()?;
                 }
-                next = read()?;
             }
             Ok(())
         })?;

@@ -125,3 +125,23 @@ fn ids_to_delete_may_be_in_any_table() {
     }
     assert_eq!(folder.column("dump c", 0), "1");
 }
+
+#[test]
+fn keys_that_the_first_record_lacks_are_carried() {
+    let folder = Folder::new();
+    let wide: String = (0..40).map(|key| format!(",\"k{key}\":0")).collect();
+    let first = format!("{{\"x\":0,\"y\":0{wide}}}\n") + &"{\"x\":0,\"y\":0}\n".repeat(9000);
+    folder.put("q.jsonl", format!("{first}{{\"x\":3,\"y\":4,\"late\":7}}\n"));
+    let carried = folder.ok("knn p.near --queries q.jsonl --carry=late --select id,query_late");
+    assert_eq!(carried, format!("id,query_late\n{}1,7\n", "0,\n".repeat(9001)));
+}
+
+#[test]
+fn a_line_of_empty_cells_is_a_row_only_among_bare_coordinates() {
+    let folder = Folder::new();
+    folder.put("bare.csv", "x,y\n0,0\n,\n\n3,4\n");
+    assert_eq!(folder.column("join bare.csv p.near", 2), "0  1");
+    folder.put("padded.csv", "x,y,a\n0,0,1\n,,\n\n");
+    assert_eq!(folder.column("join padded.csv p.near", 3), "0");
+    folder.says("join padded.csv p.near", 0, "passed over 1 line with no value");
+}

@@ -21,3 +21,12 @@ pub fn names_geographic(crs: &str) -> bool {
     let code = crs.rsplit([':', '/']).next();
     crs.starts_with("GEOGC") || CODES.split(' ').any(|known| Some(known) == code)
 }
+
+/// Whether PROJJSON says outright that a reference system is a projection.
+pub fn is_projected(crs: &Value) -> bool {
+    match crs["type"].as_str() {
+        Some("CompoundCRS") => is_projected(&crs["components"][0]),
+        Some("BoundCRS") => is_projected(&crs["source_crs"]),
+        kind => kind == Some("ProjectedCRS"),
+    }
+}

@@ -34,8 +34,10 @@ const SEVERAL: &str = "it has several columns, and none is named \"id\"";
 
 fn from_table(input: Input) -> Result<Vec<u64>> {
     let mut opened = input.open(&ReadOptions::default(), &[], false)?;
-    let (wanted, mut ids) =
-        (Wanted { columns: Vec::new(), geometry: false, covering: false }, Vec::new());
+    let (wanted, mut ids) = (
+        Wanted { columns: Vec::new(), geometry: false, covering: false, blanks: false },
+        Vec::new(),
+    );
     let read = || {
         while let Some(job) = opened.reader.next(&mut opened.description, &wanted, Amount::Block)? {
             let (block, names) = (job(), &opened.description.names);

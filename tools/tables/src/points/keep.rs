@@ -1,8 +1,9 @@
 //! Chooses the attributes of one input as its columns appear.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, NullArray};
 use nearfile::limits::MAX_COLUMNS;
 
 use super::layout::Layout;
@@ -33,6 +34,12 @@ pub struct Attribute {
 }
 
 impl Attribute {
+    /// The same attribute for so many points that lack it.
+    #[must_use]
+    pub fn absent(&self, count: usize) -> Self {
+        Self { array: Arc::new(NullArray::new(count)), ..self.clone() }
+    }
+
     /// Its values.
     ///
     /// # Errors

@@ -84,7 +84,16 @@ impl Layout {
             Position::Wkt(column) => crs::names_geographic(geometry::split_srid(&first(*column)).0),
             Position::Geometry => description.geometry.as_ref().is_some_and(|own| own.geographic),
         };
+        let is_projected = matches!(layout.position, Position::Geometry)
+            && description.geometry.as_ref().is_some_and(|own| own.projected);
+        ensure!(
+            !(is_projected && expect.geographic_if_named == Some(true)),
+            "its geometry is in a projected reference system, but the index is in longitude and latitude; convert one to the other's"
+        );
         layout.geographic = expect.geographic.unwrap_or(declared);
+        if declared {
+            layout.note_flat(expect);
+        }
         layout.axes = match layout.geographic {
             true => vec!["longitude".into(), "latitude".into()],
             false => default_axes(2 + usize::from(has_z && expect.axes.len() != 2)),
@@ -93,6 +102,14 @@ impl Layout {
             layout.refuse_misplaced(clues)?;
         }
         Ok(layout)
+    }
+
+    /// Notes it if points that look geographic are joined with an index that does not.
+    fn note_flat(&mut self, expect: &Expect) {
+        let has_angles = expect.axes.iter().any(|axis| names::angle(axis).is_some());
+        if expect.purpose == Purpose::Join && !self.geographic && !has_angles {
+            self.note = Some("its longitudes and latitudes are taken as plain numbers, since the index is not geographic".into());
+        }
     }
 
     /// Settles the space of coordinate columns, and their order and names.
@@ -133,8 +150,13 @@ impl Layout {
                 "geographic points have a longitude and a latitude, not {count} coordinates; \
                  name the two columns with {coords}"
             );
-            let x =
-                longitude.or(find(&|name| names::same(name, "x")).filter(|&c| Some(c) != latitude));
+            // The order in which a frame's columns are given for a new index outranks a mere letter.
+            let is_ordered = description.naming == Naming::Labels
+                && !options.coords.is_empty()
+                && expect.axes.is_empty();
+            let x = find(&|name| names::same(name, "x"))
+                .filter(|&c| Some(c) != latitude && !is_ordered);
+            let x = longitude.or(x);
             let other = |taken| columns[usize::from(Some(columns[0]) == taken)];
             let x = x.unwrap_or(other(latitude));
             if !(is_named && expect.geographic_if_named == Some(true)) {
@@ -144,6 +166,9 @@ impl Layout {
                 let (x, y) = (quote(name(columns[0])), quote(name(columns[1])));
                 self.note = Some(format!("took {x} as the longitude and {y} as the latitude"));
             }
+        }
+        if by_name && !is_named {
+            self.note_flat(expect);
         }
         let has_names =
             matches!(description.naming, Naming::Header | Naming::Labels | Naming::Keys);

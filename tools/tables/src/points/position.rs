@@ -87,7 +87,9 @@ impl Clues<'_> {
             if agrees || stated.is_some() {
                 return Ok(Some(stated.map_or(Position::Geometry, Position::Columns)));
             }
-            if let Some(own) = all.windows(2).position(|pair| pair == ["neighbor", "distance"]) {
+            if let Some(own @ 1..) =
+                all.windows(2).position(|pair| pair == ["neighbor", "distance"])
+            {
                 return self.among(&all[..own]);
             }
         }
@@ -136,18 +138,20 @@ impl Clues<'_> {
         {
             readings.iter_mut().for_each(|pair| pair.reverse());
         }
-        match (names::flat_axes(names), self.expect.geographic) {
-            (Some(_), Some(true)) if !readings.is_empty() => {}
-            (Some(flat), Some(false)) => readings = vec![flat],
-            (flat, _) => readings.extend(flat),
-        }
+        let mut flat = names::flat_axes(names);
         if self.description.naming == Naming::Labels {
             self.named(names, &["x", "y"], false)?;
             let is_plain =
                 |columns: &Vec<usize>| columns.iter().all(|&column| is_plain(&names[column]));
-            if readings.iter().any(is_plain) {
+            if readings.iter().chain(&flat).any(is_plain) {
                 readings.retain(is_plain);
+                flat = flat.filter(is_plain);
             }
+        }
+        match (flat, self.expect.geographic) {
+            (Some(_), Some(true)) if !readings.is_empty() => {}
+            (Some(flat), Some(false)) => readings = vec![flat],
+            (flat, _) => readings.extend(flat),
         }
         Ok(readings)
     }

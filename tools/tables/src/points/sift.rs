@@ -95,14 +95,15 @@ impl Sifted {
                 self.bad.add(self.records, fault.line, || fault.reason);
                 self.records += 1;
             }
-            if row == block.rows || self.bad.count > 0 && !policy.skips {
+            let Some(&is_good) = is_good.get(row).filter(|_| policy.skips || self.bad.count == 0)
+            else {
                 break;
-            }
+            };
             if marks_are_comments && block.marked.binary_search(&row).is_ok() {
                 block.comments += 1;
                 continue;
             }
-            if is_good[row] {
+            if is_good {
                 good.push(row);
                 rows.push(staying.len() as u32);
                 self.numbers.push(self.records);
@@ -111,7 +112,7 @@ impl Sifted {
                     if policy.keeps_pointless { &mut self.pointless } else { &mut self.bad };
                 tally.add(self.records, block.lines.get(row).copied(), || explain(row));
             }
-            staying.extend((is_good[row] || policy.keeps_pointless).then_some(row as u32));
+            staying.extend((is_good || policy.keeps_pointless).then_some(row as u32));
             self.records += 1;
         }
 

@@ -50,6 +50,7 @@ struct Records {
     skipped: (u64, Option<String>),
     pointless: (u64, Option<String>),
     comments: u64,
+    blanks: u64,
     marked: u64,
     totals: Option<u64>,
 }
@@ -78,6 +79,7 @@ impl Records {
         sifted.numbers.iter_mut().for_each(|number| *number += self.count);
         self.count += sifted.records;
         self.comments += sifted.block.comments;
+        self.blanks += sifted.block.blanks;
         self.marked += sifted.block.marked.len() as u64;
         if sifted.records > 0 {
             self.totals = sifted.totals;
@@ -167,7 +169,8 @@ fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
 fn wanted(clues: Clues<'_>) -> Wanted {
     let Clues { description, options, expect } = clues;
     let is_join = expect.purpose == Purpose::Join;
-    let mut wanted = Wanted { columns: Vec::new(), geometry: true, covering: is_join };
+    let mut wanted =
+        Wanted { columns: Vec::new(), geometry: true, covering: is_join, blanks: false };
     if let (Ok(Some(position)), Ok(id), false) =
         (clues.by_names(), clues.id(), description.naming == Naming::Keys)
     {
@@ -179,6 +182,8 @@ fn wanted(clues: Clues<'_>) -> Wanted {
         };
         wanted.columns = (0..description.names.len()).map(is_needed).collect();
         wanted.geometry = is_join || own.is_empty();
+        // Such a record is what pads a spreadsheet, unless the table has nothing but coordinates.
+        wanted.blanks = is_join && own.len() == description.names.len();
     }
     wanted
 }
@@ -238,6 +243,7 @@ impl Source {
             skipped: (0, None),
             pointless: (0, None),
             comments: 0,
+            blanks: 0,
             marked: 0,
             totals: None,
         };
@@ -250,7 +256,9 @@ impl Source {
             has_ended: block.rows == 0,
             failure: None,
         };
-        source.begin(Box::new(move || block));
+        if !block.is_repeated {
+            source.begin(Box::new(move || block));
+        }
         Ok(source)
     }
 
@@ -334,6 +342,12 @@ impl Source {
         notes.extend(self.sifter.layout.note.clone());
         if *comments > 0 {
             notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
+        }
+        if self.records.blanks > 0 && self.records.purpose == Purpose::Join {
+            notes.push(format!(
+                "passed over {} with no value in any cell",
+                count(self.records.blanks, "line")
+            ));
         }
         if *marked > 0 {
             let lines = count(*marked, "line");

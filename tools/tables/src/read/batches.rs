@@ -28,6 +28,7 @@ pub enum Role {
 }
 
 impl Role {
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub fn is_in(self, wanted: &Wanted) -> bool {
         match self {
             Self::Column(column) => wanted.has(column),
@@ -63,16 +64,22 @@ fn undescribed(field: &Field) -> Option<Geometry> {
             DataType::Binary | DataType::LargeBinary | DataType::BinaryView
         );
         let named = names::geometry(&[field.name().clone()]).filter(|_| is_bytes);
-        return named.map(|_| Geometry { encoding: Encoding::Wkb, geographic: false });
+        return named.map(|_| Geometry {
+            encoding: Encoding::Wkb,
+            geographic: false,
+            projected: false,
+        });
     };
     let stated: Value =
         serde_json::from_str(field.extension_type_metadata().unwrap_or("")).unwrap_or_default();
     let crs = &stated["crs"];
     let inner = crs.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok());
+    let crs = inner.as_ref().unwrap_or(crs);
     let is_curved = stated["edges"].as_str().is_some_and(|edges| edges != "planar");
     Some(Geometry {
         encoding,
-        geographic: is_curved || crs::is_geographic(inner.as_ref().unwrap_or(crs)),
+        geographic: is_curved || crs::is_geographic(crs),
+        projected: crs::is_projected(crs),
     })
 }
 
@@ -92,6 +99,7 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
             Some(name) if name == field.name() => Some(Geometry {
                 encoding: encoding_of(field, &geo).unwrap_or(Encoding::Wkb),
                 geographic: described.get("crs").is_none_or(crs::is_geographic),
+                projected: crs::is_projected(&described["crs"]),
             }),
             Some(_) => None,
             None => undescribed(field),

@@ -24,6 +24,21 @@ use crate::error::{Error, Result, Within, ensure};
 use crate::geometry::Encoding;
 use crate::names::quote;
 
+#[cfg(feature = "parquet")]
+pub use crate::parquet_types::Original;
+
+/// Without Parquet, no column has come from it.
+#[cfg(not(feature = "parquet"))]
+#[derive(Clone)]
+pub enum Original {}
+
+#[cfg(not(feature = "parquet"))]
+impl Original {
+    pub fn is_ordered(&self) -> bool {
+        match *self {}
+    }
+}
+
 /// The key of the metadata that names the coordinate columns of a table that nearfile wrote.
 pub const AXES_KEY: &str = "nearfile:axes";
 
@@ -60,6 +75,8 @@ pub struct Geometry {
     pub encoding: Encoding,
     /// Whether it is in longitude and latitude.
     pub geographic: bool,
+    /// Whether it is stated to be in a projection.
+    pub projected: bool,
 }
 
 /// What is known of an input's records as a whole.
@@ -74,6 +91,8 @@ pub struct Description {
     pub geometry: Option<Geometry>,
     /// The schema of an input that has one, and where in a [`Block`] each of its fields is.
     pub stored: Option<(SchemaRef, Vec<Role>)>,
+    /// Each of those fields as Parquet had it.
+    pub originals: Vec<Original>,
     /// What a record is called, where a line number would not find it.
     pub unit: Option<&'static str>,
     /// The number of records, where the input states it.
@@ -110,6 +129,7 @@ impl Description {
 }
 
 /// A record that is bad, whichever columns are the coordinates.
+#[derive(Clone)]
 pub struct Fault {
     /// The row of its block that comes next.
     pub before: usize,
@@ -136,6 +156,10 @@ pub struct Block {
     /// The rows that start like comments, but have the shape of data.
     pub marked: Vec<usize>,
     pub comments: u64,
+    /// The records that have delimiters and nothing else, and were passed over.
+    pub blanks: u64,
+    /// Whether the reader will give these records again, at the start of a larger block.
+    pub is_repeated: bool,
     /// Whether the last record is labelled as a total.
     pub ends_in_totals: bool,
     /// What stopped the reader after these records.
@@ -169,6 +193,8 @@ pub struct Wanted {
     pub columns: Vec<bool>,
     pub geometry: bool,
     pub covering: bool,
+    /// Whether a record that has only empty cells is a row.
+    pub blanks: bool,
 }
 
 impl Wanted {
@@ -187,7 +213,8 @@ fn done(block: Block) -> Job {
 /// How much a caller is asking for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Amount {
-    /// One record, if later ones could add to the description.
+    /// One record, if later ones could add to the description. If the next call is for a block, the
+    /// record may be repeated in it.
     Least,
     /// A block or, from a pipe that is answered promptly, the records that have arrived.
     Block,

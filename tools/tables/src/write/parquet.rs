@@ -7,11 +7,11 @@ use arrow_array::types::Float64Type;
 use arrow_array::{ArrayRef, BinaryArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::Schema;
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions,
     compute_leaves,
 };
+use parquet::arrow::{ArrowWriter, add_encoded_arrow_schema_to_metadata};
 use parquet::basic::Compression;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -23,7 +23,7 @@ use super::{Encoder, Out, Rows};
 use crate::error::Result;
 use crate::geometry::convert::push_point_wkb;
 use crate::ordered::Ordered;
-use crate::parquet_types::{stored_schema, written_array, written_field};
+use crate::parquet_types::{stored_schemas, written_array, written_field};
 
 /// A row group ends once it has so many pieces or rows, or its pieces hold so many bytes.
 const GROUP_PIECES: usize = 4096;
@@ -68,13 +68,15 @@ pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
             properties = properties.set_column_statistics_enabled(path, EnabledStatistics::None);
         }
     }
+    let (mut properties, (stored, recorded)) =
+        (properties.build(), stored_schemas(&schema, &plan.originals)?);
+    if plan.is_carried {
+        add_encoded_arrow_schema_to_metadata(&recorded, &mut properties);
+    }
     let options = ArrowWriterOptions::new()
-        .with_properties(properties.build())
-        .with_parquet_schema(stored_schema(
-            &schema,
-            plan.columns.iter().map(|(field, _)| &**field),
-        )?)
-        .with_skip_arrow_metadata(!plan.is_carried);
+        .with_properties(properties)
+        .with_parquet_schema(stored)
+        .with_skip_arrow_metadata(true);
     let (file, factory) =
         ArrowWriter::try_new_with_options(out, schema, options)?.into_serialized_writer()?;
     let (plan, encoding) = (Arc::new(plan), Ordered::default());

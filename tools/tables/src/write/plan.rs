@@ -12,7 +12,7 @@ use crate::error::{Cause, Error, Result};
 use crate::gather::{Heading, Shape};
 use crate::geometry::{self, Encoding};
 use crate::names::{self, quote};
-use crate::read::{AXES_KEY, encoding_of};
+use crate::read::{AXES_KEY, Original, encoding_of};
 use crate::remedy::Remedy;
 
 /// The column that makes a Parquet file of points GeoParquet.
@@ -38,6 +38,9 @@ pub struct Plan {
     /// Whether it begins with someone's own table, whose Arrow types should be recorded.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub is_carried: bool,
+    /// How each column was stored, if it comes from Parquet.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    pub originals: Vec<Option<Original>>,
 }
 
 fn refuse<T>(problem: String) -> Result<T> {
@@ -79,7 +82,7 @@ fn prune(metadata: &mut HashMap<String, String>, mut geo: Value, written: &[&Str
 
 impl Plan {
     pub fn new(
-        Heading { mut fields, shape, metadata }: Heading,
+        Heading { mut fields, shape, originals, metadata }: Heading,
         format: OutputFormat,
         choice: &Choice,
     ) -> Result<Self> {
@@ -91,7 +94,7 @@ impl Plan {
             (0..0, false)
         };
         let dimensions =
-            if let Shape::Beside(dimensions) = shape { dimensions } else { axes.len() };
+            if let Shape::Beside(_, dimensions) = shape { dimensions } else { axes.len() };
         if format == OutputFormat::Geojson && !matches!(dimensions, 0 | 2 | 3) {
             return refuse(format!("GeoJSON holds points of 2 or 3 dimensions, not {dimensions}"));
         }
@@ -138,8 +141,8 @@ impl Plan {
         let feature = match shape {
             _ if format != OutputFormat::Geojson => None,
             Shape::None => None,
-            Shape::Axes(..) | Shape::Beside(_) => Some(width),
-            Shape::Column(column) => Some(column),
+            Shape::Axes(..) => Some(width),
+            Shape::Column(column) | Shape::Beside(column, _) => Some(column),
         };
         // What is a feature's geometry is not among its properties too.
         written.retain(|column| {
@@ -147,6 +150,7 @@ impl Plan {
         });
         let columns =
             written.iter().map(|&column| (fields[column].clone(), origin(column))).collect();
-        Ok(Self { feature: feature.map(origin), needed, columns, metadata, is_carried })
+        let originals = written.iter().map(|&column| originals.get(column).cloned()).collect();
+        Ok(Self { originals, feature: feature.map(origin), needed, columns, metadata, is_carried })
     }
 }

@@ -27,8 +27,12 @@ pub fn open(file: File) -> Result<Begun> {
         let (start, size) = chunk.byte_range();
         ensure!(start.saturating_add(size) <= length, "{DAMAGED}");
     }
-    let fields =
-        metadata.schema().fields().iter().zip(&stored).map(|(field, own)| table_field(field, own));
+    let fields = metadata
+        .schema()
+        .fields()
+        .iter()
+        .zip(&stored)
+        .map(|(field, own)| table_field(field, &own.stored));
     let schema = Arc::new(Schema::new_with_metadata(
         Vec::from_iter(fields),
         metadata.schema().metadata().clone(),
@@ -38,9 +42,10 @@ pub fn open(file: File) -> Result<Begun> {
     let roles = Vec::from_iter(description.stored.iter().flat_map(|(_, roles)| roles).copied());
     for ((role, own), field) in roles.iter().zip(&stored).zip(schema.fields()) {
         if let Role::Column(column) = *role {
-            description.spellings[column] = spelling(field, own);
+            description.spellings[column] = spelling(field, &own.stored);
         }
     }
+    description.originals = stored;
     let (width, mut batches) = (description.names.len(), None);
     let decode = move |wanted: &Wanted| {
         let batches = match &mut batches {

@@ -88,8 +88,11 @@ impl Reader for Delimited {
             }
         };
         let (records, line) = text.take(length);
+        let keeps_blanks = wanted.blanks;
         let wanted = Vec::from_iter((0..description.names.len()).map(|column| wanted.has(column)));
-        Ok(Some(Box::new(move || parse(&records, line, (delimiter, padded), &wanted))))
+        Ok(Some(Box::new(move || {
+            parse(&records, line, (delimiter, padded), &wanted, keeps_blanks)
+        })))
     }
 
     fn notes(&self) -> Vec<String> {
@@ -103,6 +106,7 @@ fn parse(
     mut line: u64,
     (delimiter, padded): (u8, usize),
     wanted: &[bool],
+    keeps_blanks: bool,
 ) -> Block {
     let (mut block, mut cells, width) = (Block::default(), Fields::default(), wanted.len());
     let rows =
@@ -123,7 +127,11 @@ fn parse(
         text = &text[found.length..];
         line += if found.is_one_line { 1 } else { line_breaks(record.as_bytes(), false) };
         let filled = cells.filled();
-        if filled == 0 {
+        if filled == 0 && record.trim().is_empty() && cells.len() < 2 {
+            continue;
+        }
+        if filled == 0 && !(keeps_blanks && cells.len() == width) {
+            block.blanks += 1;
             continue;
         }
         let shaped = filled <= width && (width..=padded).contains(&cells.len())

@@ -252,14 +252,18 @@ impl Reader for Json {
         _: &Wanted,
         amount: Amount,
     ) -> Result<Option<Job>> {
-        let mut outcome = self.read(description, true);
+        if amount == Amount::Least {
+            // The caller has passed over any record that it was shown before.
+            self.rows.block(description, false);
+        }
+        let mut outcome = self.read(description, self.rows.is_empty());
         while matches!(outcome, Ok(true)) && amount == Amount::Block && !self.rows.is_full() {
             outcome = self.read(description, false);
         }
         if self.rows.is_empty() {
             return outcome.map(|_| None);
         }
-        let mut block = self.rows.take(description);
+        let mut block = self.rows.block(description, amount == Amount::Least && outcome.is_ok());
         block.failure = outcome.err();
         Ok(Some(done(block)))
     }

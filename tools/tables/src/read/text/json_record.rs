@@ -55,9 +55,8 @@ fn has_geometry(members: &Members<'_>) -> bool {
     members.kind() == "Feature" || is_geometry(nested.as_ref().unwrap_or(members))
 }
 
-/// The geometry of GeoJSON, which comes after any other columns.
 pub fn geojson(geographic: bool) -> Geometry {
-    Geometry { encoding: Encoding::GeoJson, geographic }
+    Geometry { encoding: Encoding::GeoJson, geographic, projected: false }
 }
 
 /// The columns that the records have named so far, and the rows of the next block.
@@ -143,17 +142,26 @@ impl Rows {
             || self.bytes >= BLOCK_BYTES
     }
 
-    /// The records since the last call.
-    pub fn take(&mut self, description: &Description) -> Block {
-        let mut block = std::mem::take(&mut self.block);
+    /// The records so far. If they are to be `repeated`, they also stay.
+    pub fn block(&mut self, description: &Description, repeated: bool) -> Block {
+        let Block { rows, first_rows, lines, faults, .. } = &self.block;
         let finish = |column: &mut LargeStringBuilder| -> ArrayRef {
-            column.append_nulls(block.rows - column.len());
-            Arc::new(column.finish())
+            column.append_nulls(rows - column.len());
+            Arc::new(if repeated { column.finish_cloned() } else { column.finish() })
         };
-        let (columns, shapes) =
-            (self.columns.iter_mut().map(finish).collect(), finish(&mut self.shapes));
-        (block.columns, self.bytes) = (columns, 0);
-        block.geometry = description.geometry.is_some().then_some(shapes);
+        let block = Block {
+            rows: *rows,
+            columns: self.columns.iter_mut().map(finish).collect(),
+            geometry: Some(finish(&mut self.shapes)).filter(|_| description.geometry.is_some()),
+            first_rows: first_rows.clone(),
+            lines: lines.clone(),
+            faults: faults.clone(),
+            is_repeated: repeated,
+            ..Block::default()
+        };
+        if !repeated {
+            (self.block, self.bytes) = Default::default();
+        }
         block
     }
 }
