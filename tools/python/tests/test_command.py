@@ -86,7 +86,7 @@ def test_the_types_of_duckdb_come_through():
     given, joined = duckdb.sql("from 't.parquet'"), duckdb.sql("from 'o.parquet'")
     assert joined.types[:9] == given.types
     text = "columns(*)::varchar"
-    assert joined.select(text).fetchone()[:9] == given.select(text).fetchone()
+    assert joined.select(text).fetchall()[0][:9] == given.select(text).fetchall()[0]
     assert join("t.parquet", "--select", "span") == "span\nP14M3DT4.500000000S\n"
 
 

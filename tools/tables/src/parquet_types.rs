@@ -20,7 +20,11 @@ use crate::cells::Spelling;
 use crate::error::{Result, ensure};
 use crate::gather::with_extension;
 
-const RECORDED: &str = "ARROW:schema";
+/// The key of the metadata in which a writer records its Arrow schema.
+pub const RECORDED: &str = "ARROW:schema";
+
+/// More categories than this need keys of 32 bits, whatever keys they had.
+pub const NARROW_KEYS: usize = i16::MAX as usize;
 
 /// An interval of months, days and milliseconds is twelve bytes in a file, and this in a table.
 const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
@@ -259,4 +263,18 @@ pub fn stored_schemas(
         SchemaDescriptor::new(root.into()),
         Schema::new_with_metadata(recorded, written.metadata().clone()),
     ))
+}
+
+/// A field to record, with wider keys if it is a dictionary whose own cannot count so many values.
+/// Row groups of the input may each have had other categories.
+pub fn with_keys_for(field: &FieldRef, count: usize) -> FieldRef {
+    let DataType::Dictionary(keys, values) = field.data_type() else { return field.clone() };
+    match keys.primitive_width() {
+        Some(1) if count <= i8::MAX as usize => field.clone(),
+        Some(2) if count <= NARROW_KEYS => field.clone(),
+        Some(1 | 2) => Field::clone(field)
+            .with_data_type(DataType::Dictionary(DataType::Int32.into(), values.clone()))
+            .into(),
+        _ => field.clone(),
+    }
 }

@@ -1,5 +1,6 @@
 //! Parquet. Each row group is gathered, encoded and compressed by one task.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -11,7 +12,7 @@ use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions,
     compute_leaves,
 };
-use parquet::arrow::{ArrowWriter, add_encoded_arrow_schema_to_metadata};
+use parquet::arrow::{ArrowWriter, encode_arrow_schema};
 use parquet::basic::Compression;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -20,10 +21,13 @@ use parquet::schema::types::ColumnPath;
 
 use super::plan::{Origin, Plan};
 use super::{Encoder, Out, Rows};
+use crate::cells::Cells;
 use crate::error::Result;
 use crate::geometry::convert::push_point_wkb;
 use crate::ordered::Ordered;
-use crate::parquet_types::{stored_schemas, written_array, written_field};
+use crate::parquet_types::{
+    NARROW_KEYS, RECORDED, stored_schemas, with_keys_for, written_array, written_field,
+};
 
 /// A row group ends once it has so many pieces or rows, or its pieces hold so many bytes.
 const GROUP_PIECES: usize = 4096;
@@ -40,7 +44,15 @@ struct Parquet {
     /// The pieces of the next row group.
     waiting: Vec<Rows>,
     groups: usize,
-    encoding: Ordered<Result<Vec<ArrowColumnChunk>>>,
+    encoding: Ordered<Result<Group>>,
+    /// The Arrow schema to record at the end, if the result begins with someone's own table.
+    recorded: Option<Schema>,
+}
+
+struct Group {
+    chunks: Vec<ArrowColumnChunk>,
+    /// The number of values in each column's dictionaries.
+    categories: Vec<usize>,
 }
 
 pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
@@ -68,19 +80,24 @@ pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
             properties = properties.set_column_statistics_enabled(path, EnabledStatistics::None);
         }
     }
-    let (mut properties, (stored, recorded)) =
-        (properties.build(), stored_schemas(&schema, &plan.originals)?);
-    if plan.is_carried {
-        add_encoded_arrow_schema_to_metadata(&recorded, &mut properties);
-    }
+    let (stored, recorded) = stored_schemas(&schema, &plan.originals)?;
+    let recorded = plan.is_carried.then_some(recorded);
     let options = ArrowWriterOptions::new()
-        .with_properties(properties)
+        .with_properties(properties.build())
         .with_parquet_schema(stored)
         .with_skip_arrow_metadata(true);
     let (file, factory) =
         ArrowWriter::try_new_with_options(out, schema, options)?.into_serialized_writer()?;
     let (plan, encoding) = (Arc::new(plan), Ordered::default());
-    Ok(Box::new(Parquet { file, factory, plan, waiting: Vec::new(), groups: 0, encoding }))
+    Ok(Box::new(Parquet {
+        file,
+        factory,
+        plan,
+        waiting: Vec::new(),
+        groups: 0,
+        encoding,
+        recorded,
+    }))
 }
 
 fn points_in_wkb(axes: &[&ArrayRef]) -> ArrayRef {
@@ -94,20 +111,23 @@ fn points_in_wkb(axes: &[&ArrayRef]) -> ArrayRef {
     Arc::new(BinaryArray::new(OffsetBuffer::from_repeated_length(size, rows), wkb.into(), None))
 }
 
-fn encode(
-    plan: &Plan,
-    pieces: Vec<Rows>,
-    mut writers: Vec<ArrowColumnWriter>,
-) -> Result<Vec<ArrowColumnChunk>> {
+fn encode(plan: &Plan, pieces: Vec<Rows>, mut writers: Vec<ArrowColumnWriter>) -> Result<Group> {
+    let mut categories = vec![HashSet::new(); plan.columns.len()];
     for piece in pieces {
         let (arrays, mut writers) = ((piece.gather)()?, writers.iter_mut());
-        for (field, origin) in &plan.columns {
+        for ((field, origin), categories) in plan.columns.iter().zip(&mut categories) {
             let array = match origin {
                 Origin::Array(place, _) => written_array(&arrays[*place])?,
                 Origin::Point(places) => {
                     points_in_wkb(&Vec::from_iter(places.iter().map(|&place| &arrays[place])))
                 }
             };
+            if let Some(dictionary) =
+                array.as_any_dictionary_opt().filter(|_| categories.len() <= NARROW_KEYS)
+            {
+                let values = Cells::of(dictionary.values())?.text();
+                categories.extend(values.iter().flatten().take(NARROW_KEYS + 1).map(str::to_owned));
+            }
             for (leaf, writer) in
                 compute_leaves(&written_field(field), &array)?.iter().zip(&mut writers)
             {
@@ -115,7 +135,8 @@ fn encode(
             }
         }
     }
-    writers.into_iter().map(|writer| Ok(writer.close()?)).collect()
+    let chunks = writers.into_iter().map(ArrowColumnWriter::close).collect::<Result<_, _>>()?;
+    Ok(Group { chunks, categories: categories.iter().map(HashSet::len).collect() })
 }
 
 impl Parquet {
@@ -128,7 +149,17 @@ impl Parquet {
     }
 
     fn write_next(&mut self) -> Result<()> {
-        let Some(chunks) = self.encoding.pop().transpose()? else { return Ok(()) };
+        let Some(Group { chunks, categories }) = self.encoding.pop().transpose()? else {
+            return Ok(());
+        };
+        if let Some(recorded) = &mut self.recorded {
+            recorded.fields = recorded
+                .fields
+                .iter()
+                .zip(categories)
+                .map(|(field, count)| with_keys_for(field, count))
+                .collect();
+        }
         let mut group = self.file.next_row_group()?;
         chunks.into_iter().try_for_each(|chunk| chunk.append_to_row_group(&mut group))?;
         Ok(group.close().map(drop)?)
@@ -157,6 +188,12 @@ impl Encoder for Parquet {
         }
         while !self.encoding.is_empty() {
             self.write_next()?;
+        }
+        if let Some(recorded) = &self.recorded {
+            self.file.append_key_value_metadata(KeyValue::new(
+                RECORDED.to_owned(),
+                encode_arrow_schema(recorded),
+            ));
         }
         Ok(self.file.into_inner()?.flush()?)
     }
