@@ -9,6 +9,7 @@ The peers measure in the plane, so nearfile is told to as well. Every answer is 
 
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ from scipy.spatial import cKDTree
 from timing import alternate, row, run, table
 
 PLACE = ["longitude", "latitude"]
+COMPARED = ["trip", "distance", "geonameid"]
 RADIUS = 0.043
 CITY = (
     "c.geonameid, c.name, c.country as country_right, c.population, "
@@ -59,7 +61,7 @@ def join(command: Path, *flags: object, kind: str = "parquet") -> Callable[[], N
 
 def assert_same(ours: pl.DataFrame, theirs: pl.DataFrame) -> None:
     """Check that each trip has the same distances and, but for ties, the same cities."""
-    ours, theirs = (frame.sort("trip", "distance", "geonameid") for frame in (ours, theirs))
+    ours, theirs = (frame.sort(COMPARED) for frame in (ours, theirs))
     np.testing.assert_array_equal(ours["trip"], theirs["trip"])
     np.testing.assert_allclose(ours["distance"], theirs["distance"], 1e-9, 1e-12)
     assert np.mean(ours["geonameid"].to_numpy() == theirs["geonameid"].to_numpy()) > 0.999
@@ -68,8 +70,7 @@ def assert_same(ours: pl.DataFrame, theirs: pl.DataFrame) -> None:
 def race(job: str, ours: Callable[[], object], peer: Callable[[], object], rounds: int = 3) -> None:
     """Time two jobs that write `ours.parquet` and `theirs.parquet`."""
     own, other = alternate(ours, peer, rounds=rounds)
-    compared = ["trip", "distance", "geonameid"]
-    results = [pl.read_parquet(f"{side}.parquet", columns=compared) for side in ["ours", "theirs"]]
+    results = [pl.read_parquet(f"{side}.parquet", columns=COMPARED) for side in ["ours", "theirs"]]
     assert_same(*results)
     report(f"{job}, {len(results[0]) / 1e6:.1f}M rows out", own, other)
 
@@ -122,21 +123,22 @@ def frames(_: Path) -> None:
         return geopandas.GeoDataFrame(frame.drop(PLACE).to_pandas(), geometry=points).to_crs(4087)
 
     left, right = shaped(pl.read_parquet("trips.parquet")), shaped(read_cities())
-    results: dict[str, Any] = {}
 
-    def ours() -> None:
-        results["ours"] = nearfile.join(left, right, with_ties=True)
-
-    def peer() -> None:
+    def peer() -> Any:
         # A copy has no index left from the round before.
-        results["theirs"] = left.sjoin_nearest(right.copy(), "left", distance_col="distance")
+        return left.sjoin_nearest(right.copy(), "left", distance_col="distance")
 
-    own, other = alternate(ours, peer)
-    compared = ["trip", "distance", "geonameid"]
-    assert_same(
-        *(pl.DataFrame({name: each[name] for name in compared}) for each in results.values())
-    )
+    def compared(frame: Any) -> pl.DataFrame:
+        return pl.DataFrame({name: frame[name] for name in COMPARED})
+
+    # GeoPandas gives every point that is tied, where we give one unless asked.
+    ours, tied = (partial(nearfile.join, left, right, with_ties=ties) for ties in [False, True])
+    theirs = compared(peer())
+    assert_same(compared(tied()), theirs)
+    assert_same(compared(ours()), theirs.unique("trip"))
+    own, with_ties, other = alternate(ours, tied, peer, rounds=5)
     report("GeoDataFrames, against `sjoin_nearest`", own, other)
+    report("the same, with ties", with_ties, other)
 
 
 def text(command: Path) -> None:
@@ -159,8 +161,7 @@ def rows_by_country(frame: pl.DataFrame) -> dict[str, Any]:
 
 
 def groups(command: Path) -> None:
-    def peer() -> None:
-        left, right = pl.read_parquet("trips.parquet"), read_cities()
+    def loop(left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
         places, cities = left[PLACE].to_numpy(), right[PLACE].to_numpy()
         members = rows_by_country(right)
         neighbor, distance = np.zeros(len(left), np.int64), np.zeros(len(left))
@@ -170,12 +171,35 @@ def groups(command: Path) -> None:
             distance[rows], nearest = tree.query(places[rows], workers=-1)
             neighbor[rows] = own[nearest]
         found = right[neighbor].rename(lambda name: name + "_right" * (name in left.columns))
-        joined = left.with_columns(neighbor=neighbor, distance=distance).hstack(found)
+        return left.with_columns(neighbor=neighbor, distance=distance).hstack(found)
+
+    def peer() -> None:
+        joined = loop(pl.read_parquet("trips.parquet"), read_cities())
         joined.write_parquet("theirs.parquet", compression="snappy")
 
     ours = join(command, "--space", "flat", "--on", "country")
     count = read_cities()["country"].n_unique()
     race(f"`--on` with {count} groups, against Polars and a SciPy tree for each", ours, peer, 7)
+
+    left, right = pl.read_parquet("trips.parquet"), read_cities()
+
+    def in_memory() -> Any:
+        return nearfile.build(right, space="flat").join(left, on="country")
+
+    assert_same(in_memory().select(COMPARED), loop(left, right).select(COMPARED))
+    report(
+        "the same from Python, between frames",
+        *alternate(in_memory, partial(loop, left, right), rounds=7),
+    )
+
+    for count in [3, 100_000]:
+        left.with_columns(group=pl.col("trip").hash() % count).write_parquet("grouped.parquet")
+        right.with_columns(group=pl.col("geonameid").hash() % count).write_csv("grouped.csv")
+        words = ["join", "grouped.parquet", "grouped.csv", "--space", "flat", "-o", "ours.parquet"]
+        times = alternate(
+            partial(run, command, *words, "--on", "group"), partial(run, command, *words), rounds=5
+        )
+        report(f"`--on` with {count:,} groups at random, against our join without it", *times)
 
 
 def memory(command: Path) -> None:
@@ -193,10 +217,9 @@ def memory(command: Path) -> None:
         peaks = []
         for name in ["trips", "many"]:
             words = [str(command), "join", f"{name}.{kind}", "cities.csv", "-o", f"ours.{kind}"]
-            peak = subprocess.run(
-                [sys.executable, "-c", measure, *words], capture_output=True, check=True
-            )
-            peaks.append(int(peak.stdout) / 1024)
+            measured = [sys.executable, "-c", measure, *words]
+            runs = [subprocess.run(measured, capture_output=True, check=True) for _ in range(5)]
+            peaks.append(statistics.median(int(each.stdout) for each in runs) / 1024)
         row(kind, *(f"{peak:.0f} MB" for peak in peaks), f"**{peaks[1] / peaks[0]:.2f}**")
 
 

@@ -20,6 +20,7 @@ use crate::number::Decimal;
 use crate::ordered::Ordered;
 use crate::points::{Expect, Source};
 use crate::read::{Block, Description, Input, Naming, ReadOptions, Role};
+use crate::remedy::Remedy;
 use crate::types::Evidence;
 
 /// The Arrow extension type of a column whose cells are valid JSON, each on one line.
@@ -56,7 +57,7 @@ pub struct Carried {
     columns: Vec<(Role, Conversion)>,
     /// The number of names that the table had when this was made.
     width: usize,
-    /// What is not carried.
+    /// What is not carried as the user may expect.
     pub notes: Vec<String>,
 }
 
@@ -112,7 +113,12 @@ impl Carried {
             return Ok((source, carried));
         };
         let evidence = survey(&mut source, typing)?;
-        let carried = Self::new(source.description(), &evidence, typing);
+        let mut carried = Self::new(source.description(), &evidence, typing);
+        let (names, setting) =
+            (&source.description().names, options.wording.of(Remedy::Decimal(None)));
+        carried
+            .notes
+            .extend(evidence.iter().zip(names).filter_map(|(own, name)| own.note(name, &setting)));
         drop(source);
         Ok((Source::open(again, options, expect)?, carried))
     }

@@ -22,6 +22,8 @@ fn rows_keep_their_order_and_notes_count_those_left_alone() {
         0,
         "no usable coordinates in 1 row, starting with t.csv line 3",
     );
+    folder.put("grouped.csv", "x,y,fare\n0,0,\"1,250\"\n");
+    folder.says("join grouped.csv p.near --format json", 0, "thousands separators");
     for (flags, neighbors) in [
         ("p.csv -k 2 --how inner", "1 0 1 0"),
         ("p.near --radius 5", "1 0  "),
@@ -48,6 +50,7 @@ fn mistakes_are_named_and_nothing_is_written() {
         ("t.csv p.near --keep name", 2, "is an index already"),
         ("p.near t.csv", 2, "give the table first"),
         ("t.csv odd.csv", 1, "as in --index-coords a,b"),
+        ("/dev/null p.near", 1, "is empty"),
         ("odd.csv p.near", 1, "as in --coords a,b"),
     ] {
         folder.says(&format!("join {arguments} -o o.parquet"), status, message);

@@ -100,7 +100,7 @@ impl Records {
             let Opened { name, description, .. } = &mut self.opened;
             let Some(block) = job.map(|job| job()) else {
                 if description.names.is_empty() && description.geometry.is_none() {
-                    ensure!(!expect.axes.is_empty(), "{name} is empty: it has no rows");
+                    ensure!(!expect.axes.is_empty() && !is_join, "{name} is empty: it has no rows");
                     expect
                         .axes
                         .iter()
@@ -303,8 +303,10 @@ impl Source {
     /// The same, but there may be no rows. Even an input with none gives this once, with its columns.
     pub(super) fn next_block(&mut self) -> Result<Option<Points>> {
         self.failure.take().map_or(Ok(()), Err)?;
-        let is_live = self.is_live();
-        while !self.has_ended && if is_live { self.ahead.is_empty() } else { !self.ahead.is_full() }
+        // Only text leaves much work to other threads, so only that is read far ahead.
+        let is_prompt = self.is_live() || self.description().stored.is_some();
+        while !self.has_ended
+            && if is_prompt { self.ahead.is_empty() } else { !self.ahead.is_full() }
         {
             match self.records.next(Amount::Block) {
                 Ok(Some(job)) => self.begin(job),
