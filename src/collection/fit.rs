@@ -66,8 +66,8 @@ impl Schema {
         Ok(())
     }
 
-    /// For each of these columns, the one among `given` that fills it: that of the same name, or else
-    /// of the same name but for letter case. One that nothing fills is to be null.
+    /// For each of these columns, the one among `given` that fills it: that of the same name, or
+    /// else of the same name but for letter case. One that nothing fills is to be null.
     ///
     /// # Errors
     /// [`Error::UnknownColumn`] if one of `given` fills none.

@@ -121,8 +121,8 @@ impl OutputOptions {
         })
     }
 
-    /// Writes the rows that `fill` gives, up to any limit. The result must not replace any of `inputs`.
-    /// After an error there is no file, though a stream has the rows that came before it.
+    /// Writes the rows that `fill` gives, up to any limit. The result must not replace any of
+    /// `inputs`. After an error there is no file, though a stream has the rows that came before it.
     pub fn write(
         &self,
         heading: Heading,

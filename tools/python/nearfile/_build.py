@@ -126,7 +126,11 @@ def is_index(path: Any) -> bool:
 def as_index(points: Any, coords: Sequence[Any] | None, workers: int) -> Index:
     """Give an index as it is, open one that is at a path, or else build one in memory."""
     if not isinstance(points, Index) and not is_index(points):
-        return build(points, coords=coords, workers=workers)
+        try:
+            return build(points, coords=coords, workers=workers)
+        except (TypeError, ValueError) as error:
+            error.add_note("This is about right. Give index_coords=, or pass it to build first.")
+            raise
     if coords is not None:
         raise ValueError("index_coords is for a table, not for an index")
     return points if isinstance(points, Index) else _index.open(points)

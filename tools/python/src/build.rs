@@ -82,8 +82,8 @@ impl Settings {
     }
 }
 
-/// Coordinates one point after another, their number for each point, any names, and whether they look
-/// like longitudes and latitudes.
+/// Coordinates one point after another, their number for each point, any names, and whether they
+/// look like longitudes and latitudes.
 type Points<'py> = (PyReadonlyArray1<'py, f64>, usize, Option<Vec<String>>, bool);
 
 #[pyfunction]

@@ -32,7 +32,8 @@ fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Po
 }
 
 impl Index {
-    /// The names of the id, the axes and some attributes or else all, and their places among them all.
+    /// The names of the id, the axes and some attributes or else all, and their places among them
+    /// all.
     fn places(&self, columns: Option<Vec<String>>) -> Result<(Vec<String>, Vec<usize>)> {
         let (schema, first) = (self.0.schema()?, 1 + self.0.dimensions());
         let numbers: Vec<usize> = match columns {
@@ -224,8 +225,8 @@ impl Index {
         Ok(Table::of_points(schema, index, points, places))
     }
 
-    /// The names of the columns, and then the ids, coordinates and attributes of some points, or else
-    /// of all in storage order.
+    /// The names of the columns, and then the ids, coordinates and attributes of some points, or
+    /// else of all in storage order.
     fn rows(
         &self,
         py: Python<'_>,

@@ -32,7 +32,8 @@ pub enum Values<'py> {
     Absent(usize),
     /// Counts from 1970, NumPy's name for their unit, and whether they are in UTC.
     Times(PyReadonlyArray1<'py, i64>, String, bool),
-    /// The two or three coordinates of points, and any word on whether they are geographic or projected.
+    /// The two or three coordinates of points, and any word on whether they are geographic or
+    /// projected.
     Points(Vec<PyReadonlyArray1<'py, f64>>, Option<bool>),
     /// Geometries in WKB, and the same.
     Shapes(Vec<PyBackedBytes>, Option<bool>),

@@ -17,7 +17,8 @@ use crate::rows::{self, Given};
 
 enum Rows {
     Batches(Vec<RecordBatch>),
-    /// These columns of some points of an index, or else of all. They are gathered as they are read.
+    /// These columns of some points of an index, or else of all. They are gathered as they are
+    /// read.
     Points(Index, Option<Arc<[Selection]>>, Vec<usize>),
 }
 

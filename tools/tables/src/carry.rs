@@ -1,7 +1,7 @@
 //! A table's own columns, as a join carries them.
 //!
-//! Those of Parquet and Arrow pass through untouched. Text has no types until all of it has been seen,
-//! so where a result needs them the file is read twice.
+//! Those of Parquet and Arrow pass through untouched. Text has no types until all of it has been
+//! seen, so where a result needs them the file is read twice.
 
 use std::collections::HashMap;
 use std::sync::Arc;

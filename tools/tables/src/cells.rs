@@ -26,8 +26,8 @@ pub enum Spelling {
     Written(Decimal),
     /// Each is the text of a JSON value.
     Json,
-    /// They are times of the kinds that Parquet had before its logical types. They are spelled with a
-    /// zone, and with at least the places of this unit.
+    /// They are times of the kinds that Parquet had before its logical types. They are spelled with
+    /// a zone, and with at least the places of this unit.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     LegacyTime(TimeUnit),
     /// They are durations or times of day that Parquet holds as plain counts of their unit.
@@ -37,8 +37,8 @@ pub enum Spelling {
 
 /// The values of one column for some rows.
 ///
-/// Numbers are widened to 64 bits, and durations become seconds. Dates, times and decimals become their text, nested values JSON,
-/// and bytes hexadecimal.
+/// Numbers are widened to 64 bits, and durations become seconds. Dates, times and decimals become
+/// their text, nested values JSON, and bytes hexadecimal.
 #[derive(Clone)]
 pub struct Cells(pub(crate) Form);
 

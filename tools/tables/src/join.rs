@@ -20,7 +20,8 @@ use crate::read::{Input, ReadOptions};
 use crate::remedy::Remedy;
 use crate::write::Writer;
 
-/// What to find for each row. The default is its one nearest point, and to keep rows that have none.
+/// What to find for each row. The default is its one nearest point, and to keep rows that have
+/// none.
 #[derive(Clone)]
 pub struct Join {
     /// The most neighbours; `usize::MAX` for all that are within the radius.
@@ -207,7 +208,8 @@ impl Joining<'_> {
         self.source.axes()
     }
 
-    /// Joins the next rows, and shows `visit` the result a piece at a time. Says whether there were any.
+    /// Joins the next rows, and shows `visit` the result a piece at a time. Says whether there were
+    /// any.
     fn step(&mut self, visit: &mut dyn FnMut(Piece) -> Result<()>) -> Result<bool> {
         let Some(Points { coords, block, owners, .. }) = self.source.next_points()? else {
             return Ok(false);

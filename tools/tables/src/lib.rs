@@ -1,8 +1,9 @@
 //! Tables in and out of [nearfile] indexes, as streams of Arrow record batches.
 //!
-//! A reader gives batches, the engine takes and gives whole columns, and a writer takes batches. The
-//! three overlap on the threads of the current `rayon` pool, keep the order of the input, and hold a
-//! few batches at a time. `docs/input.md` has the rules that find coordinates, ids and types.
+//! A reader gives batches, the engine takes and gives whole columns, and a writer takes batches.
+//! The three overlap on the threads of the current `rayon` pool, keep the order of the input, and
+//! hold a few batches at a time. `docs/input.md` has the rules that find coordinates, ids and
+//! types.
 //!
 //! ```
 //! use nearfile::{Builder, Index};
@@ -46,7 +47,7 @@ pub use carry::Typing;
 pub use cells::Cells;
 pub use encoding_rs::Encoding;
 pub use error::{Cause, Error, Result};
-pub use gather::{Heading, Matches, Piece, piece_rows, to_arrow};
+pub use gather::{Heading, Matches, Piece, piece_rows};
 pub use join::{Join, Joining};
 pub use number::Decimal;
 pub use points::{

@@ -77,8 +77,8 @@ pub fn positions(names: &[String], wanted: &[impl AsRef<str>]) -> Option<Vec<usi
     wanted.iter().map(|w| position(names, w.as_ref())).collect()
 }
 
-/// The best matches for a name: exact, or but for letter case and padding, or, if `loosely`, as `lon`
-/// is to `longitude`.
+/// The best matches for a name: exact, or but for letter case and padding, or, if `loosely`, as
+/// `lon` is to `longitude`.
 pub fn alike(names: &[String], wanted: &str, loosely: bool) -> Vec<usize> {
     let tests: [&dyn Fn(&str) -> bool; 3] =
         [&|name| name == wanted, &|name| same(name.trim(), wanted.trim()), &|name| {
@@ -111,7 +111,8 @@ pub enum Angle {
     Latitude,
 }
 
-/// The angle that one word of a name stands for, and the other words: `stop_lat`, `decimalLatitude`.
+/// The angle that one word of a name stands for, and the other words: `stop_lat`,
+/// `decimalLatitude`.
 pub fn angle(name: &str) -> Option<(Angle, String)> {
     let name = name.to_lowercase();
     let name = name.replace("latitude", " lat ").replace("longitude", " lon ");

@@ -239,8 +239,9 @@ fn has_same_leaves(one: &TypePtr, other: &TypePtr) -> Result<bool> {
     Ok(leaves(one)? == leaves(other)?)
 }
 
-/// How a table is stored, and the Arrow schema to record for it, given that of its [`written_field`]s.
-/// A column that came from Parquet keeps its own annotations, such as UUID, INTERVAL or GEOMETRY.
+/// How a table is stored, and the Arrow schema to record for it, given that of its
+/// [`written_field`]s. A column that came from Parquet keeps its own annotations, such as UUID,
+/// INTERVAL or GEOMETRY.
 pub fn stored_schemas(
     written: &Schema,
     originals: &[Option<Original>],

@@ -42,7 +42,8 @@ pub struct Queries<'a> {
 }
 
 impl Queries<'_> {
-    /// Writes a row for each of some queries, by their places in the run. `add` gives what they found.
+    /// Writes a row for each of some queries, by their places in the run. `add` gives what they
+    /// found.
     pub fn write(
         self,
         queries: &[u32],

@@ -14,8 +14,9 @@ use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
 
-/// The columns to carry are those that a file has shown by this row.
+/// The columns to carry are those that a file has shown in so many rows or batches.
 const HEADING_ROWS: usize = 1 << 16;
+const HEADING_BATCHES: usize = 16;
 
 /// One place, given on the command line.
 #[derive(clap::Args)]
@@ -173,45 +174,27 @@ impl PlaceOptions {
             progress.0.set_position(source.progress());
             Ok(Some((request.radii(&mut batch, carries_radius, path)?, batch)))
         };
-        // Columns may be added as JSON is read, and the heading has those of the first rows.
-        let (mut first, mut rows, mut rest) = (Vec::from_iter(read()?), 0, Ok(None));
-        while let Some((_, batch)) =
-            first.last().filter(|_| self.carry.is_some() && length.is_some())
-        {
-            rows += batch.rows.len();
-            rest = read();
-            match rest
-                .as_mut()
-                .ok()
-                .filter(|_| rows < HEADING_ROWS && first.len() < 16)
-                .and_then(Option::take)
-            {
-                Some(next) => first.push(next),
-                None => break,
-            }
-        }
-        let all = first.last().map_or(Vec::new(), |(_, batch)| batch.attributes.clone());
-        for (_, Points { attributes, rows, .. }) in &mut first {
-            attributes.extend(all[attributes.len()..].iter().map(|late| late.absent(rows.len())));
-        }
-        let carried: Vec<String> =
-            all.iter().map(|column| format!("query_{}", column.name)).collect();
+        let rows = if self.carry.is_some() && length.is_some() { HEADING_ROWS } else { 1 };
+        let first = read_ahead(&mut read, rows)?;
+        let all = first.iter().flatten().next().map_or(&[][..], |(_, batch)| &batch.attributes);
+        let carried = Vec::from_iter(all.iter().map(|column| format!("query_{}", column.name)));
         let heading = request.shape.heading(schema, true);
         let heading =
             carried.iter().fold(heading, |heading, name| heading.with(name, ColumnType::Text));
         search.write(heading, Some(path), |writer| {
-            let later = std::iter::from_fn(|| read().transpose());
-            for next in first.into_iter().map(Ok).chain(rest.transpose()).chain(later) {
- let (radii, batch) = next?;
-                if let Some(late) = batch.attributes.get(carried.len()) {
+            for next in first.into_iter().chain(std::iter::from_fn(|| read().transpose())) {
+                let (radii, Points { coords: points, rows: numbers, attributes, .. }) = &next?;
+                if let Some(late) = attributes.get(carried.len()) {
                     bail!(
-                        "{}: the key {:?} first appears after results were written; list the keys with --carry=a,b",
+                        "{}: the key {:?} first appears after results were written; \
+                         list the keys with --carry=a,b",
                         path.display(),
                         late.name
                     );
                 }
-                let (points, numbers, radii) = (&batch.coords, &batch.rows, radii.as_deref());
-                (request.ask)(Queries { points, numbers, is_numbered: true, radii, carried: &batch.attributes }, writer)?;
+                let (radii, carried) = (radii.as_deref(), &attributes[..]);
+                let queries = Queries { points, numbers, is_numbered: true, radii, carried };
+                (request.ask)(queries, writer)?;
                 if length.is_none() {
                     writer.flush()?;
                 }
@@ -222,4 +205,31 @@ impl PlaceOptions {
         source.notes().iter().for_each(note);
         Ok(())
     }
+}
+
+/// Queries from a file, after any radii that they have.
+type Read = (Option<Vec<f64>>, Points);
+
+/// The first batches, up to about so many rows or a later error. JSON may add columns as it is
+/// read, so each is given those of the last.
+fn read_ahead(
+    read: &mut dyn FnMut() -> Result<Option<Read>>,
+    rows: usize,
+) -> Result<Vec<Result<Read>>> {
+    let (mut batches, mut failure) = (Vec::from_iter(read()?), None);
+    let count = |batches: &[Read]| batches.iter().map(|(_, batch)| batch.rows.len()).sum::<usize>();
+    while (1..rows).contains(&count(&batches)) && batches.len() < HEADING_BATCHES {
+        match read() {
+            Ok(Some(batch)) => batches.push(batch),
+            end => {
+                failure = end.err();
+                break;
+            }
+        }
+    }
+    let all = batches.last().map_or(Vec::new(), |(_, batch)| batch.attributes.clone());
+    for (_, Points { attributes, rows, .. }) in &mut batches {
+        attributes.extend(all[attributes.len()..].iter().map(|late| late.absent(rows.len())));
+    }
+    Ok(batches.into_iter().map(Ok).chain(failure.map(Err)).collect())
 }

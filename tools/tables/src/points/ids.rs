@@ -8,7 +8,8 @@ use crate::names::{self, quote};
 use crate::number;
 use crate::read::{Amount, Input, ReadOptions, Wanted, contain};
 
-/// Reads a list of ids, or the column `id` of delimited text, JSON or Parquet. `-` is standard input.
+/// Reads a list of ids, or the column `id` of delimited text, JSON or Parquet. `-` is standard
+/// input.
 ///
 /// # Errors
 /// If it cannot be read, it has several columns and none is `id`, or a cell is no id.

@@ -1,5 +1,5 @@
-//! Several inputs as one stream of points. Their attributes follow at the end, since a column's type
-//! depends on all its cells.
+//! Several inputs as one stream of points. Their attributes follow at the end, since a column's
+//! type depends on all its cells.
 
 use std::path::Path;
 
@@ -15,7 +15,8 @@ use crate::read::{Input, ReadOptions};
 /// Line numbers are kept for this many breaks in their sequence; later points are named by row.
 const MOST_PLACES: usize = 1 << 20;
 
-/// Tables that are read to be stored. Default ids run on from one input to the next, and attributes are united by name.
+/// Tables that are read to be stored. Default ids run on from one input to the next, and attributes
+/// are united by name.
 pub struct Inputs<'a> {
     /// The names of the coordinates.
     pub axes: Vec<String>,
@@ -62,7 +63,8 @@ impl Places {
 }
 
 impl<'a> Inputs<'a> {
-    /// Opens the first of some inputs. Many cells of attributes wait in a temporary file in `directory`.
+    /// Opens the first of some inputs. Many cells of attributes wait in a temporary file in
+    /// `directory`.
     ///
     /// # Errors
     /// If there is none, it cannot be read, or its coordinates cannot be found.

@@ -97,7 +97,8 @@ impl Keep {
         self.wanted.iter().flatten().map(|(_, matched)| *matched)
     }
 
-    /// Takes in what is new in a block, in the order that its rows show it, and gives its attributes.
+    /// Takes in what is new in a block, in the order that its rows show it, and gives its
+    /// attributes.
     pub fn attributes(
         &mut self,
         sifted: &Sifted,

@@ -40,8 +40,8 @@ pub struct Found {
 ///
 /// The rules are those for a file, but a frame is often an array with names. So plain names such as
 /// `lon` and `x` outrank the others; columns that are given are geographic only if they are just a
-/// plain longitude and latitude; and queries with one column for each axis, none of which is named as
-/// one, are taken in their order.
+/// plain longitude and latitude; and queries with one column for each axis, none of which is named
+/// as one, are taken in their order.
 ///
 /// # Errors
 /// If the names could be read in two ways, or would put a coordinate on the wrong axis.
@@ -108,7 +108,9 @@ impl Layout {
     fn note_flat(&mut self, expect: &Expect) {
         let has_angles = expect.axes.iter().any(|axis| names::angle(axis).is_some());
         if expect.purpose == Purpose::Join && !self.geographic && !has_angles {
-            self.note = Some("its longitudes and latitudes are taken as plain numbers, since the index is not geographic".into());
+            let note = "its longitudes and latitudes are taken as plain numbers, \
+                        since the index is not geographic";
+            self.note = Some(note.into());
         }
     }
 
@@ -150,7 +152,8 @@ impl Layout {
                 "geographic points have a longitude and a latitude, not {count} coordinates; \
                  name the two columns with {coords}"
             );
-            // The order in which a frame's columns are given for a new index outranks a mere letter.
+            // The order in which a frame's columns are given for a new index outranks a mere
+            // letter.
             let is_ordered = description.naming == Naming::Labels
                 && !options.coords.is_empty()
                 && expect.axes.is_empty();
@@ -181,8 +184,8 @@ impl Layout {
         if has_names { self.refuse_misplaced(clues) } else { Ok(()) }
     }
 
-    /// Refuses to take a coordinate for one axis of an index if it has the name of another. Settings
-    /// may ask for that, unless they would store the axes in the wrong order.
+    /// Refuses to take a coordinate for one axis of an index if it has the name of another.
+    /// Settings may ask for that, unless they would store the axes in the wrong order.
     fn refuse_misplaced(&self, Clues { description, options, expect }: Clues<'_>) -> Result<()> {
         let is_axis = |name: &String| expect.axes.iter().any(|axis| meaning(axis) == meaning(name));
         let is_stored = expect.purpose == Purpose::Store;

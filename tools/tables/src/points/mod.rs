@@ -1,14 +1,16 @@
 //! From rows to points.
 //!
 //! `position` finds the coordinates, and `layout` settles their order and space. `sift` takes them
-//! from each block and sets bad rows apart, and `source` streams what is left. `inputs` joins several
-//! sources, and keeps their attributes in a `spool` until each column's type is known.
+//! from each block and sets bad rows apart, `records` counts those, and `source` streams what is
+//! left. `inputs` joins several sources, and keeps their attributes in a `spool` until each
+//! column's type is known.
 
 mod ids;
 mod inputs;
 mod keep;
 mod layout;
 mod position;
+mod records;
 mod sift;
 mod source;
 mod spool;

@@ -117,7 +117,8 @@ impl Clues<'_> {
         }
     }
 
-    /// A frame of queries that has just enough columns, and none named as an axis, is read as an array.
+    /// A frame of queries that has just enough columns, and none named as an axis, is read as an
+    /// array.
     fn in_order(self, names: &[String]) -> Option<Vec<usize>> {
         let Self { description, expect, .. } = self;
         let is_unnamed = match expect.geographic {

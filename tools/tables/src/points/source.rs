@@ -3,23 +3,16 @@
 
 use std::sync::Arc;
 
-use super::keep::{Attribute, Keep, may_keep};
+use super::keep::{Attribute, Keep};
 use super::layout::Layout;
-use super::position::{Clues, Position};
-use super::sift::{Policy, Sifted, Sifter, Tally, geometries};
+use super::records::Records;
+use super::sift::{Sifted, Sifter};
 use super::{Expect, Purpose};
-use crate::cells::{Cells, Spelling};
 use crate::error::{Error, Result, Within, ensure};
-use crate::geometry;
-use crate::names::{self, count};
+use crate::names;
 use crate::ordered::Ordered;
-use crate::read::{
-    Amount, Block, Description, Input, Job, Naming, Opened, ReadOptions, Wanted, contain,
-};
-use crate::remedy::{Remedy, Wording};
-
-/// How many records may lack the coordinate keys before the keys are taken to be absent.
-const KEY_SEARCH: u64 = 1000;
+use crate::read::{Amount, Block, Description, Input, Job, Naming, Opened, ReadOptions, contain};
+use crate::remedy::Remedy;
 
 /// Consecutive points of an input.
 pub struct Points {
@@ -35,157 +28,6 @@ pub struct Points {
     pub(crate) block: Block,
     /// If so, the row that has each point.
     pub(crate) owners: Option<Vec<u32>>,
-}
-
-/// An input's blocks, and a count of what became of their records.
-struct Records {
-    opened: Opened,
-    wanted: Wanted,
-    policy: Policy,
-    purpose: Purpose,
-    wording: Wording,
-    /// The data rows so far, bad ones included.
-    count: u64,
-    /// The rows that were skipped and those that have no point, each with a message on the first.
-    skipped: (u64, Option<String>),
-    pointless: (u64, Option<String>),
-    comments: u64,
-    blanks: u64,
-    marked: u64,
-    totals: Option<u64>,
-}
-
-impl Records {
-    fn next(&mut self, amount: Amount) -> Result<Option<Job>> {
-        let Opened { name, reader, description, .. } = &mut self.opened;
-        contain(|| reader.next(description, &self.wanted, amount)).within(name)
-    }
-
-    /// Counts the records of the next block. Gives any error that follows its rows.
-    fn count(&mut self, sifted: &mut Sifted) -> Result<()> {
-        let Opened { name, description, .. } = &self.opened;
-        for (total, Tally { count, first }) in
-            [(&mut self.skipped, &sifted.bad), (&mut self.pointless, &sifted.pointless)]
-        {
-            total.0 += count;
-            if let (None, Some((record, line, reason))) = (&total.1, first) {
-                let line = line.map(|line| format!("line {line}"));
-                let unit =
-                    description.unit.map(|unit| format!("{unit} {}", self.count + record + 1));
-                let place = Vec::from_iter(line.into_iter().chain(unit)).join(", ");
-                total.1 = Some(format!("{name} {place}: {reason}"));
-            }
-        }
-        sifted.numbers.iter_mut().for_each(|number| *number += self.count);
-        self.count += sifted.records;
-        self.comments += sifted.block.comments;
-        self.blanks += sifted.block.blanks;
-        self.marked += sifted.block.marked.len() as u64;
-        if sifted.records > 0 {
-            self.totals = sifted.totals;
-        }
-        if let Some(message) = self.skipped.1.as_ref().filter(|_| !self.policy.skips) {
-            ensure!(self.purpose != Purpose::Query, "{message}");
-            let setting = self.wording.of(Remedy::SkipInvalid);
-            return Err(Error::input(format!("{message} ({setting} skips such rows)")));
-        }
-        sifted.block.failure.take().map_or(Ok(()), Err).within(name)
-    }
-
-    /// Reads up to the first block that shows the layout. Returns that, and the block.
-    fn find_layout(&mut self, options: &ReadOptions, expect: &Expect) -> Result<(Layout, Block)> {
-        let is_join = expect.purpose == Purpose::Join;
-        loop {
-            let job = self.next(if is_join { Amount::Block } else { Amount::Least })?;
-            let Opened { name, description, .. } = &mut self.opened;
-            let Some(block) = job.map(|job| job()) else {
-                if description.names.is_empty() && description.geometry.is_none() {
-                    ensure!(!expect.axes.is_empty() && !is_join, "{name} is empty: it has no rows");
-                    expect
-                        .axes
-                        .iter()
-                        .for_each(|axis| description.add(axis.clone(), Spelling::Typed));
-                    description.naming = Naming::Header;
-                }
-                let block = Block::default();
-                let block =
-                    Block { columns: vec![block.nulls(); description.names.len()], ..block };
-                let has_z = is_join && expect.axes.len() == 3;
-                let layout =
-                    Layout::new(Clues { description, options, expect }, &|_| String::new(), has_z);
-                return Ok((layout.within(name)?, block));
-            };
-            let clues = Clues { description, options, expect };
-            let is_searching =
-                description.naming == Naming::Keys && self.count < KEY_SEARCH && !is_join;
-            let mut sifted = match (block.rows > 0).then(|| layout_of(&block, clues)) {
-                None => Sifted::rejected(block, "", self.policy),
-                Some(Ok((layout, true))) => return Ok((layout, block)),
-                Some(Ok((layout, false))) => self.sifter(layout).sift(block),
-                Some(Err(_)) if is_searching && self.policy.skips => {
-                    Sifted::rejected(block, "a key is missing", self.policy)
-                }
-                Some(Err(error)) => return Err(error.within(name)),
-            }
-            .within(&self.opened.name)?;
-            self.count(&mut sifted)?;
-        }
-    }
-
-    fn sifter(&self, layout: Layout) -> Sifter {
-        let description = self.opened.description.clone();
-        Sifter { layout, description, policy: self.policy, wording: self.wording }
-    }
-}
-
-/// The layout that the first row of a block shows, or the first that has a valid geometry. Says
-/// whether there was one, or it is not needed.
-fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
-    let Clues { description, expect, .. } = clues;
-    let is_join = expect.purpose == Purpose::Join;
-    let cell = |row: usize, column: usize| {
-        let array = block.column(column);
-        // A join goes on past rows that have no point, so any cell may speak for its column.
-        let nulls = array.logical_nulls().filter(|_| is_join);
-        let row = nulls.and_then(|nulls| nulls.valid_indices().next()).unwrap_or(row);
-        let cells = Cells::spelled(&array.slice(row, 1), description.spellings[column]);
-        cells.ok().and_then(|cells| cells.show(0)).unwrap_or_default()
-    };
-    let layout = Layout::new(clues, &|column| cell(0, column), is_join && expect.axes.len() == 3)?;
-    let shapes = geometries(&layout.position, description, block).filter(|_| !is_join);
-    let Some((array, encoding, spelling)) = shapes else { return Ok((layout, true)) };
-    let points = geometry::points(&array, &encoding, spelling)?;
-    match (0..block.rows).find_map(|row| Some((row, points(row).ok()?))) {
-        Some((row, point)) => {
-            let is_own = |column| layout.has_coordinate(column);
-            let first = |column| cell(if is_own(column) { row } else { 0 }, column);
-            Ok((Layout::new(clues, &first, point.z.is_some())?, true))
-        }
-        None => Ok((layout, false)),
-    }
-}
-
-/// The columns that will be needed. If names do not show where the points are, that is all of them.
-fn wanted(clues: Clues<'_>) -> Wanted {
-    let Clues { description, options, expect } = clues;
-    let is_join = expect.purpose == Purpose::Join;
-    let mut wanted =
-        Wanted { columns: Vec::new(), geometry: true, covering: is_join, blanks: false };
-    if let (Ok(Some(position)), Ok(id), false) =
-        (clues.by_names(), clues.id(), description.naming == Naming::Keys)
-    {
-        let own = if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
-        let is_needed = |column| {
-            own.contains(&column)
-                || id == Some(column)
-                || may_keep(options, &description.names, column)
-        };
-        wanted.columns = (0..description.names.len()).map(is_needed).collect();
-        wanted.geometry = is_join || own.is_empty();
-        // Such a record is what pads a spreadsheet, unless the table has nothing but coordinates.
-        wanted.blanks = is_join && own.len() == description.names.len();
-    }
-    wanted
 }
 
 /// One input, streamed. Its next blocks are decoded on other threads while the caller works.
@@ -229,24 +71,7 @@ impl Source {
         expect: &Expect,
         prompt: bool,
     ) -> Result<Self> {
-        let opened = input.open(options, &expect.axes, prompt)?;
-        let mut records = Records {
-            wanted: wanted(Clues { description: &opened.description, options, expect }),
-            opened,
-            policy: Policy {
-                skips: options.skip_invalid,
-                keeps_pointless: expect.purpose == Purpose::Join,
-            },
-            purpose: expect.purpose,
-            wording: options.wording,
-            count: 0,
-            skipped: (0, None),
-            pointless: (0, None),
-            comments: 0,
-            blanks: 0,
-            marked: 0,
-            totals: None,
-        };
+        let mut records = Records::open(input, options, expect, prompt)?;
         let (layout, block) = records.find_layout(options, expect)?;
         let mut source = Self {
             keep: Keep::new(options, &records.opened.description.names, &layout),
@@ -300,7 +125,8 @@ impl Source {
         }
     }
 
-    /// The same, but there may be no rows. Even an input with none gives this once, with its columns.
+    /// The same, but there may be no rows. Even an input with none gives this once, with its
+    /// columns.
     pub(super) fn next_block(&mut self) -> Result<Option<Points>> {
         self.failure.take().map_or(Ok(()), Err)?;
         // Only text leaves much work to other threads, so only that is read far ahead.
@@ -336,35 +162,7 @@ impl Source {
 
     /// What has been assumed and skipped so far, for the user to check.
     pub fn notes(&self) -> Vec<String> {
-        let Records { opened, skipped, pointless, comments, marked, totals, .. } = &self.records;
-        let mut notes = opened.reader.notes();
-        notes.extend(totals.map(|line| {
-            format!("line {line} looks like a row of totals; remove it if it is no point")
-        }));
-        notes.extend(self.sifter.layout.note.clone());
-        if *comments > 0 {
-            notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
-        }
-        if self.records.blanks > 0 && self.records.purpose == Purpose::Join {
-            notes.push(format!(
-                "passed over {} with no value in any cell",
-                count(self.records.blanks, "line")
-            ));
-        }
-        if *marked > 0 {
-            let lines = count(*marked, "line");
-            notes.push(format!("read {lines} starting with # or // as data, having a row's cells"));
-        }
-        if let (rows, Some(first)) = skipped {
-            notes.push(format!("skipped {}, starting with {first}", count(*rows, "bad row")));
-        }
-        if let (rows, Some(first)) = pointless {
-            notes.push(format!(
-                "found no usable coordinates in {}, starting with {first}",
-                count(*rows, "row")
-            ));
-        }
-        notes.iter().map(|note| format!("{}: {note}", opened.name)).collect()
+        self.records.notes(self.layout())
     }
 
     /// Refuses to keep a column that this input is already known to lack.

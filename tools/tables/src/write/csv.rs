@@ -39,7 +39,8 @@ fn push_text(cell: &str, on_terminal: bool, line: &mut Vec<u8>) {
     }
 }
 
-/// Appends the first `length` of some bytes. Cells are short, and a copy of a fixed size needs no call.
+/// Appends the first `length` of some bytes. Cells are short, and a copy of a fixed size needs no
+/// call.
 #[inline(always)]
 fn push_short(bytes: &[u8], length: usize, line: &mut Vec<u8>) {
     match bytes.first_chunk::<32>().filter(|_| length <= 32) {
@@ -109,7 +110,8 @@ fn in_place<O: OffsetSizeTrait>(
     Some((text.into(), ends.iter().map(|end| end.as_usize() - start).collect()))
 }
 
-/// Ends a line that began at `start`, with a comma after each cell. One empty cell is not a blank line.
+/// Ends a line that began at `start`, with a comma after each cell. One empty cell is not a blank
+/// line.
 #[inline(always)]
 fn end_line(text: &mut Vec<u8>, start: usize) {
     text.pop();

@@ -122,8 +122,8 @@ impl Writer {
     /// Adds rows.
     ///
     /// # Errors
-    /// One in gathering or writing these rows or earlier ones, or [`Cause::Enough`] once the limit is
-    /// reached. The writer can then still be finished.
+    /// One in gathering or writing these rows or earlier ones, or [`Cause::Enough`] once the limit
+    /// is reached. The writer can then still be finished.
     pub fn push(&mut self, piece: Piece) -> Result<()> {
         let (count, bytes, columns) =
             ((piece.rows as u64).min(self.room) as usize, piece.bytes, self.columns.clone());

@@ -94,7 +94,8 @@ pub fn open(mut file: File) -> Result<Begun> {
     Ok((Box::new(reader), Description { count: Some(rows), ..description }))
 }
 
-/// The header's parser allocates the length it is told and recurses on brackets, so both are bounded.
+/// The header's parser allocates the length it is told and recurses on brackets, so both are
+/// bounded.
 fn read_header(file: &mut File) -> Result<NpyHeader> {
     let mut head = Vec::new();
     file.take(10_000).read_to_end(&mut head)?;

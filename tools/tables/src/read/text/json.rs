@@ -90,7 +90,8 @@ impl<'a> Scan<'a> {
         self.expect(':').map(|()| key)
     }
 
-    /// If a feature collection starts here, moves into its features and says if they are geographic.
+    /// If a feature collection starts here, moves into its features and says if they are
+    /// geographic.
     fn enter_collection(&mut self) -> Result<Option<bool>, Stop> {
         let mut scan = *self;
         let (mut declared, mut geographic, mut features) = (false, true, None);

@@ -53,8 +53,9 @@ pub fn uncomment(line: &str) -> Option<&str> {
     line.strip_prefix('#').or_else(|| line.strip_prefix("//"))
 }
 
-/// The length of the whole records at the start of `text`, which has all there is if it has `ended`.
-/// It stops soon after `enough` bytes. Only lines with a quote in them need be split to find it.
+/// The length of the whole records at the start of `text`, which has all there is if it has
+/// `ended`. It stops soon after `enough` bytes. Only lines with a quote in them need be split to
+/// find it.
 pub fn whole_records(text: &str, ended: bool, delimiter: u8, enough: usize) -> usize {
     let (bytes, mut cells, mut at) = (text.as_bytes(), Fields::default(), 0);
     let line_start = |from: usize, to: usize| {

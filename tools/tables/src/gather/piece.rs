@@ -1,9 +1,6 @@
-//! Results on their way to a writer: their heading, and pieces of rows that are gathered from the
-//! index a column at a time, on whichever thread encodes them.
+//! Rows of a result, which are gathered a column at a time on whichever thread encodes them.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
-use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{
@@ -11,40 +8,21 @@ use arrow_array::{
     StringArray, UInt32Array, UInt64Array,
 };
 use arrow_buffer::{NullBuffer, OffsetBuffer};
-use arrow_schema::{DataType, Field, FieldRef, SchemaRef};
+use arrow_schema::{DataType, SchemaRef};
 use arrow_select::take::take;
-use nearfile::{Array, ArrayValues, Batch, ColumnType, Index, Neighbor, Schema, Selection, Space};
+use nearfile::{Array, ArrayValues, Index, Selection};
 
-use crate::error::{Error, Result, ensure};
+use super::Matches;
+use crate::error::{Result, ensure};
 use crate::points::Attribute;
-use crate::read::Original;
 
 /// A piece has at most so many rows, and about so many bytes from either table.
 const PIECE_ROWS: usize = 1 << 14;
-const PIECE_BYTES: usize = 16 << 20;
+pub const PIECE_BYTES: usize = 16 << 20;
 
 /// The rows to put in one piece of an index's points.
 pub fn piece_rows(index: &Index) -> usize {
     index.points_in(PIECE_BYTES).min(PIECE_ROWS)
-}
-
-pub fn field(name: impl Into<String>, kind: ColumnType) -> Field {
-    let kind = match kind {
-        ColumnType::Bool => DataType::Boolean,
-        ColumnType::Int => DataType::Int64,
-        ColumnType::UInt => DataType::UInt64,
-        ColumnType::Float => DataType::Float64,
-        _ => DataType::Utf8,
-    };
-    Field::new(name, kind, true)
-}
-
-/// The field with an Arrow extension type.
-pub fn with_extension(field: Field, name: &str, metadata: &str) -> Field {
-    let mut pairs = field.metadata().clone();
-    pairs.insert("ARROW:extension:name".to_owned(), name.to_owned());
-    pairs.insert("ARROW:extension:metadata".to_owned(), metadata.to_owned());
-    field.with_metadata(pairs)
 }
 
 /// The same values as Arrow holds them. Those that are owned are not copied.
@@ -74,63 +52,6 @@ pub fn to_arrow(array: Array<'_>) -> Result<ArrayRef> {
             )?)
         }
     })
-}
-
-/// Where the rows of a result have their geometry.
-#[derive(Clone, Default)]
-pub enum Shape {
-    #[default]
-    None,
-    /// In the columns of a point's coordinates, which are perhaps longitude and latitude.
-    Axes(Range<usize>, bool),
-    /// In one of the columns.
-    Column(usize),
-    /// In WKB, in a column that pieces have past those of the heading. It has so many dimensions.
-    Beside(usize, usize),
-}
-
-/// The columns of a result.
-#[derive(Clone, Default)]
-pub struct Heading {
-    pub(crate) fields: Vec<FieldRef>,
-    pub(crate) shape: Shape,
-    /// How the first columns were stored, if they come from Parquet.
-    pub(crate) originals: Vec<Original>,
-    /// For a result that begins with someone's own table, that table's metadata.
-    pub(crate) metadata: Option<HashMap<String, String>>,
-}
-
-impl Heading {
-    /// Adds a column. If its name is taken, it is written with a suffix, as in `id_2`.
-    #[must_use]
-    pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
-        self.fields.push(field(name, kind).into());
-        self
-    }
-
-    /// Adds the coordinates and then the attributes of an index's points.
-    #[must_use]
-    pub fn with_points(mut self, schema: &Schema) -> Self {
-        let axes = self.fields.len()..self.fields.len() + schema.axes.len();
-        self.shape = Shape::Axes(axes, schema.space == Space::Geographic);
-        let names = schema.names().into_iter().skip(1);
-        names.zip(point_kinds(schema)).fold(self, |heading, (name, kind)| heading.with(name, kind))
-    }
-
-    /// The same as an Arrow schema.
-    pub fn schema(&self) -> SchemaRef {
-        let metadata = self.metadata.clone().unwrap_or_default();
-        Arc::new(arrow_schema::Schema::new_with_metadata(self.fields.clone(), metadata))
-    }
-}
-
-/// The types of a point's coordinates and attributes.
-pub fn point_kinds(schema: &Schema) -> impl Iterator<Item = ColumnType> {
-    schema
-        .axes
-        .iter()
-        .map(|_| ColumnType::Float)
-        .chain(schema.columns.iter().map(|field| field.kind))
 }
 
 /// Makes those of some neighbouring columns that are asked for, by their numbers among them.
@@ -240,7 +161,8 @@ impl Piece {
         })
     }
 
-    /// Adds some rows of arrays, which are in order. `convert` first has the part of each that they span.
+    /// Adds some rows of arrays, which are in order. `convert` first has the part of each that they
+    /// span.
     pub(crate) fn with_rows(
         mut self,
         arrays: Vec<ArrayRef>,
@@ -295,7 +217,7 @@ impl Piece {
 }
 
 /// About the bytes that one row of some arrays takes.
-fn row_bytes(arrays: &[ArrayRef]) -> usize {
+pub fn row_bytes(arrays: &[ArrayRef]) -> usize {
     let own = |array: &ArrayRef| match array.data_type() {
         DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView => 16,
         _ => array.to_data().get_slice_memory_size().unwrap_or(0) / array.len().max(1),
@@ -310,73 +232,4 @@ fn gather(points: &Selection, axes: usize, wanted: &[usize]) -> Result<Vec<Array
         Some(attribute) => to_arrow(points.column(attribute)?),
     });
     each.collect()
-}
-
-/// Rows of queries, each beside one of its neighbours or beside none.
-#[derive(Default)]
-pub struct Matches {
-    /// The row of the queries that each is for, in order.
-    pub rows: Vec<u32>,
-    neighbors: Vec<Neighbor>,
-    /// Those that have no neighbour, by their place in `rows`.
-    gaps: Vec<usize>,
-}
-
-impl Matches {
-    /// Runs a batch, and shows `visit` its matches a piece at a time. `carried` are any attributes
-    /// that will be written beside them.
-    ///
-    /// # Errors
-    /// The first of the batch or of `visit`.
-    pub fn of(
-        batch: &Batch<'_>,
-        index: &Index,
-        carried: &[Attribute],
-        visit: &mut dyn FnMut(Self) -> Result<()>,
-    ) -> Result<()> {
-        let arrays = Vec::from_iter(carried.iter().map(|own| own.array.clone()));
-        Self::for_each(batch, (index, &arrays), None, None, visit).map(drop)
-    }
-
-    /// The same, where query `i` is of row `owners[i]`. With a number of rows, one that has no
-    /// neighbour comes as well. Gives the number of queries that have none.
-    pub(crate) fn for_each(
-        batch: &Batch<'_>,
-        (index, arrays): (&Index, &[ArrayRef]),
-        owners: Option<&[u32]>,
-        rows: Option<usize>,
-        visit: &mut dyn FnMut(Self) -> Result<()>,
-    ) -> Result<u64> {
-        let most = piece_rows(index).min(PIECE_BYTES / row_bytes(arrays).max(1)).max(1);
-        let (mut matches, mut next_row, mut unmatched) = (Self::default(), 0, 0);
-        let mut add = |row: u32, neighbor: Option<Neighbor>| -> Result<()> {
-            match neighbor {
-                Some(neighbor) => matches.neighbors.push(neighbor),
-                None => matches.gaps.push(matches.rows.len()),
-            }
-            matches.rows.push(row);
-            if matches.rows.len() < most { Ok(()) } else { visit(std::mem::take(&mut matches)) }
-        };
-        batch.for_each(|first, answers| {
-            for query in 0..answers.len() {
-                let row = owners.map_or((first + query) as u32, |owners| owners[first + query]);
-                let mut neighbors = answers.neighbors(query);
-                if neighbors.len() == 0 {
-                    unmatched += 1;
-                    continue;
-                }
-                if rows.is_some() {
-                    (next_row..row).try_for_each(|row| add(row, None))?;
-                }
-                neighbors.try_for_each(|neighbor| add(row, Some(neighbor)))?;
-                next_row = row + 1;
-            }
-            Ok::<_, Error>(())
-        })?;
-        (next_row..rows.unwrap_or(0) as u32).try_for_each(|row| add(row, None))?;
-        if !matches.rows.is_empty() {
-            visit(matches)?;
-        }
-        Ok(unmatched)
-    }
 }
