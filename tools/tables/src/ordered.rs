@@ -45,6 +45,12 @@ impl<T: Send + 'static> Ordered<T> {
         }
     }
 
+    /// Whether there is a task for each thread, if none to spare.
+    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
+    pub fn is_busy(&self) -> bool {
+        self.0.len() >= rayon::current_num_threads().min(MOST_TASKS)
+    }
+
     /// Waits for the oldest task, and gives its result.
     pub fn pop(&mut self) -> Option<T> {
         let outcome = wait(&self.0.pop_front()?)?;

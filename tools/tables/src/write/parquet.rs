@@ -144,8 +144,12 @@ impl Parquet {
         let (plan, pieces) = (self.plan.clone(), std::mem::take(&mut self.waiting));
         let writers = self.factory.create_column_writers(self.groups)?;
         self.groups += 1;
+        // Row groups are large, so none waits for a thread.
+        if self.encoding.is_busy() {
+            self.write_next()?;
+        }
         self.encoding.push(move || encode(&plan, pieces, writers));
-        if self.encoding.is_full() { self.write_next() } else { Ok(()) }
+        Ok(())
     }
 
     fn write_next(&mut self) -> Result<()> {
