@@ -31,7 +31,6 @@ pub enum Spelling {
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     LegacyTime(TimeUnit),
     /// They are durations or times of day that Parquet holds as plain counts of their unit.
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     Count,
 }
 
