@@ -57,7 +57,7 @@ pub fn to_arrow(array: Array<'_>) -> Result<ArrayRef> {
 /// Makes those of some neighbouring columns that are asked for, by their numbers among them.
 type Maker = Box<dyn FnOnce(&[usize]) -> Result<Vec<ArrayRef>> + Send>;
 
-/// Consecutive rows of a result. Columns are added in the order of its [`Heading`], and are not
+/// Consecutive rows of a result. Columns are added in the order of its heading, and are not
 /// gathered until they are written.
 pub struct Piece {
     pub(crate) rows: usize,
