@@ -15,6 +15,7 @@ use arrow_select::take::take;
 
 use crate::error::Result;
 use crate::number::{self, Decimal, EXACT_INTEGERS};
+use crate::read::check_size;
 use crate::spell;
 
 /// What a column's Arrow type does not say about its values.
@@ -87,7 +88,8 @@ impl Cells {
     /// The cells of an Arrow array.
     ///
     /// # Errors
-    /// If it is of one of the few types that have no text, such as a union.
+    /// If it is of one of the few types that have no text, such as a union, or the text of a
+    /// value is over the limit on a record.
     pub fn of(array: &ArrayRef) -> Result<Self> {
         Self::spelled(array, Spelling::Typed)
     }
@@ -123,7 +125,10 @@ impl Cells {
                 let legacy =
                     if let Spelling::LegacyTime(unit) = spelling { Some(unit) } else { None };
                 let write = spell::plain(array, legacy)?;
-                Form::Text(text_of(array, write), Spelling::Typed)
+                let text = text_of(array, write);
+                // A nested value may take far more as text than it did in its file.
+                check_size(text.offsets().lengths().max().unwrap_or(0))?;
+                Form::Text(text, Spelling::Typed)
             }
         }))
     }

@@ -253,6 +253,9 @@ fn several_files_make_one_table() {
 
 #[test]
 fn limits_are_stated() {
+    let long = arrow_array::StringArray::from(vec!["a".repeat((64 << 20) + 1)]);
+    let cells = crate::Cells::of(&(std::sync::Arc::new(long) as _));
+    assert!(cells.is_err_and(|error| error.to_string().contains("64 MiB")));
     refused(read("1 ".repeat(257), ""), &["256 dimensions"]);
     refused(read(format!("x,y{}\n", ",a".repeat(4097)), ""), &["4,096"]);
     refused(

@@ -46,7 +46,7 @@ pub const AXES_KEY: &str = "nearfile:axes";
 const MAX_RECORD: usize = 64 << 20;
 
 /// Refuses a record past the limit on its size.
-fn check_size(bytes: usize) -> Result<()> {
+pub fn check_size(bytes: usize) -> Result<()> {
     ensure!(bytes <= MAX_RECORD, "a record is over the limit of 64 MiB");
     Ok(())
 }
