@@ -4,7 +4,7 @@ Usage: joins.py NEARFILE CITIES_CSV [JOB ...], where NEARFILE is the release bin
 as a command, so its times include starting, indexing the cities, and syncing its output. The peers
 run in this process, already imported and connected.
 
-The peers measure in the plane, so nearfile is told to as well. Every answer is compared.
+Where a peer does the same join, both sides measure in the plane and the answers are compared.
 """
 
 import os
