@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::{ColumnType, Error, Result};
+use crate::{ColumnType, Error, Result, Time, Value};
 
 /// The values of an [`Array`]. Those in rows that are null mean nothing.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,13 @@ pub enum ArrayValues<'a> {
         /// The values, end to end.
         text: Cow<'a, str>,
     },
+    /// Of a column of dates, local times or instants.
+    Time {
+        /// Which of those it is.
+        kind: ColumnType,
+        /// Times of that kind.
+        values: Cow<'a, [Time]>,
+    },
 }
 
 /// One attribute of many rows, borrowed or owned.
@@ -38,8 +45,8 @@ impl<'a> Array<'a> {
     /// An array of these values, but null wherever `nulls` is true.
     ///
     /// # Errors
-    /// [`Error::Invalid`] if the two differ in length, or offsets do not cut their text in order and
-    /// between characters.
+    /// [`Error::Invalid`] if the two differ in length, offsets do not cut their text in order and
+    /// between characters, or a time is of another kind than its array.
     pub fn new(values: ArrayValues<'a>, nulls: Option<Cow<'a, [bool]>>) -> Result<Self> {
         if let ArrayValues::Text { offsets, text } = &values {
             let cuts = |&offset: &usize| text.is_char_boundary(offset);
@@ -48,6 +55,11 @@ impl<'a> Array<'a> {
                     "text needs one more offset than rows, in order and between characters",
                 ));
             }
+        }
+        if let ArrayValues::Time { kind, values } = &values
+            && !(kind.is_time() && values.iter().all(|time| time.kind() == *kind))
+        {
+            return Err(Error::invalid(format!("the values are not all times of the type {kind}")));
         }
         let array = Self { values, nulls };
         match array.nulls().map(<[bool]>::len) {
@@ -67,6 +79,7 @@ impl<'a> Array<'a> {
             ArrayValues::UInt(_) => ColumnType::UInt,
             ArrayValues::Float(_) => ColumnType::Float,
             ArrayValues::Text { .. } => ColumnType::Text,
+            ArrayValues::Time { kind, .. } => kind,
         }
     }
 
@@ -78,6 +91,7 @@ impl<'a> Array<'a> {
             ArrayValues::UInt(values) => values.len(),
             ArrayValues::Float(values) => values.len(),
             ArrayValues::Text { offsets, .. } => offsets.len() - 1,
+            ArrayValues::Time { values, .. } => values.len(),
         }
     }
 
@@ -107,9 +121,19 @@ impl<'a> Array<'a> {
             || matches!(&self.values, ArrayValues::Float(values) if values[row].is_nan())
     }
 
-    /// The error for giving it to a column of another type.
-    pub(crate) fn unfit_for(&self, column: &str, expected: ColumnType) -> Error {
-        let found = format!("{} values", self.kind());
-        Error::WrongType { column: column.to_owned(), expected, found }
+    /// The value in one of its rows.
+    #[inline]
+    pub(crate) fn value(&self, row: usize) -> Value<'_> {
+        match &self.values {
+            _ if self.is_null(row) => Value::Null,
+            ArrayValues::Bool(values) => Value::Bool(values[row]),
+            ArrayValues::Int(values) => Value::Int(values[row]),
+            ArrayValues::UInt(values) => Value::UInt(values[row]),
+            ArrayValues::Float(values) => Value::Float(values[row]),
+            ArrayValues::Text { offsets, text } => {
+                Value::Text(&text[offsets[row]..offsets[row + 1]])
+            }
+            ArrayValues::Time { values, .. } => Value::Time(values[row]),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! `Debug` for the types that hold closures or large buffers, and so show only their names.
 
 use crate::{
-    Batch, BoxQuery, Builder, GraphQuery, Groups, NearestFirst, PairQuery, Query, Selection,
+    Batch, BoxQuery, Builder, GraphQuery, Groups, NearestFirst, PairQuery, Query, Rows, Selection,
     Stream, Tracker, Transaction,
 };
 
@@ -17,4 +17,4 @@ macro_rules! opaque_debug {
 
 opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
 opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
-opaque_debug!(Groups, Selection);
+opaque_debug!(Groups, Rows<'_>, Selection);

@@ -150,6 +150,40 @@ pub enum Error {
         second_row: u64,
     },
 
+    /// Two points have the same key.
+    #[error(
+        "the key {key:?} is repeated, in rows {first_row} and {second_row}; keys must be unique"
+    )]
+    #[non_exhaustive]
+    RepeatedKey {
+        /// The key.
+        key: String,
+        /// One zero-based row that has it.
+        first_row: u64,
+        /// A later one.
+        second_row: u64,
+    },
+
+    /// Points in one reference system were to be measured against, or stored with, points in another.
+    #[error("points in {found} cannot be mixed with points in {expected}")]
+    #[non_exhaustive]
+    OtherSystem {
+        /// The system of the index.
+        expected: String,
+        /// That of the other points.
+        found: String,
+    },
+
+    /// Dates were to be compared, but nothing shows whether their day or their month comes first.
+    #[error("{} may have the day or the month first", dates(column, example))]
+    #[non_exhaustive]
+    AmbiguousDates {
+        /// The column that they are for, if any.
+        column: String,
+        /// One such date.
+        example: String,
+    },
+
     /// A radius is negative or NaN.
     #[error("the radius of {} is {radius:?}; it must be zero or more", subject(*row))]
     #[non_exhaustive]
@@ -171,7 +205,7 @@ pub enum Error {
     },
 
     /// A value does not suit its column.
-    #[error("column {column:?} holds {expected} values, but was given {found}")]
+    #[error("column {column:?} holds {expected} values, but was given {found}{}", because(reason))]
     #[non_exhaustive]
     WrongType {
         /// The column's name.
@@ -180,6 +214,8 @@ pub enum Error {
         expected: ColumnType,
         /// The value, as text.
         found: String,
+        /// If a filter takes a text column for numbers or times, why it is neither.
+        reason: Option<String>,
     },
 
     /// An option or argument is out of range, past a [limit](crate::limits), or at odds with
@@ -209,6 +245,17 @@ pub enum Error {
 
 fn subject(row: Option<u64>) -> String {
     row.map_or_else(|| "the query".to_owned(), |row| format!("row {row}"))
+}
+
+fn dates(column: &str, example: &str) -> String {
+    match column {
+        "" => format!("the date {example:?}"),
+        _ => format!("dates such as {example:?}, for column {column:?},"),
+    }
+}
+
+fn because(reason: &Option<String>) -> String {
+    reason.as_ref().map_or_else(String::new, |reason| format!("; {reason}"))
 }
 
 fn listing(known: &[String]) -> String {
@@ -242,6 +289,27 @@ impl Error {
 
     pub(crate) fn invalid(problem: impl Into<String>) -> Self {
         Self::Invalid { problem: problem.into() }
+    }
+
+    #[cold]
+    pub(crate) fn wrong_type(column: &str, expected: ColumnType, found: String) -> Self {
+        Self::WrongType { column: column.to_owned(), expected, found, reason: None }
+    }
+
+    /// Checks that values of one type were given for a column of the same.
+    pub(crate) fn check_kind(column: &str, expected: ColumnType, found: ColumnType) -> Result<()> {
+        match found == expected {
+            true => Ok(()),
+            false => Err(Self::wrong_type(column, expected, format!("{found} values"))),
+        }
+    }
+
+    pub(crate) fn no_keys() -> Self {
+        Self::invalid("the index has no keys; name a column of them when it is built")
+    }
+
+    pub(crate) fn no_key(row: u64) -> Self {
+        Self::invalid(format!("row {row} has no key; every point needs one"))
     }
 
     /// An argument for `map_err` that names the action and the path.

@@ -32,6 +32,7 @@ mod array;
 mod build;
 mod bulk;
 mod collection;
+mod column;
 mod debug;
 mod error;
 mod filter;
@@ -39,6 +40,7 @@ mod format;
 mod geometry;
 mod index;
 pub mod limits;
+mod meaning;
 mod memory;
 mod progress;
 mod search;
@@ -54,26 +56,29 @@ struct Manual;
 /// What the command and the bindings share with the library. It is no part of the API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::collection::fit::{meaning, misplaces};
+    pub use crate::collection::fit::{meaning, misplaces, place};
     pub use crate::format::atomic::Replacement;
     pub use crate::format::schema::unique_names;
     pub use crate::format::system::begin_sync;
     pub use crate::index::union;
+    pub use crate::meaning::{Facts, Order, is_missing};
     pub use crate::memory::{check as check_memory, collect, reserve};
 }
 
 pub use array::{Array, ArrayValues};
 pub use build::{Builder, Stream};
 pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Groups, Pair, PairQuery};
-pub use collection::{Collection, SegmentInfo, Transaction};
+pub use collection::{Added, Collection, Rows, SegmentInfo, Transaction};
+pub use column::Column;
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, Split, TreeKind};
-pub use geometry::{Kernel, Metric, Scalar, Space};
+pub use geometry::{Crs, CrsKind, Kernel, Metric, Scalar, Space};
 pub use index::{
     BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, SectionInfo,
     Selection, Shape, Tracker, Verification, Visit,
 };
+pub use meaning::{Hint, Meaning, Time};
 pub use progress::Progress;
 pub use search::collect::Neighbor;
-pub use value::{Column, ColumnType, Value};
+pub use value::{ColumnType, Value};

@@ -8,9 +8,9 @@ use super::attributes::{self, Extremes, Pieces};
 use super::ball::BallRule;
 use super::fold::Folding;
 use super::grow::Points;
-use super::ids;
 use super::input::{Input, Tags};
 use super::kd::{KdRule, Records};
+use super::keys::{Keys, RowOf};
 use super::links::Links;
 use super::options::Options;
 use super::scratch::Scratch;
@@ -18,19 +18,22 @@ use super::sorter::Sorter;
 use super::spill::{self, SortedColumn, Spill, Spilled};
 use super::store::Cell;
 use super::trie::TrieRule;
+use super::{ids, meanings};
 use crate::format::packed::{Packer, position_width};
 use crate::format::schema::write_name;
-use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, points, unfolded};
+use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, crs, points, unfolded};
 use crate::geometry::{Interval, fold};
 use crate::trees::{Grid, KdShape};
-use crate::{Column, ColumnType, Field, Scalar, TreeKind};
+use crate::{Column, ColumnType, Error, Result, Scalar, TreeKind};
 
 /// One index on its way into a sink. An error that is not the system's is an
 /// [`Error`](crate::Error) inside the I/O error.
 pub(super) struct Assembly<'a> {
     options: &'a Options<'a>,
     scratch: &'a Scratch,
-    fields: &'a [Field],
+    /// Their names and types, and what is stated of them. Their values may be elsewhere.
+    columns: &'a [&'a Column],
+    key: Option<usize>,
     header: Header,
     out: PageWriter<'a>,
 }
@@ -39,11 +42,24 @@ impl<'a> Assembly<'a> {
     pub fn new(
         options: &'a Options<'a>,
         scratch: &'a Scratch,
-        fields: &'a [Field],
+        columns: &'a [&'a Column],
         sink: &'a mut dyn Sink,
-    ) -> Self {
-        let header = Header { columns: fields.len(), ..options.header() };
-        Self { options, scratch, fields, header, out: PageWriter::new(sink) }
+    ) -> Result<Self> {
+        let key = options.key.as_ref().map(|name| {
+            let known = || columns.iter().map(|column| column.name().to_owned()).collect();
+            let key = columns.iter().position(|column| column.name() == name);
+            let key =
+                key.ok_or_else(|| Error::UnknownColumn { name: name.clone(), known: known() })?;
+            match columns[key].kind() {
+                ColumnType::Text => Ok(key),
+                kind => {
+                    Err(Error::invalid(format!("a key is text, but column {name:?} is {kind}")))
+                }
+            }
+        });
+        let (key, header) =
+            (key.transpose()?, Header { columns: columns.len(), ..options.header() });
+        Ok(Self { options, scratch, columns, key, header, out: PageWriter::new(sink) })
     }
 
     /// Builds from points that were checked, and that fit in memory.
@@ -57,12 +73,15 @@ impl<'a> Assembly<'a> {
         folding.inspect(|&folding| table.fold(folding));
         self.write_points(Points::Held(table.view(options.kernel, 0..count)), tags, folding)?;
         let rows = table.column(tags.row).iter().map(|row| row.to_bits() as usize);
-        self.write_columns(|number, kind| match number.checked_sub(options.hidden_columns()) {
-            Some(column) => Ok(input.columns[column].gather(rows.clone())),
-            None => {
-                let values = rows.clone().map(|row| input.coordinates[2 * row + number]);
-                let values = values.map(|value| options.scalar.round(value));
-                Column::from_values("", kind, values).map_err(io::Error::other)
+        let row_of = |position: u64| Ok(table.column(tags.row)[position as usize].to_bits());
+        self.write_columns(&row_of, |number, kind| {
+            match number.checked_sub(options.hidden_columns()) {
+                Some(column) => Ok(input.columns[column].gather(rows.clone())),
+                None => {
+                    let values = rows.clone().map(|row| input.coordinates[2 * row + number]);
+                    let values = values.map(|value| options.scalar.round(value));
+                    Column::from_values("", kind, values).map_err(io::Error::other)
+                }
             }
         })?;
         if let Some(folding) = folding {
@@ -82,12 +101,20 @@ impl<'a> Assembly<'a> {
         let given = folding.map_or(0, |folding| folding.periods.len());
         disk.reserve(scratch, tags.columns() + given, count);
         self.write_points(Points::Spilled(&mut disk), tags, folding)?;
-        let needed = if options.hidden_columns() + self.fields.len() > 0 { count } else { 0 };
+        let needed = if options.hidden_columns() + self.columns.len() > 0 { count } else { 0 };
         let positions = spill::positions(&mut disk, tags.row, needed, scratch)?;
         // The files are kept only if they are needed again.
         let folded = folding.map(|folding| (folding, disk));
         let mut values = values.cursor()?;
-        self.write_columns(|_, kind| {
+        let row_of = |wanted: u64| {
+            let mut found = 0;
+            positions.for_each(|row, position| {
+                found = if LE::read_u64(position) == wanted { row } else { found };
+                Ok(())
+            })?;
+            Ok(found)
+        };
+        self.write_columns(&row_of, |_, kind| {
             let mut column = Sorter::new(scratch);
             positions.for_each(|_, position| {
                 let (_, value) = values.next()?.ok_or(io::ErrorKind::UnexpectedEof)?;
@@ -134,7 +161,7 @@ impl<'a> Assembly<'a> {
         let (options, count) = (self.options, self.header.points);
         ids::write_fences(points.store(), tags, &mut self.header, &mut self.out)?;
         let axes = (0..options.dimensions).map(|axis| options.axis_name(axis));
-        let mut names = axes.chain(self.fields.iter().map(|field| field.name.clone()));
+        let mut names = axes.chain(self.columns.iter().map(|column| column.name().to_owned()));
         names.try_for_each(|name| write_name(&name, &mut self.out))?;
         self.out.end_section(SectionKind::Names);
 
@@ -232,24 +259,42 @@ impl<'a> Assembly<'a> {
         Ok(())
     }
 
-    /// Writes the stored columns, which `column` gives in tree order.
+    /// Writes the stored columns, which `column` gives in tree order, and all that describes them.
     fn write_columns<P: Pieces>(
         &mut self,
+        row_of: RowOf<'_>,
         mut column: impl FnMut(usize, ColumnType) -> io::Result<P>,
     ) -> io::Result<()> {
-        let hidden = std::iter::repeat_n(ColumnType::Float, self.options.hidden_columns());
-        let kinds: Vec<_> = hidden.chain(self.fields.iter().map(|field| field.kind)).collect();
-        let (out, mut layouts, mut extremes) =
-            (&mut self.out, Vec::new(), Extremes::new(self.scratch));
-        for (number, &kind) in kinds.iter().enumerate() {
-            self.options.report("writing columns", number as u64, kinds.len() as u64);
-            let mut values = column(number, kind)?;
-            layouts.push(attributes::write(kind, &mut values, &self.header, self.scratch, out)?);
-            extremes.add(kind, &mut values, &self.header)?;
+        let Self { options, scratch, header, out, .. } = self;
+        let hidden = options.hidden_columns();
+        let (mut layouts, mut extremes) = (Vec::new(), Extremes::new(scratch));
+        let (mut records, mut keys) = (Vec::new(), None);
+        for number in 0..hidden + self.columns.len() {
+            options.report("writing columns", number as u64, (hidden + self.columns.len()) as u64);
+            let own = number.checked_sub(hidden);
+            let kind = own.map_or(ColumnType::Float, |own| self.columns[own].kind());
+            let values = &mut column(number, kind)?;
+            layouts.push(attributes::write(kind, values, header, scratch, out)?);
+            extremes.add(kind, values, header)?;
+            if let Some(key) = own.filter(|_| own == self.key) {
+                keys = Some(Keys::gather((key, values), header.points, scratch, row_of)?);
+            } else if let Some(own) = own {
+                let known = (kind, self.columns[own].facts);
+                records
+                    .extend(Some(own).zip(meanings::write(known, values, header, scratch, out)?));
+            }
         }
         out.end_section(SectionKind::Attributes);
         layouts.iter().try_for_each(|layout| layout.write(out))?;
         out.end_section(SectionKind::Columns);
-        extremes.write(&self.header, out)
+        let mut times = layouts[hidden..].iter().enumerate().filter(|(_, own)| own.kind.is_time());
+        times.try_for_each(|(column, layout)| layout.write_times(column, out))?;
+        out.end_section(SectionKind::Times);
+        records.iter().try_for_each(|(column, record)| record.write(*column, out))?;
+        out.end_section(SectionKind::Meanings);
+        options.crs.iter().try_for_each(|own| crs::write(own, out))?;
+        out.end_section(SectionKind::Crs);
+        extremes.write(header, out)?;
+        keys.map_or(Ok(()), |keys| keys.write(row_of, out))
     }
 }

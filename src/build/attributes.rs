@@ -12,16 +12,25 @@ use crate::format::extremes::{self, Finder};
 use crate::format::packed::{Packer, position_width, width_for};
 use crate::format::summaries::{self, Summary};
 use crate::format::{Header, PageWriter, SectionKind};
-use crate::{Column, ColumnType};
+use crate::{Column, ColumnType, Time, Value};
 
 /// A column in tree order, which can be read any number of times, a piece at a time.
 pub(super) trait Pieces {
     fn for_each(&mut self, visit: &mut dyn FnMut(&Column) -> io::Result<()>) -> io::Result<()>;
+
+    /// The one piece, if it is all in memory.
+    fn whole(&self) -> Option<&Column> {
+        None
+    }
 }
 
 impl Pieces for Column {
     fn for_each(&mut self, visit: &mut dyn FnMut(&Column) -> io::Result<()>) -> io::Result<()> {
         visit(self)
+    }
+
+    fn whole(&self) -> Option<&Column> {
+        Some(self)
     }
 }
 
@@ -58,6 +67,26 @@ fn survey(
     Ok(survey)
 }
 
+/// Gives a column of times, whose base is set, the greatest step that reaches them all.
+fn fit_times(column: &mut dyn Pieces, layout: &mut Layout) -> io::Result<()> {
+    let mut step = 0;
+    column.for_each(&mut |piece| {
+        for key in piece.keys().flatten() {
+            let time = Time { count: Value::int_of(key), kind: layout.kind };
+            layout.has_nanoseconds |= time.has_nanoseconds();
+            // This is Euclid's algorithm. Once the step is found, it takes one division.
+            let mut apart = key - layout.base;
+            while step != 0 {
+                (apart, step) = (step, apart % step);
+            }
+            step = apart;
+        }
+        Ok(())
+    })?;
+    layout.step = step.max(1);
+    Ok(())
+}
+
 /// Writes a packed array, to which `fill` adds a number for each row of a piece. Gives its offset.
 fn pack(
     column: &mut dyn Pieces,
@@ -91,11 +120,15 @@ pub(super) fn write(
         Ok(())
     })?;
     let whole = zones.iter().copied().fold(Summary::EMPTY, Summary::join);
-    let width = width_for(text_length);
+    let (width, nulls) = (width_for(text_length), None);
+    let (base, values, text, summaries, has_nanoseconds) = Default::default();
     let mut layout =
-        Layout { kind, width, shift: 0, base: 0, values: 0, nulls: None, text: 0, summaries: 0 };
+        Layout { kind, width, step: 1, base, values, nulls, text, summaries, has_nanoseconds };
     if kind != ColumnType::Text && whole.has_value() {
-        (layout.base, layout.shift) = (whole.least, varying.trailing_zeros() % 64);
+        (layout.base, layout.step) = (whole.least, 1 << (varying.trailing_zeros() % 64));
+        if kind.is_time() {
+            fit_times(column, &mut layout)?;
+        }
         layout.width = width_for(layout.narrow(whole.greatest));
     }
 

@@ -12,8 +12,11 @@ mod grow;
 mod ids;
 mod input;
 mod kd;
+mod keys;
 mod links;
+mod meanings;
 mod memory;
+mod model;
 mod moments;
 mod options;
 mod save;
@@ -30,6 +33,7 @@ mod trie;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use model::Model;
 pub use stream::Stream;
 
 use self::assemble::Assembly;
@@ -39,7 +43,9 @@ use self::spill::Spill;
 use self::target::Target;
 use crate::format::atomic::Replacement;
 use crate::memory::huge;
-use crate::{Column, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
+use crate::{
+    Column, Crs, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind,
+};
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
 ///
@@ -75,7 +81,8 @@ impl<'a> Builder<'a> {
         Self { options: Options::new(dimensions), input: Input::default() }
     }
 
-    /// A builder with the schema and the kind of tree of an index, but none of its columns.
+    /// A builder with the space, the axes and the kind of tree of an index. It has none of its
+    /// columns, nor its key or its reference system.
     ///
     /// # Errors
     /// If the pages that hold its schema are damaged.
@@ -115,6 +122,19 @@ impl<'a> Builder<'a> {
     /// The space that the points live in. The default is [`Space::Flat`].
     pub fn space(mut self, space: Space) -> Self {
         self.options.space = space;
+        self
+    }
+
+    /// The reference system of the coordinates. By default none is stated.
+    pub fn crs(mut self, crs: Crs) -> Self {
+        self.options.crs = Some(crs);
+        self
+    }
+
+    /// Names the points by the values of a text column, for [`Index::get_by_key`]. Each point must
+    /// have one, and no two the same.
+    pub fn key(mut self, column: impl Into<String>) -> Self {
+        self.options.key = Some(column.into());
         self
     }
 
@@ -240,8 +260,8 @@ impl<'a> Builder<'a> {
     ///
     /// # Errors
     /// [`BadCoordinate`](crate::Error::BadCoordinate),
-    /// [`WrongDimension`](crate::Error::WrongDimension) or
-    /// [`RepeatedId`](crate::Error::RepeatedId), each naming the row;
+    /// [`WrongDimension`](crate::Error::WrongDimension),
+    /// [`RepeatedId`](crate::Error::RepeatedId) or [`RepeatedKey`](crate::Error::RepeatedKey), each naming the row;
     /// [`Invalid`](crate::Error::Invalid) for a bad option; or [`Io`](crate::Error::Io).
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         self.build(|| Replacement::begin(path.as_ref()).map(Target::File)).map(drop)
@@ -260,9 +280,9 @@ impl<'a> Builder<'a> {
 
     fn build(&self, target: impl FnOnce() -> Result<Target>) -> Result<Vec<u8>> {
         let Self { options, input } = self;
-        let (count, fields, mut target) = (input.check(options)?, input.fields(), target()?);
+        let (count, mut target) = (input.check(options)?, target()?);
         let scratch = target.scratch(options);
-        let assembly = Assembly::new(options, &scratch, &fields, target.sink());
+        let assembly = Assembly::new(options, &scratch, &input.columns, target.sink())?;
         let largest = input.columns.iter().map(|column| column.bytes()).max().unwrap_or(0);
         let built = if options.fits(&scratch, count, largest) {
             assembly.held(input)

@@ -9,7 +9,7 @@ use super::scratch::Scratch;
 use crate::format::columns::coordinate_columns;
 use crate::format::{Header, SpaceKind, most_digits};
 use crate::limits::{MAX_COLUMNS, MAX_CUTS, MAX_LEAF_SIZE, MAX_RADIX};
-use crate::{Error, Field, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
+use crate::{Crs, CrsKind, Error, Field, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
 
 #[derive(Clone)]
 pub(super) struct Options<'a> {
@@ -17,6 +17,8 @@ pub(super) struct Options<'a> {
     pub space: Space,
     pub scalar: Scalar,
     pub axes: Option<Vec<String>>,
+    pub crs: Option<Crs>,
+    pub key: Option<String>,
     pub tree: TreeKind,
     pub leaf_size: Option<usize>,
     pub radix: Option<u32>,
@@ -38,6 +40,8 @@ impl Options<'_> {
             space: Space::Flat,
             scalar: Scalar::F64,
             axes: None,
+            crs: None,
+            key: None,
             tree: TreeKind::Kd,
             leaf_size: None,
             radix: None,
@@ -65,6 +69,17 @@ impl Options<'_> {
             format!("two columns are named {:?}", field.name)
         } else if let Some(axes) = self.axes.as_ref().filter(|axes| axes.len() != self.dimensions) {
             format!("{} axis names were given for {} dimensions", axes.len(), self.dimensions)
+        } else if let Some(crs) = &self.crs
+            && self.is_geographic()
+            && crs.kind == CrsKind::Projected
+        {
+            format!("points in {crs} are projected, so their space cannot be geographic")
+        } else if let Some(unit) = self.crs.as_ref().and_then(|crs| crs.unit)
+            && !(unit > 0.0 && unit.is_finite())
+        {
+            format!(
+                "the unit of the reference system is {unit:?} m; it must be a length above zero"
+            )
         } else {
             return Ok(());
         };

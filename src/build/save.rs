@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
+use super::Model;
 use crate::format::atomic::Replacement;
 use crate::{Builder, Column, Index, Result, Stream, memory};
 
@@ -15,12 +16,15 @@ impl Index {
         self.only_file().map(|only| self.preload().map(|()| only.file.bytes().get())).transpose()
     }
 
-    /// Gives a stream every point, and `report` the number so far now and then.
-    pub(crate) fn feed(&self, stream: &mut Stream<'_>, report: impl Fn(u64)) -> Result<()> {
+    /// Shows `visit` every point, a piece at a time: their ids, their coordinates one after another,
+    /// and their attributes.
+    pub(crate) fn for_each_piece(
+        &self,
+        mut visit: impl FnMut(&[u64], &[f64], Vec<Column>) -> Result<()>,
+    ) -> Result<()> {
         let (fields, dimensions) = (&self.schema()?.columns, self.dimensions());
-        let (mut points, mut done) = (self.points(), 0);
+        let mut points = self.points();
         loop {
-            report(done);
             let some = self.select(points.by_ref().take(self.points_in(PIECE_BYTES)))?;
             if some.is_empty() {
                 return Ok(());
@@ -34,10 +38,29 @@ impl Index {
             for (number, field) in fields.iter().enumerate() {
                 columns.push(Column::new(&field.name, field.kind));
                 columns[number].extend(&some.column(number)?)?;
+                columns[number].facts = self.recorded_facts(number)?.hints();
             }
-            stream.extend(some.ids(), &coordinates, &columns)?;
-            done += some.len() as u64;
+            visit(some.ids(), &coordinates, columns)?;
         }
+    }
+
+    /// Gives a stream every point, and `report` the number so far now and then. The stream's columns
+    /// may be of wider types than these, and any more that it has are null.
+    pub(crate) fn feed(&self, stream: &mut Stream<'_>, report: impl Fn(u64)) -> Result<()> {
+        let (fields, mut done) = (stream.fields(), 0);
+        report(done);
+        self.for_each_piece(|ids, coordinates, columns| {
+            let mut columns = columns.into_iter();
+            let widened = fields.iter().map(|field| match columns.next() {
+                Some(column) if column.kind() == field.kind => Ok(column),
+                Some(column) => column.converted(field.kind, true),
+                None => Ok(Column::of_nulls(&field.name, field.kind, ids.len())),
+            });
+            stream.extend(ids, coordinates, &widened.collect::<Result<Vec<_>>>()?)?;
+            done += ids.len() as u64;
+            report(done);
+            Ok(())
+        })
     }
 
     /// About how many of its points take so many bytes once they are selected and read. It is at
@@ -50,7 +73,9 @@ impl Index {
         (bytes / (8 * cells + stored.unwrap_or(0) as usize)).max(1)
     }
 
-    fn rebuild(&self, mut stream: Stream<'_>) -> Result<Self> {
+    /// Builds one index of its points, in a file or else in memory.
+    fn rebuild(&self, file: Option<Replacement>) -> Result<Self> {
+        let mut stream = Model::of(self)?.stream(Builder::like(self)?, file)?;
         self.feed(&mut stream, |_| {}).and_then(|()| stream.finish())
     }
 
@@ -61,9 +86,7 @@ impl Index {
     /// [`Damaged`](crate::Error::Damaged) or [`Io`](crate::Error::Io).
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
         let Some(bytes) = self.whole_file()? else {
-            return self
-                .rebuild(Builder::like(self)?.stream(path, &self.schema()?.columns)?)
-                .map(drop);
+            return self.rebuild(Some(Replacement::begin(path.as_ref())?)).map(drop);
         };
         Replacement::begin(path.as_ref())?.finish_with(bytes)
     }
@@ -76,8 +99,7 @@ impl Index {
         if let Some(bytes) = self.whole_file()? {
             return Ok(bytes.into());
         }
-        let whole =
-            self.rebuild(Builder::like(self)?.stream_temporary(&self.schema()?.columns)?)?;
+        let whole = self.rebuild(None)?;
         Ok(memory::collect(whole.first().file.bytes().get().iter().copied())?.into())
     }
 }

@@ -7,11 +7,12 @@ use super::options::Options;
 use super::scratch::Scratch;
 use super::spill::Spill;
 use super::target::Target;
+use crate::column::check_columns;
 use crate::format::Header;
 use crate::limits::MAX_POINTS;
+use crate::meaning::Facts;
 use crate::memory::huge;
-use crate::value::check_columns;
-use crate::{Column, Error, Field, Index, Info, Result, Value};
+use crate::{Column, Crs, Error, Field, Index, Info, Result, Value};
 
 /// Once a stream has spilled, it holds at most this many bytes at a time.
 const HELD: u64 = 1 << 20;
@@ -167,7 +168,7 @@ impl<'a> Stream<'a> {
         let number = match later.position(|column| column.name() == values.name()) {
             Some(number) => self.declared + number,
             None => {
-                let mut fields = self.input().fields();
+                let mut fields = self.fields();
                 fields.push(Field::new(values.name(), values.kind()));
                 self.options.check(&fields)?;
                 self.columns.push(Column::new(values.name(), values.kind()));
@@ -177,12 +178,32 @@ impl<'a> Stream<'a> {
         };
         // Nulls fit a column of any type.
         if values.nulls().all(|is_null| is_null) {
-            (0..values.len()).try_for_each(|_| self.push_value(number, Value::Null))?;
+            let (facts, kind) = (values.facts, self.columns[number].kind());
+            self.append(number, &Column::of_nulls("", kind, values.len()));
+            self.columns[number].facts = self.columns[number].facts.join(facts);
         } else {
-            values.check_kind(self.columns[number].kind())?;
+            Error::check_kind(values.name(), self.columns[number].kind(), values.kind())?;
             self.append(number, values);
         }
         self.keep_to_budget()
+    }
+
+    /// Sets the [reference system](Builder::crs), for one that is known only once points have been read.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if it does not suit the space.
+    pub fn set_crs(&mut self, crs: Crs) -> Result<()> {
+        let options = Options { crs: Some(crs), ..self.options.clone() };
+        options.check(&[]).map(|()| self.options = options)
+    }
+
+    /// Says what is known of each column that it began with.
+    pub(super) fn state(&mut self, facts: &[Facts]) {
+        self.columns.iter_mut().zip(facts).for_each(|(column, &facts)| column.facts = facts);
+    }
+
+    pub(super) fn fields(&self) -> Vec<Field> {
+        self.input().fields()
     }
 
     fn append(&mut self, number: usize, values: &Column) {
@@ -242,7 +263,8 @@ impl<'a> Stream<'a> {
     /// Writes the index, as [`Builder::write`] does, and opens it.
     ///
     /// # Errors
-    /// [`Error::RepeatedId`], [`Error::Invalid`] for a column of the wrong length, or [`Error::Io`].
+    /// [`Error::RepeatedId`], [`Error::RepeatedKey`], [`Error::Invalid`] for a column of the wrong
+    /// length or a point with no key, or [`Error::Io`].
     pub fn finish(self) -> Result<Index> {
         self.assemble()?.0.open()
     }
@@ -275,8 +297,7 @@ impl<'a> Stream<'a> {
         }
         let mut target = std::mem::replace(&mut self.target, Target::Memory(Vec::new()));
         let (spill, input) = (self.spill.take(), self.input());
-        let fields = input.fields();
-        let assembly = Assembly::new(&self.options, &self.scratch, &fields, target.sink());
+        let assembly = Assembly::new(&self.options, &self.scratch, &input.columns, target.sink())?;
         let built = match spill {
             Some(spill) => assembly.spilled(spill),
             None => assembly.held(&input),

@@ -12,8 +12,11 @@ use rayon::prelude::*;
 use super::order::number_of;
 use super::subset::{POINTS_PER_QUERY, Subset};
 use crate::index::Prepared;
+use crate::meaning::calendar::Spelled;
+use crate::meaning::number::Exact;
+use crate::meaning::{Cell, Meaning, Order, Reader};
 use crate::search::Few;
-use crate::{Array, ArrayValues, ColumnType, Error, Field, Index, Result, Selection, memory};
+use crate::{Array, ColumnType, Error, Field, Index, Result, Selection, Value, memory};
 
 /// Beginning a tree takes as long as about this many searches.
 const QUERIES_TO_BEGIN: u64 = 64;
@@ -41,6 +44,8 @@ const ROWS: usize = 4096;
 pub struct Groups {
     pub(super) index: Index,
     fields: Vec<Field>,
+    /// For each of them, how its values are read if they are times or stand for something.
+    readers: Vec<Option<Reader>>,
     /// Each group's number, by the [spelling](spell) of its values. Group 0 is for rows that match
     /// nothing, and is empty.
     numbers: HashMap<Box<[u8]>, usize>,
@@ -59,24 +64,23 @@ struct Use {
 /// Writes bytes that are alike for two rows only if their values are equal, numbers of different
 /// types included. Says `false` if a value is null, and so equals nothing.
 #[inline]
-fn spell(arrays: &[Array<'_>], row: usize, out: &mut Vec<u8>) -> bool {
+fn spell(arrays: &[Array<'_>], readers: &[Option<Reader>], row: usize, out: &mut Vec<u8>) -> bool {
     // No integer reaches these, so they are free for the floats that are not one.
     const FRACTIONS: i128 = 1 << 100;
     out.clear();
-    for array in arrays {
-        if array.is_null(row) {
-            return false;
-        }
-        let number = match array.values() {
-            ArrayValues::Bool(values) => i128::from(values[row]),
-            ArrayValues::Int(values) => values[row].into(),
-            ArrayValues::UInt(values) => values[row].into(),
-            ArrayValues::Float(values) => match values[row] {
-                whole if whole.fract() == 0.0 && whole.abs() < 1e20 => whole as i128,
-                other => FRACTIONS + i128::from(other.to_bits()),
-            },
-            ArrayValues::Text { offsets, text } => {
-                out.extend_from_slice(&text.as_bytes()[offsets[row]..offsets[row + 1]]);
+    for (array, reader) in arrays.iter().zip(readers) {
+        let number = match (array.value(row), reader) {
+            (Value::Null, _) => return false,
+            (Value::Time(time), _) => time.count.into(),
+            (value, &Some(reader)) if spell_meaning(value, reader, out) => continue,
+            (_, Some(_)) => return false,
+            (Value::Bool(value), _) => i128::from(value),
+            (Value::Int(value), _) => value.into(),
+            (Value::UInt(value), _) => value.into(),
+            (Value::Float(whole), _) if whole.fract() == 0.0 && whole.abs() < 1e20 => whole as i128,
+            (Value::Float(other), _) => FRACTIONS + i128::from(other.to_bits()),
+            (Value::Text(text), _) => {
+                out.extend_from_slice(text.as_bytes());
                 // UTF-8 never has this byte.
                 out.push(0xff);
                 continue;
@@ -85,6 +89,46 @@ fn spell(arrays: &[Array<'_>], row: usize, out: &mut Vec<u8>) -> bool {
         out.extend_from_slice(&number.to_le_bytes());
     }
     true
+}
+
+/// Appends what a value stands for, and says whether that is anything.
+fn spell_meaning(value: Value<'_>, reader: Reader, out: &mut Vec<u8>) -> bool {
+    let cell = match value {
+        Value::Text(text) => reader.read(text),
+        Value::Float(float) => Cell::Float(float),
+        other => reader.read(&other.spell().unwrap_or_default()),
+    };
+    match cell {
+        Cell::Time(time) => out.extend_from_slice(&i128::from(time.count).to_le_bytes()),
+        Cell::Float(float) => Exact::of_float(float).identify(out),
+        Cell::Long(exact) => exact.identify(out),
+        Cell::Missing | Cell::Unreadable => return false,
+    }
+    true
+}
+
+/// Checks that times can be matched with those of a column, whose own are of a type and in an order.
+fn check_times(array: &Array<'_>, name: &str, (kind, order): (ColumnType, Order)) -> Result<()> {
+    (0..array.len()).try_for_each(|row| {
+        let own = match array.value(row) {
+            Value::Time(time) => time.kind,
+            Value::Text(text) => match Spelled::read(text) {
+                Some(spelled) if spelled.time(order).is_some() => spelled.kind,
+                Some(_) => {
+                    return Err(Error::AmbiguousDates {
+                        column: name.into(),
+                        example: text.into(),
+                    });
+                }
+                None => kind,
+            },
+            _ => kind,
+        };
+        match (own == ColumnType::UtcTime) == (kind == ColumnType::UtcTime) {
+            true => Ok(()),
+            false => Err(Error::wrong_type(name, kind, format!("{own} values"))),
+        }
+    })
 }
 
 /// Sorts items by their groups, and otherwise keeps their order. Gives where each group starts.
@@ -108,7 +152,7 @@ fn deal(
 
 impl Selection {
     /// Groups these points by their values in some attribute columns. One that has a null in any of
-    /// them is in no group.
+    /// them is in no group. Text that has a [meaning](crate::Meaning) is grouped by that.
     ///
     /// # Errors
     /// [`Error::UnknownColumn`], [`Error::OutOfMemory`], or if a page is damaged.
@@ -119,12 +163,23 @@ impl Selection {
         let schema = self.index.schema()?;
         let columns = columns.iter().map(|name| schema.column(name)).collect::<Result<Vec<_>>>()?;
         let arrays = columns.iter().map(|&at| self.column(at)).collect::<Result<Vec<_>>>()?;
+        let (mut fields, mut readers) = (Vec::new(), Vec::new());
+        for &column in &columns {
+            let (field, facts) = (&schema.columns[column], self.index.facts(column)?);
+            let (kind, reader) = match facts.meaning() {
+                _ if field.kind.is_time() => (field.kind, Some(Reader::Times(Order::Unknown))),
+                None | Some(Meaning::DayOrMonth) => (field.kind, None),
+                Some(meaning) => (meaning.kind().unwrap_or(ColumnType::Float), facts.reader()),
+            };
+            fields.push(Field::new(&field.name, kind));
+            readers.push(reader);
+        }
 
         let (mut numbers, mut own, mut key) = (HashMap::default(), Vec::new(), Vec::new());
         let mut slots = Vec::new();
         memory::reserve(&mut own, self.len()).and(memory::reserve(&mut slots, self.len()))?;
         for (row, &slot) in self.slots.iter().enumerate() {
-            if !spell(&arrays, row, &mut key) {
+            if !spell(&arrays, &readers, row, &mut key) {
                 continue;
             }
             let next = numbers.len() + 1;
@@ -141,7 +196,8 @@ impl Selection {
         let (slots, starts) = deal(&slots, numbers.len() + 1, |at, _| own[at])?;
         Ok(Groups {
             index: self.index.clone(),
-            fields: columns.iter().map(|&at| schema.columns[at].clone()).collect(),
+            fields,
+            readers,
             uses: (0..=numbers.len()).map(|_| Use::default()).collect(),
             numbers,
             starts,
@@ -177,10 +233,18 @@ impl Groups {
                 "values were given for {given} columns, but the points are grouped by {needed}"
             )));
         }
-        let is_number = |kind| !matches!(kind, ColumnType::Bool | ColumnType::Text);
-        for (array, Field { name, kind }) in values.iter().zip(&self.fields) {
-            if array.kind() != *kind && !(is_number(array.kind()) && is_number(*kind)) {
-                return Err(array.unfit_for(name, *kind));
+        for ((array, Field { name, kind }), reader) in
+            values.iter().zip(&self.fields).zip(&self.readers)
+        {
+            let is_alike = match array.kind() {
+                ColumnType::Text => reader.is_some(),
+                own => own.is_number() && kind.is_number() || own.is_time() && kind.is_time(),
+            };
+            if !is_alike && (0..array.len()).any(|row| !array.is_null(row)) {
+                Error::check_kind(name, *kind, array.kind())?;
+            }
+            if let Some(Reader::Times(order)) = *reader {
+                check_times(array, name, (*kind, order))?;
             }
             if array.len() != count {
                 let given = array.len();
@@ -194,7 +258,7 @@ impl Groups {
         numbers.par_chunks_mut(ROWS).enumerate().for_each(|(chunk, numbers)| {
             let mut key = Vec::new();
             for (number, row) in numbers.iter_mut().zip(chunk * ROWS..) {
-                if spell(values, row, &mut key) {
+                if spell(values, &self.readers, row, &mut key) {
                     *number = self.numbers.get(&key[..]).copied().unwrap_or(0);
                 }
             }

@@ -189,6 +189,9 @@ impl<'a> PairQuery<'a> {
         radii: &[f64],
         mut visit: Option<Visit<'_, E>>,
     ) -> Result<Harvest, E> {
+        if self.other.is_some() {
+            index.check_system(other)?;
+        }
         let (ours, theirs) = (describe(index)?, describe(other)?);
         if ours != theirs {
             let problem = format!("cannot pair an index that is {ours} with one that is {theirs}");

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::pending::Pending;
+use crate::build::Model;
 use crate::format::atomic::Replacement;
 use crate::search::Part;
 use crate::{Builder, Index, Progress, Result, Stream};
@@ -40,10 +41,10 @@ pub(super) fn first_to_merge(parts: &[Part], added: u64) -> usize {
 }
 
 impl Resources {
-    /// A stream for an index with the schema and the kind of tree of `like`.
+    /// A stream for an index with the axes and the kind of tree of `like`, and the columns of `model`.
     pub fn stream(
         &self,
-        like: &Index,
+        (like, model): (&Index, &Model),
         file: Option<Replacement>,
         is_segment: bool,
     ) -> Result<Stream<'_>> {
@@ -52,12 +53,7 @@ impl Resources {
         let builder = self.temp_dir.iter().fold(builder, Builder::temp_dir);
         let builder =
             self.progress.iter().fold(builder, |builder, report| builder.progress(&**report));
-        let builder = if is_segment { builder.with_exact_id_index() } else { builder };
-        let columns = &like.schema()?.columns;
-        match file {
-            Some(file) => builder.stream_into(|| Ok(file), columns),
-            None => builder.stream_temporary(columns),
-        }
+        model.stream(if is_segment { builder.with_exact_id_index() } else { builder }, file)
     }
 
     /// Builds one index of the points that are left in some parts, and of some pending rows.

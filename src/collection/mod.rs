@@ -5,6 +5,7 @@ pub(crate) mod fit;
 mod manifest;
 mod merge;
 mod pending;
+mod rows;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -15,12 +16,14 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use rows::{Added, Rows};
 pub use transaction::Transaction;
 
 use self::directory::Directory;
 use self::manifest::Manifest;
 use self::merge::Resources;
 use self::state::State;
+use crate::build::Model;
 use crate::format::atomic::Replacement;
 use crate::search::Part;
 use crate::{Error, Index, Progress, Result};
@@ -74,7 +77,7 @@ pub struct SegmentInfo {
 
 impl Collection {
     /// Creates a collection that begins with the points of `seed`, which may have none. It takes the
-    /// seed's schema and kind of tree for good. The seed's file is copied, not rebuilt.
+    /// seed's space, axes and kind of tree for good, and its columns, key and reference system. The seed's file is copied, not rebuilt.
     ///
     /// The directory is created if need be. Other files in it are never touched.
     ///
@@ -206,7 +209,8 @@ impl Collection {
     /// A failure to read a segment or to write the file.
     pub fn export(&self, path: impl AsRef<Path>) -> Result<()> {
         let file = Replacement::begin(path.as_ref())?;
-        let stream = self.resources.stream(&self.index, Some(file), false)?;
+        let stream =
+            self.resources.stream((&self.index, &Model::of(&self.index)?), Some(file), false)?;
         self.resources.merge(stream, &self.state.parts, None).map(drop)
     }
 }

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::value::check_columns;
+use crate::build::Model;
+use crate::column::check_columns;
 use crate::{Column, Error, Result, Schema, Stream, Value};
 
 /// Ids, their points one after another, and their attributes.
@@ -16,13 +17,18 @@ pub(super) struct Pending {
     columns: Vec<Column>,
     /// The latest row of each id that has not been deleted since.
     rows: HashMap<u64, usize>,
+    /// The column of keys, and the latest row that each has been in.
+    key: Option<usize>,
+    keys: HashMap<Box<str>, usize>,
 }
 
 impl Pending {
-    pub fn new(schema: Schema) -> Self {
+    /// `schema` has the axes of the rows, and `model` their columns.
+    pub fn new(schema: Schema, model: &Model) -> Self {
         let columns =
-            schema.columns.iter().map(|field| Column::new(&field.name, field.kind)).collect();
-        Self { schema, ids: Vec::new(), coordinates: Vec::new(), columns, rows: HashMap::new() }
+            model.columns.iter().map(|field| Column::new(&field.name, field.kind)).collect();
+        let (ids, coordinates, rows, keys) = Default::default();
+        Self { schema, ids, coordinates, columns, rows, key: model.key, keys }
     }
 
     pub fn len(&self) -> u64 {
@@ -32,7 +38,7 @@ impl Pending {
     /// About the memory that it takes.
     pub fn bytes(&self) -> u64 {
         let columns: u64 = self.columns.iter().map(Column::bytes).sum();
-        (8 * self.coordinates.len() + 48 * self.ids.len()) as u64 + columns
+        (8 * self.coordinates.len() + 48 * self.ids.len() + 80 * self.keys.len()) as u64 + columns
     }
 
     pub fn check(&self, point: &[f64], values: &[Value<'_>], row: u64) -> Result<()> {
@@ -44,6 +50,9 @@ impl Pending {
                 "row {row} has {found} values for {expected} columns"
             )));
         }
+        if self.key.is_some_and(|key| values[key] == Value::Null) {
+            return Err(Error::no_key(row));
+        }
         self.columns.iter().zip(values).try_for_each(|(column, &value)| column.check(value))
     }
 
@@ -52,6 +61,7 @@ impl Pending {
         self.columns.iter_mut().zip(values).try_for_each(|(column, &value)| column.push(value))?;
         self.coordinates.extend_from_slice(point);
         self.ids.push(id);
+        self.note_keys(self.ids.len() - 1);
         Ok(self.rows.insert(id, self.ids.len() - 1).is_some())
     }
 
@@ -59,7 +69,9 @@ impl Pending {
     pub fn check_all(&self, (ids, points, columns): Rows<'_>, first: u64) -> Result<()> {
         let Schema { space, axes, scalar, .. } = &self.schema;
         let count = space.check_points_from(first, axes.len(), *scalar, points)?;
-        check_columns(&self.columns, columns, ids.len(), count)
+        check_columns(&self.columns, columns, ids.len(), count)?;
+        let keyless = self.key.and_then(|key| columns[key].nulls().position(|is_null| is_null));
+        keyless.map_or(Ok(()), |row| Err(Error::no_key(first + row as u64)))
     }
 
     /// Adds some of the rows that were checked, and gives the number that replace others.
@@ -69,7 +81,29 @@ impl Pending {
         self.coordinates.extend_from_slice(&points[rows.start * dimensions..rows.end * dimensions]);
         self.rows.extend(ids[rows.clone()].iter().copied().zip(self.ids.len()..));
         self.ids.extend_from_slice(&ids[rows.clone()]);
+        self.note_keys(self.ids.len() - rows.len());
         (before + rows.len() - self.rows.len()) as u64
+    }
+
+    /// Lists the keys of the rows from one on.
+    fn note_keys(&mut self, first: usize) {
+        let Some(keys) = self.key.map(|key| &self.columns[key]) else { return };
+        let each = (first..keys.len()).filter_map(|row| Some((keys.text_at(row)?.into(), row)));
+        self.keys.extend(each);
+    }
+
+    pub fn id_of(&self, key: &str) -> Option<u64> {
+        let &row = self.keys.get(key)?;
+        Some(self.ids[row]).filter(|id| self.rows.get(id) == Some(&row))
+    }
+
+    /// One attribute of the row with an id, if there is such a row.
+    pub fn value(&self, id: u64, column: usize) -> Option<Value<'_>> {
+        self.columns[column].get(*self.rows.get(&id)?)
+    }
+
+    pub fn has_value(&self, column: usize) -> bool {
+        self.columns[column].nulls().any(|is_null| !is_null)
     }
 
     pub fn contains(&self, id: u64) -> bool {
@@ -80,8 +114,9 @@ impl Pending {
         self.rows.remove(&id).is_some()
     }
 
-    pub fn clear(&mut self) {
-        *self = Self::new(self.schema.clone());
+    /// Drops every row. Those to come have the columns of `model`.
+    pub fn clear(&mut self, model: &Model) {
+        *self = Self::new(self.schema.clone(), model);
     }
 
     pub fn feed(&self, stream: &mut Stream<'_>) -> Result<()> {

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::directory::Directory;
-use super::fit::difference;
+use super::fit::{difference_in_columns, difference_in_space};
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest, SegmentEntry};
 use crate::format::Bytes;
 use crate::format::atomic::Replacement;
 use crate::search::{Part, Positions};
-use crate::{Error, Index, Result, memory};
+use crate::{Error, Index, Result, Schema, memory};
 
 #[derive(Clone, Default)]
 pub(super) struct State {
@@ -143,7 +143,11 @@ impl State {
         if self.parts.first().is_some_and(|first| first.segment.file.header.tree != header.tree) {
             return Err(directory.bad(&name, "holds another kind of tree than the other segments"));
         }
-        match first.and_then(|first| difference(first, schema)) {
+        let difference = |first: &Schema| {
+            difference_in_space(first, schema)
+                .or_else(|| difference_in_columns(&first.columns, &schema.columns))
+        };
+        match first.and_then(difference) {
             Some(difference) => Err(directory.bad(&name, difference)),
             None => Ok(part),
         }

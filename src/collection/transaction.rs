@@ -4,11 +4,14 @@
 use std::fs::File;
 
 use super::Collection;
-use super::fit::difference;
+use super::fit::{difference_in_columns, difference_in_space};
 use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
 use super::state::State;
-use crate::{Column, Error, Index, Result, Value, memory};
+use crate::build::Model;
+use crate::format::ids::Ids;
+use crate::search::Part;
+use crate::{Column, Crs, Error, Field, Index, Result, Value, memory};
 
 /// A segment of rows lies in the manifest if it is no larger than this, and will join the next merge.
 const INLINE_BYTES: u64 = 160 << 10;
@@ -22,6 +25,12 @@ const PENDING_BYTES: u64 = 64 << 20;
 /// Many rows are added so many at a time, between which the budget is checked.
 const ROWS_AT_ONCE: usize = 1024;
 
+/// An id that has never been used, unless it is the greatest, which may have been.
+pub(super) fn unused(id: u64) -> Result<u64> {
+    let problem = "the collection has used its greatest ids, so new points need their own";
+    if id == u64::MAX { Err(Error::invalid(problem)) } else { Ok(id) }
+}
+
 /// Changes to a [`Collection`] that take effect together, or not at all.
 ///
 /// It holds the collection's lock. Dropping it without a [commit](Transaction::commit) changes
@@ -30,8 +39,10 @@ const ROWS_AT_ONCE: usize = 1024;
 pub struct Transaction<'a> {
     collection: &'a mut Collection,
     /// The collection as it will be, but for `pending`.
-    state: State,
-    pending: Pending,
+    pub(super) state: State,
+    pub(super) pending: Pending,
+    /// What new segments are to be like.
+    pub(super) model: Model,
     rows: u64,
     is_changed: bool,
     is_committed: bool,
@@ -41,12 +52,13 @@ pub struct Transaction<'a> {
 impl<'a> Transaction<'a> {
     /// `collection` is at the latest commit, and `lock` was taken before that was read.
     pub(super) fn new(collection: &'a mut Collection, lock: File) -> Result<Self> {
-        let (state, pending) =
-            (collection.state.clone(), Pending::new(collection.index.schema()?.clone()));
+        let (state, model) = (collection.state.clone(), Model::of(&collection.index)?);
+        let pending = Pending::new(collection.index.schema()?.clone(), &model);
         Ok(Self {
             collection,
             state,
             pending,
+            model,
             rows: 0,
             is_changed: false,
             is_committed: false,
@@ -59,17 +71,17 @@ impl<'a> Transaction<'a> {
         self.collection.snapshot()
     }
 
+    /// Its attribute columns, with any change that [`Transaction::add`] has made to them.
+    pub fn columns(&self) -> &[Field] {
+        &self.model.columns
+    }
+
     /// The id that [`Transaction::push`] would give. No point has ever had it, or a greater one.
     ///
     /// # Errors
     /// [`Error::Invalid`] if the greatest ids have been used.
     pub fn next_id(&self) -> Result<u64> {
-        match self.state.manifest.next_id {
-            u64::MAX => Err(Error::invalid(
-                "the collection has used its greatest ids, so new points need their own",
-            )),
-            id => Ok(id),
-        }
+        unused(self.state.manifest.next_id)
     }
 
     fn note_id(&mut self, id: u64) {
@@ -77,51 +89,82 @@ impl<'a> Transaction<'a> {
         self.is_changed = true;
     }
 
-    /// Adds a point under a new id, which it returns.
+    /// The id of the point that has a key, with this transaction's changes so far.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the collection has no [key](crate::Builder::key), or if a page is damaged.
+    pub fn id_of(&self, key: &str) -> Result<Option<u64>> {
+        self.model.key.ok_or_else(Error::no_keys)?;
+        if let Some(id) = self.pending.id_of(key) {
+            return Ok(Some(id));
+        }
+        let found = Part::find_key(&self.state.parts, key)?;
+        let id = |(part, at): (usize, u64)| Ids::of(&self.state.parts[part].segment.file).get(at);
+        Ok(found.map(id).transpose()?)
+    }
+
+    /// The id of the point that has the key among some values, if there are keys and one has.
+    fn holder(&self, values: &[Value<'_>]) -> Result<Option<u64>> {
+        let key = self.model.key.and_then(|key| values.get(key)?.text());
+        key.map_or(Ok(None), |key| self.id_of(key))
+    }
+
+    /// Adds a point under a new id, which it returns. If one has its key already, that one moves, and
+    /// keeps its id.
     ///
     /// # Errors
     /// As for [`Transaction::insert`] and [`Transaction::next_id`].
     pub fn push(&mut self, point: &[f64], values: &[Value<'_>]) -> Result<u64> {
-        let id = self.next_id()?;
+        let id = self.holder(values)?.map_or_else(|| self.next_id(), Ok)?;
         self.insert(id, point, values).map(|_| id)
     }
 
-    /// Adds a point with a value for each column. If one has this id already, it is replaced, and
-    /// the result is `true`.
+    /// Adds a point with a value for each column. If one has this id or this key already, it is
+    /// replaced, and the result is `true`.
     ///
     /// # Errors
     /// [`Error::WrongDimension`], [`Error::BadCoordinate`], [`Error::WrongType`], or
-    /// [`Error::Invalid`] for the wrong number of values; or a failure to read or write a segment.
+    /// [`Error::Invalid`] for the wrong number of values or a null key; or a failure to read or write
+    /// a segment.
     pub fn insert(&mut self, id: u64, point: &[f64], values: &[Value<'_>]) -> Result<bool> {
         self.pending.check(point, values, self.rows)?;
         self.make_room()?;
-        let stored = self.state.find(id)?;
+        let (holder, stored) = (self.holder(values)?, self.state.find(id)?);
+        let was_held =
+            holder.filter(|&other| other != id).map_or(Ok(false), |other| self.delete(other))?;
         stored.map_or(Ok(()), |place| self.state.delete(place))?;
         let was_pending = self.pending.push(id, point, values)?;
         self.note_id(id);
         self.rows += 1;
-        Ok(was_pending || stored.is_some())
+        Ok(was_pending || was_held || stored.is_some())
     }
 
     /// Adds many points, given one after another, with an id and a row of each column for each.
-    /// Gives the number that replace others.
+    /// Gives the number that replace others. [`Transaction::add`] takes columns by name instead.
     ///
     /// # Errors
     /// As for [`Transaction::insert`]. Bad arguments change nothing. After a failure to read or write
     /// a segment, the points up to some row have been added.
     pub fn extend(&mut self, ids: &[u64], points: &[f64], columns: &[Column]) -> Result<u64> {
         self.pending.check_all((ids, points, columns), self.rows)?;
-        let mut replaced = 0;
-        for (first, own) in (0..).step_by(ROWS_AT_ONCE).zip(ids.chunks(ROWS_AT_ONCE)) {
+        // Any row may take the key of the one before it.
+        let step = if self.model.key.is_some() { 1 } else { ROWS_AT_ONCE };
+        let (mut replaced, mut places) = (0, Vec::new());
+        for (first, own) in (0..).step_by(step).zip(ids.chunks(step)) {
             self.make_room()?;
-            let mut places = Vec::new();
+            let key = self.model.key.and_then(|key| columns[key].text_at(first));
+            let holder = key.map_or(Ok(None), |key| self.id_of(key))?;
+            places.clear();
             own.iter().try_for_each(|&id| self.state.find(id).map(|place| places.extend(place)))?;
+            let was_held =
+                holder.filter(|&id| id != own[0]).map_or(Ok(false), |id| self.delete(id))?;
             // An id may come twice.
             places.sort_unstable();
             places.dedup();
             places.iter().try_for_each(|&place| self.state.delete(place))?;
-            replaced += places.len() as u64;
-            replaced += self.pending.extend((ids, points, columns), first..first + own.len());
+            let were_pending =
+                self.pending.extend((ids, points, columns), first..first + own.len());
+            replaced += (places.len() as u64 + were_pending).max(was_held.into());
             own.iter().for_each(|&id| self.note_id(id));
             self.rows += own.len() as u64;
         }
@@ -147,36 +190,69 @@ impl<'a> Transaction<'a> {
         Ok(was_there)
     }
 
+    /// Checks that the points of an index could be stored here, whatever its columns.
+    pub(super) fn check_points(&self, index: &Index) -> Result<()> {
+        self.check_crs(index.crs()?)?;
+        self.collection.index.check_system(index)?;
+        let (ours, theirs) = (self.collection.index.schema()?, index.schema()?);
+        if let Some(difference) = difference_in_space(ours, theirs) {
+            return Err(Error::invalid(format!("the input {difference}")));
+        }
+        ours.check_axes(&theirs.axes)
+    }
+
+    pub(super) fn check_crs(&self, crs: Option<&Crs>) -> Result<()> {
+        let both = self.model.crs.as_ref().zip(crs);
+        both.map_or(Ok(()), |(own, other)| own.check(other).map(drop))
+    }
+
     /// Adds every point of an index, and gives the number that replace others. Its file is copied,
-    /// not rebuilt, unless it holds another kind of tree.
+    /// not rebuilt, unless it holds another kind of tree or lacks the collection's key. A collection
+    /// that states no reference system takes that of the index.
     ///
     /// # Errors
     /// [`Error::Invalid`], naming the difference, unless it has the collection's dimension, space,
-    /// scalar type and columns; or a failure to read or write a segment.
+    /// scalar type and columns; [`Error::OtherSystem`]; or a failure to read or write a segment.
     pub fn insert_all(&mut self, index: &Index) -> Result<u64> {
-        let (ours, theirs) = (self.collection.index.schema()?, index.schema()?);
-        if let Some(difference) = difference(ours, theirs) {
+        self.check_points(index)?;
+        if let Some(difference) =
+            difference_in_columns(&self.model.columns, &index.schema()?.columns)
+        {
             return Err(Error::invalid(format!("the input {difference}")));
         }
-        ours.check_axes(&theirs.axes)?;
         index.preload()?;
-        let (mut state, mut replaced_rows) = (self.state.clone(), Vec::new());
+        let (mut state, mut replaced_rows, mut replaced) = (self.state.clone(), Vec::new(), 0);
         for point in index.points().take_while(|_| !self.state.parts.is_empty()) {
-            let id = point?.id();
-            state.find(id)?.map_or(Ok(()), |place| state.delete(place))?;
-            replaced_rows.extend(self.pending.contains(id).then_some(id));
+            let (point, mut replaces) = (point?, false);
+            let key = self.model.key.map(|key| point.value(key)).transpose()?.and_then(Value::text);
+            for id in key.map_or(Ok(None), |key| self.id_of(key))?.into_iter().chain([point.id()]) {
+                let (stored, is_pending) = (state.find(id)?, self.pending.contains(id));
+                stored.map_or(Ok(()), |place| state.delete(place))?;
+                replaced_rows.extend(is_pending.then_some(id));
+                replaces |= is_pending || stored.is_some();
+            }
+            replaced += u64::from(replaces);
         }
         self.check_base()?;
-        let replaced = state.manifest.deletions.len() - self.state.manifest.deletions.len()
-            + replaced_rows.len();
+        let mut model = self.model.clone();
+        model.absorb(index)?;
+        let lacks_key = model.key.is_some() && model.key != index.key_column()?;
+        if lacks_key && index.parts.len() > 1 {
+            // Keys must be unique among all its segments.
+            let whole = self.collection.resources.stream((index, &model), None, true)?;
+            return self.insert_all(&self.collection.resources.merge(whole, &index.parts, None)?);
+        }
         for part in index.parts.iter().filter(|part| part.len() > 0 || self.state.parts.is_empty())
         {
             let (number, file) = (state.manifest.take_number(), &part.segment.file);
             let name = state.manifest.segment_name(number);
-            if file.header.tree != self.collection.index.header().tree {
+            if lacks_key || file.header.tree != self.collection.index.header().tree {
                 let Collection { directory, resources, index: like, .. } = &*self.collection;
-                let stream =
-                    resources.stream(like, Some(directory.begin(&name, &state.manifest)?), true)?;
+                let stream = resources.stream(
+                    (like, &model),
+                    Some(directory.begin(&name, &state.manifest)?),
+                    true,
+                )?;
                 let rebuilt = resources.merge(stream, std::slice::from_ref(part), None)?;
                 state.push(number, rebuilt.parts[0].clone(), false);
                 continue;
@@ -194,12 +270,12 @@ impl<'a> Transaction<'a> {
             deleted.try_for_each(|position| state.delete((state.parts.len() - 1, position)))?;
         }
         self.is_changed |= state.parts.len() > self.state.parts.len();
-        self.state = state;
+        (self.state, self.model) = (state, model);
         replaced_rows.into_iter().for_each(|id| _ = self.pending.remove(id));
         for part in index.parts.iter().filter(|part| part.segment.file.header.points > 0) {
             self.note_id(part.segment.file.header.greatest_id);
         }
-        Ok(replaced as u64)
+        Ok(replaced)
     }
 
     /// Rewrites the collection as one segment, without its deleted points.
@@ -214,6 +290,20 @@ impl<'a> Transaction<'a> {
         if is_compact { Ok(()) } else { self.merge(true, false) }
     }
 
+    /// Rewrites the whole collection with other columns, or another key.
+    pub(super) fn remodel(&mut self, model: Model) -> Result<()> {
+        if self.pending.len() > 0 {
+            self.merge(false, false)?;
+        }
+        let earlier = std::mem::replace(&mut self.model, model);
+        self.pending.clear(&self.model);
+        self.is_changed = true;
+        self.merge(true, false).inspect_err(|_| {
+            self.pending.clear(&earlier);
+            self.model = earlier;
+        })
+    }
+
     /// Writes the pending rows as a segment, together with `all` the others or those that are due.
     fn merge(&mut self, all: bool, may_inline: bool) -> Result<()> {
         self.check_base()?;
@@ -222,8 +312,10 @@ impl<'a> Transaction<'a> {
         let parts = &self.state.parts[first..];
         let count = self.pending.len() + parts.iter().map(|part| part.len()).sum::<u64>();
         let mut merged = None;
-        // There is always one segment, which carries the schema.
-        if count > 0 || first == 0 {
+        // There is always one segment, which carries the schema, and one that carries any system.
+        let lacks_crs =
+            || Index::of_parts(&self.state.parts[..first]).crs().map(|crs| crs.is_none());
+        if count > 0 || first == 0 || self.model.crs.is_some() && lacks_crs()? {
             let number = self.state.manifest.take_number();
             let name = self.state.manifest.segment_name(number);
             let bytes: u64 = parts.iter().map(|part| part.segment.file.header.length).sum();
@@ -232,7 +324,7 @@ impl<'a> Transaction<'a> {
                 && bytes + self.pending.bytes() <= 8 * INLINE_BYTES;
             let begin = || directory.begin(&name, &self.state.manifest);
             let file = (!is_small).then(begin).transpose()?;
-            let stream = resources.stream(like, file, true)?;
+            let stream = resources.stream((like, &self.model), file, true)?;
             let mut index = resources.merge(stream, parts, Some(&self.pending))?;
             let is_inline = is_small && index.header().length <= INLINE_BYTES;
             if is_small && !is_inline {
@@ -246,7 +338,7 @@ impl<'a> Transaction<'a> {
         merged
             .into_iter()
             .for_each(|(number, part, is_inline)| self.state.push(number, part, is_inline));
-        self.pending.clear();
+        self.pending.clear(&self.model);
         Ok(())
     }
 

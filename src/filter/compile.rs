@@ -8,15 +8,19 @@ use super::memo::{Memo, Memos};
 use super::plan::Plan;
 use super::set::Set;
 use super::test::{Source, Test, Values};
+use super::text::TextColumn;
 use crate::error::{Error, Result};
 use crate::format::{Field, Schema};
 use crate::geometry::Space;
+use crate::index::Index;
 use crate::limits::MAX_FILTER_DEPTH;
+use crate::meaning::Order;
 use crate::trees::Segment;
 use crate::value::ColumnType;
 
 /// An [`Expr`] that has been checked against an index's columns, from
-/// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns.
+/// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns, and
+/// reads their text by the [meaning](crate::Meaning) that it had in the first.
 ///
 /// Keep it for as long as it is needed, since it learns. Once its queries have tested as many points
 /// as a file holds, it notes which of them pass, in a bit for each, and tests none again.
@@ -30,22 +34,39 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub(crate) fn new(schema: &Schema, expr: &Expr) -> Result<Self> {
+    pub(crate) fn new(index: &Index, expr: &Expr) -> Result<Self> {
+        let schema = index.schema()?;
         let names = schema.names();
-        let resolve = |name: &str| {
+        let test = |name: &str, condition: &Condition, negated: bool| {
             let Some(place) = names.iter().position(|known| known == name) else {
                 return Err(Error::UnknownColumn { name: name.to_owned(), known: names.clone() });
             };
-            Ok(match (place.checked_sub(1), place.checked_sub(1 + schema.axes.len())) {
-                (None, _) => (Source::Id, ColumnType::UInt),
-                (_, Some(column)) => {
-                    (Source::Column(schema.first_column() + column), schema.columns[column].kind)
+            let (source, kind) =
+                match (place.checked_sub(1), place.checked_sub(1 + schema.axes.len())) {
+                    (None, _) => (Source::Id, ColumnType::UInt),
+                    (_, Some(column)) if schema.is_text(column) => {
+                        return TextColumn { index, name, column, negated }.compile(condition);
+                    }
+                    (_, Some(column)) => (
+                        Source::Column(schema.first_column() + column),
+                        schema.columns[column].kind,
+                    ),
+                    (Some(axis), _) => (Source::of_axis(&schema.space, axis), ColumnType::Float),
+                };
+            let values = Values::Keys(match condition {
+                Condition::Like(_) => {
+                    Err(Error::wrong_type(name, kind, "a pattern for text".into()))
                 }
-                (Some(axis), _) => (Source::of_axis(&schema.space, axis), ColumnType::Float),
-            })
+                _ if kind.is_time() => {
+                    Set::of_times((name, kind, Order::Unknown), condition, negated)
+                }
+                _ => Set::of_keys(name, kind, condition, negated),
+            }?);
+            let passes_null = matches!(condition, Condition::Null) && !negated;
+            Ok(Plan::Test(Test { source, values, passes_null }))
         };
         Ok(Self {
-            plan: compile(expr, false, &resolve)?,
+            plan: compile(expr, false, &test)?,
             memos: Arc::default(),
             axes: schema.axes.clone(),
             geographic: schema.space == Space::Geographic,
@@ -72,7 +93,7 @@ impl Filter {
 fn compile(
     expr: &Expr,
     negated: bool,
-    resolve: &dyn Fn(&str) -> Result<(Source, ColumnType)>,
+    test: &dyn Fn(&str, &Condition, bool) -> Result<Plan>,
 ) -> Result<Plan> {
     let negated = negated != expr.negated;
     match &expr.node {
@@ -80,17 +101,9 @@ fn compile(
             Err(Error::invalid(format!("the filter nests more than {MAX_FILTER_DEPTH} deep")))
         }
         Node::All(terms) => {
-            let plans = terms.iter().map(|term| compile(term, negated, resolve));
+            let plans = terms.iter().map(|term| compile(term, negated, test));
             plans.collect::<Result<_>>().map(if negated { Plan::any } else { Plan::all })
         }
-        Node::Test(name, condition) => {
-            let (source, kind) = resolve(name)?;
-            let values = match kind {
-                ColumnType::Text => Values::Text(Set::of_text(name, condition, negated)?),
-                _ => Values::Keys(Set::of_keys(name, kind, condition, negated)?),
-            };
-            let passes_null = matches!(condition, Condition::Null) && !negated;
-            Ok(Plan::Test(Test { source, values, passes_null }))
-        }
+        Node::Test(name, condition) => test(name, condition, negated),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Not;
 
+use super::pattern::Pattern;
 use crate::Value;
 use crate::limits::MAX_FILTER_DEPTH;
 
@@ -10,6 +11,8 @@ use crate::limits::MAX_FILTER_DEPTH;
 pub(super) enum Literal {
     Plain(Value<'static>),
     Text(String),
+    /// A float as it was written, which may have more digits than the float does.
+    Written(f64, String),
 }
 
 impl Literal {
@@ -21,6 +24,7 @@ impl Literal {
             Value::Int(value) => Value::Int(value),
             Value::UInt(value) => Value::UInt(value),
             Value::Float(value) => Value::Float(value),
+            Value::Time(time) => Value::Time(time),
         })
     }
 
@@ -28,6 +32,7 @@ impl Literal {
         match self {
             Self::Plain(value) => *value,
             Self::Text(text) => Value::Text(text),
+            Self::Written(float, _) => Value::Float(*float),
         }
     }
 }
@@ -37,6 +42,7 @@ pub(super) enum Condition {
     OneOf(Vec<Literal>),
     AtLeast(Literal),
     Above(Literal),
+    Like(Pattern),
     Null,
 }
 
@@ -111,14 +117,15 @@ pub fn col(name: impl Into<String>) -> Operand {
     Operand(name.into())
 }
 
-/// A column waiting for its test. Numbers compare exactly, whatever their types; text compares
-/// byte by byte.
+/// A column waiting for its test. Numbers compare exactly, whatever their types, and text
+/// compares byte by byte. Times compare with a [`Time`](crate::Time), or with text that spells one.
+/// A text column that has a [meaning](crate::Meaning) compares by that.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Operand(String);
 
 impl Operand {
-    fn test(self, condition: Condition) -> Expr {
+    pub(super) fn test(self, condition: Condition) -> Expr {
         Expr { node: Node::Test(self.0, condition), negated: false, depth: 0 }
     }
 
@@ -157,6 +164,22 @@ impl Operand {
         self.test(Condition::OneOf(
             values.into_iter().map(|value| Literal::new(value.into())).collect(),
         ))
+    }
+
+    /// At least `low`, and at most `high`.
+    pub fn between<'a>(self, low: impl Into<Value<'a>>, high: impl Into<Value<'a>>) -> Expr {
+        self.clone().ge(low).and(self.le(high))
+    }
+
+    /// Text that matches a pattern, in which `%` stands for any characters and `_` for one. A
+    /// backslash before either, or before another backslash, makes it stand for itself.
+    pub fn like(self, pattern: &str) -> Expr {
+        self.test(Condition::Like(Pattern::new(pattern, false)))
+    }
+
+    /// As [`Operand::like`], in any letter case.
+    pub fn ilike(self, pattern: &str) -> Expr {
+        self.test(Condition::Like(Pattern::new(pattern, true)))
     }
 
     /// Null.

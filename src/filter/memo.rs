@@ -137,7 +137,7 @@ fn lookup_cost(plan: &Plan, header: &Header) -> u64 {
         Plan::All(plans) | Plan::Any(plans) => {
             plans.iter().fold(0, |sum, plan| sum.saturating_add(lookup_cost(plan, header)))
         }
-        Plan::Known { .. } => 0,
+        Plan::Like { .. } | Plan::Known { .. } => 0,
     }
 }
 
@@ -151,7 +151,7 @@ fn look_up(plan: &Plan, segment: &Segment) -> Checked<Plan> {
         Plan::All(plans) => return each(plans).map(Plan::All),
         Plan::Any(plans) => return each(plans).map(Plan::Any),
         Plan::Test(test) => Listed::of(test, &file.header),
-        Plan::Known { .. } => None,
+        Plan::Like { .. } | Plan::Known { .. } => None,
     };
     let Some(listed) = listed else { return Ok(plan.clone()) };
     let mut positions = Positions::default();

@@ -5,9 +5,11 @@ mod compile;
 mod expr;
 mod memo;
 mod parse;
+mod pattern;
 mod plan;
 mod set;
 mod test;
+mod text;
 
 pub use compile::Filter;
 pub use expr::{Expr, Operand, col};

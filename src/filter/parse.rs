@@ -3,7 +3,8 @@
 //! ```text
 //! either = both {"or" both}        both = term {"and" term}
 //! term   = {"not"} ("(" either ")" | column test)
-//! test   = comparison value | ["not"] "in" "(" value {"," value} ")" | "is" ["not"] "null"
+//! test   = comparison value | "is" ["not"] "null" | ["not"] member
+//! member = "in" "(" value {"," value} ")" | "between" value "and" value | ("like" | "ilike") text
 //! ```
 
 use std::str::FromStr;
@@ -16,7 +17,7 @@ use winnow::error::{ContextError, ErrMode, StrContext};
 use winnow::prelude::*;
 use winnow::token::{none_of, one_of, take_while};
 
-use super::expr::Literal;
+use super::expr::{Condition, Literal};
 use crate::limits::MAX_FILTER_DEPTH;
 use crate::{Error, Expr, Operand, Value, col};
 
@@ -49,8 +50,8 @@ fn quoted<'a>(mark: char) -> impl Rule<'a, String> {
 fn number(text: &str) -> Option<Literal> {
     let text = text.replace('_', "");
     let value = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::UInt)).ok();
-    let float = || text.parse().ok().filter(|number: &f64| !number.is_nan()).map(Value::Float);
-    value.or_else(float).map(Literal::Plain)
+    let float = || text.parse().ok().filter(|number: &f64| !number.is_nan());
+    value.map(Literal::Plain).or_else(|| Some(Literal::Written(float()?, text.clone())))
 }
 
 fn literal(input: &mut &str) -> ModalResult<Literal> {
@@ -72,12 +73,12 @@ fn test(input: &mut &str) -> ModalResult<Expr> {
     {
         let literal = literal(input)?;
         return Ok(match sign {
-            "<" => column.lt(literal.value()),
-            "<=" => column.le(literal.value()),
-            ">" => column.gt(literal.value()),
-            ">=" => column.ge(literal.value()),
-            "!=" | "<>" => column.ne(literal.value()),
-            _ => column.eq(literal.value()),
+            "<" => !column.test(Condition::AtLeast(literal)),
+            "<=" => !column.test(Condition::Above(literal)),
+            ">" => column.test(Condition::Above(literal)),
+            ">=" => column.test(Condition::AtLeast(literal)),
+            "!=" | "<>" => !column.test(Condition::OneOf(vec![literal])),
+            _ => column.test(Condition::OneOf(vec![literal])),
         });
     }
     let (is, negated) = (opt(keyword("is")), opt(keyword("not"))).parse_next(input)?;
@@ -85,14 +86,31 @@ fn test(input: &mut &str) -> ModalResult<Expr> {
         needed(keyword("null"), "expected `null`").parse_next(input)?;
         column.is_null()
     } else {
-        needed(keyword("in"), "expected a comparison, `in` or `is null`").parse_next(input)?;
-        let (open, close) =
-            (needed(token('('), "expected `(`"), needed(token(')'), "expected `,` or `)`"));
-        let values: Vec<Literal> =
-            delimited(open, separated(1.., literal, token(',')), close).parse_next(input)?;
-        column.is_in(values.iter().map(Literal::value))
+        member(input, column)?
     };
     Ok(if negated.is_some() { !expr } else { expr })
+}
+
+fn member(input: &mut &str, column: Operand) -> ModalResult<Expr> {
+    let words = ["in", "between", "like", "ilike"].map(|word| keyword(word).value(word));
+    let mut pattern = needed(alt((quoted('\''), quoted('"'))), "expected a pattern in quotes");
+    let expected = "expected a comparison, `in`, `between`, `like` or `is null`";
+    Ok(match needed(alt(words), expected).parse_next(input)? {
+        "like" => column.like(&pattern.parse_next(input)?),
+        "ilike" => column.ilike(&pattern.parse_next(input)?),
+        "between" => {
+            let and = needed(keyword("and"), "expected `and`");
+            let (low, (), high) = (literal, and, literal).parse_next(input)?;
+            column.clone().test(Condition::AtLeast(low)).and(!column.test(Condition::Above(high)))
+        }
+        _ => {
+            let (open, close) =
+                (needed(token('('), "expected `(`"), needed(token(')'), "expected `,` or `)`"));
+            let values =
+                delimited(open, separated(1.., literal, token(',')), close).parse_next(input)?;
+            column.test(Condition::OneOf(values))
+        }
+    })
 }
 
 fn term(input: &mut &str, depth: usize) -> ModalResult<Expr> {

@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::pattern::Pattern;
 use super::set::Set;
-use super::test::{Source, Test, Values};
+use super::test::{Source, Test, Values, retain_each};
 use crate::error::Checked;
+use crate::format::SectionKind;
 use crate::geometry::{Interval, Space};
 use crate::search::{Positions, Verdict};
 use crate::trees::{Segment, Subtree};
@@ -13,6 +15,12 @@ use crate::trees::{Segment, Subtree};
 #[derive(Clone, Debug)]
 pub(crate) enum Plan {
     Test(Test),
+    /// The text at a place among the layouts matches a pattern or, if it is negated, does not.
+    Like {
+        place: usize,
+        pattern: Pattern,
+        negated: bool,
+    },
     All(Vec<Plan>),
     Any(Vec<Plan>),
     /// The positions that pass or, if it is inverted, those that fail. It suits one segment alone.
@@ -73,6 +81,7 @@ impl Plan {
     pub(crate) fn judge(&self, segment: &Segment, node: &Subtree) -> Checked<Verdict> {
         let (plans, mut verdict, decisive) = match self {
             Self::Test(test) => return test.judge(segment, node),
+            Self::Like { .. } => return Ok(Verdict::Crossing),
             Self::All(plans) => (plans, Verdict::Inside, Verdict::Outside),
             Self::Any(plans) => (plans, Verdict::Outside, Verdict::Inside),
             Self::Known { positions, inverted } => {
@@ -99,6 +108,14 @@ impl Plan {
         match self {
             _ if mask == 0 => Ok(0),
             Self::Test(test) => test.retain(segment, first, mask),
+            Self::Like { place, pattern, negated } => {
+                let layout = &segment.schema()?.layouts[*place];
+                let section = segment.file.section(SectionKind::Attributes);
+                retain_each(first, mask, |position| {
+                    let text = layout.value(section, position)?.text();
+                    Ok(text.is_some_and(|text| pattern.matches(text) != *negated))
+                })
+            }
             Self::All(plans) => {
                 plans.iter().try_fold(mask, |kept, plan| plan.retain(segment, first, kept))
             }
@@ -122,7 +139,7 @@ mod tests {
             Plan::Test(test) => format!("{:?}", test.source),
             Plan::All(plans) => format!("all({})", list(plans)),
             Plan::Any(plans) => format!("any({})", list(plans)),
-            Plan::Known { .. } => "known".to_owned(),
+            Plan::Like { .. } | Plan::Known { .. } => "other".to_owned(),
         }
     }
 

@@ -3,10 +3,16 @@
 use super::expr::{Condition, Literal};
 use crate::error::{Error, Result};
 use crate::geometry::Interval;
+use crate::meaning::Order;
+use crate::meaning::calendar::Spelled;
+use crate::meaning::number::{Exact, Written};
 use crate::search::Verdict;
 use crate::search::collect::BLOCK;
 use crate::search::kernel::lanes;
 use crate::value::{ColumnType, Value};
+
+/// A number, and whether the edge is just above it rather than at it.
+pub(super) type Edge = (Exact, bool);
 
 /// A value is in the set if an odd number of `edges` are at most it, unless `inverted`. Edges rise
 /// strictly.
@@ -17,6 +23,8 @@ pub(super) struct Set<T> {
 }
 
 impl<T: Ord + Clone> Set<T> {
+    pub const EMPTY: Self = Self { edges: Vec::new(), inverted: false };
+
     /// `locate` gives the first value that is at least a literal, and the first that is above it.
     fn new(
         condition: &Condition,
@@ -26,7 +34,7 @@ impl<T: Ord + Clone> Set<T> {
         let edges = match condition {
             Condition::AtLeast(literal) => locate(literal).map(|[first, _]| vec![first])?,
             Condition::Above(literal) => locate(literal).map(|[_, after]| vec![after])?,
-            Condition::Null => Vec::new(),
+            Condition::Null | Condition::Like(_) => Vec::new(),
             Condition::OneOf(literals) => {
                 let mut spans = literals.iter().map(locate).collect::<Result<Vec<_>>>()?;
                 spans.sort_unstable();
@@ -63,6 +71,10 @@ impl<T: Ord + Clone> Set<T> {
         whole
     }
 
+    pub fn is_everything(&self) -> bool {
+        self.edges.is_empty() && self.inverted
+    }
+
     fn holds_after(&self, edges: usize) -> bool {
         (edges % 2 == 1) != self.inverted
     }
@@ -88,14 +100,14 @@ impl<T: Ord + Clone> Set<T> {
 }
 
 fn mismatch(column: &str, expected: ColumnType, value: Value<'_>) -> Error {
-    Error::WrongType { column: column.to_owned(), expected, found: value.describe() }
+    Error::wrong_type(column, expected, value.describe())
 }
 
 impl Set<String> {
     pub fn of_text(column: &str, condition: &Condition, inverted: bool) -> Result<Self> {
         Self::new(condition, inverted, |literal| match literal {
             Literal::Text(text) => Ok([text.clone(), format!("{text}\0")]),
-            Literal::Plain(value) => Err(mismatch(column, ColumnType::Text, *value)),
+            other => Err(mismatch(column, ColumnType::Text, other.value())),
         })
     }
 }
@@ -114,6 +126,70 @@ impl Set<u64> {
         let edges = wide.edges.iter().filter_map(|&edge| u64::try_from(edge).ok());
         let edges = edges.filter(|&edge| edge > 0).collect();
         Ok(Self { edges, inverted: wide.contains(|&edge| edge <= 0) })
+    }
+
+    /// For a column of times of a type, whose own dates have their day and month in an order.
+    pub fn of_times(
+        (column, kind, order): (&str, ColumnType, Order),
+        condition: &Condition,
+        inverted: bool,
+    ) -> Result<Self> {
+        Self::new(condition, inverted, |literal| {
+            let refusal = |found: String| Error::wrong_type(column, kind, found);
+            let (text, value) = match literal.value() {
+                value @ Value::Time(_) => return Ok([value.key(), value.key() + 1]),
+                value @ Value::Text(text) => (text, value.describe()),
+                value => return Err(refusal(value.describe())),
+            };
+            let whole = Spelled::read(text);
+            let start =
+                || Spelled::start_of(text).filter(|_| !matches!(condition, Condition::OneOf(_)));
+            let Some(spelled) = whole.or_else(start) else {
+                return Err(refusal(format!(
+                    "{value}, which is no time such as '2024-01-31 12:00'"
+                )));
+            };
+            if spelled.is_shifted && kind != ColumnType::UtcTime {
+                return Err(refusal(format!("{value}, which has a zone; give it without one")));
+            }
+            let Some(time) = spelled.time(order).or_else(|| spelled.time(Order::Unknown)) else {
+                return Err(refusal(format!(
+                    "{value}, whose month is unclear; give it as in '2024-01-31'"
+                )));
+            };
+            // As text, '2024-01' comes before every time in that month, and it does so here too.
+            let key = Value::Time(time).key();
+            Ok([key, key + u64::from(whole.is_some())])
+        })
+    }
+
+    /// For numbers that are text: the keys of those that floats stand for, and the set for any others.
+    pub fn of_numbers(
+        column: &str,
+        (comma, is_decimal): (bool, bool),
+        condition: &Condition,
+        inverted: bool,
+    ) -> Result<(Self, Set<Edge>)> {
+        let exact = |literal: &Literal| {
+            let written = |text: &str| Some(Written::read(text, comma)?.value(is_decimal));
+            let found = match (literal, literal.value()) {
+                (Literal::Written(float, text), _) => {
+                    written(text).or(Some(Exact::of_float(*float)))
+                }
+                (_, Value::Float(float)) => (!float.is_nan()).then(|| Exact::of_float(float)),
+                (_, other) => other.spell().and_then(|text| written(&text)),
+            };
+            found.ok_or_else(|| mismatch(column, ColumnType::Float, literal.value()))
+        };
+        let keys = Self::new(condition, inverted, |literal| {
+            let exact = exact(literal)?;
+            let (key, rounding) =
+                (Value::Float(exact.float()).key(), Exact::of_float(exact.float()).cmp(&exact));
+            Ok([key + u64::from(rounding.is_lt()), key + u64::from(rounding.is_le())])
+        })?;
+        let edges =
+            |literal: &Literal| exact(literal).map(|own| [(own.clone(), false), (own, true)]);
+        Ok((keys, Set::new(condition, inverted, edges)?))
     }
 
     /// The keys of the floats in any of some intervals.
@@ -188,6 +264,6 @@ fn locate(kind: ColumnType, value: Value<'_>) -> Option<[i128; 2]> {
                 if rounding > 0 { first } else { after },
             ])
         }
-        ColumnType::Bool | ColumnType::Text => None,
+        _ => None,
     }
 }

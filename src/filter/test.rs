@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::set::Set;
+use super::set::{Edge, Set};
 use crate::error::Checked;
 use crate::format::columns::Layout;
 use crate::format::ids::Ids;
@@ -10,15 +10,18 @@ use crate::format::packed::Packed;
 use crate::format::summaries::{self, Summary};
 use crate::format::{SectionKind, extremes, points};
 use crate::geometry::Space;
+use crate::meaning::{Cell, Reader};
 use crate::search::Verdict;
 use crate::search::kernel::lanes;
 use crate::trees::{Segment, Subtree};
-use crate::value::Value;
+use crate::value::{ColumnType, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Source {
     /// A place in the schema's layouts.
     Column(usize),
+    /// What the text at such a place stands for.
+    Meaning(usize),
     Axis(usize),
     Id,
 }
@@ -35,6 +38,39 @@ pub(super) enum Values {
     Keys(Set<u64>),
     /// Only a column holds text.
     Text(Set<String>),
+    Read(Box<Read>),
+}
+
+/// The numbers or times that pass, of a text column that stands for them.
+#[derive(Clone, Debug)]
+pub(super) struct Read {
+    /// Its place among the attribute columns.
+    pub column: usize,
+    pub reader: Reader,
+    pub keys: Set<u64>,
+    /// For the numbers that no float stands for.
+    pub exact: Set<Edge>,
+}
+
+impl Read {
+    /// Where a segment has the column's keys. Without them, its text is read as it is tested.
+    #[inline]
+    fn readings<'a>(&self, segment: &'a Segment) -> Checked<Option<&'a Layout>> {
+        let readings = segment.record(self.column)?.and_then(|record| record.readings.as_ref());
+        Ok(readings.filter(|own| own.kind.is_time() == matches!(self.reader, Reader::Times(_))))
+    }
+
+    fn passes(&self, text: &str, passes_null: bool) -> bool {
+        let cell = self.reader.read(text);
+        match (cell.key(), cell) {
+            (Some(key), _) => self.keys.contains(|&edge| edge <= key),
+            (_, Cell::Long(own)) => {
+                self.exact.contains(|(edge, is_above)| (edge, *is_above) <= (&own, false))
+            }
+            (_, Cell::Missing) => passes_null,
+            _ => self.keys.is_everything(),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -51,26 +87,39 @@ fn key_of(value: f64) -> u64 {
 impl Test {
     /// The test that passes what this one and `others` of its source all pass, or else any does.
     pub(super) fn join(&self, others: &[Self], is_all: bool) -> Self {
-        let (mut keys, mut texts, mut nulls) = (Vec::new(), Vec::new(), 0);
+        let (mut keys, mut texts, mut exact, mut nulls) = (Vec::new(), Vec::new(), Vec::new(), 0);
         for test in others.iter().chain([self]) {
             match &test.values {
                 Values::Keys(set) => keys.push(set),
                 Values::Text(set) => texts.push(set),
+                Values::Read(read) => {
+                    keys.push(&read.keys);
+                    exact.push(&read.exact);
+                }
             }
             nulls += usize::from(test.passes_null);
         }
         let needed = if is_all { others.len() + 1 } else { 1 };
-        let values = match self.values {
+        let values = match &self.values {
             Values::Keys(_) => Values::Keys(Set::in_at_least(needed, &keys)),
             Values::Text(_) => Values::Text(Set::in_at_least(needed, &texts)),
+            Values::Read(read) => {
+                let (keys, exact) =
+                    (Set::in_at_least(needed, &keys), Set::in_at_least(needed, &exact));
+                Values::Read(Box::new(Read { keys, exact, ..**read }))
+            }
         };
         Self { source: self.source, values, passes_null: nulls >= needed }
     }
 
     pub(super) fn judge(&self, segment: &Segment, node: &Subtree) -> Checked<Verdict> {
         let header = &segment.file.header;
-        let column = match (self.source, &self.values) {
-            (Source::Column(column), _) => column,
+        let (column, layout) = match (self.source, &self.values) {
+            (Source::Column(column), _) => (column, &segment.schema()?.layouts[column]),
+            (Source::Meaning(column), Values::Read(read)) => match read.readings(segment)? {
+                Some(readings) => (column, readings),
+                None => return Ok(Verdict::Crossing),
+            },
             (Source::Axis(axis), Values::Keys(set)) => {
                 let side = segment.side(node.bound, axis)?;
                 return Ok(set.judge_keys(key_of(side.low), key_of(side.high)));
@@ -78,15 +127,16 @@ impl Test {
             (Source::Id, Values::Keys(set)) => {
                 return Ok(set.judge_keys(header.least_id, header.greatest_id));
             }
-            (_, Values::Text(_)) => return Ok(Verdict::Crossing),
+            _ => return Ok(Verdict::Crossing),
         };
         let section = segment.file.section(SectionKind::Attributes);
         let zones = summaries::zones(header, &node.positions);
-        let summary = summaries::read(section, &segment.schema()?.layouts[column], &zones)?;
+        let summary = summaries::read(section, layout, &zones)?;
         let on_nulls = if self.passes_null { Verdict::Inside } else { Verdict::Outside };
         let on_values = match &self.values {
             _ if !summary.has_value() => return Ok(on_nulls),
             Values::Keys(set) => set.judge_keys(summary.least, summary.greatest),
+            Values::Read(read) => read.keys.judge_keys(summary.least, summary.greatest),
             Values::Text(set) => judge_text(set, segment, column, summary, zones)?,
         };
         Ok(if summary.has_null && on_nulls != on_values { Verdict::Crossing } else { on_values })
@@ -95,45 +145,52 @@ impl Test {
     /// Of the positions `first + lane` for the lanes in `mask`, which has some, those that pass.
     pub(super) fn retain(&self, segment: &Segment, first: u64, mask: u32) -> Checked<u32> {
         let (file, count) = (&segment.file, mask.ilog2() as usize + 1);
-        match (self.source, &self.values) {
-            (Source::Column(column), _) => {
-                self.retain_in_column(segment, &segment.schema()?.layouts[column], first, mask)
-            }
+        let layout = match (self.source, &self.values) {
+            (Source::Column(column), _) => &segment.schema()?.layouts[column],
+            (Source::Meaning(column), Values::Read(read)) => match read.readings(segment)? {
+                Some(readings) => readings,
+                None => &segment.schema()?.layouts[column],
+            },
             (Source::Id, Values::Keys(set)) => {
                 let ids = Ids::of(file);
                 let run = ids.packed.run(first, count)?;
-                Ok(set.retain(mask, |lane| run.get(lane).wrapping_add(ids.least)))
+                return Ok(set.retain(mask, |lane| run.get(lane).wrapping_add(ids.least)));
             }
             (Source::Axis(axis), Values::Keys(set)) => {
                 let run = points::run(file, first, count, axis)?;
-                Ok(set.retain(mask, |lane| key_of(run(lane))))
+                return Ok(set.retain(mask, |lane| key_of(run(lane))));
             }
-            (_, Values::Text(_)) => Ok(0),
-        }
-    }
-
-    fn retain_in_column(
-        &self,
-        segment: &Segment,
-        layout: &Layout,
-        first: u64,
-        mask: u32,
-    ) -> Checked<u32> {
-        let section = segment.file.section(SectionKind::Attributes);
-        let count = mask.ilog2() as usize + 1;
-        let nulls = layout.null_lanes(section, first, count)? & mask;
-        let passing = match &self.values {
-            Values::Keys(set) => {
-                let run = Packed::new(section, layout.values, layout.width).run(first, count)?;
-                set.retain(mask & !nulls, |lane| layout.widen(run.get(lane)))
-            }
-            Values::Text(set) => lanes(mask & !nulls).try_fold(0, |kept, lane| {
-                let text = layout.bytes(section, first + lane as u64)?;
-                Checked::Ok(kept | u32::from(set.contains(|edge| edge.as_bytes() <= text)) << lane)
-            })?,
+            _ => return Ok(0),
         };
+        let section = file.section(SectionKind::Attributes);
+        let nulls = layout.null_lanes(section, first, count)? & mask;
+        let by_keys = |set: &Set<u64>| {
+            let run = Packed::new(section, layout.values, layout.width).run(first, count)?;
+            Checked::Ok(set.retain(mask & !nulls, |lane| layout.widen(run.get(lane))))
+        };
+        let passing = match &self.values {
+            Values::Keys(set) => by_keys(set),
+            Values::Read(read) if layout.kind != ColumnType::Text => by_keys(&read.keys),
+            Values::Read(read) => retain_each(first, mask & !nulls, |position| {
+                Ok(read.passes(layout.text(section, position)?, self.passes_null))
+            }),
+            Values::Text(set) => retain_each(first, mask & !nulls, |position| {
+                let text = layout.bytes(section, position)?;
+                Ok(set.contains(|edge| edge.as_bytes() <= text))
+            }),
+        }?;
         Ok(if self.passes_null { passing | nulls } else { passing })
     }
+}
+
+/// Of the positions `first + lane` for the lanes in `mask`, those that pass when tested one by one.
+#[inline]
+pub(super) fn retain_each(
+    first: u64,
+    mask: u32,
+    passes: impl Fn(u64) -> Checked<bool>,
+) -> Checked<u32> {
+    lanes(mask).try_fold(0, |kept, lane| Ok(kept | u32::from(passes(first + lane as u64)?) << lane))
 }
 
 /// A summary has only the first bytes of a text, so an edge that begins alike may lie on either side

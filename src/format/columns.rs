@@ -2,26 +2,39 @@
 //!
 //! Every value but text is stored as its sort key (see [`Value::key`]), less the column's least
 //! key and without the low bits that all keys share. A geographic file keeps longitude and
-//! latitude, as given, in two columns ahead of the user's.
+//! latitude, as given, in two columns ahead of the user's. Times are stored as integers, and a section
+//! of their own says which columns those are.
 
 use std::io::{self, Write};
 
 use byteorder::{ByteOrder, LE};
-use zerocopy::little_endian::U64;
+use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::header::{code_of, from_code};
 use super::packed::Packed;
 use super::{IndexFile, Section, SectionKind, SpaceKind};
-use crate::error::Checked;
+use crate::error::{Checked, Fault};
 use crate::{ColumnType, Value};
 
 const TYPES: [ColumnType; 5] =
     [ColumnType::Bool, ColumnType::Int, ColumnType::UInt, ColumnType::Float, ColumnType::Text];
 
+const TIMES: [ColumnType; 3] = [ColumnType::Date, ColumnType::LocalTime, ColumnType::UtcTime];
+
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
-struct RawColumn {
+struct RawTimes {
+    column: U32,
+    kind: u8,
+    has_nanoseconds: u8,
+    reserved: [u8; 2],
+    step: U64,
+}
+
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub(super) struct RawColumn {
     kind: u8,
     width: u8,
     shift: u8,
@@ -39,7 +52,9 @@ struct RawColumn {
 pub(crate) struct Layout {
     pub kind: ColumnType,
     pub width: u32,
-    pub shift: u32,
+    /// What every key is a multiple of, once the base is taken off. It is a power of two, except in a
+    /// column of times, where it is often a second or a day.
+    pub step: u64,
     pub base: u64,
     /// The packed keys or, for text, the packed end of each value in `text`.
     pub values: u64,
@@ -47,17 +62,22 @@ pub(crate) struct Layout {
     pub nulls: Option<u64>,
     pub text: u64,
     pub summaries: u64,
+    /// Whether a time in it has digits finer than a microsecond.
+    pub has_nanoseconds: bool,
 }
 
 impl Layout {
     #[inline]
     pub fn narrow(&self, key: u64) -> u64 {
-        (key - self.base) >> self.shift
+        match self.step.is_power_of_two() {
+            true => (key - self.base) >> self.step.trailing_zeros(),
+            false => (key - self.base) / self.step,
+        }
     }
 
     #[inline]
     pub fn widen(&self, stored: u64) -> u64 {
-        (stored << self.shift).wrapping_add(self.base)
+        stored.wrapping_mul(self.step).wrapping_add(self.base)
     }
 
     #[inline]
@@ -106,11 +126,12 @@ impl Layout {
         }
     }
 
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let raw = RawColumn {
-            kind: code_of(&TYPES, &self.kind),
+    pub(super) fn raw(&self) -> RawColumn {
+        let is_time = self.kind.is_time();
+        RawColumn {
+            kind: code_of(&TYPES, if is_time { &ColumnType::Int } else { &self.kind }),
             width: self.width as u8,
-            shift: self.shift as u8,
+            shift: if is_time { 0 } else { self.step.trailing_zeros() as u8 },
             nullable: self.nulls.is_some().into(),
             reserved: [0; 4],
             base: self.base.into(),
@@ -118,9 +139,58 @@ impl Layout {
             nulls: self.nulls.unwrap_or(0).into(),
             text: self.text.into(),
             summaries: self.summaries.into(),
+        }
+    }
+
+    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(self.raw().as_bytes())
+    }
+
+    /// Writes the record of a column of times, by its place among the attribute columns.
+    pub fn write_times(&self, column: usize, out: &mut impl Write) -> io::Result<()> {
+        let raw = RawTimes {
+            column: (column as u32).into(),
+            kind: code_of(&TIMES, &self.kind),
+            has_nanoseconds: self.has_nanoseconds.into(),
+            reserved: [0; 2],
+            step: self.step.into(),
         };
         out.write_all(raw.as_bytes())
     }
+
+    /// The layout of a column that another record gives this type and step, if it can be one.
+    pub(super) fn retyped(self, kind: ColumnType, step: u64) -> Option<Self> {
+        let fits = match kind.is_time() {
+            true => self.kind == ColumnType::Int && self.step == 1 && step > 0,
+            false => (self.kind, self.step) == (kind, step),
+        };
+        fits.then_some(Self { kind, step, ..self })
+    }
+}
+
+impl RawColumn {
+    /// `section` is the one that holds this record, and `column` is its number there.
+    pub(super) fn layout(&self, section: Section<'_>, column: usize) -> Checked<Layout> {
+        let kind = from_code(&TYPES, self.kind, "column type")?;
+        if !(matches!(self.width, 1..=56 | 64) && self.shift < 64 && self.nullable <= 1) {
+            return Err(impossible(section, column));
+        }
+        Ok(Layout {
+            kind,
+            width: self.width.into(),
+            step: 1 << self.shift,
+            base: self.base.get(),
+            values: self.values.get(),
+            nulls: (self.nullable != 0).then_some(self.nulls.get()),
+            text: self.text.get(),
+            summaries: self.summaries.get(),
+            has_nanoseconds: false,
+        })
+    }
+}
+
+fn impossible(section: Section<'_>, column: usize) -> Fault {
+    section.malformed(0, format!("column {column} has an impossible layout"))
 }
 
 /// The columns that come before the user's.
@@ -134,21 +204,19 @@ pub(crate) fn read_layouts(file: &IndexFile) -> Checked<Vec<Layout>> {
     let bytes = section.read(0, (hidden + file.header.columns) * size_of::<RawColumn>())?;
     let rows = <[RawColumn]>::ref_from_bytes(bytes).unwrap_or_default();
     let layout = |(column, raw): (usize, &RawColumn)| {
-        let kind = from_code(&TYPES, raw.kind, "column type")?;
-        let fits = matches!(raw.width, 1..=56 | 64) && raw.shift < 64 && raw.nullable <= 1;
-        if !fits || (column < hidden && (kind != ColumnType::Float || raw.nullable != 0)) {
-            return Err(section.malformed(0, format!("column {column} has an impossible layout")));
-        }
-        Ok(Layout {
-            kind,
-            width: raw.width.into(),
-            shift: raw.shift.into(),
-            base: raw.base.get(),
-            values: raw.values.get(),
-            nulls: (raw.nullable != 0).then_some(raw.nulls.get()),
-            text: raw.text.get(),
-            summaries: raw.summaries.get(),
-        })
+        let layout = raw.layout(section, column)?;
+        let fits = column >= hidden || layout.kind == ColumnType::Float && layout.nulls.is_none();
+        if fits { Ok(layout) } else { Err(impossible(section, column)) }
     };
-    rows.iter().enumerate().map(layout).collect()
+    let mut layouts: Vec<Layout> = rows.iter().enumerate().map(layout).collect::<Checked<_>>()?;
+
+    let section = file.section(SectionKind::Times);
+    for raw in section.records::<RawTimes>(file.header.columns)? {
+        let (column, kind) =
+            (raw.column.get() as usize, from_code(&TIMES, raw.kind, "type of time")?);
+        let own = layouts[hidden..].get(column).and_then(|own| own.retyped(kind, raw.step.get()));
+        let own = own.ok_or_else(|| impossible(section, column))?;
+        layouts[hidden + column] = Layout { has_nanoseconds: raw.has_nanoseconds != 0, ..own };
+    }
+    Ok(layouts)
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LE};
 use self_cell::self_cell;
+use zerocopy::{FromBytes, Immutable, KnownLayout};
 
 use super::Bytes;
 use super::header::{Header, KINDS, Placement, SectionKind};
@@ -205,6 +206,13 @@ impl<'a> Section<'a> {
             }
         }
         Ok(bytes)
+    }
+
+    /// The whole section as an array of at most so many records, which need no alignment.
+    pub fn records<T: FromBytes + Immutable + KnownLayout>(&self, most: usize) -> Checked<&'a [T]> {
+        let bytes = self.read(0, self.bytes.len().min(most * size_of::<T>()))?;
+        let records = <[T]>::ref_from_bytes(bytes).ok().filter(|_| bytes.len() == self.bytes.len());
+        records.ok_or_else(|| self.malformed(0, "its length is not that of its records"))
     }
 
     /// Starts loading bytes that a later `read` will probably want. Any offset is harmless.

@@ -55,10 +55,14 @@ pub(crate) enum SectionKind {
     TextExtremes,
     FoldedBounds,
     UnfoldedTree,
+    Crs,
+    Meanings,
+    Times,
+    Keys,
 }
 
 /// The greatest code of a known section.
-pub(super) const KINDS: usize = SectionKind::UnfoldedTree as usize;
+pub(super) const KINDS: usize = SectionKind::Keys as usize;
 
 const SECTION_NAMES: [&str; KINDS] = [
     "points",
@@ -75,6 +79,10 @@ const SECTION_NAMES: [&str; KINDS] = [
     "text-extremes",
     "folded-bounds",
     "unfolded-tree",
+    "crs",
+    "meanings",
+    "times",
+    "keys",
 ];
 
 /// A row of the section table.
@@ -92,8 +100,8 @@ impl Placement {
 
     /// A reader that does not know an optional section still answers rightly.
     fn is_required(&self) -> bool {
-        let optional =
-            [SectionKind::TextExtremes, SectionKind::FoldedBounds, SectionKind::UnfoldedTree];
+        use SectionKind::*;
+        let optional = [TextExtremes, FoldedBounds, UnfoldedTree, Crs, Meanings, Keys];
         optional.iter().all(|&kind| kind as u32 != self.code)
     }
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use byteorder::{ByteOrder, LE, WriteBytesExt};
 
 use super::columns::{Layout, read_layouts};
-use super::{IndexFile, SectionKind};
+use super::{IndexFile, Section, SectionKind};
 use crate::error::Checked;
 use crate::{ColumnType, Error, Result, Scalar, Space};
 
@@ -74,6 +74,11 @@ impl Schema {
         ours != theirs && HashSet::<&String>::from_iter(&ours) == HashSet::from_iter(&theirs)
     }
 
+    /// Whether the attribute column at a place holds text.
+    pub(crate) fn is_text(&self, column: usize) -> bool {
+        self.columns.get(column).is_some_and(|field| field.kind == ColumnType::Text)
+    }
+
     /// Where the user's columns begin in `layouts`.
     pub(crate) fn first_column(&self) -> usize {
         self.layouts.len() - self.columns.len()
@@ -119,16 +124,18 @@ pub fn unique_names<'a>(given: impl Iterator<Item = &'a str> + Clone) -> Vec<Str
 
 /// The names of the axes, then of the user's columns.
 pub(crate) fn read_names(file: &IndexFile) -> Checked<Vec<String>> {
-    let section = file.section(SectionKind::Names);
-    let mut offset = 0;
-    let next = |_| {
-        let length = LE::read_u32(section.read(offset, 4)?);
-        let name = str::from_utf8(section.read(offset + 4, length as usize)?)
-            .map_err(|_| section.malformed(offset, "a name is not UTF-8"))?;
-        offset += 4 + u64::from(length);
-        Ok(name.to_owned())
-    };
-    (0..file.header.dimensions + file.header.columns).map(next).collect()
+    let (section, mut offset) = (file.section(SectionKind::Names), 0);
+    let count = file.header.dimensions + file.header.columns;
+    (0..count).map(|_| read_name(section, &mut offset)).collect()
+}
+
+/// Reads a text that follows its length, and moves past it.
+pub(super) fn read_name(section: Section<'_>, offset: &mut u64) -> Checked<String> {
+    let length = LE::read_u32(section.read(*offset, 4)?);
+    let name = str::from_utf8(section.read(*offset + 4, length as usize)?)
+        .map_err(|_| section.malformed(*offset, "a name is not UTF-8"))?;
+    *offset += 4 + u64::from(length);
+    Ok(name.to_owned())
 }
 
 pub(crate) fn write_name(name: &str, out: &mut impl Write) -> io::Result<()> {

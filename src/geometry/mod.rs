@@ -1,5 +1,6 @@
 //! Spaces, distances and boxes, with no knowledge of files or trees.
 
+mod crs;
 mod extent;
 pub(crate) mod fold;
 mod hull;
@@ -9,6 +10,7 @@ pub(crate) mod simd;
 mod space;
 pub(crate) mod sphere;
 
+pub use crs::{Crs, CrsKind};
 pub(crate) use extent::{Extent, Interval};
 pub(crate) use hull::{Ball, Hull, Place};
 pub use metric::Metric;

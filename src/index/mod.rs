@@ -4,6 +4,7 @@ mod boxed;
 mod conditions;
 mod explain;
 mod info;
+mod meaning;
 mod nearest_first;
 mod node;
 mod page;
@@ -34,12 +35,13 @@ pub(crate) use settings::{Settings, settings_methods};
 pub use tracker::Tracker;
 pub use verify::Verification;
 
+use crate::format::ids::Ids;
 use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
 use crate::geometry::Edge;
 use crate::limits::MAX_DIMENSIONS;
 use crate::search::{Part, slot};
 use crate::trees::Segment;
-use crate::{Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
+use crate::{Crs, CrsKind, Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
 
 /// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to
 /// clone, and any number of threads may query it at once.
@@ -82,6 +84,7 @@ pub fn union(indexes: &[Index]) -> Result<Index> {
         {
             return Err(Error::invalid("indexes of different schemas cannot be searched as one"));
         }
+        indexes[0].check_crs(index.crs()?)?;
     }
     Ok(Index::of_parts(&parts))
 }
@@ -182,6 +185,56 @@ impl Index {
         Ok(self.first().schema()?)
     }
 
+    /// The reference system of the coordinates, if one was stated.
+    ///
+    /// # Errors
+    /// If the page that holds it is damaged.
+    pub fn crs(&self) -> Result<Option<&Crs>> {
+        let mut each = self.parts.iter().map(|part| part.segment.crs());
+        Ok(each.find_map(Result::transpose).transpose()?)
+    }
+
+    /// As [`Crs::check`], for points in any system or none. It passes unless both state one.
+    ///
+    /// # Errors
+    /// [`Error::OtherSystem`], or as for [`Index::crs`].
+    pub fn check_crs(&self, other: Option<&Crs>) -> Result<Option<String>> {
+        self.crs()?.zip(other).map_or(Ok(None), |(own, other)| own.check(other))
+    }
+
+    /// The same for the points of another index. One that is geographic is taken to be in longitude
+    /// and latitude, even if it states no system.
+    ///
+    /// # Errors
+    /// As for [`Index::check_crs`].
+    pub fn check_system(&self, other: &Self) -> Result<Option<String>> {
+        let is_globe = |index: &Self| index.header().space == SpaceKind::Geographic;
+        let angles = || "longitude and latitude".to_owned();
+        let (expected, found) = match (self.crs()?, other.crs()?) {
+            (Some(own), None) if own.kind == CrsKind::Projected && is_globe(other) => {
+                (own.to_string(), angles())
+            }
+            (None, Some(theirs)) if theirs.kind == CrsKind::Projected && is_globe(self) => {
+                (angles(), theirs.to_string())
+            }
+            (_, theirs) => return self.check_crs(theirs),
+        };
+        Err(Error::OtherSystem { expected, found })
+    }
+
+    /// The place in [`Schema::columns`] of the column whose values [name the points](crate::Builder::key).
+    ///
+    /// # Errors
+    /// If the page that says so is damaged.
+    pub fn key_column(&self) -> Result<Option<usize>> {
+        let column = |part: &Part| part.segment.keys().map(|keys| keys.map(|keys| keys.column));
+        let first = column(&self.parts[0])?;
+        // Release 1 writes segments that have no keys, and may repeat one.
+        self.parts[1..].iter().try_fold(first, |all, part| {
+            Ok(if all.is_some() && all == column(part)? { all } else { None })
+        })
+    }
+
     /// The nearest point, or `None` if the index is empty. Of several equally near, the one with
     /// the least id.
     ///
@@ -250,13 +303,36 @@ impl Index {
         Ok(found.map(|(part, position)| Point::new(self, id, slot(part, position))))
     }
 
+    /// The point with this key, in logarithmic time at worst.
+    ///
+    /// ```
+    /// use nearfile::{Builder, Column, ColumnType, Index};
+    ///
+    /// let plates = Column::from_values("plate", ColumnType::Text, ["VAN-17", "VAN-18"])?;
+    /// let vans = Builder::new(1).points(&[0.5, 2.5]).column(&plates).key("plate");
+    /// let index = Index::from_bytes(vans.to_bytes()?)?;
+    /// assert_eq!(index.get_by_key("VAN-18")?.map(|van| van.id()), Some(1));
+    /// # Ok::<(), nearfile::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Invalid`] if the index has no [key](crate::Builder::key), or if a page that it needs
+    /// is damaged.
+    pub fn get_by_key(&self, key: &str) -> Result<Option<Point<'_>>> {
+        self.key_column()?.ok_or_else(Error::no_keys)?;
+        let Some((part, position)) = Part::find_key(&self.parts, key)? else { return Ok(None) };
+        let id = Ids::of(&self.parts[part].segment.file).get(position)?;
+        Ok(Some(Point::new(self, id, slot(part, position))))
+    }
+
     /// Checks a filter expression against the columns and prepares it for [`Query::matching`].
     ///
     /// # Errors
-    /// [`UnknownColumn`](crate::Error::UnknownColumn), [`WrongType`](crate::Error::WrongType), or
-    /// [`Invalid`](crate::Error::Invalid) if it nests too deeply.
+    /// [`UnknownColumn`](crate::Error::UnknownColumn), [`WrongType`](crate::Error::WrongType),
+    /// [`AmbiguousDates`](crate::Error::AmbiguousDates), or [`Invalid`](crate::Error::Invalid) if it
+    /// nests too deeply.
     pub fn compile(&self, expr: &Expr) -> Result<Filter> {
-        Filter::new(self.schema()?, expr)
+        Filter::new(self, expr)
     }
 }
 

@@ -94,6 +94,10 @@ impl Index {
                 "a tree for box searches: its records, and then its order".to_owned()
             }
             "text-extremes" => "where the least and greatest text of each zone lie".to_owned(),
+            "crs" => "the reference system of the coordinates".to_owned(),
+            "meanings" => "what text columns stand for, and where their readings lie".to_owned(),
+            "times" => "which columns hold dates and times".to_owned(),
+            "keys" => "where to find the point that has each key".to_owned(),
             "nodes" => items("the nodes in rows", 1, 8 * ROW_LENGTH as u64, header.nodes),
             "checksums" => items(
                 "the checksums of pages",

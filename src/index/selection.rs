@@ -10,7 +10,9 @@ use crate::format::packed::Packed;
 use crate::format::{Section, SectionKind, SpaceKind, points};
 use crate::geometry::simd::prefetch;
 use crate::search::{Part, split_slot};
-use crate::{Array, ArrayValues, ColumnType, Error, Index, Neighbor, Point, Result, Value, memory};
+use crate::{
+    Array, ArrayValues, ColumnType, Error, Index, Neighbor, Point, Result, Time, Value, memory,
+};
 
 /// Points of an index, in a given order and perhaps repeated, from [`Index::select`]. It keeps the
 /// index open.
@@ -149,7 +151,8 @@ impl Selection {
     }
 
     /// Each point's value in an attribute column, by its place in
-    /// [`Schema::columns`](crate::Schema::columns). A null has the value zero, false or no text.
+    /// [`Schema::columns`](crate::Schema::columns). A null has the value zero, false, no text, or
+    /// the start of 1970.
     ///
     /// # Errors
     /// If there is no such column, a page is damaged, or there is not enough memory.
@@ -172,6 +175,11 @@ impl Selection {
                 ArrayValues::Float(self.numbers(stored, flags, Value::float_of)?)
             }
             ColumnType::Text => self.text(stored)?,
+            kind @ (ColumnType::Date | ColumnType::LocalTime | ColumnType::UtcTime) => {
+                let counts = self.numbers(stored, flags, Value::int_of)?;
+                let values = memory::collect(counts.iter().map(|&count| Time { count, kind }))?;
+                ArrayValues::Time { kind, values: values.into() }
+            }
         };
         // Text that is UTF-8 as a whole may still be cut inside a character.
         Array::new(values, nulls.map(Cow::Owned)).map_err(|_| self.blame_text(stored))

@@ -55,6 +55,19 @@ impl Part {
         }
         Ok(None)
     }
+
+    /// The part and position of the point with this key, among the parts that have keys.
+    pub fn find_key(parts: &[Self], key: &str) -> Checked<Option<(usize, u64)>> {
+        for (number, part) in parts.iter().enumerate() {
+            if let Some(keys) = part.segment.keys()?
+                && let Some(position) = keys.position_of(&part.segment.file, key)?
+                && !part.is_deleted(position)
+            {
+                return Ok(Some((number, position)));
+            }
+        }
+        Ok(None)
+    }
 }
 
 const POSITION_BITS: u32 = 48;

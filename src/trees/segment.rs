@@ -1,15 +1,18 @@
 //! One file with the tree in it: what a search runs over.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::KdShape;
 use crate::error::Checked;
+use crate::format::keys::Keys;
+use crate::format::meanings::{self, Record};
 use crate::format::schema::read_names;
 use crate::format::{
-    Bytes, Frame, IndexFile, Schema, SectionKind, SpaceKind, balls, boxes, ids, nodes, points,
+    Bytes, Frame, IndexFile, Schema, SectionKind, SpaceKind, balls, boxes, crs, ids, nodes, points,
     unfolded,
 };
-use crate::{Error, Result, Scalar, Space, TreeKind};
+use crate::meaning::Facts;
+use crate::{Crs, Error, Result, Scalar, Space, TreeKind};
 
 /// The frame, with what a search derives from it.
 pub(crate) struct Geometry {
@@ -24,6 +27,11 @@ pub(crate) struct Segment {
     pub kd: KdShape,
     geometry: OnceLock<Geometry>,
     schema: OnceLock<Schema>,
+    crs: OnceLock<Option<Box<Crs>>>,
+    keys: OnceLock<Option<Keys>>,
+    meanings: OnceLock<Vec<Option<Record>>>,
+    /// The facts of any text columns that have no record, and have been read through.
+    pub surveyed: Mutex<Vec<(usize, Facts)>>,
 }
 
 /// Fills `cell` on first use. A failure is not remembered.
@@ -43,7 +51,8 @@ impl Segment {
         points::check_length(&file)?;
         ids::check_lengths(&file)?;
         let kd = KdShape::new(header.points, header.leaf_size);
-        let segment = Self { file, kd, geometry: OnceLock::new(), schema: OnceLock::new() };
+        let (geometry, schema, crs, keys, meanings, surveyed) = Default::default();
+        let segment = Self { file, kd, geometry, schema, crs, keys, meanings, surveyed };
         let Self { file, kd, .. } = &segment;
         if file.header.tree != TreeKind::Kd {
             let rows = file.header.nodes * nodes::ROW_LENGTH as u64;
@@ -123,7 +132,23 @@ impl Segment {
         })
     }
 
-    /// Settles the schema, with stand-ins for a space or names that cannot be read.
+    pub fn crs(&self) -> Checked<Option<&Crs>> {
+        lazily(&self.crs, || Ok(crs::read(&self.file)?.map(Box::new))).map(Option::as_deref)
+    }
+
+    #[inline]
+    pub fn keys(&self) -> Checked<Option<&Keys>> {
+        lazily(&self.keys, || Keys::read(&self.file, self.schema()?)).map(Option::as_ref)
+    }
+
+    /// What the file says of the meaning of an attribute column.
+    #[inline]
+    pub fn record(&self, column: usize) -> Checked<Option<&Record>> {
+        let records = lazily(&self.meanings, || meanings::read(&self.file, self.schema()?))?;
+        Ok(records.get(column).and_then(Option::as_ref))
+    }
+
+    /// Settles the schema, with stand-ins for a space, names or a reference system that cannot be read.
     pub fn make_up_schema(&self) -> Checked<()> {
         let header = &self.file.header;
         let space = match self.geometry() {
@@ -135,6 +160,7 @@ impl Segment {
             let axes = (0..header.dimensions).map(|axis| space.axis_name(header.dimensions, axis));
             axes.chain((1..=header.columns).map(|column| format!("column_{column}"))).collect()
         });
+        self.crs.get_or_init(|| crs::read(&self.file).ok().flatten().map(Box::new));
         lazily(&self.schema, || Schema::read(&self.file, space, names)).map(drop)
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
     }
 }
 
-fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
+pub(super) fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
     let (header, section) = (&file.header, file.section(SectionKind::Attributes));
     // For each level: the size of its zones, the number of the next, and its summary so far.
     let mut levels: Vec<_> =

@@ -2,6 +2,8 @@
 
 mod columns;
 mod ids;
+mod keys;
+mod meanings;
 mod tree;
 mod unfolded;
 
@@ -42,8 +44,8 @@ fn damaged_pages(file: &IndexFile, step: Step<'_>) -> Vec<Error> {
 
 impl Index {
     /// Checks every page against its checksum, padding included. Then checks that each point is
-    /// inside its nodes' bounds, that ranges tile, that ids are unique and indexed, and that
-    /// summaries match their columns.
+    /// inside its nodes' bounds, that ranges tile, that ids and keys are unique and indexed, and that
+    /// summaries and meanings match their columns.
     pub fn verify(&self) -> Verification {
         self.verify_with_progress(&|_| {})
     }
@@ -60,7 +62,10 @@ impl Index {
                     tree::check(segment, &step("checking the tree"))
                         .and_then(|()| unfolded::check(segment)),
                     ids::check(&segment.file, &step("checking ids")),
-                    columns::check(segment, &step("checking columns")),
+                    columns::check(segment, &step("checking columns"))
+                        .and_then(|()| meanings::check(segment))
+                        .and_then(|()| keys::check(segment)),
+                    segment.crs().map(drop),
                 ];
                 problems.extend(results.into_iter().filter_map(Result::err).map(Error::from));
                 problems.dedup_by_key(|problem| problem.to_string());
@@ -70,6 +75,7 @@ impl Index {
         }
         if report.problems.is_empty() {
             report.problems.extend(self.check_ids_across_parts().err());
+            report.problems.extend(keys::check_across_parts(self).err());
         }
         report
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use nearfile::{Builder, Collection, Error, Index, Info, Scalar, Space, Stream};
-use nearfile_tables::{Expect, Input, Inputs, Purpose, ReadOptions};
+use nearfile_tables::{Base, Expect, Input, Inputs, Purpose, ReadOptions, note_on_id};
 
 use crate::reading::ReadFlags;
 use crate::rounding::Rounding;
@@ -24,12 +24,15 @@ pub struct PointOptions {
     settings: Settings,
 }
 
-/// The collection that points are read for.
+/// Where points are going.
 #[derive(Clone, Copy)]
-pub struct Base<'a> {
-    pub index: &'a Index,
-    /// It is added to each id.
-    pub first_id: u64,
+pub enum Fate<'a> {
+    /// Into an index that lasts for one command.
+    Asked,
+    /// Into a new index or collection.
+    Kept,
+    /// Into a collection, with a number that is added to each id.
+    Added(Base<'a>, u64),
 }
 
 /// The total length of some files, unless one is a stream.
@@ -49,20 +52,20 @@ impl PointOptions {
     pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
         let directory = self.resources().temp_dir(Some(output))?;
         let close = |stream: Stream<'_>, space| Ok((stream.close()?, space));
-        self.index((paths, &self.read.options()), Some(output), &directory, None, close)
+        self.index((paths, &self.read.options()), Some(output), &directory, Fate::Kept, close)
     }
 
-    /// Indexes the inputs for a collection, as a `base` requires if it has begun.
+    /// Indexes the inputs for a collection, as that requires if it has begun.
     pub fn build_unsaved(
         &self,
         paths: &[PathBuf],
         collection: &Path,
-        base: Option<Base<'_>>,
+        fate: Fate<'_>,
     ) -> Result<Index> {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
         let directory = self.resources().temp_dir(existing.as_deref())?;
-        self.index((paths, &self.read.options()), None, &directory, base, |stream, _| {
+        self.index((paths, &self.read.options()), None, &directory, fate, |stream, _| {
             stream.finish()
         })
     }
@@ -72,9 +75,11 @@ impl PointOptions {
         (paths, options): (&[PathBuf], &ReadOptions),
         output: Option<&Path>,
         directory: &Path,
-        base: Option<Base<'_>>,
+        fate: Fate<'_>,
         finish: impl FnOnce(Stream<'_>, Space) -> nearfile::Result<R>,
     ) -> Result<R> {
+        let (base, first_id) =
+            if let Fate::Added(base, first) = fate { (Some(base), first) } else { (None, 0) };
         let (settings, schema) =
             (&self.settings, base.map(|base| base.index.schema()).transpose()?);
         let geographic = match (settings.space, &settings.periodic) {
@@ -84,8 +89,10 @@ impl PointOptions {
             (_, Some(_)) => Some(false),
             (space, None) => space.map(|space| space == SpaceName::Geo),
         };
-        let known =
-            schema.map_or_else(Expect::default, |schema| Expect::of(schema, Purpose::Store));
+        let known = base
+            .map(|base| Expect::of(base.index, Purpose::Store))
+            .transpose()?
+            .unwrap_or_default();
         let expect = Expect { geographic, f32: settings.f32 || known.f32, ..known };
         let progress = Progress::new("reading", total_length(paths));
         let mut inputs =
@@ -129,21 +136,28 @@ impl PointOptions {
                 ));
             }
         }
+        let builder = inputs.key.iter().fold(builder, Builder::key);
         let stream = match output {
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),
         };
-        let (mut stream, first_id) =
-            (stream.map_err(blame_arguments)?, base.map_or(0, |base| base.first_id));
+        let mut stream = stream.map_err(blame_arguments)?;
         let mut rounding = vec![Rounding::default(); if expect.f32 { axes } else { 0 }];
-        inputs.feed(&mut stream, first_id, schema, &mut |coordinates, done| {
+        inputs.feed(&mut stream, first_id, base, &mut |coordinates, done| {
             progress.0.set_position(done);
             for (axis, rounding) in rounding.iter_mut().enumerate() {
                 coordinates.iter().skip(axis).step_by(axes).for_each(|&value| rounding.see(value));
             }
         })?;
         let loss = rounding.iter().zip(&inputs.axes).find_map(|(axis, name)| axis.warning(name));
-        progress.0.suspend(|| inputs.notes.iter().chain(&loss).for_each(note));
+        let names = inputs.names.iter().map(String::as_str);
+        let of_id = note_on_id(
+            names.filter(|&name| {
+                !matches!(fate, Fate::Asked) && inputs.key.as_deref() != Some(name)
+            }),
+            options.wording,
+        );
+        progress.0.suspend(|| inputs.notes.iter().chain(&of_id).chain(&loss).for_each(note));
         Ok(finish(stream, space).map_err(|error| inputs.blame(error))?)
     }
 
@@ -160,7 +174,7 @@ impl PointOptions {
                 (&[path.to_owned()], options),
                 None,
                 &directory,
-                None,
+                Fate::Asked,
                 |stream, _| stream.finish(),
             );
         }

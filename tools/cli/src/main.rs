@@ -19,6 +19,8 @@ use std::{fmt, io};
 use clap::Parser;
 use nearfile_tables::Cause;
 
+use crate::reading::WORDING;
+
 /// Exact nearest-neighbour and range queries, straight from a memory-mapped file
 #[derive(Parser)]
 #[command(
@@ -67,12 +69,17 @@ fn is_about_arguments(error: &nearfile::Error) -> bool {
             | BadRadius { .. }
             | UnknownColumn { .. }
             | WrongType { .. }
+            | AmbiguousDates { .. }
             | Invalid { .. }
     )
 }
 
 fn blame_arguments(error: nearfile::Error) -> anyhow::Error {
-    if is_about_arguments(&error) { usage(error) } else { error.into() }
+    if is_about_arguments(&error) {
+        usage(format_args!("{error}{}", WORDING.advice(&error)))
+    } else {
+        error.into()
+    }
 }
 
 /// The kind of an error that comes from the table layer.
@@ -95,7 +102,12 @@ fn main() -> ExitCode {
     if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    terminal::say("error", format_args!("{error:#}"));
+    let of_engine = match cause_of(&error) {
+        Some(Cause::Index(cause)) => Some(cause),
+        _ => error.downcast_ref(),
+    };
+    let advice = of_engine.map(|cause| WORDING.advice(cause)).unwrap_or_default();
+    terminal::say("error", format_args!("{error:#}{advice}"));
     let is_usage = error.is::<Usage>() || matches!(cause_of(&error), Some(Cause::Argument));
     ExitCode::from(if is_usage { 2 } else { 1 })
 }

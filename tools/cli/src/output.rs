@@ -9,7 +9,7 @@ use nearfile_tables::{Cause, Choice, Heading, OutputFormat, Typing, Writer};
 
 use crate::destination::{Destination, TextOutput};
 use crate::reading::WORDING;
-use crate::terminal::Progress;
+use crate::terminal::{Progress, note};
 use crate::{cause_of, usage};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -133,6 +133,7 @@ impl OutputOptions {
         let choice = Choice { select: self.select.clone(), limit: self.limit, wording: WORDING };
         let (destination, out) = Destination::open(self.file(), inputs)?;
         let mut writer = Writer::new(Box::new(out), destination.name(), format, heading, &choice)?;
+        writer.note().into_iter().for_each(note);
         match fill(&mut writer) {
             Err(error) if !matches!(cause_of(&error), Some(Cause::Enough)) => {
                 // The first error is the one to report.

@@ -1,7 +1,9 @@
 //! The flags that say how to read a table, and how messages name them.
 
 use clap::ValueEnum;
-use nearfile_tables::{Decimal, Encoding, Format, ReadOptions, Remedy, Wording};
+use nearfile_tables::{
+    Decimal, Declaration, Encoding, Format, ReadOptions, Remedy, System, Wording,
+};
 
 /// The flags of every command that reads points.
 #[derive(clap::Args, Clone, Default)]
@@ -15,6 +17,18 @@ pub struct ReadFlags {
     /// The columns to keep as attributes, or `none` [default: all]
     #[arg(long, value_name = "COLS", value_delimiter = ',')]
     keep: Vec<String>,
+    /// The column of unique text that names points, such as a plate or a UUID
+    #[arg(long, value_name = "COL")]
+    pub key: Option<String>,
+    /// The type of a column: int, float, bool, text, date or time; the last two take a pattern, as in day=date:%d/%m/%Y [default: detected]
+    #[arg(long = "type", value_name = "COL=TYPE")]
+    types: Vec<Declaration>,
+    /// A cell with just this text is missing; give it once for each spelling
+    #[arg(long = "null", value_name = "TEXT", allow_hyphen_values = true)]
+    nulls: Vec<String>,
+    /// The reference system of the coordinates: a code such as EPSG:32632, WKT or PROJJSON [default: the file's own]
+    #[arg(long, value_name = "CRS")]
+    crs: Option<System>,
     /// Skip and count bad rows instead of stopping at the first
     #[arg(long)]
     skip_invalid: bool,
@@ -71,7 +85,17 @@ enum Mark {
 pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Coords([]) => "--coords".into(),
     Remedy::Coords(columns) => format!("--coords {}", pasteable(columns)),
-    Remedy::Id => "--id".into(),
+    Remedy::Id(None) => "--id".into(),
+    Remedy::Id(Some(column)) => format!("--id {}", pasteable(&[column.into()])),
+    Remedy::Key => "--key".into(),
+    Remedy::Type(column, kind) => format!("--type {}", pasteable(&[format!("{column}={kind}")])),
+    Remedy::Types => "--type".into(),
+    Remedy::Null => "--null".into(),
+    Remedy::Crs => "--crs".into(),
+    Remedy::Convert => "convert it first, as with `ogr2ogr -t_srs` or GeoPandas' `to_crs`".into(),
+    Remedy::Evolve => "--evolve".into(),
+    Remedy::Merge => "--merge".into(),
+    Remedy::GeoSpace => "--space geo".into(),
     Remedy::Keep => "--keep".into(),
     Remedy::Select => "--select".into(),
     Remedy::On => "--on".into(),
@@ -96,10 +120,15 @@ pub const OF_INDEX: Wording = Wording(|remedy| match remedy {
 /// Names as one argument of a shell.
 fn pasteable(names: &[String]) -> String {
     let list = Vec::from_iter(names.iter().map(|name| name.escape_debug().to_string())).join(",");
-    if list.contains(' ') { format!("\"{list}\"") } else { list }
+    if list.contains(|own| " ()[]&;|<>*?'".contains(own)) { format!("\"{list}\"") } else { list }
 }
 
 impl ReadFlags {
+    /// Whether any flag says what the values of a file mean.
+    pub fn has_meanings(&self) -> bool {
+        self.crs.is_some() || !self.types.is_empty() || !self.nulls.is_empty()
+    }
+
     pub fn options(&self) -> ReadOptions {
         let format = self.input_format.map(|format| match format {
             FormatName::Csv => Format::Csv,
@@ -118,6 +147,11 @@ impl ReadFlags {
                 [only] if only == "none" => Some(Vec::new()),
                 names => Some(names.to_vec()),
             },
+            key: self.key.clone(),
+            types: self.types.clone(),
+            nulls: self.nulls.clone(),
+            crs: self.crs.clone(),
+            crs_is_default: false,
             skip_invalid: self.skip_invalid,
             format,
             delimiter: self.delimiter,

@@ -1,41 +1,6 @@
-//! The values that flags take: lengths, points, periods and metrics.
+//! The values that flags take: points, periods, sizes and metrics.
 
-use anyhow::Result;
-use nearfile::{Metric, Space};
-
-use crate::usage;
-
-const UNITS: [(&str, f64); 5] =
-    [("km", 1000.0), ("nmi", 1852.0), ("mi", 1609.344), ("ft", 0.3048), ("m", 1.0)];
-
-/// A radius, in metres if it was given with a unit.
-#[derive(Clone, Copy)]
-pub struct Length {
-    value: f64,
-    has_unit: bool,
-}
-
-impl Length {
-    pub fn in_space(self, space: &Space) -> Result<f64> {
-        if self.has_unit && *space != Space::Geographic {
-            return Err(usage(
-                "this index is not geographic, so its unit is unknown; give the radius as a plain number",
-            ));
-        }
-        Ok(self.value)
-    }
-}
-
-pub fn length(text: &str) -> Result<Length, String> {
-    let lower = text.trim().to_ascii_lowercase();
-    let unit = UNITS.iter().find_map(|(unit, metres)| Some((lower.strip_suffix(unit)?, *metres)));
-    let (number, metres) = unit.unwrap_or((&lower, 1.0));
-    match number.trim().parse::<f64>() {
-        Ok(value) if value >= 0.0 => Ok(Length { value: value * metres, has_unit: unit.is_some() }),
-        Ok(_) => Err("a radius must be zero or more".to_owned()),
-        Err(_) => Err("expected a number, alone or with m, km, mi, nmi or ft".to_owned()),
-    }
-}
+use nearfile::Metric;
 
 /// Numbers from one argument.
 #[derive(Clone, PartialEq)]

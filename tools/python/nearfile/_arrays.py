@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import _native
+
 Floats: TypeAlias = NDArray[np.float64]
 Ids: TypeAlias = NDArray[np.uint64]
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -54,6 +56,11 @@ def point(values: ArrayLike) -> list[float]:
         raise ValueError(f"one point is needed, not an array of shape {array.shape}")
     coordinates: list[float] = array.reshape(-1).tolist()
     return coordinates
+
+
+def length(radius: Any, index: _native.Index) -> Any:
+    """Give a radius such as "2km" in the unit of an index, and anything else as it is."""
+    return index.length(radius) if isinstance(radius, str) else radius
 
 
 def radii(values: ArrayLike, shape: tuple[int, ...]) -> Floats:

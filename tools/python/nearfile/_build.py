@@ -56,6 +56,12 @@ def build(
         memory: The bytes to build in, beside the arrays given. Past that, files in `temp_dir`
             are used.
         workers: The number of threads; -1 is one for each core.
+        crs: The reference system, in place of any that `points` state: a code such as "EPSG:32632",
+            WKT, PROJJSON, or an object of pyproj's. No coordinate is converted.
+        types: The types of columns, as in `{"day": "date:%d/%m/%Y", "zip": "text"}`. They are "int",
+            "float", "bool", "text", "date" and "time", of which the last two may have a pattern.
+        nulls: Values that stand for a missing one, such as "NA" or -9999.
+        key: A column of unique text that names the points, for `get`, `find` and collections.
 
     The other arguments choose the tree, as the command line's flags of the same names do. So do
     `skip_invalid`, `format`, `delimiter`, `decimal`, `encoding` and `header`, which say how to read.
@@ -65,16 +71,6 @@ def build(
     >>> index.get(index.nearest([0, 51]).ids)["name"].tolist()
     ['London']
     """
-    points = _inputs.as_table(points)
-    is_geographic = False if periodic is not None else None if space is None else space == "geo"
-    # The names of a frame's columns say which are its coordinates, whatever their space is to be.
-    is_named = _inputs.is_frame(points) and _inputs.geometry_of(points) is None
-    aim = _inputs.Aim(
-        is_geographic=None if is_named and coords is None else is_geographic, f32=bool(f32)
-    )
-    request = _inputs.Request(
-        points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading
-    )
     periods = None if periodic is None else _arrays.floats(periodic).reshape(-1)
     counts = {
         "leaf_size": leaf_size,
@@ -92,17 +88,40 @@ def build(
         "alpha": alpha,
         "temp_dir": temp_dir,
     }
-    threads = _arrays.threads(workers)
+    points = _inputs.as_table(points)
+    is_geographic = False if periodic is not None else None if space is None else space == "geo"
+    # The names of a frame's columns say which are its coordinates, whatever their space is to be.
+    is_named = _inputs.is_frame(points) and _inputs.geometry_of(points) is None
+    is_found = is_named and coords is None and reading.get("crs") is None
+    aim = _inputs.Aim(is_geographic=None if is_found else is_geographic, f32=bool(f32))
+    request = _inputs.Request(
+        points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading
+    )
     if path is not None and _inputs.is_path(points) and _is_same_file(points, path):
         raise ValueError(f"{path} is the input, and would be lost; choose another path")
+    index = _make(request, path, settings, workers)
+    _inputs.warn(index._native.note_on_id(False))
+    return index
+
+
+#: The settings of an index for which none is given.
+_SETTINGS = {"f32": False, "tree": "kd"} | dict.fromkeys(
+    ["space", "periodic", "split", "alpha", "temp_dir", "leaf_size", "cuts", "radix", "digits", "memory"]
+)
+
+
+def _make(
+    request: _inputs.Request, path: StrPath | None, settings: dict[str, Any], workers: int
+) -> Index:
+    threads = _arrays.threads(workers)
     if request.is_streamed():
         native, notes = _native.build_from(
-            request.table, request.keywords, aim, path, settings, threads
+            request.table, request.keywords, request.aim, path, settings, threads
         )
         _inputs.warn(notes)
     else:
-        coordinates, axes, is_geographic, ids, attributes = request.read()
-        flat = (coordinates.reshape(-1), coordinates.shape[1], axes, is_geographic)
+        coordinates, axes, is_geographic, crs, ids, attributes = request.read()
+        flat = (coordinates.reshape(-1), coordinates.shape[1], axes, is_geographic, crs)
         native = _native.build(flat, ids, attributes, path, settings, threads)
     return Index(native, None if path is None else _arrays.absolute(path), native.identity())
 
@@ -123,11 +142,15 @@ def is_index(path: Any) -> bool:
         return file.read(5) == b"\x89NEAR"
 
 
-def as_index(points: Any, coords: Sequence[Any] | None, workers: int) -> Index:
-    """Give an index as it is, open one that is at a path, or else build one in memory."""
+def as_index(points: Any, coords: Sequence[Any] | None, workers: int, shared: Reading) -> Index:
+    """Give an index as it is, open one that is at a path, or else build one in memory.
+
+    `shared` is what is said of both sides of a join.
+    """
     if not isinstance(points, Index) and not is_index(points):
         try:
-            return build(points, coords=coords, workers=workers)
+            request = _inputs.Request(points, _inputs.Aim(), coords=coords, reading=shared, is_shared=True)
+            return _make(request, None, _SETTINGS, workers)
         except (TypeError, ValueError) as error:
             error.add_note("This is about right. Give index_coords=, or pass it to build first.")
             raise
@@ -147,17 +170,18 @@ def join(
 
     `right` is an index, the path of one, or anything that `build` takes. That is indexed in memory,
     and "neighbor" is then the position of its row. `index_coords` names its coordinate columns. The
-    other arguments are those of `Index.join`.
+    other arguments are those of `Index.join`. Of those, `types` and `nulls` are for both tables, and
+    `crs` is for `right` too if that gives no sign of its own.
 
     >>> trips = {"lon": [2.29], "lat": [48.86]}
     >>> cities = {"lon": [2.35, -0.13], "lat": [48.85, 51.51], "city": ["Paris", "London"]}
     >>> join(trips, cities)["city"].tolist()
     ['Paris']
     """
-    ours, theirs = (_inputs.crs_of(table) for table in (left, right))
-    if ours and theirs and index_coords is None and not ours.equals(theirs, ignore_axis_order=True):
-        raise ValueError(
-            f"left is in {ours.name}, but right is in {theirs.name}; use right.to_crs(left.crs)"
-        )
-    index = as_index(right, index_coords, options.get("workers", -1))
+    shared: Any = {name: options[name] for name in ("crs", "types", "nulls") if name in options}
+    index = as_index(right, index_coords, options.get("workers", -1), shared)
+    if options.get("types") and index is not right and not is_index(right):
+        # A type that has found its column on the right need not find one on the left.
+        used = {column["name"] for column in index.info()["columns"]}
+        options["types"] = _inputs.Types(options["types"], used)
     return index.join(left, *arguments, **options)

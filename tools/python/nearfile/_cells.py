@@ -112,6 +112,18 @@ def _instants(name: str, cells: list[Any]) -> tuple[NDArray[Any], bool]:
     return np.array(exact, f"M8[{unit}]"), zones == {True}
 
 
+def _decimals(name: str, cells: list[Decimal], nulls: NDArray[np.bool_]) -> Column:
+    """Give decimals at one scale, or as plain text if Arrow holds no decimal so long."""
+    nulls = nulls | np.array([cell.is_nan() for cell in cells], bool)
+    parts = [format(Decimal(0) if cell.is_nan() else cell, "f").partition(".") for cell in cells]
+    scale = max((len(fraction) for _, _, fraction in parts), default=0)
+    precision = scale + max((len(whole.lstrip("-0")) for whole, _, _ in parts), default=0)
+    if precision > 76 or any(cell.is_infinite() for cell in cells):
+        return Column(name, ["".join(own) for own in parts], nulls)
+    digits = [whole + fraction.ljust(scale, "0") for whole, _, fraction in parts]
+    return Column(name, (digits, max(precision, 1), scale), nulls)
+
+
 def _json(cell: Any) -> str:
     def plain(value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else str(value)
@@ -122,7 +134,6 @@ def _json(cell: Any) -> str:
 # The objects that are stored as text, each with its spelling.
 _SPELLINGS: list[tuple[Any, Callable[[Any], str]]] = [
     (str, lambda cell: cell),
-    (Decimal, lambda cell: format(cell, "f")),
     (datetime.time, lambda cell: cell.isoformat("microseconds")),
     (UUID, lambda cell: cell.hex),
     (bytes, lambda cell: cell.hex()),
@@ -152,6 +163,8 @@ def _objects(name: str, cells: list[Any], nulls: NDArray[np.bool_]) -> Column:
         if are(kind):
             texts = cells if kind is str else list(map(spell, cells))
             return Column(name, spread(np.array(texts, object), "").tolist(), nulls)
+    if are(Decimal):
+        return _decimals(name, spread(np.array(cells, object), Decimal(0)).tolist(), nulls)
     if are(datetime.datetime):
         instants, is_utc = _instants(name, cells)
         return _times(name, spread(instants), nulls, is_utc)
@@ -209,22 +222,24 @@ def geometry(name: str, shapes: Any) -> Column:
     """Give the geometries of a GeoSeries."""
     import shapely
 
-    is_stated = shapes.crs is not None and (shapes.crs.is_geographic or shapes.crs.is_projected)
-    is_geographic = bool(shapes.crs.is_geographic) if is_stated else None
+    crs = None if shapes.crs is None else shapes.crs.to_json()
     objects = np.asarray(shapes.array)
     kinds = shapely.get_type_id(objects)
     if (kinds > 0).any():
         encoded = [wkb or b"" for wkb in shapely.to_wkb(objects, flavor="iso")]
-        return Column(name, (encoded, is_geographic), kinds < 0)
+        return Column(name, (encoded, crs), kinds < 0)
     places = shapely.get_coordinates(objects, include_z=bool(shapely.has_z(objects).any()))
     if len(places) < len(objects):
         present, places = places, np.full((len(objects), places.shape[1]), np.nan)
         places[(kinds == 0) & ~shapely.is_empty(objects)] = present
-    return Column(name, (list(places.T), is_geographic), kinds < 0)
+    return Column(name, (list(places.T), crs), kinds < 0)
 
 
 def array(values: Any, nulls: NDArray[np.bool_]) -> NDArray[Any]:
-    """Give a stored column: a null is None in text, NaN in floats, and otherwise masked."""
+    """Give a stored column: a null is None in text, NaN in floats, NaT in times, and else masked."""
+    if isinstance(values, tuple):
+        counts, unit, _ = values
+        return np.where(nulls, np.datetime64("NaT", unit), counts.view(f"M8[{unit}]"))
     if isinstance(values, list):
         values = np.array(values, object)
     if not nulls.any():

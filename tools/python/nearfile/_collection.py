@@ -73,10 +73,12 @@ class Collection:
         transaction.insert(points, **options)
         return transaction.commit()[0]
 
-    def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> Ids:
+    def delete(
+        self, ids: ArrayLike | None = None, *, where: str | None = None, keys: Any = None
+    ) -> Ids:
         """Commit one `Transaction.delete`, and give the ids that were there."""
         transaction = self.begin()
-        transaction.delete(ids, where=where)
+        transaction.delete(ids, where=where, keys=keys)
         return transaction.commit()[0]
 
     def compact(self) -> None:
@@ -127,27 +129,40 @@ class Transaction:
         columns: Mapping[str, Any] | None = None,
         coords: Sequence[Any] | None = None,
         keep: Sequence[Any] | None = None,
+        merge: bool = False,
+        evolve: bool = False,
         **reading: Unpack[Reading],
     ) -> None:
         """Add points, given as to `build` or as an `Index` or its path.
 
-        One whose id exists replaces that point. Without `ids`, each gets one that was never used.
-        A column that is left out is null. A frame's coordinates are found by their names, as in
-        a query; `coords` names others, in the order of the collection's axes.
+        One whose id or key exists replaces that point. Without `ids`, a new point gets one that was
+        never used. A frame's coordinates are found by their names, as in a query; `coords` names
+        others, in the order of the collection's axes.
+
+        Args:
+            merge: Whether a point keeps its values in the columns that are left out. Otherwise
+                those are null.
+            evolve: Whether the collection gains the columns that it lacks, and widens integers to
+                floats where it must. That rewrites it.
         """
         points = _index.open(points) if _build.is_index(points) else points
+        native, how = self._collection.snapshot()._native, (bool(merge), bool(evolve))
         if isinstance(points, Index):
+            key = reading.pop("key", None)
             if reading or any(option is not None for option in (ids, columns, coords, keep)):
                 raise TypeError("an Index is inserted as it is, with its own ids and columns")
-            self._changes.append(points._native)
+            _inputs.warn(native.check_system(points._native))
+            self._changes.append((points._native, key, *how))
             return
-        native = self._collection.snapshot()._native
+        if reading.get("key") is not None and native.key() is None and not evolve:
+            raise ValueError("the collection has no keys; add evolve=True to give it these")
         axes, is_geographic = native.axes()
-        aim = _inputs.Aim("store", (axes, is_geographic), None if coords is None else is_geographic)
+        stated = None if coords is None else is_geographic
+        aim = _inputs.Aim("store", (axes, is_geographic), stated, False, native)
         request = _inputs.Request(
             points, aim, ids=ids, columns=columns, coords=coords, keep=keep, reading=reading
         )
-        table = request.read(native)
+        table = request.read((native, *how))
         if table.axes is not None and table.is_geographic != is_geographic:
             raise ValueError(
                 f"the input has the axes {table.axes}, but the collection's space is "
@@ -160,16 +175,23 @@ class Transaction:
         if table.ids is not None:
             _refuse_repeats(table.ids)
         own = None if table.ids is None else table.ids.copy()
-        self._changes.append((table.coordinates.flatten(), own, table.attributes))
+        _inputs.warn(table.attributes.notes())
+        self._changes.append((table.coordinates.flatten(), own, table.attributes, table.crs, *how))
 
-    def delete(self, ids: ArrayLike | None = None, *, where: str | None = None) -> None:
-        """Delete points by id, or those that pass a filter as they were before this transaction.
+    def delete(
+        self, ids: ArrayLike | None = None, *, where: str | None = None, keys: Any = None
+    ) -> None:
+        """Delete points by id or by key, or those that pass a filter as they were before this transaction.
 
-        An id that is absent is no error. A mask of booleans is one: give `ids[mask]`.
+        An id or a key that is absent is no error. A mask of booleans is one: give `ids[mask]`.
         """
-        if (ids is None) == (where is None):
-            raise ValueError("give either ids or where")
-        self._changes.append(where if ids is None else _arrays.ids(ids).copy())
+        if sum(given is not None for given in (ids, where, keys)) != 1:
+            raise ValueError("give either ids or where, or keys")
+        if ids is not None:
+            self._changes.append(_arrays.ids(ids).copy())
+            _inputs.warn(self._collection.snapshot()._native.note_on_id(True))
+        else:
+            self._changes.append(where if keys is None else _inputs.keys(keys))
 
     def commit(self) -> list[Ids]:
         """Make the changes durable, and give for each the ids that it inserted or deleted."""

@@ -16,7 +16,7 @@ from ._answers import MISSING, Answers, Graph, Neighbors, Pairs, padded
 from ._arrays import Ids, StrPath
 from ._inputs import Reading
 from ._join import Join, On
-from ._table import Table
+from ._table import Table, crs_for
 
 Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev"] | float
 
@@ -53,7 +53,8 @@ class Index:
     and latitude. They also take any table that `build` does, and read it by the names of its
     columns. These arguments mean the same wherever they appear:
 
-    - `within` and `radius` include their edge, and may be an array with one for each point.
+    - `within` and `radius` include their edge, and may be an array with one for each point. On a
+      geographic or projected index, one may be text with a unit, as in "2km".
     - `where` is a filter, as in `"population >= 1e6 and country in ('FR', 'DE')"`.
     - `metric` is "euclidean", "manhattan", "chebyshev", or a Minkowski power.
     - `eps` accepts neighbours up to `1 + eps` times as far as the true ones.
@@ -64,6 +65,8 @@ class Index:
         self, native: _native.Index, path: str | None, identity: tuple[object, ...]
     ) -> None:
         self._native, self._identity = native, identity
+        # The index that filters are compiled for, where this is one shard of it.
+        self._whole: _native.Index | None = None
         #: The file or collection that it maps, if any.
         self.path = path
         #: The number of coordinates of each point.
@@ -83,7 +86,7 @@ class Index:
         return _reopen, (self.path, self._identity)
 
     def info(self) -> dict[str, Any]:
-        """Describe the space, the axes and their bounds, the columns and the tree."""
+        """Describe the space and its reference system, the axes, the columns and the tree."""
         return self._native.info()
 
     def verify(self) -> list[str]:
@@ -102,7 +105,7 @@ class Index:
         """Give coordinates that have names in the order of the axes, and anything else as it is."""
         if type(x) in (list, tuple) or (type(x) is np.ndarray and not x.dtype.names):
             return x
-        return _inputs.in_order(x, self._native.axes())
+        return _inputs.in_order(x, self._native)
 
     def _point(self, x: Any) -> list[float]:
         return _arrays.point(self._in_order(x))
@@ -116,7 +119,7 @@ class Index:
         eps: float = 0.0,
         ties: bool = False,
     ) -> _native.Query:
-        radius = inf if radius is None else radius
+        radius = inf if radius is None else _arrays.length(radius, self._native)
         return _native.Query(
             self._native,
             _arrays.count(k, "k"),
@@ -124,7 +127,7 @@ class Index:
             _arrays.power(metric),
             eps,
             bool(ties),
-            where,
+            None if where is None else (where, self._native if self._whole is None else self._whole),
         )
 
     def query(
@@ -220,7 +223,8 @@ class Index:
     ) -> NDArray[np.int64]:
         """Count the points within a radius of each point."""
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
-        query, radii = self._ask(None, None, where, metric), _arrays.radii(radius, shape)
+        radii = _arrays.radii(_arrays.length(radius, self._native), shape)
+        query = self._ask(None, None, where, metric)
         return (
             query.counts(points, radii, _arrays.threads(workers)).view(np.int64).reshape(shape)[()]
         )
@@ -230,7 +234,7 @@ class Index:
         x: ArrayLike,
         /,
         *,
-        within: float | None = None,
+        within: float | str | None = None,
         where: str | None = None,
         metric: Metric = "euclidean",
     ) -> Iterator[tuple[int, float]]:
@@ -254,7 +258,7 @@ class Index:
         self,
         k: int | None = None,
         *,
-        within: float | None = None,
+        within: float | str | None = None,
         with_ties: bool = False,
         where: str | None = None,
         metric: Metric = "euclidean",
@@ -268,7 +272,7 @@ class Index:
         /,
         k: int | None = None,
         *,
-        within: float | None = None,
+        within: float | str | None = None,
         where: str | None = None,
         metric: Metric = "euclidean",
         eps: float = 0.0,
@@ -286,21 +290,39 @@ class Index:
         """Count the points that `in_box` would list."""
         return self._native.box_count((self._point(min), self._point(max)), where)
 
-    def find(self, x: ArrayLike, /, *, where: str | None = None) -> Ids:
-        """List the ids of the points at exactly one place."""
+    def find(
+        self, x: ArrayLike | None = None, /, *, where: str | None = None, key: Any = None
+    ) -> Ids:
+        """List the ids of the points at exactly one place, or else of those that have a `key` or several."""
+        if (x is None) == (key is None) or (key is not None and where is not None):
+            raise ValueError("give either a place, with any filter, or a key")
+        if key is not None:
+            return self._native.ids_of(_inputs.keys(key), False)
         return self._native.box_ids((self._point(x), None), where)
 
+    def _ids(self, ids: ArrayLike | None, keys: Any) -> Ids | None:
+        if keys is None:
+            return None if ids is None else _arrays.ids(ids)
+        if ids is not None:
+            raise ValueError("give either ids or keys")
+        return self._native.ids_of(_inputs.keys(keys), True)
+
     def get(
-        self, ids: ArrayLike | None = None, columns: Sequence[str] | None = None
+        self,
+        ids: ArrayLike | None = None,
+        columns: Sequence[str] | None = None,
+        *,
+        keys: Any = None,
     ) -> dict[str, NDArray[Any]]:
-        """Read points by id, or all of them, as flat columns that `pandas.DataFrame` accepts.
+        """Read points by id or by key, or all of them, as flat columns that `pandas.DataFrame` accepts.
 
         They are "id", each axis, and then `columns` or all the attributes. A name that is taken
         gets a suffix, as in "id_2", and is the one that `where` knows. A null is None in text, NaN
-        in floats, and otherwise masked. An id that no point has raises `KeyError`.
+        in floats, NaT in times, and otherwise masked. An id or a key that no point has raises
+        `KeyError`.
         """
         names, found, coordinates, attributes = self._native.rows(
-            None if ids is None else _arrays.ids(ids),
+            self._ids(ids, keys),
             None if columns is None else _inputs.listed(columns),
         )
         arrays = [found, *coordinates]
@@ -312,24 +334,28 @@ class Index:
         ids: ArrayLike | None = None,
         columns: Sequence[str] | None = None,
         where: str | None = None,
+        *,
+        keys: Any = None,
     ) -> Table:
         """Give the columns that `get` would, as an Arrow stream, less any points that fail `where`.
 
-        Nothing is gathered from the file until the stream is read.
+        Text that stands for numbers, dates or times comes as those. Nothing is gathered from the
+        file until the stream is read.
         """
         native = self._native.table(
-            None if ids is None else _arrays.ids(ids),
+            self._ids(ids, keys),
             None if columns is None else _inputs.listed(columns),
             where,
         )
-        return Table(native, native.names()[1 : 1 + self.dimensions], self._native.axes()[1])
+        crs = crs_for(self._native.crs()[0], self._native)
+        return Table(native, native.names()[1 : 1 + self.dimensions], crs)
 
     def join(
         self,
         table: Any,
         k: int | None = 1,
-        within: float | None = None,
-        radius: float | None = None,
+        within: float | str | None = None,
+        radius: float | str | None = None,
         how: Literal["left", "inner"] = "left",
         on: On = None,
         where: str | None = None,
@@ -371,7 +397,7 @@ class Index:
         self,
         k: int | None = None,
         *,
-        within: float | None = None,
+        within: float | str | None = None,
         with_ties: bool = False,
         where: str | None = None,
         metric: Metric = "euclidean",
@@ -391,11 +417,14 @@ class Index:
     def _other(self, other: Index | None, where: str | None) -> _native.Query | None:
         if other is None and where is not None:
             raise ValueError("other_where needs another index")
-        return None if other is None else other._ask(None, None, where, "euclidean")
+        if other is None:
+            return None
+        _inputs.warn(self._native.check_system(other._native))
+        return other._ask(None, None, where, "euclidean")
 
     def pairs(
         self,
-        radius: float,
+        radius: float | str,
         other: Index | None = None,
         *,
         where: str | None = None,
@@ -419,7 +448,8 @@ class Index:
         workers: int = -1,
     ) -> NDArray[np.int64]:
         """Count the pairs within a radius, or within each of an array of radii, in one pass."""
-        radii, query = _arrays.floats(radius), self._ask(None, None, where, metric)
+        radii = _arrays.floats(_arrays.length(radius, self._native))
+        query = self._ask(None, None, where, metric)
         counts = query.count_pairs(
             self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)
         )

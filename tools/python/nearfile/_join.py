@@ -26,8 +26,8 @@ class Join:
     """The arguments of `Index.join`."""
 
     k: int | None = None
-    within: float | None = None
-    radius: float | None = None
+    within: float | str | None = None
+    radius: float | str | None = None
     with_ties: bool = False
     how: str = "left"
     on: On = None
@@ -58,7 +58,7 @@ class Join:
         reach = self.within if self.radius is None else self.radius
         settings = {
             "k": _arrays.count(self.k, "k") if self.radius is None else None,
-            "within": inf if reach is None else float(reach),
+            "within": inf if reach is None else float(_arrays.length(reach, index)),
             "with_ties": bool(self.with_ties),
             "power": _arrays.power(self.metric),
             "inner": self.how == "inner",
@@ -67,10 +67,12 @@ class Join:
             "row_numbers": row_numbers,
             "threads": _arrays.threads(self.workers),
         }
+        if self.reading.get("key") is not None:
+            raise TypeError("key is for the points of an index, not for a table that is joined")
         reading = _inputs.keywords(self.reading, self.coords)
-        joined, axes, notes = _native.join(index, table, reading, settings)
+        joined, axes, crs, notes = _native.join(index, table, reading, settings)
         _inputs.warn(notes)
-        return _table.Table(joined, axes, index.axes()[1])
+        return _table.Table(joined, axes, _table.crs_for(crs, index))
 
     def __call__(self, index: _native.Index, table: Any) -> Any:
         given, table = table, _inputs.as_table(table)
@@ -81,13 +83,13 @@ class Join:
                 f"join takes a table or a path, not {type(table)}; for an array use knn, "
                 "and for a Dask frame nearfile.dask.join"
             )
-        names, axes = _inputs.names_of(table), index.axes()
+        names, options = _inputs.names_of(table), _inputs.keywords(self.reading)
         matched, found = [own for own, _ in self._pairs()], None
         _inputs.check_names(names, matched)
         has_shapes = self.coords is None and _inputs.geometry_of(table) is not None
         with suppress(*[ValueError] * has_shapes):
-            found = _inputs.find(names, _inputs.Aim("join", axes, axes[1]), self.coords)
-        needed = [*(found[0] if found else []), *matched]
+            found = _inputs.find(names, _inputs.Aim.at(index, "join"), self.coords, None, options)
+        needed = [*(found.columns if found else []), *matched]
         columns = _inputs.cells(table, needed, tries_all=not (found or has_shapes))
         added = self._run(index, _native.Table(columns), row_numbers=True)
 

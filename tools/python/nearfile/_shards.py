@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import _index
+from . import _index, _native
 from ._arrays import Floats
 
 EARTH_RADIUS = 6_371_008.8
@@ -75,6 +75,13 @@ class Shard:
         return np.asarray(length * EARTH_RADIUS - 1e-3 if space == "geo" else length)
 
 
+def union(shards: list[Shard], directory: str) -> _native.Index:
+    """Give some shards as one index."""
+    # In an order that is not that of space, few shards are searched before a near one is.
+    order = np.random.default_rng(0).permutation(len(shards))
+    return _native.Index.union([shards[at].open(directory)._native for at in order])
+
+
 @dataclass(frozen=True)
 class Join:
     directory: str
@@ -83,6 +90,8 @@ class Join:
     k: int | None
     radius: float
     where: str | None
+    #: Whether the filter may test text, whose meaning only all the shards together show.
+    needs_whole: bool
 
     def __call__(self, queries: pd.DataFrame) -> pd.DataFrame:
         """Answer queries whose columns are their coordinates, "query" and "home".
@@ -97,6 +106,7 @@ class Join:
         nearest_first = sorted(
             self.shards, key=lambda shard: float(shard.clearance(*box, self.space))
         )
+        whole = union(self.shards, self.directory) if self.needs_whole and len(points) else None
         for at_home in (True, False) if len(points) else ():
             for shard in nearest_first:
                 if shard.clearance(*box, self.space) > reach.max():
@@ -105,6 +115,7 @@ class Join:
                 rows = rows[shard.clearance(places[rows], places[rows], self.space) <= reach[rows]]
                 if len(rows):
                     index = shard.open(self.directory)
+                    index._whole = whole
                     answers = index.query(
                         points[rows], self.k, within=reach[rows], where=self.where, workers=1
                     )

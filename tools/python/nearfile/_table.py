@@ -23,8 +23,8 @@ class Table:
     0   1  3.0  4.0    b
     """
 
-    def __init__(self, native: _native.Table, axes: list[str], is_geographic: bool) -> None:
-        self._native, self._axes, self._is_geographic = native, axes, is_geographic
+    def __init__(self, native: _native.Table, axes: list[str], crs: str | None) -> None:
+        self._native, self._axes, self._crs = native, axes, crs
         #: The names of its columns.
         self.columns = native.names()
 
@@ -43,7 +43,7 @@ class Table:
     def to_pandas(self) -> Any:
         """Give a data frame. Integers and booleans that have nulls get pandas' nullable types.
 
-        Without PyArrow, times, decimals and nested values come as the text that an index would store.
+        Without PyArrow, decimals and nested values come as the text that an index would store.
         """
         return to_pandas(self._native.gathered(), nullable=False)
 
@@ -70,7 +70,7 @@ class Table:
         import pandas as pd
 
         axes = [pd.to_numeric(frame[axis], errors="coerce").astype(float) for axis in self._axes]
-        points = geopandas.points_from_xy(*axes, crs="EPSG:4326" if self._is_geographic else None)
+        points = geopandas.points_from_xy(*axes, crs=self._crs)
         points[np.isnan(axes).any(axis=0)] = None
         name = "geometry"
         while name in frame:
@@ -95,6 +95,12 @@ def _shapes(cells: Any, crs: Any) -> Any:
     return geopandas.GeoSeries(list(map(shape, cells)), crs=crs).array
 
 
+def crs_for(stated: str | None, index: _native.Index) -> str | None:
+    """Give the system of a table's coordinates, with WGS 84 under the name that GeoPandas gives it."""
+    is_usual = stated == "OGC:CRS84" or (stated is None and index.axes()[1])
+    return "EPSG:4326" if is_usual else stated
+
+
 def pandas_version() -> int:
     import pandas as pd
 
@@ -104,6 +110,9 @@ def pandas_version() -> int:
 def _series(values: Any, nulls: Any, nullable: bool) -> Any:
     import pandas as pd
 
+    if isinstance(values, tuple):
+        times = pd.Series(_cells.array(values, nulls))
+        return times.dt.tz_localize("UTC") if values[2] else times
     if isinstance(values, list):
         return pd.Series(
             _cells.array(values, nulls), dtype="str" if pandas_version() >= 3 else object
@@ -122,7 +131,7 @@ def to_pandas(table: _native.Table, *, nullable: bool) -> Any:
     if pa is None:
         columns = {at: _series(*table.column(at), nullable) for at in range(len(names))}
         return pd.DataFrame(columns, copy=False).set_axis(names, axis=1)
-    arrow = pa.table(Table(table, [], False))
+    arrow = pa.table(Table(table, [], None))
     # A column of one batch would be a view that cannot be written to.
     frame = arrow.to_pandas(split_blocks=all(column.num_chunks > 1 for column in arrow.columns))
     for at, (name, column) in enumerate(zip(names, arrow.columns, strict=True)):

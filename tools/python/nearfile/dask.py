@@ -26,7 +26,7 @@ import pandas as pd
 
 from . import _arrays, _build, _cells, _index, _inputs, _join, _native
 from ._arrays import Floats, StrPath
-from ._shards import Join, Shard, cut, embed, route
+from ._shards import Join, Shard, cut, embed, route, union
 
 __all__ = ["ShardedIndex", "build", "join", "open"]
 
@@ -216,7 +216,7 @@ def build(
 
     `shards` defaults to one for each ten million points. `ids` names a column of ids, which must be
     unique; the default is the row of `points.compute()`. Other arguments are those of
-    `nearfile.build`, but for `periodic`. An earlier index there is replaced once this one is
+    `nearfile.build`, but for `periodic` and `key`. An earlier index there is replaced once this one is
     complete.
 
     The points are computed three times, and a partition whose length changes raises `ValueError`.
@@ -225,16 +225,20 @@ def build(
     """
     if options.get("periodic") is not None or (shards is not None and shards < 1):
         raise ValueError("a sharded index needs one shard or more, in a space that is not periodic")
+    if options.get("key") is not None:
+        raise ValueError("a sharded index has no keys, since no shard can tell that one is unique")
     frame, directory = _frame(points, None), _arrays.absolute(directory)
     coords = coords if hasattr(points, "columns") else list(frame.columns)
-    shape = _inputs.Request(frame._meta, _inputs.Aim(), ids=ids, coords=coords, keep=keep)
+    crs = options.get("crs")
+    aim = _inputs.Aim(is_geographic=None if crs is None or space is None else space == "geo")
+    shape = _inputs.Request(frame._meta, aim, ids=ids, coords=coords, keep=keep, reading={"crs": crs})
     if shape.axes is None:
         raise ValueError(
             f"cannot tell the coordinates among {list(frame.columns)}; name them with coords="
         )
-    axes, space = shape.axes, space or ("geo" if shape.is_geographic else "flat")
+    axes, space = shape.axes, space or ("geo" if shape.found.is_geographic else "flat")
     options |= {"coords": axes, "keep": list(shape.columns), "space": space}
-    _build.build(frame._meta, **options)
+    stated = _build.build(frame._meta, **options).info()["crs"]
 
     parts = frame.to_delayed()
     lengths, surveyed = zip(*_each(partial(_survey, names=options["keep"]), parts), strict=True)
@@ -245,6 +249,7 @@ def build(
     cuts = cut(np.concatenate(_each(sample, parts)), 0, count)
 
     catalog = {"version": 1, "axes": axes, "space": space, "count": count, "cuts": cuts}
+    catalog |= {} if stated is None else {"crs": stated}
     label = partial(_label_points, axes=axes, ids=ids, kinds=kinds)
     routed = _by_home(parts, frame._meta, lengths, label, axes, catalog)
     os.makedirs(directory, exist_ok=True)
@@ -271,8 +276,8 @@ def join(
     left: dd.DataFrame,
     right: Any,
     k: int | None = 1,
-    within: float | None = None,
-    radius: float | None = None,
+    within: float | str | None = None,
+    radius: float | str | None = None,
     how: str = "left",
     on: _join.On = None,
     where: str | None = None,
@@ -281,6 +286,7 @@ def join(
     metric: _index.Metric = "euclidean",
     coords: Sequence[Any] | None = None,
     index_coords: Sequence[Any] | None = None,
+    crs: Any = None,
 ) -> dd.DataFrame:
     """Join each partition of a Dask data frame, lazily, as `nearfile.join` would join the whole.
 
@@ -293,9 +299,9 @@ def join(
     if _inputs.is_path(right) and Path(right, _CATALOG).exists():
         right = open(right)
     if not isinstance(right, ShardedIndex):
-        right = _build.as_index(right, index_coords, -1)
+        right = _build.as_index(right, index_coords, -1, {"crs": crs})
     each = _join.Join(
-        k, within, radius, with_ties, how, on, where, metric, coords, 1, nullable=True
+        k, within, radius, with_ties, how, on, where, metric, coords, 1, {"crs": crs}, nullable=True
     )
     # As one task, an index in memory is sent to each worker once.
     shared = dask.delayed(right, name=f"nearfile-{uuid.uuid4().hex}", traverse=False)
@@ -335,19 +341,19 @@ class ShardedIndex:
         self._catalog, self._shards = catalog, [Shard(**shard) for shard in catalog["shards"]]
         #: Where the shards are.
         self.directory = directory
+        #: The code or the definition of the reference system, if one was stated.
+        self.crs: str | None = catalog.get("crs")
 
     def __len__(self) -> int:
         return sum(shard.points for shard in self._shards)
 
     def _whole(self) -> _native.Index:
         """Give the shards as one index."""
-        # In an order that is not that of space, few shards are searched before a near one is.
-        order = np.random.default_rng(0).permutation(len(self._shards))
-        shards = [self._shards[at].open(self.directory)._native for at in order]
-        if shards:
-            return _native.Index.union(shards)
+        if self._shards:
+            return union(self._shards, self.directory)
         axes, space = self._catalog["axes"], self._catalog["space"]
-        return _build.build({axis: [] for axis in axes}, coords=axes, space=space)._native
+        empty: dict[str, list[float]] = {axis: [] for axis in axes}
+        return _build.build(empty, coords=axes, space=space, crs=self.crs)._native
 
     def join(self, table: dd.DataFrame, *arguments: Any, **options: Any) -> dd.DataFrame:
         """Give each row its nearest points, with their attributes, as `nearfile.dask.join` does."""
@@ -358,7 +364,7 @@ class ShardedIndex:
         queries: Any,
         k: int,
         *,
-        within: float = inf,
+        within: float | str = inf,
         where: str | None = None,
         coords: Sequence[str] | None = None,
         ids: str | None = None,
@@ -369,7 +375,7 @@ class ShardedIndex:
     def within(
         self,
         queries: Any,
-        radius: float,
+        radius: float | str,
         *,
         where: str | None = None,
         coords: Sequence[str] | None = None,
@@ -384,25 +390,33 @@ class ShardedIndex:
         coords: Sequence[str] | None,
         ids: str | None,
         k: int | None,
-        radius: float,
+        radius: float | str,
         where: str | None,
     ) -> dd.DataFrame:
         wanted, space = self._catalog["axes"], self._catalog["space"]
         frame = _frame(queries, coords or wanted)
         names = list(frame.columns)
+        one = self._shards[0].open(self.directory)._native if self._shards else self._whole()
         if coords:
             axes = _inputs.listed(coords)
+            if one.crs()[1] and set(axes) <= set(names):
+                _inputs.find(names, _inputs.Aim.at(one, "query"), axes)
         else:
-            found = _inputs.find(names, _inputs.Aim("store", (wanted, space == "geo")), None, ids)
-            if found is None or found[1] != (space == "geo"):
+            aim = _inputs.Aim("store", (wanted, space == "geo"), None, False, one)
+            found = _inputs.find(names, aim, None, ids)
+            if found is None or found.is_geographic != (space == "geo"):
                 raise ValueError(
                     f"cannot tell the coordinates among {names}, for the axes {wanted} of {space} space; name them with coords="
                 )
-            axes = found[0]
+            axes = found.columns
         if len(axes) != len(wanted) or not set(axes) <= set(names):
             raise ValueError(f"the queries have {names}, but the index has the axes {wanted}")
-        for shard in self._shards[:1]:
-            shard.open(self.directory).query([], k, within=radius, where=where)
+        reach = float(_arrays.length(radius, one))
+        kinds = [column["type"] for column in one.info()["columns"]]
+        needs_whole = where is not None and "text" in kinds
+        if self._shards:
+            checked = _index.Index(self._whole() if needs_whole else one, None, ())
+            checked.query([], k, within=reach, where=where)
         if ids is not None:
             _arrays.refuse_booleans([frame._meta[ids].dtype.type])
         # With fewer columns Dask may plan a merge anew, and order the rows differently.
@@ -412,5 +426,5 @@ class ShardedIndex:
         lengths = _each(len, parts) if ids is None else None
         label = partial(_label_queries, axes=axes, ids=ids)
         routed = _by_home(parts, frame._meta, lengths, label, axes, self._catalog)
-        join = Join(self.directory, space, self._shards, k, float(radius), where)
+        join = Join(self.directory, space, self._shards, k, reach, where, needs_whole)
         return routed.map_partitions(_answer, axes, join, meta=_answer(routed._meta, axes, join))

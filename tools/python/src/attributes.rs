@@ -1,72 +1,97 @@
 //! The attributes of points that are on their way into an index or a collection.
 
-use nearfile::{Array, ArrayValues, Column, Field, Schema};
-use nearfile_tables::{Cells, place_columns};
+use nearfile::Column;
+use nearfile_tables::{Base, ReadOptions, note_on_id, stored_column};
 use pyo3::prelude::*;
 
-use crate::error::Result;
+use crate::error::{Result, invalid};
 use crate::index::Index;
-use crate::read::WORDING;
+use crate::read::{Reading, WORDING};
 use crate::rows::Given;
 
+/// The columns, and the name of any that is the key.
 #[pyclass(frozen, module = "nearfile._native")]
-pub struct Attributes(pub Vec<Column>);
+pub struct Attributes(pub Vec<Column>, pub Option<String>);
 
-/// A column in its own type, or else in that of a collection's field.
-fn column(given: &Given<'_>, field: Option<&Field>) -> Result<Column> {
-    let cells = Cells::of(&given.to_arrow()?.1)?;
-    let array = field.map_or_else(|| cells.declared(), |field| cells.fitted(field))?;
-    let mut column = Column::new(field.map_or(&given.0, |field| &field.name), array.kind());
-    column.extend(&array)?;
-    Ok(column)
+/// A snapshot of a collection, and whether rows merge into it and may evolve it.
+#[derive(FromPyObject)]
+pub struct Target<'py>(PyRef<'py, Index>, bool, bool);
+
+impl Target<'_> {
+    pub fn base(&self) -> Base<'_> {
+        Base { index: &self.0.0, merge: self.1, evolve: self.2 }
+    }
+}
+
+pub fn is_named(name: &str, wanted: &str) -> bool {
+    name.to_lowercase() == wanted.to_lowercase()
 }
 
 impl Attributes {
-    /// Puts in more columns, each in the place of any that has its name. With the schema of a
-    /// collection, these are its columns already.
-    pub fn with(mut self, given: &[Given<'_>], schema: Option<&Schema>) -> Result<Self> {
-        if let Some(schema) = schema {
-            let names = Vec::from_iter(given.iter().map(|given| given.0.clone()));
-            for (number, place) in place_columns(schema, &names, WORDING)?.into_iter().enumerate() {
-                if let Some(place) = place {
-                    self.0[number] = column(&given[place], Some(&schema.columns[number]))?;
-                }
-            }
-            return Ok(self);
-        }
+    /// Puts in more columns, each in the place of any that has its name.
+    pub fn with(
+        mut self,
+        given: &[Given<'_>],
+        options: &ReadOptions,
+        base: Option<Base<'_>>,
+    ) -> Result<Self> {
         let known = self.0.len();
         for given in given {
-            match self.0[..known].iter().position(|column| column.name() == given.0) {
-                Some(number) => self.0[number] = column(given, None)?,
-                None => self.0.push(column(given, None)?),
+            let column = stored_column(&given.0, given.to_arrow()?.1, options, base)?;
+            match self.0[..known].iter().position(|own| own.name() == column.name()) {
+                Some(number) => self.0[number] = column,
+                None => self.0.push(column),
             }
         }
+        let names = Vec::from_iter(self.0.iter().map(Column::name));
+        let find = |keyword: &str, wanted: &str| {
+            let found = names
+                .iter()
+                .find(|&&name| name == wanted)
+                .or(names.iter().find(|name| is_named(name, wanted)));
+            found.ok_or_else(|| {
+                invalid(format!(
+                    "{keyword}: there is no attribute {wanted:?}; the attributes are {names:?}"
+                ))
+            })
+        };
+        options
+            .types
+            .iter()
+            .filter(|own| !own.is_optional)
+            .try_for_each(|own| find("types=", &own.column).map(drop))?;
+        let key = options.key.as_ref().filter(|_| self.1.is_none()).map(|key| find("key=", key));
+        self.1 = self.1.or(key.transpose()?.map(|&name| name.to_owned()));
         Ok(self)
     }
 }
 
 #[pymethods]
 impl Attributes {
-    /// Those of so many points. Any column of `collection` that is not given is null.
     #[new]
-    fn new(given: Vec<Given<'_>>, count: usize, collection: Option<&Index>) -> Result<Self> {
-        let (schema, mut columns) =
-            (collection.map(|index| index.0.schema()).transpose()?, Vec::new());
-        for field in schema.iter().flat_map(|schema| &schema.columns) {
-            let nulls = Array::new(
-                ArrayValues::Bool(vec![false; count].into()),
-                Some(vec![true; count].into()),
-            )?;
-            let mut column = Column::new(&field.name, field.kind);
-            column.extend(&nulls.fit(field)?)?;
-            columns.push(column);
-        }
-        Self(columns).with(&given, schema)
+    fn new(
+        given: Vec<Given<'_>>,
+        reading: Reading,
+        collection: Option<Target<'_>>,
+    ) -> Result<Self> {
+        Self(Vec::new(), None).with(
+            &given,
+            &reading.options()?,
+            collection.as_ref().map(Target::base),
+        )
+    }
+
+    /// A note if one could be taken for the id.
+    fn notes(&self) -> Vec<String> {
+        let names = self.0.iter().map(Column::name).filter(|&name| Some(name) != self.1.as_deref());
+        Vec::from_iter(note_on_id(names, WORDING))
     }
 }
 
 /// The type that a column would be stored in.
 #[pyfunction]
 pub fn kind(given: Given<'_>) -> Result<String> {
-    Ok(column(&given, None)?.kind().to_string())
+    Ok(stored_column(&given.0, given.to_arrow()?.1, &ReadOptions::default(), None)?
+        .kind()
+        .to_string())
 }

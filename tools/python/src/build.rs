@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use crate::attributes::Attributes;
 use crate::error::{Result, invalid};
 use crate::index::Index;
-use crate::read::{Aim, Reading, input};
+use crate::read::{Aim, Crs, Reading, input};
 use crate::work;
 
 #[derive(FromPyObject)]
@@ -82,9 +82,10 @@ impl Settings {
     }
 }
 
-/// Coordinates one point after another, their number for each point, any names, and whether they
-/// look like longitudes and latitudes.
-type Points<'py> = (PyReadonlyArray1<'py, f64>, usize, Option<Vec<String>>, bool);
+/// Coordinates one point after another, their number for each point, any names, whether they look
+/// like longitudes and latitudes, and any reference system.
+type Points<'py> =
+    (PyReadonlyArray1<'py, f64>, usize, Option<Vec<String>>, bool, Option<PyRef<'py, Crs>>);
 
 #[pyfunction]
 pub fn build(
@@ -96,13 +97,16 @@ pub fn build(
     settings: Settings,
     threads: usize,
 ) -> Result<Index> {
-    let (coordinates, dimensions, axes, geographic) = points;
+    let (coordinates, dimensions, axes, geographic, crs) = points;
+    let crs = crs.map(|crs| crs.0.clone());
     let (coordinates, ids) =
         (coordinates.as_slice()?, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
     work::run(py, threads, |stop| {
         let report = |_| stop.check();
         let builder =
             settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);
+        let builder =
+            attributes.1.iter().fold(crs.into_iter().fold(builder, Builder::crs), Builder::key);
         let builder =
             attributes.0.iter().fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
         Ok(Index(match path {
@@ -117,13 +121,13 @@ pub fn build(
 pub fn build_from(
     table: &Bound<'_, PyAny>,
     reading: Reading,
-    aim: Aim,
+    aim: Aim<'_>,
     path: Option<PathBuf>,
     settings: Settings,
     threads: usize,
 ) -> Result<(Index, Vec<String>)> {
     let (py, table, options, expect) =
-        (table.py(), input(table)?, reading.options()?, aim.expect());
+        (table.py(), input(table)?, reading.options()?, aim.expect()?);
     let beside = path.as_ref().map(|path| Path::new(".").join(path).with_file_name(""));
     let directory = settings.temp_dir.clone().or(beside).unwrap_or_else(std::env::temp_dir);
     work::run(py, threads, |stop| {
@@ -132,6 +136,7 @@ pub fn build_from(
         let builder = settings
             .builder(inputs.axes.len(), Some(inputs.axes.clone()), inputs.geographic)?
             .progress(&report);
+        let builder = inputs.key.iter().fold(builder, Builder::key);
         let mut stream = match path {
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),

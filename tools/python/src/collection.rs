@@ -4,40 +4,65 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use nearfile::internal::{collect, reserve};
-use nearfile::{Column, Error, Transaction};
+use nearfile::{Error, Rows, Transaction};
+use nearfile_tables::misfit;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::attributes::Attributes;
-use crate::error::{Result, invalid};
+use crate::error::Result;
 use crate::index::{Array, Index, compile};
+use crate::read::{Crs, WORDING};
 use crate::work::{self, Stop};
+
+type Ids<'py> = PyReadonlyArray1<'py, u64>;
 
 #[derive(FromPyObject)]
 enum Given<'py> {
-    Insert(PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, u64>>, PyRef<'py, Attributes>),
-    Delete(PyReadonlyArray1<'py, u64>),
+    Insert(
+        PyReadonlyArray1<'py, f64>,
+        Option<Ids<'py>>,
+        PyRef<'py, Attributes>,
+        Option<PyRef<'py, Crs>>,
+        bool,
+        bool,
+    ),
+    /// An index, the key that the collection must have, and whether to merge and to evolve.
+    InsertAll(PyRef<'py, Index>, Option<String>, bool, bool),
+    Delete(Ids<'py>),
     DeleteWhere(String),
-    InsertAll(PyRef<'py, Index>),
+    DeleteKeys(Vec<String>),
 }
 
 enum Change<'a> {
-    Insert(&'a [f64], Option<&'a [u64]>, &'a [Column]),
+    Insert(Rows<'a>, Option<&'a nearfile::Index>),
     Delete(&'a [u64]),
     DeleteWhere(&'a str),
-    InsertAll(&'a nearfile::Index),
+    DeleteKeys(&'a [String]),
 }
 
 impl Given<'_> {
     fn change(&self) -> Result<Change<'_>> {
         Ok(match self {
-            Self::Insert(points, ids, columns) => {
+            Self::Insert(points, ids, attributes, crs, merge, evolve) => {
                 let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
-                Change::Insert(points.as_slice()?, ids, &columns.0)
+                let rows = Rows::new(points.as_slice()?)
+                    .columns(&attributes.0)
+                    .merge(*merge)
+                    .evolve(*evolve);
+                let rows = crs
+                    .iter()
+                    .map(|crs| &crs.0)
+                    .fold(ids.into_iter().fold(rows, Rows::ids), Rows::crs);
+                Change::Insert(attributes.1.as_deref().into_iter().fold(rows, Rows::key), None)
+            }
+            Self::InsertAll(index, key, merge, evolve) => {
+                let rows = Rows::of(&index.0).merge(*merge).evolve(*evolve);
+                Change::Insert(key.as_deref().into_iter().fold(rows, Rows::key), Some(&index.0))
             }
             Self::Delete(ids) => Change::Delete(ids.as_slice()?),
             Self::DeleteWhere(text) => Change::DeleteWhere(text),
-            Self::InsertAll(index) => Change::InsertAll(&index.0),
+            Self::DeleteKeys(keys) => Change::DeleteKeys(keys),
         })
     }
 }
@@ -47,23 +72,14 @@ impl Change<'_> {
     fn make(&self, transaction: &mut Transaction<'_>, stop: &Stop) -> Result<Vec<u64>> {
         let (base, mut done) = (transaction.base(), Vec::new());
         match *self {
-            Self::Insert(points, ids, columns) => {
-                let count = points.len() / base.dimensions();
-                done = match ids {
-                    Some(ids) => collect(ids.iter().copied())?,
-                    None if count == 0 => Vec::new(),
-                    None => {
-                        let first = transaction.next_id()?;
-                        let spent = || {
-                            invalid(
-                                "the collection has run out of ids, so new points need their own",
-                            )
-                        };
-                        first.checked_add(count as u64).ok_or_else(spent)?;
-                        collect((0..count).map(|row| first + row as u64))?
-                    }
-                };
-                transaction.extend(&done, points, columns)?;
+            Self::Insert(rows, index) => {
+                done = transaction.add(&rows).map_err(|error| misfit(error.into(), WORDING))?.ids;
+                if let Some(index) = index {
+                    reserve(&mut done, index.len() as usize)?;
+                    index
+                        .points()
+                        .try_for_each(|point| point.map(|point| done.push(point.id())))?;
+                }
             }
             Self::Delete(ids) => {
                 reserve(&mut done, ids.len())?;
@@ -78,10 +94,10 @@ impl Change<'_> {
                 let ids = collect(all.run()?.iter().map(nearfile::Point::id))?;
                 return Change::Delete(&ids).make(transaction, stop);
             }
-            Self::InsertAll(index) => {
-                transaction.insert_all(index)?;
-                reserve(&mut done, index.len() as usize)?;
-                index.points().try_for_each(|point| point.map(|point| done.push(point.id())))?;
+            Self::DeleteKeys(keys) => {
+                let ids = keys.iter().filter_map(|key| transaction.id_of(key).transpose());
+                return Change::Delete(&ids.collect::<nearfile::Result<Vec<_>>>()?)
+                    .make(transaction, stop);
             }
         }
         Ok(done)

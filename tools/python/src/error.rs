@@ -5,6 +5,8 @@ use nearfile_tables::Cause;
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyTypeError, PyValueError};
 use pyo3::{PyErr, create_exception};
 
+use crate::read::WORDING;
+
 create_exception!(nearfile, BadFileError, PyOSError, "A file is not an index that can be read.");
 create_exception!(nearfile, DamagedError, BadFileError, "An index is damaged.");
 create_exception!(nearfile, UnsupportedError, BadFileError, "A later release wrote an index.");
@@ -27,6 +29,7 @@ fn of_system(cause: &std::io::Error, message: String) -> PyErr {
 }
 
 fn of_engine(error: &Error, message: String) -> PyErr {
+    let message = message + &WORDING.advice(error);
     match error {
         Error::Io { cause, .. } => of_system(cause, message),
         Error::NotAnIndex { .. } => BadFileError::new_err(message),

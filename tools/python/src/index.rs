@@ -3,16 +3,18 @@
 use std::path::PathBuf;
 
 use nearfile::internal::{Replacement, check_memory, collect, union, unique_names};
-use nearfile::{BoxQuery, ColumnType, Filter, Point, Space};
-use nearfile_tables::{Heading, piece_rows};
+use nearfile::{BoxQuery, ColumnType, Crs, CrsKind, Filter, Point, Space};
+use nearfile_tables::{Heading, Length, View, note_on_id, piece_rows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 use std::sync::Arc;
 
-use crate::error::Result;
+use crate::error::{Result, invalid};
+use crate::read::WORDING;
 use crate::table::Table;
 use crate::{rows, work};
 
@@ -122,6 +124,68 @@ impl Index {
         Ok((schema.axes.clone(), schema.space == Space::Geographic))
     }
 
+    /// The code or the definition of its reference system, and whether that is projected.
+    fn crs(&self) -> Result<(Option<&str>, bool)> {
+        let crs = self.0.crs()?;
+        let identifier = crs.map(Crs::identifier).filter(|own| !own.is_empty());
+        Ok((identifier, crs.is_some_and(|crs| crs.kind == CrsKind::Projected)))
+    }
+
+    /// The name of its column of keys.
+    fn key(&self) -> Result<Option<&str>> {
+        let columns = &self.0.schema()?.columns;
+        Ok(self.0.key_column()?.map(|key| columns[key].name.as_str()))
+    }
+
+    /// Refuses an index in another reference system, and gives any note on it.
+    fn check_system(&self, other: &Self) -> Result<Vec<String>> {
+        Ok(Vec::from_iter(self.0.check_system(&other.0)?))
+    }
+
+    /// A note if an attribute could be taken for the id.
+    fn note_on_id(&self, counts_key: bool) -> Result<Vec<String>> {
+        let (key, fields) =
+            (self.0.key_column()?.filter(|_| !counts_key), &self.0.schema()?.columns);
+        let names = fields.iter().enumerate().filter(|(column, _)| Some(*column) != key);
+        Ok(Vec::from_iter(note_on_id(names.map(|(_, field)| field.name.as_str()), WORDING)))
+    }
+
+    /// A radius that has a unit, in the index's own.
+    fn length(&self, text: &str) -> Result<f64> {
+        let length = text
+            .parse::<Length>()
+            .map_err(|problem| invalid(format!("the radius is {text:?}; {problem}")))?;
+        Ok(length.for_index(&self.0, WORDING)?)
+    }
+
+    /// The id of each key that a point has. Any other is an error if it `must` have one.
+    fn ids_of<'py>(
+        &self,
+        py: Python<'py>,
+        keys: Vec<PyBackedStr>,
+        must: bool,
+    ) -> Result<Array<'py, u64>> {
+        let ids = work::run(py, 1, |stop| {
+            let mut ids = Vec::with_capacity(keys.len());
+            for key in &keys {
+                stop.check();
+                match self.0.get_by_key(key)? {
+                    Some(point) => ids.push(point.id()),
+                    None if must => {
+                        return Err(PyKeyError::new_err(format!(
+                            "no point has the key {:?}",
+                            &**key
+                        ))
+                        .into());
+                    }
+                    None => {}
+                }
+            }
+            Ok(ids)
+        })?;
+        Ok(ids.into_pyarray(py))
+    }
+
     /// What tells this file from any other.
     fn identity(&self) -> (u32, u64) {
         let info = self.0.info();
@@ -138,6 +202,8 @@ impl Index {
         facts.set_item("points", self.0.len())?;
         facts.set_item("dimensions", info.dimensions)?;
         facts.set_item("space", schema.space.to_string())?;
+        let crs = self.0.crs()?;
+        facts.set_item("crs", self.crs()?.0.or(crs.map(|crs| crs.name.as_str())))?;
         facts.set_item(
             "periods",
             if let Space::Periodic(periods) = &schema.space { Some(periods) } else { None },
@@ -146,6 +212,14 @@ impl Index {
         facts.set_item("axes", &schema.axes)?;
         facts.set_item("bounds", self.0.bounds()?)?;
         facts.set_item("columns", columns)?;
+        let meanings = PyDict::new(py);
+        for (column, field) in schema.columns.iter().enumerate() {
+            self.0
+                .meaning(column)?
+                .map_or(Ok(()), |own| meanings.set_item(&field.name, own.to_string()))?;
+        }
+        facts.set_item("meanings", meanings)?;
+        facts.set_item("key", self.key()?)?;
         facts.set_item("tree", info.tree.to_string())?;
         facts.set_item("id_range", info.id_range)?;
         facts.set_item("nodes", info.nodes)?;
@@ -192,8 +266,10 @@ impl Index {
     ) -> Result<Table> {
         let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
         let ((names, places), filter) = (self.places(columns)?, compile(index, filter)?);
-        let all =
-            Heading::default().with("id", ColumnType::UInt).with_points(index.schema()?).schema();
+        let all = Heading::default()
+            .with("id", ColumnType::UInt)
+            .with_points(index, View::Meant)?
+            .schema();
         let fields =
             places.iter().zip(names).map(|(&place, name)| all.field(place).clone().with_name(name));
         let schema = Arc::new(arrow_schema::Schema::new(Vec::from_iter(fields)));
@@ -254,8 +330,9 @@ impl Index {
             ))
         })?;
         let axes: Vec<_> = coordinates.into_iter().map(|axis| axis.into_pyarray(py)).collect();
+        let column = |(column, &number)| rows::arrays(py, column, index.has_nanoseconds(number)?);
         let columns: Vec<_> =
-            columns.into_iter().map(|column| rows::arrays(py, column)).collect::<Result<_>>()?;
+            columns.into_iter().zip(&numbers).map(column).collect::<Result<_>>()?;
         Ok((names, ids.into_pyarray(py), axes, columns).into_py_any(py)?)
     }
 }

@@ -1,7 +1,7 @@
 //! The join of a table with an index.
 
 use nearfile::Metric;
-use nearfile_tables::{Join, Typing};
+use nearfile_tables::{Join, ReadOptions, Typing};
 use pyo3::prelude::*;
 
 use crate::error::Result;
@@ -25,22 +25,31 @@ pub struct Settings {
     threads: usize,
 }
 
-/// The result, the names of the table's coordinates, and the notes on it.
+type Joined = (Table, Vec<String>, Option<String>, Vec<String>);
+
+/// The result, the names of the table's coordinates, their reference system, and the notes on it.
 #[pyfunction]
 pub fn join(
     index: &Index,
     table: &Bound<'_, PyAny>,
     reading: Reading,
     settings: Settings,
-) -> Result<(Table, Vec<String>, Vec<String>)> {
+) -> Result<Joined> {
     let Settings { k, within, with_ties, power, inner, on, filter, row_numbers, threads } =
         settings;
     let (k, filter) = (k.unwrap_or(usize::MAX), compile(&index.0, filter.as_deref())?);
     let join = Join { k, within, with_ties, metric: Metric::Minkowski(power), inner, on, filter };
     let (py, table, options) = (table.py(), input(table)?, reading.options()?);
+    // The rows of a frame are told by their numbers, so none may be skipped.
+    let options = ReadOptions { skip_invalid: options.skip_invalid && !row_numbers, ..options };
     work::run(py, threads, |stop| {
         let mut joining = join.open(table, &options, &index.0, Typing::Needed)?;
         let (schema, batches) = joining.collect(row_numbers, &|| stop.check())?;
-        Ok((Table::of_batches(schema, batches), joining.axes().to_vec(), joining.notes()))
+        let crs = joining
+            .heading()
+            .crs()
+            .map(|crs| crs.identifier().to_owned())
+            .filter(|own| !own.is_empty());
+        Ok((Table::of_batches(schema, batches), joining.axes().to_vec(), crs, joining.notes()))
     })
 }

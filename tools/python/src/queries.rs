@@ -82,6 +82,7 @@ impl Query {
 
 #[pymethods]
 impl Query {
+    /// A filter comes with the index that it is compiled for, of which this one may be a part.
     #[new]
     fn new(
         index: &Index,
@@ -90,9 +91,10 @@ impl Query {
         power: f64,
         eps: f64,
         ties: bool,
-        filter: Option<&str>,
+        filter: Option<(String, PyRef<'_, Index>)>,
     ) -> Result<Self> {
-        let (filter, k) = (compile(&index.0, filter)?, k.unwrap_or(usize::MAX));
+        let filter = filter.map_or(Ok(None), |(text, whole)| compile(&whole.0, Some(&text)))?;
+        let k = k.unwrap_or(usize::MAX);
         Ok(Self {
             index: index.0.clone(),
             filter,

@@ -2,14 +2,16 @@
 
 use std::path::PathBuf;
 
+use nearfile::Column;
 use nearfile::internal::reserve;
-use nearfile::{Column, Schema};
-use nearfile_tables::{Decimal, Expect, Input, Inputs, Purpose, ReadOptions, Remedy, Wording};
+use nearfile_tables::{
+    Decimal, Declaration, Expect, Input, Inputs, Purpose, ReadOptions, Remedy, System, Wording,
+};
 use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
-use crate::attributes::Attributes;
+use crate::attributes::{Attributes, Target, is_named};
 use crate::error::{Result, invalid};
 use crate::index::Index;
 use crate::rows::Given;
@@ -18,7 +20,17 @@ use crate::{capsule, work};
 pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Coords([]) => "coords=".into(),
     Remedy::Coords(columns) => format!("coords={columns:?}"),
-    Remedy::Id => "ids=".into(),
+    Remedy::Id(None) => "ids=".into(),
+    Remedy::Id(Some(column)) => format!("ids={column:?}"),
+    Remedy::Key => "key=".into(),
+    Remedy::Type(column, kind) => format!("types={{{column:?}: {kind:?}}}"),
+    Remedy::Types => "types=".into(),
+    Remedy::Null => "nulls=".into(),
+    Remedy::Crs => "crs=".into(),
+    Remedy::Convert => "convert it first, as with GeoPandas' to_crs".into(),
+    Remedy::Evolve => "evolve=True".into(),
+    Remedy::Merge => "merge=True".into(),
+    Remedy::GeoSpace => r#"space="geo""#.into(),
     Remedy::Keep => "keep=".into(),
     Remedy::Select => "columns=".into(),
     Remedy::On => "on=".into(),
@@ -45,6 +57,12 @@ pub struct Reading {
     coords: Vec<String>,
     id: Option<String>,
     keep: Option<Vec<String>>,
+    key: Option<String>,
+    /// Each column, its type, and whether an input need not have it.
+    types: Vec<(String, String, bool)>,
+    nulls: Vec<String>,
+    crs: Option<String>,
+    crs_is_default: bool,
     skip_invalid: bool,
     format: Option<String>,
     delimiter: Option<String>,
@@ -66,11 +84,23 @@ fn parse<T>(
 
 impl Reading {
     pub fn options(self) -> Result<ReadOptions> {
-        let Self { coords, id, keep, skip_invalid, header, .. } = self;
+        let Self { coords, id, keep, key, nulls, crs_is_default, skip_invalid, header, .. } = self;
+        let crs = self.crs.as_deref().map(str::parse::<System>).transpose();
+        let declaration = |(column, kind, is_optional): (String, String, bool)| match kind.parse() {
+            Ok(kind) => Ok(Declaration { column, kind, is_optional }),
+            Err(problem) => {
+                Err(invalid(format!("types has {kind:?} for column {column:?}; {problem}")))
+            }
+        };
         Ok(ReadOptions {
             coords,
             id,
             keep,
+            key,
+            types: self.types.into_iter().map(declaration).collect::<Result<_>>()?,
+            nulls,
+            crs: crs.map_err(|problem| invalid(format!("crs: {problem}")))?,
+            crs_is_default,
             skip_invalid,
             format: parse("format", self.format, |name| name.parse())?,
             delimiter: parse("delimiter", self.delimiter, ReadOptions::delimiter_named)?,
@@ -87,49 +117,79 @@ impl Reading {
 }
 
 /// What points are for ("store", "query" or "join"), any index's axes and whether it is geographic,
-/// whether the points must be, and whether they must fit an `f32`.
+/// whether the points must be, whether they must fit an `f32`, and the index itself if it is at hand.
 #[derive(FromPyObject)]
-pub struct Aim(String, Option<(Vec<String>, bool)>, Option<bool>, bool);
+pub struct Aim<'py>(
+    String,
+    Option<(Vec<String>, bool)>,
+    Option<bool>,
+    bool,
+    Option<PyRef<'py, Index>>,
+);
 
-impl Aim {
-    pub fn expect(self) -> Expect {
-        let Self(purpose, index, geographic, f32) = self;
+impl Aim<'_> {
+    pub fn expect(self) -> Result<Expect> {
+        let Self(purpose, axes, geographic, f32, index) = self;
         let purpose = match purpose.as_str() {
             "query" => Purpose::Query,
             "join" => Purpose::Join,
             _ => Purpose::Store,
         };
-        let (axes, geographic_if_named) = index.unzip();
-        Expect { axes: axes.unwrap_or_default(), geographic, geographic_if_named, f32, purpose }
+        let known =
+            index.map(|index| Expect::of(&index.0, purpose)).transpose()?.unwrap_or_default();
+        let (axes, geographic_if_named) = axes.unzip();
+        Ok(Expect {
+            axes: axes.unwrap_or_default(),
+            geographic,
+            geographic_if_named,
+            f32,
+            purpose,
+            ..known
+        })
     }
 }
 
-/// The coordinate columns of a frame and whether they are geographic, if its names show them.
+/// The coordinate columns of a frame, whether they are geographic and their system, and the notes on that.
+type Found = (Vec<usize>, bool, Option<Crs>, Vec<String>);
+
+fn found(found: nearfile_tables::Found) -> Found {
+    (found.columns, found.geographic, found.crs.map(Crs), found.notes)
+}
+
+/// The coordinates of a frame, if its names show them.
 #[pyfunction]
 pub fn find_coordinates(
     names: Vec<String>,
-    coords: Vec<String>,
-    aim: Aim,
-) -> Result<Option<(Vec<usize>, bool)>> {
-    let options = ReadOptions { coords, wording: WORDING, ..ReadOptions::default() };
-    let found = nearfile_tables::find_coordinates(names, &options, &aim.expect())?;
-    Ok(found.map(|found| (found.columns, found.geographic)))
+    reading: Reading,
+    aim: Aim<'_>,
+) -> Result<Option<Found>> {
+    let options = ReadOptions { id: None, ..reading.options()? };
+    Ok(nearfile_tables::find_coordinates(names, &options, &aim.expect()?)?.map(found))
 }
 
-/// A whole table in memory: its coordinates, their names and whether they are geographic, its ids,
-/// its attributes together with `more`, and the notes on it.
+/// The reference system of some points, on its way from one call to another.
+#[pyclass(frozen, module = "nearfile._native")]
+pub struct Crs(pub nearfile::Crs);
+
+/// A whole table in memory: its coordinates, their names, whether they are geographic and their system,
+/// its ids, its attributes together with `more`, and the notes on it.
 #[pyfunction]
 pub fn read(
     table: &Bound<'_, PyAny>,
     reading: Reading,
-    aim: Aim,
+    aim: Aim<'_>,
     more: Vec<Given<'_>>,
-    collection: Option<&Index>,
+    collection: Option<Target<'_>>,
 ) -> Result<Py<PyAny>> {
-    let (py, input, options, expect) =
-        (table.py(), input(table)?, reading.options()?, aim.expect());
-    let schema: Option<&Schema> = collection.map(|index| index.0.schema()).transpose()?;
-    let (coordinates, axes, geographic, ids, columns, notes) = work::run(py, 0, |stop| {
+    let (py, input, mut all, expect) =
+        (table.py(), input(table)?, reading.options()?, aim.expect()?);
+    let (base, mut options) = (collection.as_ref().map(Target::base), all.clone());
+    // What is said of the columns that are given apart is not looked for in the table.
+    let is_apart = |wanted: &str| more.iter().any(|given| is_named(&given.0, wanted));
+    options.types.retain(|own| !is_apart(&own.column));
+    options.key.take_if(|key| is_apart(key));
+    all.types.retain(|own| is_apart(&own.column));
+    let (coordinates, ids, columns, inputs) = work::run(py, 0, |stop| {
         let mut inputs = Inputs::open(vec![input], &options, &expect, &std::env::temp_dir())?;
         let (mut coordinates, mut ids, mut columns) =
             (Vec::new(), Vec::new(), Vec::<Column>::new());
@@ -139,7 +199,7 @@ pub fn read(
             coordinates.extend(points.0);
             ids.extend(points.1);
         }
-        inputs.columns(schema, &mut |piece| {
+        inputs.columns(base, &mut |piece| {
             stop.check();
             match columns.last_mut().filter(|column| column.len() < ids.len()) {
                 Some(column) => column.extend_from(piece)?,
@@ -147,9 +207,15 @@ pub fn read(
             }
             Ok(())
         })?;
-        Ok((coordinates, inputs.axes, inputs.geographic, ids, columns, inputs.notes))
+        Ok((
+            coordinates,
+            ids,
+            columns,
+            (inputs.axes, inputs.geographic, inputs.crs, inputs.key, inputs.notes),
+        ))
     })?;
-    let attributes = Attributes(columns).with(&more, schema)?;
-    Ok((coordinates.into_pyarray(py), axes, geographic, ids.into_pyarray(py), attributes, notes)
-        .into_py_any(py)?)
+    let (axes, geographic, crs, key, notes) = inputs;
+    let attributes = Attributes(columns, key).with(&more, &all, base)?;
+    let (coordinates, ids) = (coordinates.into_pyarray(py), ids.into_pyarray(py));
+    Ok((coordinates, axes, geographic, crs.map(Crs), ids, attributes, notes).into_py_any(py)?)
 }

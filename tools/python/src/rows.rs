@@ -4,15 +4,16 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{
-    ArrayRef, BooleanArray, Float64Array, Int64Array, LargeBinaryArray, LargeStringArray,
-    NullArray, PrimitiveArray, RecordBatchReader, StructArray,
+    ArrayRef, BooleanArray, Decimal256Array, Float64Array, Int64Array, LargeBinaryArray,
+    LargeStringArray, NullArray, PrimitiveArray, RecordBatchReader, StructArray,
 };
-use arrow_buffer::NullBuffer;
-use arrow_schema::{DataType, Field};
+use arrow_buffer::{NullBuffer, i256};
+use arrow_schema::{DataType, Field, TimeUnit};
 use nearfile::internal::check_memory;
-use nearfile::{Array, ArrayValues};
+use nearfile::{Array, ArrayValues, ColumnType, Time};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -20,7 +21,7 @@ use pyo3::pybacked::{PyBackedBytes, PyBackedStr};
 use pyo3::types::PyList;
 
 use crate::capsule;
-use crate::error::Result;
+use crate::error::{Result, invalid};
 
 #[derive(FromPyObject)]
 pub enum Values<'py> {
@@ -32,11 +33,12 @@ pub enum Values<'py> {
     Absent(usize),
     /// Counts from 1970, NumPy's name for their unit, and whether they are in UTC.
     Times(PyReadonlyArray1<'py, i64>, String, bool),
-    /// The two or three coordinates of points, and any word on whether they are geographic or
-    /// projected.
-    Points(Vec<PyReadonlyArray1<'py, f64>>, Option<bool>),
+    /// The two or three coordinates of points, and the PROJJSON of any reference system.
+    Points(Vec<PyReadonlyArray1<'py, f64>>, Option<String>),
     /// Geometries in WKB, and the same.
-    Shapes(Vec<PyBackedBytes>, Option<bool>),
+    Shapes(Vec<PyBackedBytes>, Option<String>),
+    /// The digits of decimals without their point, their precision and their scale.
+    Decimals(Vec<PyBackedStr>, u8, i8),
     /// A table of Arrow's that has one column.
     Arrow {
         table: Bound<'py, PyAny>,
@@ -71,12 +73,8 @@ fn times(ticks: Int64Array, unit: &str, is_utc: bool) -> ArrayRef {
 }
 
 /// The metadata of a GeoArrow type.
-fn geoarrow(name: &str, geographic: Option<bool>) -> HashMap<String, String> {
-    let stated = match geographic {
-        Some(true) => r#"{"crs":{"type":"GeographicCRS"}}"#,
-        Some(false) => r#"{"crs":{"type":"ProjectedCRS"}}"#,
-        None => "{}",
-    };
+fn geoarrow(name: &str, crs: Option<&str>) -> HashMap<String, String> {
+    let stated = &crs.map_or("{}".into(), |crs| format!(r#"{{"crs":{crs}}}"#));
     let pairs = [("ARROW:extension:name", name), ("ARROW:extension:metadata", stated)];
     pairs.map(|(key, value)| (key.to_owned(), value.to_owned())).into()
 }
@@ -108,8 +106,8 @@ impl Given<'_> {
             Values::Times(ticks, unit, is_utc) => {
                 times(primitive(ticks.as_slice()?, nulls), unit, *is_utc)
             }
-            Values::Points(axes, geographic) => {
-                metadata = geoarrow("geoarrow.point", *geographic);
+            Values::Points(axes, crs) => {
+                metadata = geoarrow("geoarrow.point", crs.as_deref());
                 let fields = ["x", "y", "z"].map(|axis| Field::new(axis, DataType::Float64, false));
                 let axis = |axis: &PyReadonlyArray1<'_, f64>| -> Result<ArrayRef> {
                     Ok(Arc::new(Float64Array::from(axis.as_array().to_vec())))
@@ -121,11 +119,21 @@ impl Given<'_> {
                     nulls,
                 )?)
             }
-            Values::Shapes(shapes, geographic) => {
-                metadata = geoarrow("geoarrow.wkb", *geographic);
+            Values::Shapes(shapes, crs) => {
+                metadata = geoarrow("geoarrow.wkb", crs.as_deref());
                 let each =
                     shapes.iter().enumerate().map(|(row, wkb)| is_valid(row).then_some(&**wkb));
                 Arc::new(LargeBinaryArray::from_iter(each))
+            }
+            Values::Decimals(digits, precision, scale) => {
+                let each = digits
+                    .iter()
+                    .enumerate()
+                    .map(|(row, own)| i256::from_string(own).filter(|_| is_valid(row)));
+                Arc::new(
+                    Decimal256Array::from_iter(each)
+                        .with_precision_and_scale(*precision, *scale)?,
+                )
             }
             Values::Text(texts) => {
                 let each =
@@ -144,14 +152,52 @@ impl Given<'_> {
     }
 }
 
-/// The values of a column, as an array or for text a list, and which of them are null.
-pub fn arrays(py: Python<'_>, array: Array<'_>) -> Result<(Py<PyAny>, Py<PyAny>)> {
+/// The values of a column, and which of them are null.
+type Arrays = (Py<PyAny>, Py<PyAny>);
+
+/// Dates and instants in the form of [`Values::Times`]. It is `None` for any other type.
+pub fn of_times(py: Python<'_>, array: &ArrayRef) -> Result<Option<Arrays>> {
+    let (counts, unit, is_utc) = match array.data_type() {
+        DataType::Date32 => (
+            array.as_primitive::<Date32Type>().values().iter().map(|&days| days.into()).collect(),
+            "D",
+            false,
+        ),
+        DataType::Timestamp(unit, zone) => {
+            let unit = match unit {
+                TimeUnit::Second => "s",
+                TimeUnit::Millisecond => "ms",
+                TimeUnit::Microsecond => "us",
+                TimeUnit::Nanosecond => "ns",
+            };
+            (array.to_data().buffer::<i64>(0)[..array.len()].to_vec(), unit, zone.is_some())
+        }
+        _ => return Ok(None),
+    };
+    let nulls = Vec::from_iter((0..array.len()).map(|row| array.is_null(row))).into_pyarray(py);
+    Ok(Some(((counts.into_pyarray(py), unit, is_utc).into_py_any(py)?, nulls.into_py_any(py)?)))
+}
+
+/// The values of a column: an array, a list of text, or times in the form of [`Values::Times`].
+pub fn arrays(py: Python<'_>, array: Array<'_>, has_nanoseconds: bool) -> Result<Arrays> {
     let (count, (values, nulls)) = (array.len(), array.into_parts());
     let values = match values {
         ArrayValues::Bool(values) => values.into_owned().into_pyarray(py).into_py_any(py),
         ArrayValues::Int(values) => values.into_owned().into_pyarray(py).into_py_any(py),
         ArrayValues::UInt(values) => values.into_owned().into_pyarray(py).into_py_any(py),
         ArrayValues::Float(values) => values.into_owned().into_pyarray(py).into_py_any(py),
+        ArrayValues::Time { kind, values } => {
+            let (unit, count): (_, fn(&Time) -> Option<i64>) = match kind {
+                ColumnType::Date => ("D", |time| Some(time.days().into())),
+                _ if has_nanoseconds => ("ns", |time| time.nanoseconds().try_into().ok()),
+                _ => ("us", |time| Some(time.microseconds())),
+            };
+            let counts = values.iter().map(count).collect::<Option<Vec<_>>>();
+            let counts = counts.ok_or_else(|| {
+                invalid("a time is beyond the years that NumPy holds to the nanosecond")
+            })?;
+            (counts.into_pyarray(py), unit, kind == ColumnType::UtcTime).into_py_any(py)
+        }
         ArrayValues::Text { offsets, text } => {
             // A string takes about 80 bytes besides its text, with the references to it.
             check_memory(text.len().saturating_add(80 * count), 1)?;

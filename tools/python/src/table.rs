@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 use nearfile::{Index, Point, Selection};
-use nearfile_tables::{Cells, Piece, piece_rows};
+use nearfile_tables::{Cells, Piece, View, piece_rows};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use self_cell::self_cell;
@@ -78,7 +78,7 @@ impl Table {
         Box::new(pieces.map(move |points| {
             let points = points?;
             Piece::new(points.len())
-                .with_points(&index, points)?
+                .with_points(&index, points, View::Meant)?
                 .into_batch(schema.clone(), &columns)
         }))
     }
@@ -130,11 +130,14 @@ impl Table {
         (self.schema.metadata().clone().into_iter().collect(), fields.collect())
     }
 
-    /// The values of a column as an index would store them, and which of them are null.
+    /// The values of a column as NumPy holds them, or else as text, and which of them are null.
     fn column(&self, py: Python<'_>, column: usize) -> Result<(Py<PyAny>, Py<PyAny>)> {
         let pieces: Vec<_> =
             self.batches().map(|batch| Ok(batch?.column(column).clone())).collect::<Result<_>>()?;
         let whole = rows::whole(self.schema.field(column), &pieces)?;
-        rows::arrays(py, Cells::of(&whole)?.declared()?)
+        match rows::of_times(py, &whole)? {
+            Some(times) => Ok(times),
+            None => rows::arrays(py, Cells::of(&whole)?.declared()?, false),
+        }
     }
 }

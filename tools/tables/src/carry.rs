@@ -12,16 +12,17 @@ use arrow_schema::{DataType, Field};
 use serde_json::json;
 
 use crate::cells::{Cells, Spelling};
+use crate::crs::{self, System};
 use crate::error::{Result, Within, ensure};
-use crate::gather::{Heading, Shape, field, to_arrow, with_extension};
-use crate::geometry::{self, Encoding, convert};
+use crate::gather::{Heading, Shape, arrow_type, field, to_arrow, with_extension};
+use crate::geometry::{self, convert};
 use crate::names::{self, quote};
 use crate::number::Decimal;
 use crate::ordered::Ordered;
 use crate::points::{Expect, Source};
-use crate::read::{Block, Description, Input, Naming, ReadOptions, Role};
-use crate::remedy::Remedy;
-use crate::types::Evidence;
+use crate::read::{Block, Input, Naming, ReadOptions, Role};
+use crate::remedy::{Remedy, Wording};
+use crate::types::{Evidence, Typed};
 
 /// The Arrow extension type of a column whose cells are valid JSON, each on one line.
 pub const JSON_VALUES: &str = "nearfile.json";
@@ -48,7 +49,7 @@ pub enum Typing {
 
 enum Conversion {
     None,
-    Typed(Spelling, nearfile::Field),
+    Typed(Spelling, Typed),
     GeoJsonToWkb,
 }
 
@@ -66,6 +67,7 @@ impl Typing {
         match spelling {
             Spelling::Written(decimal) => self != Self::Unneeded || decimal == Decimal::Comma,
             Spelling::Json => self == Self::Needed,
+            Spelling::Declared(_) => true,
             _ => false,
         }
     }
@@ -109,11 +111,11 @@ impl Carried {
         let description = source.description();
         let is_typed = description.spellings.iter().any(|&spelling| typing.applies_to(spelling));
         let Some(again) = again.filter(|_| is_typed || description.naming == Naming::Keys) else {
-            let carried = Self::new(description, &[], typing);
+            let carried = Self::new(&source, &[], typing, options.wording)?;
             return Ok((source, carried));
         };
         let evidence = survey(&mut source, typing)?;
-        let mut carried = Self::new(source.description(), &evidence, typing);
+        let mut carried = Self::new(&source, &evidence, typing, options.wording)?;
         let (names, setting) =
             (&source.description().names, options.wording.of(Remedy::Decimal(None)));
         carried
@@ -123,45 +125,68 @@ impl Carried {
         Ok((Source::open(again, options, expect)?, carried))
     }
 
-    fn new(description: &Description, evidence: &[Evidence], typing: Typing) -> Self {
-        let (mut heading, mut columns, mut metadata) =
-            (Heading::default(), Vec::new(), HashMap::new());
+    fn new(
+        source: &Source,
+        evidence: &[Evidence],
+        typing: Typing,
+        wording: Wording,
+    ) -> Result<Self> {
+        let (description, mut columns, mut metadata) =
+            (source.description(), Vec::new(), HashMap::new());
+        // A table's geometry is carried in its own system, even where its points are those of other columns.
+        let crs = match description.geometry.is_some() && !source.is_shaped() {
+            true => description.system.as_ref().map(System::crs),
+            false => source.crs(),
+        };
+        let mut heading = Heading { crs: crs.cloned(), ..Heading::default() };
+        let of_text = |column: usize| -> Result<_> {
+            let (name, spelling) = (&description.names[column], description.spellings[column]);
+            let text = field(name, DataType::LargeUtf8);
+            Ok(match evidence.get(column).filter(|_| typing.applies_to(spelling)) {
+                Some(evidence) => {
+                    let typed = evidence.settle(name, wording).within(source.name())?;
+                    (
+                        field(name, arrow_type(typed.kind, evidence.has_nanoseconds())),
+                        Conversion::Typed(spelling, typed),
+                    )
+                }
+                None if spelling == Spelling::Json => {
+                    (with_extension(text, JSON_VALUES, ""), Conversion::None)
+                }
+                None => (text, Conversion::None),
+            })
+        };
         if let Some((schema, roles)) = &description.stored {
-            (heading.fields, heading.originals) =
-                (schema.fields().to_vec(), description.originals.clone());
-            columns.extend(roles.iter().map(|&role| (role, Conversion::None)));
+            for (number, (own, &role)) in schema.fields().iter().zip(roles).enumerate() {
+                let (own, conversion, original) = match role {
+                    Role::Column(column)
+                        if matches!(description.spellings[column], Spelling::Declared(_)) =>
+                    {
+                        of_text(column).map(|(own, conversion)| (own.into(), conversion, None))?
+                    }
+                    _ => {
+                        (own.clone(), Conversion::None, description.originals.get(number).cloned())
+                    }
+                };
+                heading.fields.push(own);
+                heading.originals.push(original);
+                columns.push((role, conversion));
+            }
             metadata
                 .extend(schema.metadata().iter().map(|(key, value)| (key.clone(), value.clone())));
             metadata.retain(|key: &String, _| !FOREIGN_SCHEMAS.contains(&key.as_str()));
         } else {
-            for (column, (name, &spelling)) in
-                description.names.iter().zip(&description.spellings).enumerate()
-            {
-                let text = Field::new(name, DataType::LargeUtf8, true);
-                let (own, conversion) =
-                    match evidence.get(column).filter(|_| typing.applies_to(spelling)) {
-                        Some(evidence) => {
-                            let kind = evidence.kind();
-                            (
-                                field(name, kind),
-                                Conversion::Typed(spelling, nearfile::Field::new(name, kind)),
-                            )
-                        }
-                        None if spelling == Spelling::Json => {
-                            (with_extension(text, JSON_VALUES, ""), Conversion::None)
-                        }
-                        None => (text, Conversion::None),
-                    };
+            for column in 0..description.names.len() {
+                let (own, conversion) = of_text(column)?;
                 heading.fields.push(own.into());
                 columns.push((Role::Column(column), conversion));
             }
             if let Some(geometry) = &description.geometry {
                 let name =
                     names::claim("geometry", &mut description.names.iter().cloned().collect());
-                let stated =
-                    if geometry.geographic { json!({"crs": "OGC:CRS84"}) } else { json!({}) };
-                metadata
-                    .insert("geo".to_owned(), geometry::metadata(&name, &[], geometry.geographic));
+                let stated = crs.map_or_else(|| json!({}), |crs| json!({"crs": crs::to_json(crs)}));
+                let geographic = geometry.geographic && crs.is_some();
+                metadata.insert("geo".to_owned(), geometry::metadata(&name, &[], geographic, crs));
                 let own = Field::new(name, DataType::Binary, true);
                 heading
                     .fields
@@ -174,25 +199,28 @@ impl Carried {
             .position(|(role, _)| *role == Role::Geometry)
             .map_or(Shape::None, Shape::Column);
         heading.metadata = Some(metadata);
-        let ordered = heading
-            .fields
-            .iter()
-            .zip(&heading.originals)
-            .filter(|(_, own)| typing == Typing::Needed && own.is_ordered());
-        let mut notes = Vec::from_iter(ordered.map(|(field, _)| {
+        let ordered = heading.fields.iter().zip(&heading.originals).filter(|(_, own)| {
+            typing == Typing::Needed && own.as_ref().is_some_and(|own| own.is_ordered())
+        });
+        let notes = Vec::from_iter(ordered.map(|(field, _)| {
             format!(
                 "column {} keeps its categories' names, but not their order",
                 quote(field.name())
             )
         }));
-        if description
-            .geometry
-            .as_ref()
-            .is_some_and(|own| own.encoding == Encoding::GeoJson && !own.geographic)
-        {
-            notes.push("its `crs` is not carried into the result".to_owned());
-        }
-        Self { heading, columns, width: description.names.len(), notes }
+        Ok(Self { heading, columns, width: description.names.len(), notes })
+    }
+
+    /// Some rows of a column of the table in the type that was found for it, if it is a declared time.
+    pub fn times(&self, column: usize, cells: &Cells) -> Option<Result<nearfile::Array<'static>>> {
+        self.columns.iter().find_map(|own| match own {
+            (role, Conversion::Typed(_, typed))
+                if *role == Role::Column(column) && typed.kind.is_time() =>
+            {
+                Some(cells.typed(typed))
+            }
+            _ => None,
+        })
     }
 
     /// The array that a block has for each column.
@@ -221,10 +249,11 @@ impl Carried {
         match &self.columns[column].1 {
             _ if array.data_type().is_null() => Ok(new_null_array(own.data_type(), array.len())),
             Conversion::None => Ok(array),
-            Conversion::Typed(spelling, field) => to_arrow(
+            Conversion::Typed(spelling, typed) => to_arrow(
                 Cells::spelled(&array, *spelling)?
-                    .typed(field)
+                    .typed(typed)
                     .within("the table changed while it was read")?,
+                own.data_type(),
             ),
             Conversion::GeoJsonToWkb => {
                 let wkb = |json| {

@@ -13,6 +13,7 @@ use arrow_array::{
 use arrow_schema::{DataType, TimeUnit};
 use arrow_select::take::take;
 
+use crate::declare::Kind;
 use crate::error::Result;
 use crate::number::{self, Decimal, EXACT_INTEGERS};
 use crate::read::check_size;
@@ -33,6 +34,10 @@ pub enum Spelling {
     LegacyTime(TimeUnit),
     /// They are durations or times of day that Parquet holds as plain counts of their unit.
     Count,
+    /// They are the text of decimals that have this precision and scale.
+    Decimal(u8, u8),
+    /// They are text that was checked to be of a type.
+    Declared(Kind),
 }
 
 /// The values of one column for some rows.
@@ -57,6 +62,22 @@ fn integers<T: ArrowPrimitiveType<Native: Into<i64>>>(array: &dyn Array) -> Form
 
 fn floats<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> Form {
     Form::Float(array.as_primitive::<T>().unary(Into::into))
+}
+
+/// The spelling of the text of decimals. A negative scale adds zeros before the point.
+fn decimal_spelling(kind: &DataType) -> Option<Spelling> {
+    use DataType::*;
+    let (&Decimal32(precision, scale)
+    | &Decimal64(precision, scale)
+    | &Decimal128(precision, scale)
+    | &Decimal256(precision, scale)) = kind
+    else {
+        return None;
+    };
+    Some(Spelling::Decimal(
+        precision.saturating_add(scale.min(0).unsigned_abs()),
+        scale.max(0) as u8,
+    ))
 }
 
 /// The text that `write` gives for each row of an array that is not null.
@@ -128,7 +149,7 @@ impl Cells {
                 let text = text_of(array, write);
                 // A nested value may take far more as text than it did in its file.
                 check_size(text.offsets().lengths().max().unwrap_or(0))?;
-                Form::Text(text, Spelling::Typed)
+                Form::Text(text, decimal_spelling(array.data_type()).unwrap_or(Spelling::Typed))
             }
         }))
     }
@@ -146,9 +167,14 @@ impl Cells {
     /// The cells in some rows, or else in all.
     pub(crate) fn rows(self, rows: Option<&[u32]>) -> Result<Self> {
         let Some(rows) = rows else { return Ok(self) };
-        let spelling =
-            if let Form::Text(_, spelling) = self.0 { spelling } else { Spelling::Typed };
-        Self::spelled(&take(self.array(), &UInt32Array::from(rows.to_vec()), None)?, spelling)
+        Self::spelled(
+            &take(self.array(), &UInt32Array::from(rows.to_vec()), None)?,
+            self.spelling(),
+        )
+    }
+
+    pub(crate) fn spelling(&self) -> Spelling {
+        if let Form::Text(_, spelling) = self.0 { spelling } else { Spelling::Typed }
     }
 
     /// Each cell as text: as it was written, or so that it reads back exactly.

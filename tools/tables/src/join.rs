@@ -4,16 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
-use arrow_schema::SchemaRef;
-use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Metric};
+use arrow_schema::{DataType, SchemaRef};
+use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Meaning, Metric};
 
 use crate::carry::{Carried, Typing};
-use crate::cells::{Form, Spelling};
 use crate::error::{Cause, Error, Result, Within};
-use crate::gather::{Heading, Matches, Piece, Shape, field, point_kinds};
+use crate::gather::{Heading, Matches, Piece, Shape, View, field, point_types};
 use crate::geometry::convert::push_point_wkb;
-use crate::names::{self, count, quote};
-use crate::number::Decimal;
+use crate::names::{self, count};
 use crate::ordered::Ordered;
 use crate::points::{Expect, Points, Purpose, Source};
 use crate::read::{Input, ReadOptions};
@@ -35,7 +33,7 @@ pub struct Join {
     /// Whether a row that has no neighbour is left out, instead of staying with nulls.
     pub inner: bool,
     /// Pairs of a column of the table and an attribute of the index, which must be equal. Numbers
-    /// match by value, and a null matches nothing.
+    /// and times match by value, and a null matches nothing.
     pub on: Vec<(String, String)>,
     /// What the points must pass.
     pub filter: Option<Filter>,
@@ -89,19 +87,22 @@ impl Join {
             let names = Vec::from_iter(schema.columns.iter().map(|field| field.name.clone()));
             let column =
                 schema.column(name).or_else(|error| names::position(&names, name).ok_or(error));
-            fields.push(
-                schema.columns
-                    [column.within(format!("{}: in the index", options.wording.of(Remedy::On)))?]
-                .clone(),
-            );
+            let column =
+                column.within(format!("{}: in the index", options.wording.of(Remedy::On)))?;
+            let meant = index.meaning(column)?.and_then(|meaning| match meaning {
+                Meaning::Decimal { precision: ..=15, .. } => Some(ColumnType::Float),
+                other => other.kind(),
+            });
+            let own = &schema.columns[column];
+            fields.push(nearfile::Field::new(&own.name, meant.unwrap_or(own.kind)));
         }
-        let mut options = ReadOptions { id: None, ..options.clone() };
+        let mut options = ReadOptions { id: None, key: None, ..options.clone() };
         options
             .keep
             .iter_mut()
             .for_each(|keep| keep.extend(self.on.iter().map(|(own, _)| own.clone())));
         let (source, carried) =
-            Carried::open(table, &options, &Expect::of(schema, Purpose::Join), typing)?;
+            Carried::open(table, &options, &Expect::of(index, Purpose::Join)?, typing)?;
 
         let mut groups = None;
         if !self.on.is_empty() {
@@ -119,7 +120,7 @@ impl Join {
                 points.groups(&Vec::from_iter(fields.iter().map(|field| field.name.as_str())))?;
             groups = Some((all, columns.into_iter().zip(fields).collect()));
         }
-        let mut heading = heading(&carried, schema);
+        let mut heading = heading(&carried, index)?;
         if self.k != 1 || self.with_ties || self.inner {
             heading.metadata.iter_mut().for_each(forget_row_labels);
         }
@@ -157,16 +158,18 @@ impl Join {
     }
 }
 
-fn heading(carried: &Carried, schema: &nearfile::Schema) -> Heading {
-    let mut heading = carried.heading.clone();
+fn heading(carried: &Carried, index: &Index) -> Result<Heading> {
+    let (mut heading, schema) = (carried.heading.clone(), index.schema()?);
     let own = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
-    let kinds = [ColumnType::UInt, ColumnType::Float].into_iter().chain(point_kinds(schema));
+    let kinds =
+        [DataType::UInt64, DataType::Float64].into_iter().chain(point_types(index, View::Meant)?);
     let added = Join::added_names(&own, schema).into_iter().zip(kinds);
     heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
     if matches!(heading.shape, Shape::None) {
         heading.shape = Shape::Beside(heading.fields.len() + 1, schema.axes.len());
+        heading.crs = heading.crs.or(index.crs()?.cloned());
     }
-    heading
+    Ok(heading)
 }
 
 /// pandas records an index that is a range only by its ends, which would label the wrong rows.
@@ -221,22 +224,12 @@ impl Joining<'_> {
             None => join.filter.iter().fold(index.batch(&coords), Batch::matching),
             Some((groups, columns)) => {
                 for (column, _) in columns {
-                    let mut own = block.cells(source.description(), *column)?;
-                    // A decimal is a number, though it is spelled as text.
-                    if let (true, Form::Text(_, spelling)) =
-                        (block.column(*column).data_type().is_decimal(), &mut own.0)
-                    {
-                        *spelling = Spelling::Written(Decimal::Point);
-                    }
-                    cells.push(own.rows(owners.as_deref())?);
+                    cells
+                        .push(block.cells(source.description(), *column)?.rows(owners.as_deref())?);
                 }
                 for (cells, (column, field)) in cells.iter().zip(columns) {
-                    let place = format!(
-                        "{}: column {} cannot be matched with the index",
-                        source.name(),
-                        quote(&source.description().names[*column])
-                    );
-                    values.push(cells.keys(field).within(place)?);
+                    let times = carried.times(*column, cells).filter(|_| field.kind.is_time());
+                    values.push(times.unwrap_or_else(|| cells.keys(field.kind))?);
                 }
                 groups.batch(&coords, &values)
             }
@@ -249,7 +242,7 @@ impl Joining<'_> {
                 .with_rows(arrays.clone(), &rows, move |column, array| {
                     carried.convert(column, array)
                 })
-                .with_matches(index, matches)?;
+                .with_matches(index, matches, View::Meant)?;
             // After the heading's columns come the number of each row, and its point for GeoJSON.
             let piece =
                 piece.with_numbers(rows.iter().map(|&row| self.rows + u64::from(row)).collect());
@@ -263,7 +256,16 @@ impl Joining<'_> {
             owners.as_deref(),
             rows,
             &mut gather,
-        )?;
+        );
+        let unmatched = unmatched.map_err(|error| match error.cause() {
+            Cause::Index(
+                nearfile::Error::WrongType { .. } | nearfile::Error::AmbiguousDates { .. },
+            ) => error.within(format_args!(
+                "{}: a column cannot be matched with the index",
+                source.name()
+            )),
+            _ => error,
+        })?;
         self.rows += block.rows as u64;
         self.unmatched += unmatched;
         Ok(true)

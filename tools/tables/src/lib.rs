@@ -24,10 +24,13 @@
 
 mod carry;
 mod cells;
+mod crs;
+mod declare;
 mod error;
 mod gather;
 mod geometry;
 mod join;
+mod length;
 mod members;
 mod names;
 mod number;
@@ -38,6 +41,7 @@ mod points;
 mod read;
 mod remedy;
 mod spell;
+mod store;
 #[cfg(test)]
 mod tests;
 mod types;
@@ -45,15 +49,18 @@ mod write;
 
 pub use carry::Typing;
 pub use cells::Cells;
+pub use crs::System;
+pub use declare::{Declaration, Type};
 pub use encoding_rs::Encoding;
 pub use error::{Cause, Error, Result};
-pub use gather::{Heading, Matches, Piece, piece_rows};
+pub use gather::{Heading, Matches, Piece, View, piece_rows};
 pub use join::{Join, Joining};
+pub use length::Length;
 pub use number::Decimal;
 pub use points::{
-    Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, place_columns,
-    read_ids,
+    Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, read_ids,
 };
 pub use read::{Format, Input, ReadOptions};
 pub use remedy::{Remedy, Wording};
+pub use store::{Base, misfit, note_on_id, stored_column};
 pub use write::{Choice, OutputFormat, Writer, inert, inert_json};

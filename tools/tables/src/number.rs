@@ -34,6 +34,12 @@ pub fn whole<T: std::str::FromStr>(text: &str) -> Option<T> {
     text.strip_suffix(".0").unwrap_or(text).parse().ok()
 }
 
+/// A whole number in any usual spelling, such as `007`, `7.0` or `7e3`.
+pub fn integer(text: &str, decimal: Decimal) -> Option<i128> {
+    let is_exact = |value: &f64| value.fract() == 0.0 && value.abs() < EXACT_INTEGERS as f64;
+    whole(text).or_else(|| Some(lenient(text, decimal).filter(is_exact)? as i128))
+}
+
 #[cold]
 fn parse_with_minus_sign(text: &str, decimal: Decimal) -> Option<f64> {
     let digits = text.strip_prefix('\u{2212}')?;

@@ -5,8 +5,26 @@
 pub enum Remedy<'a> {
     /// The coordinate columns; perhaps these, if there are any.
     Coords(&'a [String]),
-    /// The column of ids.
-    Id,
+    /// The column of ids; perhaps this one.
+    Id(Option<&'a str>),
+    /// The column of keys.
+    Key,
+    /// That a column has a type, such as `text` or `date:%d/%m/%Y`.
+    Type(&'a str, &'a str),
+    /// The types of columns.
+    Types,
+    /// The spellings of a missing value.
+    Null,
+    /// The reference system.
+    Crs,
+    /// A clause that says how to bring points into another reference system.
+    Convert,
+    /// Letting a collection's columns change.
+    Evolve,
+    /// Keeping the stored values of columns that an input lacks.
+    Merge,
+    /// Reading coordinates as longitude and latitude.
+    GeoSpace,
     /// The columns to keep.
     Keep,
     /// The columns to write.
@@ -34,6 +52,42 @@ pub struct Wording(pub fn(Remedy<'_>) -> String);
 impl Wording {
     pub(crate) fn of(self, remedy: Remedy<'_>) -> String {
         (self.0)(remedy)
+    }
+
+    /// What the user can do about an error of the engine, as a clause to go after its message.
+    pub fn advice(self, error: &nearfile::Error) -> String {
+        use nearfile::Error::*;
+        match error {
+            OtherSystem { .. } => format!("; {}", self.of(Remedy::Convert)),
+            AmbiguousDates { column, example, .. } => {
+                format!(
+                    "; say which where they are read from their file, with {}",
+                    self.orders(column, example)
+                )
+            }
+            WrongType { column, found, reason: Some(_), .. } => {
+                let kind = if found.contains("integer") || found.contains("float") {
+                    "float"
+                } else {
+                    "time"
+                };
+                let (kind, null) = (self.of(Remedy::Type(column, kind)), self.of(Remedy::Null));
+                format!(
+                    "; where it is read from its file, {kind} gives it a type, and {null} names a missing value"
+                )
+            }
+            _ => String::new(),
+        }
+    }
+
+    /// The two declarations for dates that are spelled as an example is.
+    pub(crate) fn orders(self, column: &str, example: &str) -> String {
+        let mark = example.chars().find(|own| "/.-".contains(*own)).unwrap_or('/');
+        let kind = if example.contains(':') { "time" } else { "date" };
+        let both = [("%d", "%m"), ("%m", "%d")].map(|(first, second)| {
+            self.of(Remedy::Type(column, &format!("{kind}:{first}{mark}{second}{mark}%Y")))
+        });
+        both.join(" or ")
     }
 }
 

@@ -1,8 +1,8 @@
 //! Asking a run of queries, and writing what they find.
 
 use anyhow::Result;
-use nearfile::{Batch, ColumnType, Metric, Schema};
-use nearfile_tables::{Attribute, Heading, Matches, Piece, Writer};
+use nearfile::{Batch, ColumnType, Index, Metric};
+use nearfile_tables::{Attribute, Heading, Matches, Piece, View, Writer};
 
 use super::search::Search;
 
@@ -15,17 +15,17 @@ pub enum Shape {
 }
 
 impl Shape {
-    pub fn heading(self, schema: &Schema, is_numbered: bool) -> Heading {
+    pub fn heading(self, index: &Index, is_numbered: bool) -> Result<Heading> {
         let heading = Heading::default();
         let heading = if is_numbered { heading.with("query", ColumnType::UInt) } else { heading };
-        match self {
-            Self::Neighbors => heading
-                .with("id", ColumnType::UInt)
-                .with("distance", ColumnType::Float)
-                .with_points(schema),
-            Self::Count => heading.with("count", ColumnType::UInt),
-            Self::Points => heading.with("id", ColumnType::UInt).with_points(schema),
-        }
+        let heading = match self {
+            Self::Count => return Ok(heading.with("count", ColumnType::UInt)),
+            Self::Points => heading.with("id", ColumnType::UInt),
+            Self::Neighbors => {
+                heading.with("id", ColumnType::UInt).with("distance", ColumnType::Float)
+            }
+        };
+        Ok(heading.with_points(index, View::Stored)?)
     }
 }
 
@@ -99,7 +99,7 @@ impl Around {
         }
         Ok(Matches::of(&batch, &search.index, queries.carried, &mut |matches| {
             queries.write(&matches.rows.clone(), writer, |piece| {
-                piece.with_matches(&search.index, matches)
+                piece.with_matches(&search.index, matches, View::Stored)
             })
         })?)
     }

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 use indicatif::HumanCount;
-use nearfile::{Collection, Error, Index, Info, Transaction};
-use nearfile_tables::read_ids;
+use nearfile::{Collection, Error, Index, Info, Rows, Transaction};
+use nearfile_tables::{Base, misfit, note_on_id, read_ids};
 
+use super::find::require_keys;
 use super::search::compile;
 use crate::destination::refuse_overwriting;
-use crate::load::{Base, PointOptions, at_path, is_index};
+use crate::load::{Fate, PointOptions, at_path, is_index};
+use crate::reading::WORDING;
 use crate::settings::Resources;
 use crate::terminal::{Progress, note, say};
 use crate::usage;
@@ -78,12 +80,14 @@ impl Writer {
 
 /// Add points to a collection, creating it if need be
 ///
-/// A row whose id exists replaces that point. With no --id, rows get ids that were never used. A
-/// .near file is added with its own ids, and without being rebuilt.
+/// A row whose id or key exists replaces that point. With no --id, a new point gets an id that was never
+/// used. A .near file is added with its own ids, and without being rebuilt.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  nearfile insert fleet positions.csv --id vehicle
+  nearfile insert fleet vans.csv --key plate
+  nearfile insert fleet positions.csv --merge
+  nearfile insert sensors readings.csv --id sensor --evolve
   nearfile insert places cities.near")]
 pub struct Insert {
     #[command(flatten)]
@@ -91,19 +95,53 @@ pub struct Insert {
     /// Files of points, or one index; `-` is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
+    /// Keep the stored values of columns that the input lacks, instead of making them null
+    #[arg(long)]
+    merge: bool,
+    /// Add columns that the collection lacks, and widen integers to floats; this rewrites the collection
+    #[arg(long)]
+    evolve: bool,
     #[command(flatten)]
     points: PointOptions,
 }
 
 impl Insert {
-    fn read(&self, base: Option<Base<'_>>) -> Result<Index> {
+    fn read(&self, fate: Fate<'_>) -> Result<Index> {
         match &self.inputs[..] {
+            [only] if is_index(only) && self.points.read.has_meanings() => Err(usage(format!(
+                "{} is an index already; --crs, --type and --null are fixed when one is built",
+                only.display()
+            ))),
             [only] if is_index(only) => self.points.open(only),
             all if all.iter().any(|path| is_index(path)) => {
                 Err(usage("insert an index by itself, with no other input"))
             }
-            all => self.points.build_unsaved(all, &self.writer.directory, base),
+            all => self.points.build_unsaved(all, &self.writer.directory, fate),
         }
+    }
+
+    /// Reads the inputs, and adds them. Gives them, and the number that replace other points.
+    fn add(&self, transaction: &mut Transaction<'_>) -> Result<(Index, u64)> {
+        let (Self { merge, evolve, .. }, read) = (self, &self.points.read);
+        let (index, has_ids) =
+            (&transaction.base(), read.id.is_some() || is_index(&self.inputs[0]));
+        let first_id = if has_ids { 0 } else { transaction.next_id()? };
+        if read.key.is_some() && index.key_column()?.is_none() && !evolve {
+            return Err(usage("the collection has no keys; add --evolve to give it these"));
+        }
+        let input =
+            self.read(Fate::Added(Base { index, merge: *merge, evolve: *evolve }, first_id))?;
+        let own_key =
+            input.key_column()?.map(|key| input.schema().map(|own| own.columns[key].name.as_str()));
+        let key =
+            if is_index(&self.inputs[0]) { read.key.as_deref() } else { own_key.transpose()? };
+        let rows = Rows::of(&input).merge(*merge).evolve(*evolve).keeping_ids(!has_ids);
+        let added = transaction.add(&key.into_iter().fold(rows, Rows::key));
+        let added = added.map_err(|error| misfit(error.into(), WORDING))?;
+        if is_index(&self.inputs[0]) {
+            index.check_system(&input)?.iter().for_each(note);
+        }
+        Ok((input, added.replaced))
     }
 
     pub fn run(self) -> Result<()> {
@@ -119,17 +157,15 @@ impl Insert {
             || matches!(Collection::open(&writer.directory), Err(Error::NotAnIndex { .. }));
         if !is_new {
             return writer.commit(resources, |transaction| {
-                let (index, next_id) = (transaction.base(), transaction.next_id());
-                let first_id = if self.points.read.id.is_some() || is_index(&self.inputs[0]) {
-                    0
-                } else {
-                    next_id?
-                };
-                let added = self.read(Some(Base { index: &index, first_id }))?;
-                Ok(describe(&added, transaction.insert_all(&added)?))
+                self.add(transaction).map(|(input, replaced)| describe(&input, replaced))
             });
         }
-        let seed = self.read(None)?;
+        let seed = self.read(Fate::Kept)?;
+        if self.points.read.key.is_some() && seed.key_column()?.is_none() {
+            return Err(usage(
+                "the index has no keys; build it with --key, or insert it first and then give --key with --evolve",
+            ));
+        }
         let collection = Collection::create(&writer.directory, &seed).map_err(|error| match error {
             Error::Io { cause, .. } if cause.kind() == std::io::ErrorKind::AlreadyExists => {
                 anyhow!("another writer has just created {}; nothing was inserted, so run this again", writer.directory.display())
@@ -146,6 +182,7 @@ impl Insert {
 #[command(group = clap::ArgGroup::new("which").required(true), after_help = "\
 Examples:
   nearfile delete fleet --ids 7,9
+  nearfile delete fleet --keys VAN-17,VAN-18
   nearfile delete fleet --ids-file retired.csv
   nearfile delete places --where \"population < 1000\"")]
 pub struct Delete {
@@ -154,6 +191,9 @@ pub struct Delete {
     /// The ids to delete. One that is absent is reported, and is no error
     #[arg(long, value_name = "N,..", value_delimiter = ',', group = "which")]
     ids: Vec<u64>,
+    /// The keys to delete, in a collection that has them. One that is absent is reported too
+    #[arg(long, value_name = "K,..", value_delimiter = ',', group = "which")]
+    keys: Vec<String>,
     /// A file of ids: a list, or a table with a column `id`; `-` is standard input
     #[arg(long, value_name = "FILE", group = "which")]
     ids_file: Option<PathBuf>,
@@ -167,8 +207,6 @@ pub struct Delete {
 impl Delete {
     pub fn run(self) -> Result<()> {
         let mut ids = self.ids_file.as_deref().map_or(Ok(self.ids), read_ids)?;
-        ids.sort_unstable();
-        ids.dedup();
         self.writer.commit(&self.resources, |transaction| {
             let base = transaction.base();
             if let Some(filter) = compile(&base, self.filter.as_deref())? {
@@ -180,21 +218,35 @@ impl Delete {
                     .map(|point| point.id())
                     .collect();
             }
+            if self.filter.is_none() && self.keys.is_empty() {
+                let names = base.schema()?.columns.iter().map(|field| field.name.as_str());
+                note_on_id(names, WORDING).iter().for_each(note);
+            }
             let mut absent = Vec::new();
+            for key in &self.keys {
+                require_keys(&base)?;
+                match base.get_by_key(key)? {
+                    Some(point) => ids.push(point.id()),
+                    None => absent.push(format!("{key:?}")),
+                }
+            }
+            report_absent("the key", &std::mem::take(&mut absent));
+            ids.sort_unstable();
+            ids.dedup();
             for &id in &ids {
-                absent.extend((!transaction.delete(id)?).then_some(id));
+                absent.extend((!transaction.delete(id)?).then(|| id.to_string()));
             }
-            if !absent.is_empty() {
-                let shown: Vec<String> = absent.iter().take(10).map(u64::to_string).collect();
-                let more = if absent.len() > shown.len() {
-                    format!(", … ({} in all)", absent.len())
-                } else {
-                    String::new()
-                };
-                note(format_args!("no point has id {}{more}", shown.join(", ")));
-            }
+            report_absent("id", &absent);
             Ok(format!("deleted {}", HumanCount((ids.len() - absent.len()) as u64)))
         })
+    }
+}
+
+fn report_absent(what: &str, absent: &[String]) {
+    let shown = &absent[..absent.len().min(10)];
+    let more = (absent.len() > shown.len()).then(|| format!(", … ({} in all)", absent.len()));
+    if !absent.is_empty() {
+        note(format_args!("no point has {what} {}{}", shown.join(", "), more.unwrap_or_default()));
     }
 }
 

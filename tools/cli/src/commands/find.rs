@@ -1,25 +1,30 @@
 //! `nearfile find`
 
 use anyhow::Result;
-use nearfile::Point;
-use nearfile_tables::{Writer, piece_rows};
+use nearfile::{Index, Point};
+use nearfile_tables::{View, Writer, piece_rows};
 
 use super::answer::{Queries, Shape};
 use super::place::{PlaceOptions, Request};
 use super::search::{Search, SearchOptions};
 use crate::terminal::note;
+use crate::usage;
 
-/// Find the points at exactly one place, or the point with an id
+/// Find the points at exactly one place, or the point with an id or a key
 #[derive(clap::Args)]
-#[command(mut_arg("id", |column| column.long("id-column")), after_help = "\
+#[command(mut_arg("id", |column| column.long("id-column")), mut_arg("key", |column| column.long("key-column")), after_help = "\
 Examples:
   nearfile find cloud.near --at 1.5,-2,0.25
   nearfile find cities.near --lat 48.85341 --lon 2.3488
-  nearfile find cities.near --id 1234")]
+  nearfile find cities.near --id 1234
+  nearfile find fleet --key VAN-17")]
 pub struct Find {
     /// The id of the point
     #[arg(long = "id", value_name = "N", conflicts_with_all = ["at", "lat", "lon", "queries", "filter", "explain"])]
     wanted: Option<u64>,
+    /// The key of the point, in an index that was built with --key
+    #[arg(long = "key", value_name = "K", allow_hyphen_values = true, conflicts_with_all = ["wanted", "at", "lat", "lon", "queries", "filter", "explain"])]
+    named: Option<String>,
     #[command(flatten)]
     place: PlaceOptions,
     #[command(flatten)]
@@ -36,6 +41,14 @@ impl Find {
             }
             return search.list(point.map(Ok));
         }
+        if let Some(key) = &self.named {
+            require_keys(&search.index)?;
+            let point = search.index.get_by_key(key)?;
+            if point.is_none() {
+                note(format_args!("no point has the key {key:?}"));
+            }
+            return search.list(point.map(Ok));
+        }
         self.place.answer(&Request {
             search,
             shape: Shape::Points,
@@ -43,6 +56,12 @@ impl Find {
             ask: &|queries, writer| ask(search, queries, writer),
         })
     }
+}
+
+pub fn require_keys(index: &Index) -> Result<usize> {
+    index.key_column()?.ok_or_else(|| {
+        usage("the index has no keys; name a column of them with --key in `build` or `insert`, or with --key-column for a file of points")
+    })
 }
 
 fn ask(search: &Search<'_>, queries: Queries<'_>, writer: &mut Writer) -> Result<()> {
@@ -56,7 +75,9 @@ fn ask(search: &Search<'_>, queries: Queries<'_>, writer: &mut Writer) -> Result
         if points.len() >= most || at + 1 == queries.numbers.len() {
             for (owners, points) in owners.chunks(most).zip(points.chunks(most)) {
                 let points = index.select(points.iter().copied().map(anyhow::Ok))?;
-                queries.write(owners, writer, |piece| piece.with_points(index, points))?;
+                queries.write(owners, writer, |piece| {
+                    piece.with_points(index, points, View::Stored)
+                })?;
             }
             (owners, points) = Default::default();
         }

@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 use nearfile::{GraphMethod, GraphQuery, Metric};
+use nearfile_tables::Length;
 
 use super::edges;
 use super::search::SearchOptions;
-use crate::units::{self, Length};
+use crate::units;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Method {
@@ -27,8 +28,8 @@ pub struct Graph {
     /// How many neighbours to find for each point
     #[arg(short, allow_negative_numbers = true, required_unless_present = "within")]
     k: Option<usize>,
-    /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, alias = "radius", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    /// Go no further than this; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
+    #[arg(long, alias = "radius", value_name = "R", allow_hyphen_values = true)]
     within: Option<Length>,
     /// Also list every point that is tied with the last
     #[arg(long)]

@@ -4,14 +4,15 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use nearfile::{Index, Metric};
+use nearfile_tables::Length;
 use nearfile_tables::{Cause, Input, ReadOptions};
 
 use super::search::{compile, parse};
 use crate::load::{PointOptions, is_index, total_length};
 use crate::output::OutputOptions;
-use crate::reading::OF_INDEX;
+use crate::reading::{OF_INDEX, WORDING};
 use crate::terminal::{Progress, note};
-use crate::units::{self, Length};
+use crate::units;
 use crate::{is_about_arguments, usage};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -27,8 +28,9 @@ enum How {
 /// The result has TABLE's rows in order with their own columns, then `neighbor` (the id) and
 /// `distance`, and then the index's coordinates and attributes, with `_right` after a name that is taken.
 ///
-/// --coords, and the flags for formats and text, describe TABLE. --id, --keep and the flags for
-/// indexing describe an INDEX that is a point file. --skip-invalid is for both.
+/// --coords, and the flags for formats and text, describe TABLE. --id, --key, --keep and the flags for
+/// indexing describe an INDEX that is a point file. --type, --null and --skip-invalid are for both. --crs is
+/// that of TABLE, and of a point file that gives no sign of its own.
 #[derive(clap::Args)]
 #[command(
     mut_arg("coords", |arg| arg.help("TABLE's coordinate columns, by name or by number from 1 [default: found by name]")),
@@ -50,14 +52,14 @@ pub struct Join {
     /// How many neighbours to find for each row [default: 1]
     #[arg(short, allow_negative_numbers = true)]
     k: Option<usize>,
-    /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    /// Go no further than this; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
+    #[arg(long, value_name = "R", allow_hyphen_values = true)]
     within: Option<Length>,
     /// Also give every point that is tied with the last
     #[arg(long)]
     with_ties: bool,
     /// Give every point within this radius, its edge included, instead of the nearest
-    #[arg(long, value_name = "R", value_parser = units::length, allow_hyphen_values = true, conflicts_with_all = ["k", "within", "with_ties"])]
+    #[arg(long, value_name = "R", allow_hyphen_values = true, conflicts_with_all = ["k", "within", "with_ties"])]
     radius: Option<Length>,
     /// What becomes of a row that has no match, or no usable coordinates
     #[arg(long, default_value = "left")]
@@ -82,20 +84,27 @@ pub struct Join {
 
 impl Join {
     fn open_index(&self, given: &ReadOptions) -> Result<Index> {
-        let ReadOptions { id, keep, skip_invalid, .. } = given.clone();
+        let ReadOptions { id, key, keep, mut types, nulls, crs, skip_invalid, .. } = given.clone();
         if is_index(&self.index)
-            && (id.is_some() || keep.is_some() || !self.index_coords.is_empty())
+            && (id.is_some() || key.is_some() || keep.is_some() || !self.index_coords.is_empty())
         {
             return Err(usage(format!(
-                "{} is an index already, so --id, --keep and --index-coords have nothing to describe; --select chooses the columns to write",
+                "{} is an index already, so --id, --key, --keep and --index-coords have nothing to describe; --select chooses the columns to write",
                 self.index.display()
             )));
         }
         let (coords, wording) = (self.index_coords.clone(), OF_INDEX);
-        self.points.open_with(
-            &self.index,
-            &ReadOptions { coords, id, keep, skip_invalid, wording, ..ReadOptions::default() },
-        )
+        types.iter_mut().for_each(|own| own.is_optional = true);
+        let shared = ReadOptions {
+            types,
+            nulls,
+            crs,
+            crs_is_default: true,
+            skip_invalid,
+            ..ReadOptions::default()
+        };
+        self.points
+            .open_with(&self.index, &ReadOptions { coords, id, key, keep, wording, ..shared })
     }
 
     pub fn run(self) -> Result<()> {
@@ -113,7 +122,6 @@ impl Join {
         }
         let given = self.points.read.options();
         let index = self.open_index(&given)?;
-        let space = &index.schema()?.space;
         let pair = |both: &String| {
             both.split_once('=').map_or((both.clone(), both.clone()), |(a, b)| (a.into(), b.into()))
         };
@@ -122,14 +130,20 @@ impl Join {
             within: self
                 .radius
                 .or(self.within)
-                .map_or(Ok(f64::INFINITY), |length| length.in_space(space))?,
+                .map_or(Ok(f64::INFINITY), |length| length.for_index(&index, WORDING))?,
             with_ties: self.with_ties,
             metric: self.metric,
             inner: self.how == How::Inner,
             on: self.on.iter().map(pair).collect(),
             filter: compile(&index, self.filter.as_deref())?,
         };
-        let options = ReadOptions { keep: self.output.select.clone(), ..given };
+        let mut options = ReadOptions { keep: self.output.select.clone(), ..given };
+        // A type that has found its column in a file of points need not find one in the table too.
+        let columns = if is_index(&self.index) { &[][..] } else { &index.schema()?.columns };
+        for own in &mut options.types {
+            own.is_optional =
+                columns.iter().any(|field| field.name.to_lowercase() == own.column.to_lowercase());
+        }
         let length = total_length(std::slice::from_ref(&self.table));
         let progress =
             length.map_or_else(Progress::hidden, |_| self.output.progress("joining", length));

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 use nearfile::Metric;
+use nearfile_tables::Length;
 
 use super::answer::{Around, Shape};
 use super::place::{PlaceOptions, Request};
 use super::prompt;
 use super::search::SearchOptions;
-use crate::units::{self, Length};
+use crate::units;
 
 /// Find the nearest points
 ///
@@ -23,8 +24,8 @@ pub struct Knn {
     /// How many neighbours to find [default: 1]
     #[arg(short, allow_negative_numbers = true)]
     k: Option<usize>,
-    /// Go no further than this; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, alias = "radius", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    /// Go no further than this; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
+    #[arg(long, alias = "radius", value_name = "R", allow_hyphen_values = true)]
     within: Option<Length>,
     /// The column of the query file that holds each query's own radius
     #[arg(long, value_name = "COL", requires = "queries")]

@@ -4,10 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use nearfile::{Metric, PairQuery};
+use nearfile_tables::Length;
 
 use super::edges;
 use super::search::{SearchOptions, compile};
-use crate::units::{self, Length};
+use crate::terminal::note;
+use crate::units;
 
 /// Find or count the pairs of points within a radius
 ///
@@ -19,8 +21,8 @@ Examples:
   nearfile pairs cloud.near --radius 0.01 --count
   nearfile pairs stops.near schools.csv --radius 500m -o near.csv")]
 pub struct Pairs {
-    /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, alias = "within", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    /// The radius, its edge included; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
+    #[arg(long, alias = "within", value_name = "R", allow_hyphen_values = true)]
     radius: Length,
     /// Count the pairs instead of listing them
     #[arg(long)]
@@ -55,6 +57,9 @@ impl Pairs {
         let query = other_filter.iter().fold(query, PairQuery::other_matching).metric(self.metric);
         // Two indexes that do not match are refused before anything is written.
         query.counts(&[])?;
+        other.iter().try_for_each(|other| {
+            search.index.check_system(other).map(|own| own.iter().for_each(note))
+        })?;
         let query = query.within(search.radius(Some(self.radius))?).progress(&report);
         search.explain("all pairs", || {
             if self.count { query.explain_count() } else { query.explain() }

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use nearfile::{ColumnType, Schema, Space};
-use nearfile_tables::{Attribute, Expect, Input, Points, Purpose, ReadOptions, Source};
+use nearfile::{ColumnType, Index, Space};
+use nearfile_tables::{Attribute, Expect, Input, Length, Points, Purpose, ReadOptions, Source};
 
 use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
 use crate::load::{is_index, total_length};
-use crate::reading::ReadFlags;
+use crate::reading::{ReadFlags, WORDING};
 use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
@@ -33,27 +33,29 @@ pub struct PointPlace {
     lon: Option<f64>,
 }
 
-fn how_to_give(schema: &Schema) -> String {
-    match schema.space {
-        Space::Geographic => {
+fn how_to_give(index: &Index) -> Result<String> {
+    let (schema, crs) = (index.schema()?, index.crs()?);
+    Ok(match (&schema.space, crs.map(|crs| format!(" but in {crs}"))) {
+        (Space::Geographic, _) => {
             "this index is geographic, and people disagree on the order of coordinates; \
              give the place as --lat 48.8584 --lon 2.2945"
                 .to_owned()
         }
-        _ => format!(
-            "this index is not geographic; give the point as --at {}",
+        (_, system) => format!(
+            "this index is not geographic{}; give the point as --at {}",
+            system.unwrap_or_default(),
             schema.axes.join(",")
         ),
-    }
+    })
 }
 
 impl PointPlace {
-    pub fn point(&self, schema: &Schema) -> Result<Option<Vec<f64>>> {
-        match (&self.at, self.lon.zip(self.lat), schema.space == Space::Geographic) {
+    pub fn point(&self, index: &Index) -> Result<Option<Vec<f64>>> {
+        match (&self.at, self.lon.zip(self.lat), index.schema()?.space == Space::Geographic) {
             (None, None, _) => Ok(None),
             (Some(at), _, false) => Ok(Some(at.0.clone())),
             (_, Some((lon, lat)), true) => Ok(Some(vec![lon, lat])),
-            _ => Err(usage(how_to_give(schema))),
+            _ => Err(usage(how_to_give(index)?)),
         }
     }
 }
@@ -88,7 +90,7 @@ impl Request<'_> {
         let is_numbered = !matches!(self.shape, Shape::Points);
         let queries =
             Queries { points: point, numbers: &[0], is_numbered, radii: None, carried: &[] };
-        let heading = self.shape.heading(search.index.schema()?, is_numbered);
+        let heading = self.shape.heading(&search.index, is_numbered)?;
         search.write(heading, None, |writer| (self.ask)(queries, writer))
     }
 
@@ -101,8 +103,7 @@ impl Request<'_> {
         let number = number.with_context(|| {
             format!("{}: there is no column {name:?} for the radius", path.display())
         })?;
-        let (cells, space) =
-            (batch.attributes[number].cells()?, &self.search.index.schema()?.space);
+        let cells = batch.attributes[number].cells()?;
         let numbers = cells.numbers();
         let radius = |(at, row): (usize, &u64)| {
             let spelled = match numbers[at] {
@@ -110,9 +111,12 @@ impl Request<'_> {
                 number if number < 0.0 => format!("{number:?}"),
                 _ => cells.show(at).unwrap_or_default(),
             };
-            let radius = units::length(&spelled).map_err(|problem| anyhow!(problem));
-            let radius = radius
-                .and_then(|length| length.in_space(space).map_err(|error| anyhow!("{error}")));
+            let radius =
+                spelled.parse::<Length>().map_err(|problem| anyhow!(problem)).and_then(|length| {
+                    length
+                        .for_index(&self.search.index, WORDING)
+                        .map_err(|error| anyhow!("{error}"))
+                });
             radius.with_context(|| {
                 format!("{}: query {row} has {spelled:?} in column {name:?}", path.display())
             })
@@ -132,11 +136,11 @@ impl PlaceOptions {
 
     /// Answers every query and writes the results in their order.
     pub fn answer(&self, request: &Request<'_>) -> Result<()> {
-        let schema = request.search.index.schema()?;
-        match (self.single.point(schema)?, &self.queries) {
+        let index = &request.search.index;
+        match (self.single.point(index)?, &self.queries) {
             (Some(point), _) => request.answer_one(&point),
             (_, Some(path)) => self.answer_file(request, path),
-            _ => Err(usage(format!("{}, or give --queries FILE", how_to_give(schema)))),
+            _ => Err(usage(format!("{}, or give --queries FILE", how_to_give(index)?))),
         }
     }
 
@@ -157,15 +161,15 @@ impl PlaceOptions {
         if keep == ["none"] {
             keep.clear();
         }
-        ReadOptions { keep: (!keeps_all).then_some(keep), id: None, ..given.options() }
+        ReadOptions { keep: (!keeps_all).then_some(keep), id: None, key: None, ..given.options() }
     }
 
     fn answer_file(&self, request: &Request<'_>, path: &Path) -> Result<()> {
-        let (search, schema) = (request.search, request.search.index.schema()?);
+        let search = request.search;
         let length = total_length(&[path.to_owned()]);
         let progress = length
             .map_or_else(Progress::hidden, |_| search.options.output.progress("answering", length));
-        let expect = Expect::of(schema, Purpose::Query);
+        let expect = Expect::of(&search.index, Purpose::Query)?;
         let mut source = Source::open(Input::path(path), &self.read_options(request), &expect)?;
 
         let carries_radius = request.radius_column.is_some_and(|name| self.carries(name));
@@ -178,7 +182,7 @@ impl PlaceOptions {
         let first = read_ahead(&mut read, rows)?;
         let all = first.iter().flatten().next().map_or(&[][..], |(_, batch)| &batch.attributes);
         let carried = Vec::from_iter(all.iter().map(|column| format!("query_{}", column.name)));
-        let heading = request.shape.heading(schema, true);
+        let heading = request.shape.heading(&search.index, true)?;
         let heading =
             carried.iter().fold(heading, |heading, name| heading.with(name, ColumnType::Text));
         search.write(heading, Some(path), |writer| {

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 use nearfile::Metric;
+use nearfile_tables::Length;
 
 use super::answer::{Around, Shape};
 use super::place::{PlaceOptions, Request};
 use super::search::SearchOptions;
-use crate::units::{self, Length};
+use crate::units;
 
 /// Find or count the points within a radius
 #[derive(clap::Args)]
@@ -16,8 +17,14 @@ Examples:
   nearfile range cloud.near --queries probes.npy --radius 0.1 --count
   nearfile range cities.near --queries masts.csv --radius-column reach")]
 pub struct Range {
-    /// The radius, its edge included; on a geographic index, metres or with a unit (500m, 2.5km, 3mi)
-    #[arg(long, alias = "within", value_name = "R", value_parser = units::length, allow_hyphen_values = true, required_unless_present = "radius_column")]
+    /// The radius, its edge included; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
+    #[arg(
+        long,
+        alias = "within",
+        value_name = "R",
+        allow_hyphen_values = true,
+        required_unless_present = "radius_column"
+    )]
     radius: Option<Length>,
     /// The column of the query file that holds each query's own radius
     #[arg(long, value_name = "COL", requires = "queries")]

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use nearfile::{BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query};
-use nearfile_tables::{Heading, Piece, Writer, piece_rows};
+use nearfile_tables::{Heading, Length, Piece, View, Writer, piece_rows};
 
 use crate::load::PointOptions;
 use crate::output::OutputOptions;
+use crate::reading::WORDING;
 use crate::terminal::say;
-use crate::units::Length;
 use crate::{blame_arguments, usage};
 
 #[derive(clap::Args)]
@@ -61,8 +61,7 @@ pub fn compile(index: &Index, text: Option<&str>) -> Result<Option<Filter>> {
 impl Search<'_> {
     /// A radius in the index's own unit; infinite if there is none.
     pub fn radius(&self, length: Option<Length>) -> Result<f64> {
-        let space = &self.index.schema()?.space;
-        length.map_or(Ok(f64::INFINITY), |length| length.in_space(space))
+        Ok(length.map_or(Ok(f64::INFINITY), |length| length.for_index(&self.index, WORDING))?)
     }
 
     pub fn write_count(&self, count: u64, other_input: Option<&Path>) -> Result<()> {
@@ -110,14 +109,15 @@ impl Search<'_> {
         points: impl IntoIterator<Item = nearfile::Result<Point<'p>>>,
     ) -> Result<()> {
         let (index, mut points) = (&self.index, points.into_iter().fuse());
-        let heading = Heading::default().with("id", ColumnType::UInt).with_points(index.schema()?);
+        let heading =
+            Heading::default().with("id", ColumnType::UInt).with_points(index, View::Stored)?;
         self.write(heading, None, |writer| {
             loop {
                 let some = index.select(points.by_ref().take(piece_rows(index)))?;
                 if some.is_empty() {
                     return Ok(());
                 }
-                writer.push(Piece::new(some.len()).with_points(index, some)?)?;
+                writer.push(Piece::new(some.len()).with_points(index, some, View::Stored)?)?;
             }
         })
     }

@@ -5,18 +5,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef, SchemaRef};
-use nearfile::{ColumnType, Schema, Space};
+use nearfile::{ColumnType, Crs, Index, Space};
 
+use super::{View, arrow_type};
+use crate::error::Result;
 use crate::read::Original;
 
-pub fn field(name: impl Into<String>, kind: ColumnType) -> Field {
-    let kind = match kind {
-        ColumnType::Bool => DataType::Boolean,
-        ColumnType::Int => DataType::Int64,
-        ColumnType::UInt => DataType::UInt64,
-        ColumnType::Float => DataType::Float64,
-        _ => DataType::Utf8,
-    };
+pub fn field(name: impl Into<String>, kind: DataType) -> Field {
     Field::new(name, kind, true)
 }
 
@@ -46,8 +41,10 @@ pub enum Shape {
 pub struct Heading {
     pub(crate) fields: Vec<FieldRef>,
     pub(crate) shape: Shape,
-    /// How the first columns were stored, if they come from Parquet.
-    pub(crate) originals: Vec<Original>,
+    /// The reference system of its geometry.
+    pub(crate) crs: Option<Crs>,
+    /// How the first columns were stored, if they come from Parquet and are unchanged.
+    pub(crate) originals: Vec<Option<Original>>,
     /// For a result that begins with someone's own table, that table's metadata.
     pub(crate) metadata: Option<HashMap<String, String>>,
 }
@@ -56,17 +53,27 @@ impl Heading {
     /// Adds a column. If its name is taken, it is written with a suffix, as in `id_2`.
     #[must_use]
     pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
-        self.fields.push(field(name, kind).into());
+        self.fields.push(field(name, arrow_type(kind, false)).into());
         self
     }
 
     /// Adds the coordinates and then the attributes of an index's points.
-    #[must_use]
-    pub fn with_points(mut self, schema: &Schema) -> Self {
+    ///
+    /// # Errors
+    /// If a page that describes them is damaged.
+    pub fn with_points(mut self, index: &Index, view: View) -> Result<Self> {
+        let schema = index.schema()?;
         let axes = self.fields.len()..self.fields.len() + schema.axes.len();
-        self.shape = Shape::Axes(axes, schema.space == Space::Geographic);
-        let names = schema.names().into_iter().skip(1);
-        names.zip(point_kinds(schema)).fold(self, |heading, (name, kind)| heading.with(name, kind))
+        (self.shape, self.crs) =
+            (Shape::Axes(axes, schema.space == Space::Geographic), index.crs()?.cloned());
+        let both = schema.names().into_iter().skip(1).zip(point_types(index, view)?);
+        self.fields.extend(both.map(|(name, kind)| field(name, kind).into()));
+        Ok(self)
+    }
+
+    /// The reference system of its points, if one is stated.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.as_ref()
     }
 
     /// The same as an Arrow schema.
@@ -77,10 +84,7 @@ impl Heading {
 }
 
 /// The types of a point's coordinates and attributes.
-pub fn point_kinds(schema: &Schema) -> impl Iterator<Item = ColumnType> {
-    schema
-        .axes
-        .iter()
-        .map(|_| ColumnType::Float)
-        .chain(schema.columns.iter().map(|field| field.kind))
+pub fn point_types(index: &Index, view: View) -> Result<Vec<DataType>> {
+    let attributes = (0..index.schema()?.columns.len()).map(|column| view.type_of(index, column));
+    (0..index.dimensions()).map(|_| Ok(DataType::Float64)).chain(attributes).collect()
 }

@@ -1,9 +1,11 @@
 //! Results on their way to a writer: a heading, and then pieces of rows.
 
+mod arrow;
 mod heading;
 mod matches;
 mod piece;
 
-pub use heading::{Heading, Shape, field, point_kinds, with_extension};
+pub use arrow::{View, arrow_type, to_arrow};
+pub use heading::{Heading, Shape, field, point_types, with_extension};
 pub use matches::Matches;
-pub use piece::{Piece, piece_rows, to_arrow};
+pub use piece::{Piece, piece_rows};

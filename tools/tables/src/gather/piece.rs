@@ -1,18 +1,15 @@
 //! Rows of a result, which are gathered a column at a time on whichever thread encodes them.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::{
-    Array as _, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchOptions,
-    StringArray, UInt32Array, UInt64Array,
+    Array as _, ArrayRef, Float64Array, RecordBatch, RecordBatchOptions, UInt32Array, UInt64Array,
 };
-use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, SchemaRef};
 use arrow_select::take::take;
-use nearfile::{Array, ArrayValues, Index, Selection};
+use nearfile::{Array, Index, Selection};
 
-use super::Matches;
+use super::{Matches, View, arrow_type, to_arrow};
 use crate::error::{Result, ensure};
 use crate::points::Attribute;
 
@@ -23,35 +20,6 @@ pub const PIECE_BYTES: usize = 16 << 20;
 /// The rows to put in one piece of an index's points.
 pub fn piece_rows(index: &Index) -> usize {
     index.points_in(PIECE_BYTES).min(PIECE_ROWS)
-}
-
-/// The same values as Arrow holds them. Those that are owned are not copied.
-///
-/// # Errors
-/// If there is more text than one array can hold.
-pub fn to_arrow(array: Array<'_>) -> Result<ArrayRef> {
-    let (values, nulls) = array.into_parts();
-    let nulls = nulls.map(|nulls| NullBuffer::from_iter(nulls.iter().map(|is_null| !is_null)));
-    Ok(match values {
-        ArrayValues::Bool(values) => Arc::new(BooleanArray::new(values[..].into(), nulls)),
-        ArrayValues::Int(values) => Arc::new(Int64Array::new(values.into_owned().into(), nulls)),
-        ArrayValues::UInt(values) => Arc::new(UInt64Array::new(values.into_owned().into(), nulls)),
-        ArrayValues::Float(values) => {
-            Arc::new(Float64Array::new(values.into_owned().into(), nulls))
-        }
-        ArrayValues::Text { offsets, text } => {
-            ensure!(
-                i32::try_from(text.len()).is_ok(),
-                "a column has over 2 GiB of text in a few rows"
-            );
-            let offsets = OffsetBuffer::new(offsets.iter().map(|&offset| offset as i32).collect());
-            Arc::new(StringArray::try_new(
-                offsets,
-                Cow::into_owned(text).into_bytes().into(),
-                nulls,
-            )?)
-        }
-    })
 }
 
 /// Makes those of some neighbouring columns that are asked for, by their numbers among them.
@@ -86,7 +54,8 @@ impl Piece {
     /// Adds a column of any type.
     #[must_use]
     pub fn with(self, array: Array<'static>) -> Self {
-        self.with_maker(1, |_| Ok(vec![to_arrow(array)?]))
+        let kind = arrow_type(array.kind(), false);
+        self.with_maker(1, move |_| Ok(vec![to_arrow(array, &kind)?]))
     }
 
     /// Adds a column of unsigned integers.
@@ -105,18 +74,19 @@ impl Piece {
     ///
     /// # Errors
     /// If the names of its columns are on a damaged page.
-    pub fn with_points(mut self, index: &Index, points: Selection) -> Result<Self> {
+    pub fn with_points(mut self, index: &Index, points: Selection, view: View) -> Result<Self> {
         let (axes, attributes) = (index.dimensions(), index.schema()?.columns.len());
         self.bytes += self.rows * (PIECE_BYTES / index.points_in(PIECE_BYTES));
-        let piece = self.with_numbers(points.ids().to_vec());
-        Ok(piece.with_maker(axes + attributes, move |wanted| gather(&points, axes, wanted)))
+        let (piece, index) = (self.with_numbers(points.ids().to_vec()), index.clone());
+        Ok(piece
+            .with_maker(axes + attributes, move |wanted| gather((&index, &points), view, wanted)))
     }
 
     /// Adds the id, the distance, the coordinates and the attributes of each match.
     ///
     /// # Errors
     /// As for [`Piece::with_points`].
-    pub fn with_matches(mut self, index: &Index, matches: Matches) -> Result<Self> {
+    pub fn with_matches(mut self, index: &Index, matches: Matches, view: View) -> Result<Self> {
         let (index, axes, attributes) =
             (index.clone(), index.dimensions(), index.schema()?.columns.len());
         self.bytes += self.rows * (PIECE_BYTES / index.points_in(PIECE_BYTES));
@@ -136,8 +106,8 @@ impl Piece {
             if !others.is_empty() {
                 let points = index.select_found(&neighbors)?;
                 arrays.extend(gather(
-                    &points,
-                    axes,
+                    (&index, &points),
+                    view,
                     &Vec::from_iter(others.iter().map(|column| column - 2)),
                 )?);
             }
@@ -157,7 +127,10 @@ impl Piece {
         let (arrays, attributes) =
             (attributes.iter().map(|own| own.array.clone()).collect(), attributes.to_vec());
         self.with_rows(arrays, rows, move |column, array| {
-            to_arrow(Attribute { array, ..attributes[column].clone() }.cells()?.as_text()?)
+            to_arrow(
+                Attribute { array, ..attributes[column].clone() }.cells()?.as_text()?,
+                &DataType::Utf8,
+            )
         })
     }
 
@@ -226,10 +199,17 @@ pub fn row_bytes(arrays: &[ArrayRef]) -> usize {
 }
 
 /// Some of the coordinates and attributes of points, by their numbers among them all.
-fn gather(points: &Selection, axes: usize, wanted: &[usize]) -> Result<Vec<ArrayRef>> {
-    let each = wanted.iter().map(|&column| match column.checked_sub(axes) {
+fn gather(
+    (index, points): (&Index, &Selection),
+    view: View,
+    wanted: &[usize],
+) -> Result<Vec<ArrayRef>> {
+    let each = wanted.iter().map(|&column| match column.checked_sub(index.dimensions()) {
         None => Ok(Arc::new(Float64Array::from(points.coordinate(column)?)) as ArrayRef),
-        Some(attribute) => to_arrow(points.column(attribute)?),
+        Some(own) => {
+            let array = if view == View::Meant { points.meant(own) } else { points.column(own) };
+            to_arrow(array?, &view.type_of(index, own)?)
+        }
     });
     each.collect()
 }

@@ -1,7 +1,6 @@
 //! Points from WKT, WKB, GeoJSON and GeoArrow.
 
 pub mod convert;
-pub mod crs;
 
 use std::str::FromStr;
 
@@ -9,6 +8,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_schema::DataType;
 use geo_traits::{CoordTrait, Dimensions, GeometryTrait, GeometryType, PointTrait};
+use nearfile::Crs;
 use serde_json::json;
 use serde_json::value::RawValue;
 
@@ -16,7 +16,7 @@ use crate::cells::{Cells, Spelling};
 use crate::members::{Members, compact};
 use crate::names::quote;
 use crate::number::{self, Decimal};
-use crate::spell;
+use crate::{crs, spell};
 
 pub const NULL: &str = "the geometry is null";
 pub const EMPTY: &str = "the geometry is an empty point";
@@ -52,7 +52,8 @@ pub fn type_named(word: &str) -> Option<&'static str> {
 
 /// Splits extended WKT, `SRID=4326;POINT (1 2)`, into its reference system and plain WKT.
 pub fn split_srid(text: &str) -> (&str, &str) {
-    text.strip_prefix("SRID=").and_then(|rest| rest.split_once(';')).unwrap_or(("", text))
+    let marked = text.split_at_checked(5).filter(|(mark, _)| mark.eq_ignore_ascii_case("SRID="));
+    marked.and_then(|(_, rest)| rest.split_once(';')).unwrap_or(("", text))
 }
 
 /// The type of geometry, if the text begins as WKT does.
@@ -194,12 +195,59 @@ pub fn points<'a>(
     }))
 }
 
+/// Gives the reference system that the geometry in a row states for itself, if it states one.
+pub type SystemReader<'a> = Box<dyn Fn(usize) -> Option<String> + 'a>;
+
+/// The SRID of PostGIS's extended WKB, which follows the type if a bit of that is set.
+fn srid_of(wkb: &[u8]) -> Option<i32> {
+    match *wkb {
+        [1, _, _, _, flags, a, b, c, d, ..] if flags & 0x20 != 0 => {
+            Some(i32::from_le_bytes([a, b, c, d]))
+        }
+        [0, flags, _, _, _, a, b, c, d, ..] if flags & 0x20 != 0 => {
+            Some(i32::from_be_bytes([a, b, c, d]))
+        }
+        _ => None,
+    }
+}
+
+pub fn systems<'a>(
+    array: &'a ArrayRef,
+    encoding: &Encoding,
+    spelling: Spelling,
+) -> crate::Result<SystemReader<'a>> {
+    Ok(match (encoding, spell::bytes(array)) {
+        (Encoding::Wkt, _) => {
+            let text = Cells::spelled(array, spelling)?.text();
+            Box::new(move |row| {
+                Some(split_srid(text.value(row)).0)
+                    .filter(|srid| !srid.is_empty())
+                    .map(|srid| format!("EPSG:{}", srid.trim()))
+            })
+        }
+        (Encoding::GeoJson, _) => {
+            let text = Cells::of(array)?.text();
+            let has_any = memchr::memmem::find(text.value_data(), br#""crs""#).is_some();
+            Box::new(move |row| {
+                has_any
+                    .then(|| Members::parse(text.value(row)).ok()?.get("crs").map(str::to_owned))?
+            })
+        }
+        (_, Some(bytes)) => {
+            Box::new(move |row| srid_of(bytes(row)).map(|srid| format!("EPSG:{srid}")))
+        }
+        _ => Box::new(|_| None),
+    })
+}
+
 /// GeoParquet's metadata for one column of WKB, whose geometries are of these types or else of any.
-pub fn metadata(name: &str, types: &[&str], geographic: bool) -> String {
+pub fn metadata(name: &str, types: &[&str], geographic: bool, crs: Option<&Crs>) -> String {
     let mut column = json!({"encoding": "WKB", "geometry_types": types});
-    if !geographic {
-        // An absent reference system means longitude and latitude; null means unknown.
-        column["crs"] = json!(null);
+    // An absent reference system means longitude and latitude; null means unknown.
+    match crs.filter(|crs| !crs.identifier().is_empty()) {
+        Some(crs) if !crs::is_default(crs) => column["crs"] = crs::to_json(crs),
+        None if !geographic => column["crs"] = json!(null),
+        _ => {}
     }
     json!({"version": "1.1.0", "primary_column": name, "columns": {name: column}}).to_string()
 }

@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use nearfile::{Column, Schema, Stream};
+use nearfile::{Column, Crs, Stream};
 
 use super::Expect;
 use super::source::Source;
@@ -11,6 +11,8 @@ use super::spool::Spool;
 use crate::error::{Error, Result, bail, ensure};
 use crate::names;
 use crate::read::{Input, ReadOptions};
+use crate::remedy::Remedy;
+use crate::store::Base;
 
 /// Line numbers are kept for this many breaks in their sequence; later points are named by row.
 const MOST_PLACES: usize = 1 << 20;
@@ -22,6 +24,12 @@ pub struct Inputs<'a> {
     pub axes: Vec<String>,
     /// Whether the coordinates are longitude and latitude.
     pub geographic: bool,
+    /// Their reference system, if an input that has been opened states one.
+    pub crs: Option<Crs>,
+    /// The column of keys, if the first input has one.
+    pub key: Option<String>,
+    /// The names of the attributes, once they have been given.
+    pub names: Vec<String>,
     /// What was assumed and skipped, for the user to check.
     pub notes: Vec<String>,
     pub(crate) places: Places,
@@ -31,6 +39,8 @@ pub struct Inputs<'a> {
     source: Option<Source>,
     /// Whether each column that was asked for has been found.
     matched: Vec<bool>,
+    /// The columns that have been given a type, and that no input has had.
+    undeclared: Vec<String>,
     /// The data rows and the bytes of the inputs that have ended.
     rows_before: u64,
     bytes_before: u64,
@@ -77,12 +87,18 @@ impl<'a> Inputs<'a> {
         let mut unopened = inputs.into_iter();
         let Some(first) = unopened.next() else { bail!("there is no input") };
         let source = Source::start(first, options, expect, false)?;
+        let key = source.key(options)?;
         if unopened.len() == 0 {
-            source.check_keep(options)?;
+            source.check_keep(options).and(source.check_types())?;
         }
         let mut inputs = Self {
             axes: source.axes().to_vec(),
             geographic: source.is_geographic(),
+            crs: source.crs().cloned(),
+            key: key
+                .map(|key| expect.key.clone().filter(|own| names::same(own, &key)).unwrap_or(key)),
+            names: Vec::new(),
+            undeclared: source.undeclared().map(str::to_owned).collect(),
             notes: Vec::new(),
             places: Places::default(),
             unopened,
@@ -146,14 +162,19 @@ impl<'a> Inputs<'a> {
             .iter_mut()
             .zip(ended.keep_matched())
             .for_each(|(matched, here)| *matched |= here);
+        self.undeclared.retain(|name| ended.undeclared().any(|own| own == name));
         let Some(input) = self.unopened.next() else {
+            if let Some(name) = self.undeclared.first() {
+                return Err(ended.unknown(name, Remedy::Types));
+            }
             let mut wanted = self.options.keep.iter().flatten().zip(&self.matched);
             return wanted
                 .find(|(_, matched)| !**matched)
-                .map_or(Ok(()), |(name, _)| Err(ended.unknown_keep(name)));
+                .map_or(Ok(()), |(name, _)| Err(ended.unknown(name, Remedy::Keep)));
         };
         let source = Source::start(input, self.options, self.expect, false)?;
         let (axes, geographic) = (source.axes(), source.is_geographic());
+        self.check_system(&source)?;
         let same_names = axes.len() == self.axes.len()
             && axes.iter().zip(&self.axes).all(|(a, b)| names::same(a, b));
         let space = |geographic| if geographic { "geographic" } else { "flat" };
@@ -170,27 +191,53 @@ impl<'a> Inputs<'a> {
         Ok(())
     }
 
+    /// Holds another input to the reference system of those before it.
+    fn check_system(&mut self, source: &Source) -> Result<()> {
+        let describe = |crs: Option<&Crs>, geographic: bool| {
+            crs.map(Crs::to_string).or(geographic.then(|| "longitude and latitude".into()))
+        };
+        let agreement =
+            self.crs.as_ref().zip(source.crs()).map(|(ours, theirs)| ours.check(theirs));
+        if matches!(agreement, Some(Err(_))) || self.geographic != source.is_geographic() {
+            let both = describe(source.crs(), source.is_geographic())
+                .zip(describe(self.crs.as_ref(), self.geographic));
+            if let Some((theirs, ours)) = both {
+                let (name, remedy) = (source.name(), self.options.wording.of(Remedy::Convert));
+                bail!("{name} is in {theirs}, but the inputs before it are in {ours}; {remedy}");
+            }
+        }
+        self.notes.extend(agreement.and_then(|note| note.ok()?));
+        self.crs = self.crs.take().or(source.crs().cloned());
+        Ok(())
+    }
+
     /// About how many bytes of the files have been dealt with.
     pub fn progress(&self) -> u64 {
         self.bytes_before + self.source.as_ref().map_or(0, Source::progress)
     }
 
-    /// Once every point is read, shows `visit` each attribute in turn, a piece at a time. With the
-    /// schema of a collection, those are its columns in its types.
+    /// Once every point is read, shows `visit` each attribute in turn, a piece at a time. For a
+    /// collection they are its columns, in types that suit it.
     ///
     /// # Errors
-    /// If they do not fit that schema, the temporary file fails, or `visit` does.
+    /// If they do not fit the collection, the temporary file fails, or `visit` does.
     pub fn columns(
         &mut self,
-        schema: Option<&Schema>,
+        base: Option<Base<'_>>,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<()> {
-        self.notes.extend(self.spool.replay(self.points, schema, visit)?);
+        let notes = self.spool.replay(self.points, base, &mut |column| {
+            if self.names.last().is_none_or(|last| last != column.name()) {
+                self.names.push(column.name().to_owned());
+            }
+            visit(column)
+        })?;
+        self.notes.extend(notes);
         Ok(())
     }
 
     /// Gives a stream every point, with `first_id` added to its id, and then the
-    /// [columns](Inputs::columns). `watch` is shown each run of coordinates, and the progress.
+    /// [columns](Inputs::columns) and the reference system. `watch` is shown each run of coordinates, and the progress.
     ///
     /// # Errors
     /// Any in reading, or from the stream.
@@ -198,7 +245,7 @@ impl<'a> Inputs<'a> {
         &mut self,
         stream: &mut Stream<'_>,
         first_id: u64,
-        schema: Option<&Schema>,
+        base: Option<Base<'_>>,
         watch: &mut dyn FnMut(&[f64], u64),
     ) -> Result<()> {
         while let Some((coordinates, mut ids)) = self.next_points()? {
@@ -211,7 +258,8 @@ impl<'a> Inputs<'a> {
             watch(&coordinates, self.progress());
         }
         let end = self.progress();
-        self.columns(schema, &mut |column| {
+        self.crs.clone().map_or(Ok(()), |crs| stream.set_crs(crs))?;
+        self.columns(base, &mut |column| {
             watch(&[], end);
             Ok(stream.extend_column(column)?)
         })
@@ -219,10 +267,16 @@ impl<'a> Inputs<'a> {
 
     /// Names the places in the inputs of any rows that an error of the engine counts.
     pub fn blame(&self, error: nearfile::Error) -> Error {
-        let nearfile::Error::RepeatedId { id, first_row, second_row, .. } = error else {
-            return error.into();
+        let (what, rows, kind) = match &error {
+            nearfile::Error::RepeatedId { id, first_row, second_row, .. } => {
+                (format!("id {id}"), [first_row, second_row], "ids")
+            }
+            nearfile::Error::RepeatedKey { key, first_row, second_row, .. } => {
+                (format!("the key {}", names::quote(key)), [first_row, second_row], "keys")
+            }
+            _ => return error.into(),
         };
-        let [first, second] = [first_row, second_row].map(|row| self.places.of(row as usize));
-        Error::input(format!("id {id} is repeated, at {first} and {second}; ids must be unique"))
+        let [first, second] = rows.map(|&row| self.places.of(row as usize));
+        Error::input(format!("{what} is repeated, at {first} and {second}; {kind} must be unique"))
     }
 }

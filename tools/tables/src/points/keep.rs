@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, NullArray};
 use nearfile::limits::MAX_COLUMNS;
 
+use super::Expect;
 use super::layout::Layout;
 use super::sift::Sifted;
 use crate::cells::{Cells, Spelling};
@@ -61,6 +62,7 @@ enum Origin {
 pub struct Keep {
     /// The names asked for, and whether each has matched yet; `None` to keep everything.
     wanted: Option<Vec<(String, bool)>>,
+    key: Option<usize>,
     taken: HashSet<String>,
     kept: Vec<(Origin, String)>,
     columns_seen: usize,
@@ -69,21 +71,31 @@ pub struct Keep {
 }
 
 /// Whether a column may be among those asked for.
-pub fn may_keep(options: &ReadOptions, names: &[String], column: usize) -> bool {
+pub fn may_keep(options: &ReadOptions, expect: &Expect, names: &[String], column: usize) -> bool {
     let means = |wanted: &String| {
         names::same(wanted.trim(), &names[column]) || wanted.trim().parse() == Ok(column + 1)
     };
-    options.keep.as_ref().is_none_or(|wanted| wanted.iter().any(means))
+    options
+        .keep
+        .as_ref()
+        .is_none_or(|wanted| wanted.iter().chain(&options.key).chain(&expect.key).any(means))
 }
 
 impl Keep {
-    pub fn new(options: &ReadOptions, names: &[String], layout: &Layout) -> Self {
+    /// A column of keys is kept whether it is asked for or not.
+    pub fn new(
+        options: &ReadOptions,
+        names: &[String],
+        layout: &Layout,
+        key: Option<usize>,
+    ) -> Self {
         let resolve = |name: &String| match names::select(names, name, "") {
             Ok(column) => (names[column].clone(), true),
             Err(_) => (name.clone(), names::position(&layout.axes, name).is_some()),
         };
         Self {
             wanted: options.keep.as_ref().map(|wanted| wanted.iter().map(resolve).collect()),
+            key,
             taken: layout.axes.iter().cloned().collect(),
             kept: Vec::new(),
             columns_seen: 0,
@@ -146,7 +158,8 @@ impl Keep {
     }
 
     fn offer(&mut self, origin: Origin, name: &str) {
-        let mut keep = self.wanted.is_none();
+        let mut keep =
+            self.wanted.is_none() || matches!(origin, Origin::Column(own) if Some(own) == self.key);
         for (wanted, matched) in self.wanted.iter_mut().flatten() {
             if wanted == name || !*matched && names::same(wanted, name) {
                 (keep, *matched) = (true, true);

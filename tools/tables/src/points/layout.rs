@@ -4,12 +4,14 @@
 
 use nearfile::internal::{meaning, misplaces};
 use nearfile::limits::{MAX_COORDINATE, MAX_DIMENSIONS};
+use nearfile::{Crs, CrsKind};
 
 use super::position::{Clues, Position, Sample, is_plain};
+use super::system::{self, First};
 use super::{Expect, Purpose};
 use crate::cells::Spelling;
+use crate::crs::System;
 use crate::error::{Result, ensure};
-use crate::geometry::{self, crs};
 use crate::names::{self, Angle, quote};
 use crate::read::{Description, Naming, ReadOptions};
 use crate::remedy::Remedy;
@@ -19,7 +21,10 @@ use crate::remedy::Remedy;
 pub struct Layout {
     pub axes: Vec<String>,
     pub geographic: bool,
-    pub note: Option<String>,
+    pub crs: Option<Crs>,
+    /// Whether it is the user that stated it.
+    pub is_crs_given: bool,
+    pub notes: Vec<String>,
     pub position: Position,
     pub id: Option<usize>,
     /// The greatest magnitude of a coordinate.
@@ -33,6 +38,10 @@ pub struct Found {
     pub columns: Vec<usize>,
     /// Whether they are longitude and latitude.
     pub geographic: bool,
+    /// The reference system that was given for them, if it applies.
+    pub crs: Option<Crs>,
+    /// What the user should know of that.
+    pub notes: Vec<String>,
 }
 
 /// Finds the coordinates of a data frame by the names of its columns, or gives `None` if only its
@@ -55,67 +64,86 @@ pub fn find_coordinates(
     if clues.by_names()?.is_none() {
         return Ok(None);
     }
-    let Layout { position, geographic, .. } = Layout::new(clues, &|_| String::new(), false)?;
+    let Layout { position, geographic, crs, mut notes, .. } =
+        Layout::new(clues, &|_| String::new(), &First::default())?;
+    notes.retain(|_| crs.is_some());
     Ok(if let Position::Columns(columns) = position {
-        Some(Found { columns, geographic })
+        Some(Found { columns, geographic, crs, notes })
     } else {
         None
     })
 }
 
 impl Layout {
-    /// The layout of an input, given its first row and whether any geometry there has a height.
-    pub fn new(clues: Clues<'_>, first: Sample<'_>, has_z: bool) -> Result<Self> {
-        let Clues { description, expect, .. } = clues;
+    /// The layout of an input, given its first row and any point that has been found in a geometry.
+    pub fn new(clues: Clues<'_>, row: Sample<'_>, first: &First) -> Result<Self> {
+        let Clues { options, expect, .. } = clues;
+        let (id, position, mut notes) = (clues.id()?, clues.position(row)?, Vec::new());
+        let system = system::stated(&position, clues, first, &mut notes);
+        notes.extend(system::check(system.as_ref(), &position, clues, first)?);
+        let is_crs_given =
+            options.crs.as_ref().map(System::crs) == system.as_ref().map(System::crs);
         let mut layout = Self {
             axes: Vec::new(),
             geographic: false,
-            note: None,
-            id: clues.id()?,
-            position: clues.position(first)?,
+            crs: None,
+            is_crs_given,
+            notes,
+            id,
+            position: position.clone(),
             largest: if expect.f32 { f32::MAX.into() } else { MAX_COORDINATE },
         };
-        let declared = match &mut layout.position {
+        let known = system.as_ref().filter(|own| !own.is(CrsKind::Unknown));
+        let is_stated_geographic = known.map(|own| own.is(CrsKind::Geographic));
+        match position {
             Position::Columns(columns) => {
-                let columns = std::mem::take(columns);
-                layout.arrange(columns, clues)?;
-                return Ok(layout);
+                layout.arrange(columns, clues, is_stated_geographic.filter(|_| is_crs_given))?;
             }
-            Position::Wkt(column) => crs::names_geographic(geometry::split_srid(&first(*column)).0),
-            Position::Geometry => description.geometry.as_ref().is_some_and(|own| own.geographic),
-        };
-        let is_projected = matches!(layout.position, Position::Geometry)
-            && description.geometry.as_ref().is_some_and(|own| own.projected);
-        ensure!(
-            !(is_projected && expect.geographic_if_named == Some(true)),
-            "its geometry is in a projected reference system, but the index is in longitude and latitude; convert one to the other's"
-        );
-        layout.geographic = expect.geographic.unwrap_or(declared);
-        if declared {
-            layout.note_flat(expect);
+            _ => layout.take_geometry(clues, is_stated_geographic, first.has_z)?,
         }
-        layout.axes = match layout.geographic {
+        layout.crs = system::settle(system, &mut layout, clues)?;
+        Ok(layout)
+    }
+
+    /// Settles the space and the axes of geometries, whose system may say that they are geographic.
+    fn take_geometry(&mut self, clues: Clues<'_>, stated: Option<bool>, has_z: bool) -> Result<()> {
+        let Clues { description, expect, .. } = clues;
+        let own =
+            description.geometry.as_ref().filter(|_| matches!(self.position, Position::Geometry));
+        let declared = stated.unwrap_or(own.is_some_and(|own| own.geographic));
+        self.geographic = expect.geographic.unwrap_or(declared);
+        if declared {
+            self.note_flat(expect);
+        }
+        self.axes = match self.geographic {
             true => vec!["longitude".into(), "latitude".into()],
             false => default_axes(2 + usize::from(has_z && expect.axes.len() != 2)),
         };
-        if expect.purpose == Purpose::Store {
-            layout.refuse_misplaced(clues)?;
-        }
-        Ok(layout)
+        if expect.purpose == Purpose::Store { self.refuse_misplaced(clues) } else { Ok(()) }
     }
 
     /// Notes it if points that look geographic are joined with an index that does not.
     fn note_flat(&mut self, expect: &Expect) {
         let has_angles = expect.axes.iter().any(|axis| names::angle(axis).is_some());
-        if expect.purpose == Purpose::Join && !self.geographic && !has_angles {
+        if expect.purpose == Purpose::Join
+            && !self.geographic
+            && !has_angles
+            && expect.crs.is_none()
+        {
             let note = "its longitudes and latitudes are taken as plain numbers, \
                         since the index is not geographic";
-            self.note = Some(note.into());
+            self.notes.push(note.into());
         }
     }
 
-    /// Settles the space of coordinate columns, and their order and names.
-    fn arrange(&mut self, mut columns: Vec<usize>, clues: Clues<'_>) -> Result<()> {
+    /// Settles the space of coordinate columns, and their order and names. `given` is whether the user's
+    /// system is geographic.
+    fn arrange(
+        &mut self,
+        mut columns: Vec<usize>,
+        clues: Clues<'_>,
+        given: Option<bool>,
+    ) -> Result<()> {
         let Clues { description, options, expect } = clues;
         let (count, coords) = (columns.len(), options.wording.of(Remedy::Coords(&[])));
         ensure!(
@@ -145,6 +173,7 @@ impl Layout {
         self.geographic = expect
             .geographic
             .or(expect.geographic_if_named.filter(|_| is_named))
+            .or(given)
             .unwrap_or(by_name);
         if self.geographic {
             ensure!(
@@ -165,9 +194,9 @@ impl Layout {
             if !(is_named && expect.geographic_if_named == Some(true)) {
                 columns = vec![x, latitude.unwrap_or(other(Some(x)))];
             }
-            if !by_name {
+            if !by_name && !(given.is_some() && names::same(name(columns[0]), "x")) {
                 let (x, y) = (quote(name(columns[0])), quote(name(columns[1])));
-                self.note = Some(format!("took {x} as the longitude and {y} as the latitude"));
+                self.notes.push(format!("took {x} as the longitude and {y} as the latitude"));
             }
         }
         if by_name && !is_named {

@@ -1,10 +1,12 @@
 //! From rows to points.
 //!
-//! `position` finds the coordinates, and `layout` settles their order and space. `sift` takes them
+//! `position` finds the coordinates, and `layout` settles their order and space, and `system` their
+//! reference system. `casts` checks the columns that have a declared type. `sift` takes them
 //! from each block and sets bad rows apart, `records` counts those, and `source` streams what is
 //! left. `inputs` joins several sources, and keeps their attributes in a `spool` until each
 //! column's type is known.
 
+mod casts;
 mod ids;
 mod inputs;
 mod keep;
@@ -14,6 +16,7 @@ mod records;
 mod sift;
 mod source;
 mod spool;
+mod system;
 
 pub use ids::read_ids;
 pub use inputs::Inputs;
@@ -22,9 +25,10 @@ pub use inputs::Places;
 pub use keep::Attribute;
 pub use layout::{Found, find_coordinates};
 pub use source::{Points, Source};
-pub use spool::place_columns;
 
-use nearfile::{Scalar, Schema, Space};
+use nearfile::{Crs, Index, Scalar, Space};
+
+use crate::error::Result;
 
 /// What points are read for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -51,19 +55,33 @@ pub struct Expect {
     pub f32: bool,
     /// What they are for.
     pub purpose: Purpose,
+    /// The reference system of the index.
+    pub crs: Option<Crs>,
+    /// A collection's column of keys.
+    pub key: Option<String>,
+    /// Its columns of dates and times.
+    pub times: Vec<String>,
 }
 
 impl Expect {
-    /// Points for an index or a collection that has a schema.
-    pub fn of(schema: &Schema, purpose: Purpose) -> Self {
-        let (is_stored, geographic) =
-            (purpose == Purpose::Store, schema.space == Space::Geographic);
-        Self {
+    /// Points for an index or a collection.
+    ///
+    /// # Errors
+    /// If a page that describes it is damaged.
+    pub fn of(index: &Index, purpose: Purpose) -> Result<Self> {
+        let (schema, is_stored) = (index.schema()?, purpose == Purpose::Store);
+        let (geographic, key) =
+            (schema.space == Space::Geographic, is_stored.then(|| index.key_column()));
+        let times = schema.columns.iter().filter(|field| is_stored && field.kind.is_time());
+        Ok(Self {
             axes: schema.axes.clone(),
             geographic: (!is_stored).then_some(geographic),
             geographic_if_named: Some(geographic),
             f32: is_stored && schema.scalar == Scalar::F32,
             purpose,
-        }
+            crs: index.crs()?.cloned(),
+            key: key.transpose()?.flatten().map(|key| schema.columns[key].name.clone()),
+            times: times.map(|field| field.name.clone()).collect(),
+        })
     }
 }

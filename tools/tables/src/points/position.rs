@@ -1,5 +1,6 @@
 //! Finds where in its rows a table has its points. It never guesses between two readings.
 
+use nearfile::CrsKind;
 use nearfile::internal::meaning;
 
 use super::{Expect, Purpose};
@@ -33,7 +34,7 @@ impl Clues<'_> {
     }
 
     pub fn id(self) -> Result<Option<usize>> {
-        self.options.id.as_ref().map(|id| self.select(id, Remedy::Id)).transpose()
+        self.options.id.as_ref().map(|id| self.select(id, Remedy::Id(None))).transpose()
     }
 
     /// The column for each of some axes, unless one has none.
@@ -99,6 +100,13 @@ impl Clues<'_> {
     fn among(self, names: &[String]) -> Result<Option<Position>> {
         let Self { description, expect, .. } = self;
         let stated = || names::positions(names, &description.axes);
+        // Columns may be left over from before a geometry was projected, and cannot say so.
+        let own = description.system.as_ref().filter(|_| description.geometry.is_some());
+        if own.is_some_and(|own| own.is(CrsKind::Projected))
+            && expect.crs.as_ref().is_some_and(|crs| crs.kind == CrsKind::Projected)
+        {
+            return Ok(Some(stated().map_or(Position::Geometry, Position::Columns)));
+        }
         if let Some(columns) = self.named(names, &expect.axes, false)?.or_else(stated) {
             return Ok(Some(Position::Columns(columns)));
         }
@@ -149,7 +157,8 @@ impl Clues<'_> {
                 flat = flat.filter(is_plain);
             }
         }
-        match (flat, self.expect.geographic) {
+        let given = self.options.crs.as_ref().filter(|_| !self.options.crs_is_default);
+        match (flat, self.expect.geographic.or(given.map(|own| own.is(CrsKind::Geographic)))) {
             (Some(_), Some(true)) if !readings.is_empty() => {}
             (Some(flat), Some(false)) => readings = vec![flat],
             (flat, _) => readings.extend(flat),

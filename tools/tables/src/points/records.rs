@@ -1,11 +1,14 @@
 //! The records of one input: reading as far as their layout, and counting what becomes of them.
 
+use super::casts::Casts;
 use super::keep::may_keep;
 use super::layout::Layout;
 use super::position::{Clues, Position};
 use super::sift::{Policy, Sifted, Sifter, Tally, geometries};
+use super::system::{Agreement, First};
 use super::{Expect, Purpose};
 use crate::cells::{Cells, Spelling};
+use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
 use crate::geometry;
 use crate::names::count;
@@ -118,9 +121,9 @@ impl Records {
                 let block = Block::default();
                 let block =
                     Block { columns: vec![block.nulls(); description.names.len()], ..block };
-                let has_z = is_join && expect.axes.len() == 3;
+                let first = First { has_z: is_join && expect.axes.len() == 3, ..First::default() };
                 let layout =
-                    Layout::new(Clues { description, options, expect }, &|_| String::new(), has_z);
+                    Layout::new(Clues { description, options, expect }, &|_| String::new(), &first);
                 return Ok((layout.within(name)?, block));
             };
             let clues = Clues { description, options, expect };
@@ -129,7 +132,9 @@ impl Records {
             let mut sifted = match (block.rows > 0).then(|| layout_of(&block, clues)) {
                 None => Sifted::rejected(block, "", self.policy),
                 Some(Ok((layout, true))) => return Ok((layout, block)),
-                Some(Ok((layout, false))) => self.sifter(layout).sift(block),
+                Some(Ok((layout, false))) => {
+                    self.sifter(layout, options, expect).sift(block, &Casts::default())
+                }
                 Some(Err(_)) if is_searching && self.policy.skips => {
                     Sifted::rejected(block, "a key is missing", self.policy)
                 }
@@ -140,13 +145,13 @@ impl Records {
         }
     }
 
-    pub fn notes(&self, layout: &Layout) -> Vec<String> {
+    pub fn notes(&self, layout: &Layout, more: Option<String>) -> Vec<String> {
         let Self { opened, skipped, pointless, comments, marked, totals, .. } = self;
         let mut notes = opened.reader.notes();
         notes.extend(totals.map(|line| {
             format!("line {line} looks like a row of totals; remove it if it is no point")
         }));
-        notes.extend(layout.note.clone());
+        notes.extend(layout.notes.iter().cloned().chain(more));
         if *comments > 0 {
             notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
         }
@@ -172,9 +177,11 @@ impl Records {
         notes.iter().map(|note| format!("{}: {note}", opened.name)).collect()
     }
 
-    pub fn sifter(&self, layout: Layout) -> Sifter {
+    pub fn sifter(&self, layout: Layout, options: &ReadOptions, expect: &Expect) -> Sifter {
         let description = self.opened.description.clone();
-        Sifter { layout, description, policy: self.policy, wording: self.wording }
+        let agreement =
+            Agreement::new(&layout, Clues { description: &description, options, expect });
+        Sifter { layout, description, agreement, policy: self.policy, wording: self.wording }
     }
 }
 
@@ -191,18 +198,24 @@ fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
         let cells = Cells::spelled(&array.slice(row, 1), description.spellings[column]);
         cells.ok().and_then(|cells| cells.show(0)).unwrap_or_default()
     };
-    let layout = Layout::new(clues, &|column| cell(0, column), is_join && expect.axes.len() == 3)?;
-    let shapes = geometries(&layout.position, description, block).filter(|_| !is_join);
-    let Some((array, encoding, spelling)) = shapes else { return Ok((layout, true)) };
-    let points = geometry::points(&array, &encoding, spelling)?;
-    match (0..block.rows).find_map(|row| Some((row, points(row).ok()?))) {
-        Some((row, point)) => {
-            let is_own = |column| layout.has_coordinate(column);
-            let first = |column| cell(if is_own(column) { row } else { 0 }, column);
-            Ok((Layout::new(clues, &first, point.z.is_some())?, true))
+    let position = clues.position(&|column| cell(0, column))?;
+    let (mut first, mut row, mut is_shown) = (First::default(), 0, true);
+    if let Some((array, encoding, spelling)) = geometries(&position, description, block) {
+        let points = geometry::points(&array, &encoding, spelling)?;
+        let found = (0..block.rows).find_map(|row| Some((row, points(row).ok()?)));
+        is_shown = found.is_some() || is_join;
+        if let Some((at, point)) = found {
+            let system = geometry::systems(&array, &encoding, spelling)?(at)
+                .and_then(|text| System::read(&text));
+            (first, row) =
+                (First { place: Some([point.x, point.y]), has_z: point.z.is_some(), system }, at);
         }
-        None => Ok((layout, false)),
     }
+    first.has_z = if is_join { expect.axes.len() == 3 } else { first.has_z };
+    let is_own = |column| matches!(position, Position::Wkt(own) if own == column);
+    let layout =
+        Layout::new(clues, &|column| cell(if is_own(column) { row } else { 0 }, column), &first)?;
+    Ok((layout, is_shown))
 }
 
 /// The columns that will be needed. If names do not show where the points are, that is all of them.
@@ -218,7 +231,7 @@ fn wanted(clues: Clues<'_>) -> Wanted {
         let is_needed = |column| {
             own.contains(&column)
                 || id == Some(column)
-                || may_keep(options, &description.names, column)
+                || may_keep(options, expect, &description.names, column)
         };
         wanted.columns = (0..description.names.len()).map(is_needed).collect();
         wanted.geometry = is_join || own.is_empty();

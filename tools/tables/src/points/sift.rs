@@ -5,10 +5,14 @@ use arrow_schema::DataType;
 use arrow_select::take::take;
 use nearfile::limits::MAX_COORDINATE;
 
+use super::casts::Casts;
 use super::layout::Layout;
 use super::position::Position;
+use super::system::Agreement;
 use crate::cells::{Cells, Form, Spelling};
-use crate::error::Result;
+use crate::crs::System;
+use crate::declare::Misfits;
+use crate::error::{Result, Within};
 use crate::geometry::{self, Encoding, PointReader};
 use crate::names::quote;
 use crate::number::{self, Decimal};
@@ -65,14 +69,20 @@ impl Sifted {
     /// A block that is passed over before the layout is known. `reason` is what its rows lack.
     pub fn rejected(block: Block, reason: &str, policy: Policy) -> Result<Self> {
         let is_good = vec![false; block.rows];
-        Self::default().sort(block, &is_good, &|_| reason.to_owned(), false, policy)
+        Self::default().sort(
+            block,
+            (&is_good, Misfits::new()),
+            &|_| reason.to_owned(),
+            false,
+            policy,
+        )
     }
 
     /// Goes through the records in order. So far there are coordinates and ids for every row.
     fn sort(
         mut self,
         mut block: Block,
-        is_good: &[bool],
+        (is_good, mut misfits): (&[bool], Misfits),
         explain: &dyn Fn(usize) -> String,
         marks_are_comments: bool,
         policy: Policy,
@@ -80,7 +90,11 @@ impl Sifted {
         let last_line =
             block.lines.last().copied().max(block.faults.last().and_then(|fault| fault.line));
         self.totals = last_line.filter(|_| block.ends_in_totals);
-        if block.faults.is_empty() && block.marked.is_empty() && !is_good.contains(&false) {
+        if block.faults.is_empty()
+            && block.marked.is_empty()
+            && misfits.is_empty()
+            && !is_good.contains(&false)
+        {
             let records = block.rows as u64;
             return Ok(Self { numbers: (0..records).collect(), records, block, ..self });
         }
@@ -101,6 +115,12 @@ impl Sifted {
             };
             if marks_are_comments && block.marked.binary_search(&row).is_ok() {
                 block.comments += 1;
+                continue;
+            }
+            if let Some(reason) = misfits.remove(&row).filter(|_| is_good || policy.keeps_pointless)
+            {
+                self.bad.add(self.records, block.lines.get(row).copied(), || reason);
+                self.records += 1;
                 continue;
             }
             if is_good {
@@ -144,6 +164,7 @@ pub struct Sifter {
     pub layout: Layout,
     /// As it was when the layout was found.
     pub description: Description,
+    pub agreement: Agreement,
     pub policy: Policy,
     pub wording: Wording,
 }
@@ -167,8 +188,9 @@ pub fn geometries(
 }
 
 impl Sifter {
-    pub fn sift(&self, block: Block) -> Result<Sifted> {
+    pub fn sift(&self, mut block: Block, casts: &Casts) -> Result<Sifted> {
         let Self { layout, description, .. } = self;
+        let misfits = casts.apply(&mut block)?;
         let (mut sifted, width) = (Sifted::default(), layout.axes.len());
         let mut is_good = vec![true; block.rows];
         sifted.coords = vec![f64::NAN; block.rows * width];
@@ -189,6 +211,20 @@ impl Sifter {
         let points = points.transpose()?;
         if let Some(points) = &points {
             sifted.extras = read_geometries(points, &mut sifted.coords, width);
+        }
+        if let Some((array, encoding, spelling)) = &shapes {
+            let (systems, mut last) = (geometry::systems(array, encoding, *spelling)?, None);
+            for (row, text) in (0..block.rows).filter_map(|row| Some((row, systems(row)?))) {
+                if last.as_ref() != Some(&text) {
+                    let agrees =
+                        System::read(&text).map_or(Ok(()), |own| self.agreement.check(&own));
+                    let place = block
+                        .lines
+                        .get(row)
+                        .map_or("a geometry".into(), |line| format!("line {line}"));
+                    last = agrees.within(place).map(|()| Some(text))?;
+                }
+            }
         }
         for axis in 0..width {
             let (range, values) = (layout.range(axis), sifted.coords.chunks_exact(width));
@@ -221,7 +257,7 @@ impl Sifter {
             let why = "is not an id, which is a whole number from 0 to 18446744073709551615";
             in_point.or_else(|| Some(self.blame(ids.as_ref()?, row, why))).unwrap_or_default()
         };
-        sifted.sort(block, &is_good, &explain, layout.has_coordinate(0), self.policy)
+        sifted.sort(block, (&is_good, misfits), &explain, layout.has_coordinate(0), self.policy)
     }
 
     fn blame(&self, (column, cells): &(usize, Cells), row: usize, reason: &str) -> String {

@@ -3,10 +3,14 @@
 
 use std::sync::Arc;
 
+use nearfile::Crs;
+
+use super::casts::Declared;
 use super::keep::{Attribute, Keep};
 use super::layout::Layout;
 use super::records::Records;
 use super::sift::{Sifted, Sifter};
+use super::system::Degrees;
 use super::{Expect, Purpose};
 use crate::error::{Error, Result, Within, ensure};
 use crate::names;
@@ -35,6 +39,8 @@ pub struct Source {
     records: Records,
     sifter: Arc<Sifter>,
     keep: Keep,
+    declared: Declared,
+    degrees: Option<Degrees>,
     ahead: Ordered<Result<Sifted>>,
     has_ended: bool,
     /// An error held back until the rows before it have been returned.
@@ -52,6 +58,7 @@ impl Source {
         if expect.purpose != Purpose::Join {
             source.check_keep(options)?;
         }
+        source.check_types()?;
         ensure!(
             axes.is_empty() || found.len() == axes.len(),
             "{name}: the queries have {} coordinates ({}), but the index has {} ({}); choose them with {}",
@@ -73,9 +80,15 @@ impl Source {
     ) -> Result<Self> {
         let mut records = Records::open(input, options, expect, prompt)?;
         let (layout, block) = records.find_layout(options, expect)?;
+        let sifter = Arc::new(records.sifter(layout, options, expect));
+        let (description, layout) = (&mut records.opened.description, &sifter.layout);
+        let mut declared = Declared::new(options, expect, description);
+        declared.update(description, layout);
         let mut source = Self {
-            keep: Keep::new(options, &records.opened.description.names, &layout),
-            sifter: Arc::new(records.sifter(layout)),
+            keep: Keep::new(options, &description.names, layout, declared.key()),
+            degrees: Degrees::new(layout, expect, options.wording),
+            declared,
+            sifter,
             records,
             ahead: Ordered::default(),
             has_ended: block.rows == 0,
@@ -88,8 +101,10 @@ impl Source {
     }
 
     fn begin(&mut self, job: Job) {
-        let (sifter, name) = (self.sifter.clone(), self.name().to_owned());
-        self.ahead.push(move || contain(|| sifter.sift(job())).within(name));
+        self.declared.update(&mut self.records.opened.description, &self.sifter.layout);
+        let (sifter, casts, name) =
+            (self.sifter.clone(), self.declared.casts.clone(), self.name().to_owned());
+        self.ahead.push(move || contain(|| sifter.sift(job(), &casts)).within(name));
     }
 
     /// The names of the coordinates, in the order they are returned.
@@ -100,6 +115,11 @@ impl Source {
     /// Whether the coordinates are longitude and latitude.
     pub fn is_geographic(&self) -> bool {
         self.sifter.layout.geographic
+    }
+
+    /// The reference system of the coordinates, if one is stated.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.sifter.layout.crs.as_ref()
     }
 
     /// Whether it is a pipe, whose rows should be answered as they arrive.
@@ -134,7 +154,10 @@ impl Source {
         while !self.has_ended
             && if is_prompt { self.ahead.is_empty() } else { !self.ahead.is_full() }
         {
-            match self.records.next(Amount::Block) {
+            let next = self.records.next(Amount::Block);
+            let later = self.records.opened.description.later.drain(..);
+            let agrees = { later }.try_for_each(|own| self.sifter.agreement.check(&own));
+            match agrees.within(self.name()).and(next) {
                 Ok(Some(job)) => self.begin(job),
                 Ok(None) => self.has_ended = true,
                 Err(error) => {
@@ -152,6 +175,7 @@ impl Source {
             Purpose::Join => Vec::new(),
             _ => self.keep.attributes(&sifted, description, &self.sifter.layout).within(name)?,
         };
+        self.degrees.iter_mut().for_each(|degrees| degrees.see(&sifted.coords));
         let Sifted { coords, numbers, ids, block, rows, .. } = sifted;
         Ok(Some(Points { coords, rows: numbers, ids, attributes, block, owners: rows }))
     }
@@ -162,20 +186,50 @@ impl Source {
 
     /// What has been assumed and skipped so far, for the user to check.
     pub fn notes(&self) -> Vec<String> {
-        self.records.notes(self.layout())
+        self.records.notes(self.layout(), self.degrees.as_ref().and_then(Degrees::note))
     }
 
     /// Refuses to keep a column that this input is already known to lack.
     pub(super) fn check_keep(&self, options: &ReadOptions) -> Result<()> {
         let may_grow = self.description().naming == Naming::Keys || self.layout().has_geometry();
         match self.keep.matched().zip(options.keep.iter().flatten()).find(|(matched, _)| !matched) {
-            Some((_, wanted)) if !may_grow => Err(self.unknown_keep(wanted)),
+            Some((_, wanted)) if !may_grow => Err(self.unknown(wanted, Remedy::Keep)),
             _ => Ok(()),
         }
     }
 
-    pub(super) fn unknown_keep(&self, wanted: &str) -> Error {
-        let setting = self.records.wording.of(Remedy::Keep);
+    /// The same for the type of a column.
+    pub(super) fn check_types(&self) -> Result<()> {
+        let missing =
+            self.undeclared().next().filter(|_| self.description().naming != Naming::Keys);
+        missing.map_or(Ok(()), |wanted| Err(self.unknown(wanted, Remedy::Types)))
+    }
+
+    /// The columns that have been given a type, but have not been found so far.
+    pub(super) fn undeclared(&self) -> impl Iterator<Item = &str> {
+        self.declared.missing()
+    }
+
+    /// The name of its column of keys, if it has one.
+    pub(super) fn key(&self, options: &ReadOptions) -> Result<Option<String>> {
+        match (self.declared.key(), &options.key) {
+            (None, Some(wanted)) => Err(self.unknown(wanted, Remedy::Key)),
+            (None, None) => Ok(None),
+            (Some(column), _) => {
+                let name = &self.description().names[column];
+                ensure!(
+                    !self.layout().uses(column),
+                    "{}: column {} cannot be the key, since it is the id or a coordinate",
+                    self.name(),
+                    names::quote(name)
+                );
+                Ok(Some(name.clone()))
+            }
+        }
+    }
+
+    pub(super) fn unknown(&self, wanted: &str, setting: Remedy<'_>) -> Error {
+        let setting = self.records.wording.of(setting);
         names::unknown(&self.description().names, wanted, &setting).within(self.name())
     }
 
@@ -190,6 +244,11 @@ impl Source {
 
     pub(crate) fn description(&self) -> &Description {
         &self.records.opened.description
+    }
+
+    /// Whether its points are those of the table's geometry.
+    pub(crate) fn is_shaped(&self) -> bool {
+        matches!(self.layout().position, super::position::Position::Geometry)
     }
 
     fn layout(&self) -> &Layout {

@@ -7,16 +7,18 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, NullArray, RecordBatch};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
-use nearfile::{Column, Field, Schema};
+use nearfile::Column;
+use nearfile::internal::place;
 use tempfile::SpooledTempFile;
 
 use super::keep::{Attribute, check_count};
-use crate::cells::{Cells, Form, Spelling};
-use crate::error::{Cause, Error, Result, Within, bail};
+use crate::cells::{Cells, Spelling};
+use crate::error::{Result, Within, bail};
 use crate::names::quote;
 use crate::ordered::Ordered;
 use crate::remedy::{Remedy, Wording};
-use crate::types::Evidence;
+use crate::store::{Base, misfit};
+use crate::types::{Evidence, Typed};
 
 const IN_MEMORY: usize = 8 << 20;
 
@@ -65,8 +67,8 @@ fn pack(attribute: Attribute) -> Result<Packed> {
         let mut writer = StreamWriter::try_new(&mut bytes, batch.schema_ref())?;
         writer.write(&batch).and_then(|()| writer.finish())?;
     }
-    let spelling = if let Form::Text(_, spelling) = cells.0 { spelling } else { Spelling::Typed };
-    Ok(Packed { name: attribute.name, evidence: Evidence::of(&cells), rows, spelling, bytes })
+    let (evidence, spelling) = (Evidence::of(&cells), cells.spelling());
+    Ok(Packed { name: attribute.name, evidence, rows, spelling, bytes })
 }
 
 fn unpack(bytes: &[u8]) -> Result<ArrayRef> {
@@ -74,21 +76,6 @@ fn unpack(bytes: &[u8]) -> Result<ArrayRef> {
         Some(batch) => Ok(batch?.column(0).clone()),
         None => bail!("a temporary file was cut short"),
     }
-}
-
-/// Says that it is a collection whose column a value does not fit.
-fn misfit(error: Error) -> Error {
-    let Cause::Index(nearfile::Error::WrongType { column, expected, found, .. }) = error.cause()
-    else {
-        return error;
-    };
-    let (name, found) = (quote(column), found.strip_prefix("the text ").unwrap_or(found));
-    Error::new(
-        Cause::Type,
-        format!(
-            "the collection's column {name} holds {expected} values, but the input has {found}, of another type"
-        ),
-    )
 }
 
 impl Spool {
@@ -146,7 +133,7 @@ impl Spool {
     fn for_each(
         &mut self,
         (mut pieces, points): (&[Piece], usize),
-        (field, is_fixed): (&Field, bool),
+        typed: &Typed,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<()> {
         let (mut typing, mut point) = (Ordered::<Result<Column>>::default(), 0);
@@ -163,18 +150,13 @@ impl Spool {
                 let sought = self.file.seek(SeekFrom::Start(piece.offset));
                 sought.and_then(|_| self.file.read_exact(&mut bytes)).within(&self.failure)?;
             }
-            let field = field.clone();
+            let (typed, wording) = (typed.clone(), self.wording);
             typing.push(move || {
                 let array =
                     if bytes.is_empty() { Arc::new(NullArray::new(gap)) } else { unpack(&bytes)? };
-                let (cells, mut column) =
-                    (Cells::spelled(&array, spelling)?, Column::new(&field.name, field.kind));
-                column.extend(&if is_fixed {
-                    cells.fitted(&field).map_err(misfit)?
-                } else {
-                    cells.typed(&field)?
-                })?;
-                Ok(column)
+                Cells::spelled(&array, spelling)?
+                    .column(&typed)
+                    .map_err(|error| misfit(error, wording))
             });
             while (typing.is_full() || point == points)
                 && let Some(column) = typing.pop()
@@ -191,55 +173,41 @@ impl Spool {
     pub fn replay(
         &mut self,
         points: usize,
-        schema: Option<&Schema>,
+        base: Option<Base<'_>>,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<Vec<String>> {
         while !self.packing.is_empty() {
             self.store()?;
         }
         let (columns, mut notes) = (std::mem::take(&mut self.columns), Vec::new());
-        let Some(schema) = schema else {
-            for Stored { name, pieces, evidence } in &columns {
-                self.for_each(
-                    (pieces, points),
-                    (&Field::new(name, evidence.kind()), false),
-                    visit,
-                )?;
-                notes.extend(evidence.note(name, &self.wording.of(Remedy::Decimal(None))));
+        let (wording, mut plan) = (self.wording, Vec::new());
+        let fields =
+            base.map(|base| base.index.schema()).transpose()?.map_or(&[][..], |own| &own.columns);
+        let places = place(fields, columns.iter().map(|column| column.name.as_str()));
+        for (base, (number, place)) in base.into_iter().cycle().zip(places.iter().enumerate()) {
+            if let Some(Stored { pieces, evidence, .. }) = place.map(|place| &columns[place]) {
+                plan.push((base.fill(number, evidence, wording)?, &pieces[..]));
+            } else if !base.merge && base.index.key_column()? != Some(number) {
+                plan.push((base.fill(number, &Evidence::default(), wording)?, &[]));
+                let (name, merge) = (quote(&fields[number].name), wording.of(Remedy::Merge));
+                let note = format!(
+                    "the input has no column {name}, so it is null; {merge} keeps what is stored"
+                );
+                notes.extend((points > 0).then_some(note));
             }
-            return Ok(notes);
-        };
-        let names = Vec::from_iter(columns.iter().map(|column| column.name.clone()));
-        for (field, place) in
-            schema.columns.iter().zip(place_columns(schema, &names, self.wording)?)
-        {
-            if place.is_none() && points > 0 {
-                notes
-                    .push(format!("the input has no column {}, so it is null", quote(&field.name)));
-            }
-            let pieces = place.map_or(&[][..], |place| &columns[place].pieces);
-            self.for_each((pieces, points), (field, true), visit)?;
         }
+        for (number, Stored { name, pieces, evidence }) in columns.iter().enumerate() {
+            if !places.contains(&Some(number)) {
+                let own = base.map_or_else(
+                    || evidence.settle(name, wording),
+                    |base| base.add(name, evidence, wording),
+                );
+                plan.push((own?, pieces));
+                notes.extend(evidence.note(name, &wording.of(Remedy::Decimal(None))));
+            }
+        }
+        plan.iter()
+            .try_for_each(|(typed, pieces)| self.for_each((pieces, points), typed, visit))?;
         Ok(notes)
     }
-}
-
-/// As [`Schema::place_columns`], with the remedies in its error.
-///
-/// # Errors
-/// If the collection lacks one of the columns.
-pub fn place_columns(
-    schema: &Schema,
-    names: &[String],
-    wording: Wording,
-) -> Result<Vec<Option<usize>>> {
-    schema.place_columns(names).map_err(|error| match error {
-        nearfile::Error::UnknownColumn { name, .. } => Error::input(format!(
-            "the input has a column {}, which the collection lacks, as a dimension or otherwise; choose columns with {}, or name a column of ids with {}",
-            quote(&name),
-            wording.of(Remedy::Keep),
-            wording.of(Remedy::Id)
-        )),
-        other => other.into(),
-    })
 }

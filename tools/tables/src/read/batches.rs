@@ -6,12 +6,11 @@ use arrow_array::{ArrayRef, NullArray, RecordBatch, RecordBatchReader};
 use arrow_schema::{DataType, Field, SchemaRef};
 use serde_json::Value;
 
-use super::{
-    AXES_KEY, Amount, Begun, Block, Description, Geometry, Job, Naming, Reader, Wanted, done,
-};
+use super::{AXES_KEY, Amount, Begun, Block, Description, Job, Naming, Reader, Wanted, done};
 use crate::cells::Spelling;
+use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
-use crate::geometry::{Encoding, crs};
+use crate::geometry::Encoding;
 use crate::names;
 
 /// A longer batch is cut, so that threads can share it.
@@ -56,31 +55,30 @@ pub fn encoding_of(field: &Field, geo: &Value) -> Option<Encoding> {
     described.or(marked).map(encoding_named)
 }
 
+/// The encoding of a geometry, its system, and whether its edges are curved.
+type Stated = (Encoding, Option<System>, bool);
+
 /// The geometry of a field that is one by its GeoArrow type, or else by its name.
-fn undescribed(field: &Field) -> Option<Geometry> {
+fn undescribed(field: &Field, schema: &SchemaRef) -> Option<Stated> {
     let Some(encoding) = encoding_of(field, &Value::Null) else {
         let is_bytes = matches!(
             field.data_type(),
             DataType::Binary | DataType::LargeBinary | DataType::BinaryView
         );
         let named = names::geometry(&[field.name().clone()]).filter(|_| is_bytes);
-        return named.map(|_| Geometry {
-            encoding: Encoding::Wkb,
-            geographic: false,
-            projected: false,
-        });
+        return named.map(|_| (Encoding::Wkb, None, false));
     };
     let stated: Value =
         serde_json::from_str(field.extension_type_metadata().unwrap_or("")).unwrap_or_default();
-    let crs = &stated["crs"];
-    let inner = crs.as_str().and_then(|text| serde_json::from_str::<Value>(text).ok());
-    let crs = inner.as_ref().unwrap_or(crs);
-    let is_curved = stated["edges"].as_str().is_some_and(|edges| edges != "planar");
-    Some(Geometry {
-        encoding,
-        geographic: is_curved || crs::is_geographic(crs),
-        projected: crs::is_projected(crs),
-    })
+    // Parquet may give only the key of the metadata that has the definition.
+    let key = stated["crs"].as_str().and_then(|text| text.strip_prefix("projjson:"));
+    let system = match key.and_then(|key| schema.metadata().get(key)) {
+        Some(definition) => System::read(definition),
+        None => System::of_json(&stated["crs"]),
+    };
+    // Parquet cannot say that a system is unknown, so writers leave its default.
+    let system = system.map(|own| System { is_implied: stated["crs"] == "OGC:CRS84", ..own });
+    Some((encoding, system, stated["edges"].as_str().is_some_and(|edges| edges != "planar")))
 }
 
 /// Describes a table by its schema, and gives each field's role.
@@ -96,13 +94,12 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
     for field in schema.fields() {
         let own = match primary {
             _ if geometry.is_some() => None,
-            Some(name) if name == field.name() => Some(Geometry {
-                encoding: encoding_of(field, &geo).unwrap_or(Encoding::Wkb),
-                geographic: described.get("crs").is_none_or(crs::is_geographic),
-                projected: crs::is_projected(&described["crs"]),
-            }),
+            Some(name) if name == field.name() => {
+                let system = described.get("crs").map_or_else(System::implied, System::of_json);
+                Some((encoding_of(field, &geo).unwrap_or(Encoding::Wkb), system, false))
+            }
             Some(_) => None,
-            None => undescribed(field),
+            None => undescribed(field, schema),
         };
         roles.push(if own.is_some() {
             geometry = own;
@@ -116,13 +113,16 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
             Role::Column(given.len() - 1)
         });
     }
-    Ok(Description {
+    let mut description = Description {
         axes: serde_json::from_str(stated(AXES_KEY)).unwrap_or_default(),
-        geometry,
         stored: Some((schema.clone(), roles)),
         unit: Some("row"),
         ..Description::of(names::unique(given.into_iter()), Spelling::Typed, naming)
-    })
+    };
+    if let Some((encoding, system, is_curved)) = geometry {
+        description.set_geometry(encoding, system, is_curved);
+    }
+    Ok(description)
 }
 
 /// The block of so many rows, of which these arrays were read.

@@ -20,6 +20,7 @@ pub use open::{Input, Opened};
 pub use options::{Format, ReadOptions};
 
 use crate::cells::{Cells, Spelling};
+use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
 use crate::geometry::Encoding;
 use crate::names::quote;
@@ -75,8 +76,6 @@ pub struct Geometry {
     pub encoding: Encoding,
     /// Whether it is in longitude and latitude.
     pub geographic: bool,
-    /// Whether it is stated to be in a projection.
-    pub projected: bool,
 }
 
 /// What is known of an input's records as a whole.
@@ -89,6 +88,10 @@ pub struct Description {
     pub spellings: Vec<Spelling>,
     pub naming: Naming,
     pub geometry: Option<Geometry>,
+    /// The reference system of the geometry or, without one, of the first columns.
+    pub system: Option<System>,
+    /// Any that the input has gone on to state, after its first records were given.
+    pub later: Vec<System>,
     /// The schema of an input that has one, and where in a [`Block`] each of its fields is.
     pub stored: Option<(SchemaRef, Vec<Role>)>,
     /// Each of those fields as Parquet had it.
@@ -120,6 +123,14 @@ impl Description {
             (0..names.len()).map(Role::Column).collect(),
         );
         Self { stored: Some(stored), unit: Some(unit), ..Self::of(names, Spelling::Typed, naming) }
+    }
+
+    /// Gives it a geometry. One with curved edges is geographic, whatever its system.
+    pub fn set_geometry(&mut self, encoding: Encoding, system: Option<System>, is_curved: bool) {
+        let is_geographic =
+            system.as_ref().is_some_and(|own| own.is(nearfile::CrsKind::Geographic));
+        (self.geometry, self.system) =
+            (Some(Geometry { encoding, geographic: is_geographic || is_curved }), system);
     }
 
     pub fn add(&mut self, name: String, spelling: Spelling) {

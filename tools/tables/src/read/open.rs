@@ -2,7 +2,7 @@
 //! It unpacks gzip, and copies a pipe to a temporary file for the formats that seek.
 
 use std::fs::File;
-use std::io::{self, BufReader, Cursor, Read, Seek};
+use std::io::{self, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -156,13 +156,15 @@ impl Input {
             let stream = Box::new(Counted(stream, Arc::clone(&read)));
             let file_length =
                 seekable.as_ref().map(File::metadata).transpose()?.map_or(0, |file| file.len());
+            let end = seekable.as_ref().map(File::try_clone).transpose()?;
+            let end = end.map(|file| Box::new(move || last_bytes(file)) as text::End);
             let (format, stream, seekable) = identify(stream, seekable, options)?;
             let reader: fn(File) -> Result<Begun> = match format {
                 Some(Format::Parquet) => binary::open_parquet,
                 Some(Format::Npy) => npy::open,
                 Some(Format::Las) => binary::open_las,
                 Some(Format::Ply) => return ply::open(BufReader::with_capacity(CHUNK, stream)),
-                _ => return text::open(stream, is_live, by_extension(&path), options, axes),
+                _ => return text::open((stream, end), is_live, by_extension(&path), options, axes),
             };
             (is_live, length) = (false, file_length);
             let mut file = seekable.map_or_else(|| copy(stream), Ok)?;
@@ -182,6 +184,30 @@ fn open_path(path: &Path) -> Result<(Stream, Option<File>)> {
     let file = File::open(path)?;
     let seekable = file.metadata()?.is_file().then(|| file.try_clone()).transpose()?;
     Ok((Box::new(file), seekable))
+}
+
+/// The end of a file, unpacked if it is gzip. The file is left where it was.
+fn last_bytes(mut file: File) -> io::Result<Vec<u8>> {
+    let (position, length, mut last) =
+        (file.stream_position()?, file.metadata()?.len(), Vec::new());
+    file.rewind()?;
+    (&file).take(GZIP.len() as u64).read_to_end(&mut last)?;
+    if std::mem::take(&mut last) == GZIP {
+        file.rewind()?;
+        let mut unpacked = MultiGzDecoder::new(BufReader::with_capacity(CHUNK, &file));
+        // Damage is reported when the records reach it.
+        while (&mut unpacked)
+            .take(16 * CHUNK as u64)
+            .read_to_end(&mut last)
+            .is_ok_and(|read| read > 0)
+        {
+            last.drain(..last.len().saturating_sub(CHUNK));
+        }
+    } else {
+        file.seek(SeekFrom::Start(length.saturating_sub(CHUNK as u64)))?;
+        (&file).take(CHUNK as u64).read_to_end(&mut last)?;
+    }
+    file.seek(SeekFrom::Start(position)).map(|_| last)
 }
 
 fn copy(stream: Stream) -> Result<File> {

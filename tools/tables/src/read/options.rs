@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 use encoding_rs::Encoding;
 
+use crate::crs::System;
+use crate::declare::Declaration;
 use crate::number::Decimal;
 use crate::remedy::Wording;
 
@@ -16,6 +18,16 @@ pub struct ReadOptions {
     pub id: Option<String>,
     /// The columns to keep as attributes. By default they are all the others.
     pub keep: Option<Vec<String>>,
+    /// The column of text whose values name the points.
+    pub key: Option<String>,
+    /// The types of any columns. The others' are detected.
+    pub types: Vec<Declaration>,
+    /// Spellings of a missing value, besides an empty cell.
+    pub nulls: Vec<String>,
+    /// The reference system of the coordinates, in place of any that the input states.
+    pub crs: Option<System>,
+    /// Whether that is only for an input that gives no sign of its own.
+    pub crs_is_default: bool,
     /// Whether bad rows are skipped and counted, instead of stopping the work.
     pub skip_invalid: bool,
     /// The format of a file.

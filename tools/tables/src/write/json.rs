@@ -11,6 +11,7 @@ use super::plan::{Origin, Plan};
 use super::text::{Lines, is_active, is_plain_number, wkb};
 use super::{Encoder, Out, OutputFormat};
 use crate::carry::JSON_VALUES;
+use crate::crs;
 use crate::error::{Result, Within};
 use crate::geometry::convert;
 use crate::names::quote;
@@ -134,8 +135,13 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -
 }
 
 pub fn begin(out: Out, plan: Plan, format: OutputFormat) -> Result<Box<dyn Encoder>> {
+    let crs = plan.crs.as_ref().and_then(crs::to_geojson).map(|json| format!(r#""crs":{json},"#));
+    let collection = format!(
+        r#"{{"type":"FeatureCollection",{}"features":["#,
+        inert_json(&crs.unwrap_or_default())
+    );
     let (head, tail) = match format {
-        OutputFormat::Geojson => ([r#"{"type":"FeatureCollection","features":["#, ","], "\n]}\n"),
+        OutputFormat::Geojson => ([collection.as_str(), ","], "\n]}\n"),
         OutputFormat::Json => (["[", ","], "\n]\n"),
         _ => (["", ""], ""),
     };

@@ -15,6 +15,7 @@ pub use json::inert_json;
 use plan::Plan;
 pub use text::inert;
 
+use crate::crs;
 use crate::error::{Cause, Error, Result};
 use crate::gather::{Heading, Piece};
 use crate::remedy::Wording;
@@ -77,6 +78,7 @@ pub struct Writer {
     /// The rows that may still be written.
     room: u64,
     name: String,
+    note: Option<String>,
 }
 
 fn blame(name: &str, error: Error) -> Error {
@@ -100,6 +102,9 @@ impl Writer {
     ) -> Result<Self> {
         let plan = Plan::new(heading, format, choice)?;
         let columns = plan.needed.clone();
+        let note = plan.crs.as_ref().filter(|crs| crs::to_geojson(crs).is_some()).map(|crs| {
+            format!("the GeoJSON is in {crs}, which its member `crs` names; GDAL reads that, but many programs take all GeoJSON to be in WGS 84")
+        });
         let encoder = match format {
             OutputFormat::Aligned => Ok(aligned::begin(out, plan)),
             OutputFormat::Csv | OutputFormat::InertCsv => {
@@ -116,7 +121,12 @@ impl Writer {
             }
         };
         let encoder = encoder.map_err(|error| blame(&name, error))?;
-        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name })
+        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name, note })
+    }
+
+    /// What other programs may get wrong about the result, for the user to know.
+    pub fn note(&self) -> Option<&str> {
+        self.note.as_deref()
     }
 
     /// Adds rows.

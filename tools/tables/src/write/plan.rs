@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow_schema::{DataType, Field, FieldRef};
+use nearfile::Crs;
 use nearfile::internal::unique_names;
 use serde_json::{Value, json};
 
@@ -31,8 +32,9 @@ pub struct Plan {
     /// The columns of a piece that are to be gathered.
     pub needed: Vec<usize>,
     pub columns: Vec<(FieldRef, Origin)>,
-    /// The geometry of GeoJSON.
+    /// The geometry of GeoJSON, and its reference system.
     pub feature: Option<Origin>,
+    pub crs: Option<Crs>,
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub metadata: HashMap<String, String>,
     /// Whether it begins with someone's own table, whose Arrow types should be recorded.
@@ -82,7 +84,7 @@ fn prune(metadata: &mut HashMap<String, String>, mut geo: Value, written: &[&Str
 
 impl Plan {
     pub fn new(
-        Heading { mut fields, shape, originals, metadata }: Heading,
+        Heading { mut fields, shape, crs, originals, metadata }: Heading,
         format: OutputFormat,
         choice: &Choice,
     ) -> Result<Self> {
@@ -109,7 +111,10 @@ impl Plan {
         if adds_geometry {
             fields.push(Field::new(GEOMETRY, DataType::Binary, true).into());
             let kind = if axes.len() == 2 { "Point" } else { "Point Z" };
-            metadata.insert("geo".to_owned(), geometry::metadata(GEOMETRY, &[kind], geographic));
+            metadata.insert(
+                "geo".to_owned(),
+                geometry::metadata(GEOMETRY, &[kind], geographic, crs.as_ref()),
+            );
         }
         let names = Vec::from_iter(fields.iter().map(|field| field.name().clone()));
         let mut written = chosen(&names, choice)?;
@@ -150,7 +155,16 @@ impl Plan {
         });
         let columns =
             written.iter().map(|&column| (fields[column].clone(), origin(column))).collect();
-        let originals = written.iter().map(|&column| originals.get(column).cloned()).collect();
-        Ok(Self { originals, feature: feature.map(origin), needed, columns, metadata, is_carried })
+        let originals = written.iter().map(|&column| originals.get(column).cloned()?).collect();
+        let crs = crs.filter(|crs| feature.is_some() && !crs.identifier().is_empty());
+        Ok(Self {
+            originals,
+            crs,
+            feature: feature.map(origin),
+            needed,
+            columns,
+            metadata,
+            is_carried,
+        })
     }
 }

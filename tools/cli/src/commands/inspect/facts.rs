@@ -1,7 +1,7 @@
 //! What can be read of an index, as a table and as JSON.
 
 use indicatif::{HumanBytes, HumanCount};
-use nearfile::{Index, Info, Kernel, Schema, SectionInfo, Space};
+use nearfile::{Crs, Index, Info, Kernel, Meaning, Schema, SectionInfo, Space};
 use nearfile_tables::inert;
 use serde_json::json;
 
@@ -12,6 +12,10 @@ pub struct Facts<'a> {
     info: Info,
     schema: Option<&'a Schema>,
     bounds: Option<Vec<(f64, f64)>>,
+    crs: Option<&'a Crs>,
+    key: Option<usize>,
+    /// One for each attribute column.
+    meanings: Vec<Option<Meaning>>,
     deep: Option<Deep>,
     pub problems: Vec<String>,
 }
@@ -22,13 +26,19 @@ impl<'a> Facts<'a> {
         let mut note = |error: nearfile::Error| problems.push(error.to_string());
         let schema = index.schema().map_err(&mut note).ok();
         let bounds = index.bounds().map_err(&mut note).ok().flatten();
+        let crs = index.crs().map_err(&mut note).ok().flatten();
+        let key = index.key_column().map_err(&mut note).ok().flatten();
+        let columns = 0..schema.map_or(0, |schema| schema.columns.len());
+        let meanings =
+            columns.map(|column| index.meaning(column).map_err(&mut note).ok()?).collect();
         let deep = deep.and_then(|deep| deep.map_err(&mut note).ok());
         problems.dedup();
-        Self { info: index.info(), schema, bounds, deep, problems }
+        Self { info: index.info(), schema, bounds, crs, key, meanings, deep, problems }
     }
 
     pub fn of_header(info: Info, problem: String) -> Self {
-        Self { info, schema: None, bounds: None, deep: None, problems: vec![problem] }
+        let (schema, bounds, crs, key, meanings, deep) = Default::default();
+        Self { info, schema, bounds, crs, key, meanings, deep, problems: vec![problem] }
     }
 
     /// Leaves out the sections, which in a collection are of no one file.
@@ -53,6 +63,10 @@ impl<'a> Facts<'a> {
                 .map(|field| json!({"name": field.name, "type": field.kind.to_string()}))
                 .collect::<Vec<_>>()
         });
+        let name = |column: usize| schema.map(|schema| schema.columns[column].name.clone());
+        let meanings = self.meanings.iter().enumerate();
+        let meanings = meanings
+            .filter_map(|(column, own)| Some((name(column)?, own.as_ref()?.to_string().into())));
         let sections = info.sections.iter().map(|section| {
             json!({"name": section.name, "offset": section.offset, "length": section.length, "share": self.share(section)})
         });
@@ -62,11 +76,14 @@ impl<'a> Facts<'a> {
             "points": info.points,
             "dimensions": info.dimensions,
             "space": schema.map(|schema| schema.space.to_string()),
+            "crs": self.crs.map(|crs| Some(crs.identifier()).filter(|own| !own.is_empty()).unwrap_or(&crs.name)),
             "periods": self.periods(),
             "scalar": info.scalar.to_string(),
             "axes": schema.map(|schema| &schema.axes),
             "bounds": self.bounds,
             "columns": columns,
+            "meanings": serde_json::Map::from_iter(meanings),
+            "key": self.key.and_then(name),
             "tree": info.tree.to_string(),
             "split": info.split.map(|split| split.to_string()),
             "radix": info.radix,
@@ -96,6 +113,16 @@ impl<'a> Facts<'a> {
             format!("points   {points}, {dimensions}-D, {scalar}, with {id_bits}-bit ids"),
         ];
         lines.extend(self.schema.map(|schema| format!("space    {}", schema.space)));
+        lines.extend(self.crs.map(|crs| {
+            let unit = crs.unit.map(|unit| {
+                if unit == 1.0 {
+                    ", in metres".into()
+                } else {
+                    format!(", in units of {unit:.10} m")
+                }
+            });
+            format!("crs      {}{}", inert(&crs.to_string()), unit.unwrap_or_default())
+        }));
         lines.push(format!(
             "tree     {tree}{variety}, {nodes} nodes, leaves of {leaf_size}, {bound_scalar} bounds"
         ));
@@ -136,12 +163,16 @@ impl<'a> Facts<'a> {
             ));
         }
         lines.extend((!schema.columns.is_empty()).then(|| "\ncolumns".to_owned()));
-        lines.extend(
-            schema
-                .columns
-                .iter()
-                .map(|field| format!("  {:16} {}", inert(&field.name), field.kind)),
-        );
+        for (column, (field, meaning)) in schema.columns.iter().zip(&self.meanings).enumerate() {
+            let meaning = meaning.map(|meaning| format!(", read as {meaning}"));
+            let role = meaning.or((self.key == Some(column)).then(|| ", the key".into()));
+            lines.push(format!(
+                "  {:16} {}{}",
+                inert(&field.name),
+                field.kind,
+                role.unwrap_or_default()
+            ));
+        }
         lines
     }
 }

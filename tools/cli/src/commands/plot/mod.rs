@@ -8,9 +8,11 @@ use anyhow::{Context, Result};
 use nearfile::{Metric, Schema};
 
 use self::scene::{Projection, Question, Scene};
+use nearfile_tables::Length;
+
 use super::place::PointPlace;
 use super::search::SearchOptions;
-use crate::units::{self, Length};
+use crate::units;
 use crate::{blame_arguments, usage};
 
 /// Draw the points and the tree, or the work of one query, as SVG
@@ -32,7 +34,7 @@ pub struct Plot {
     #[arg(short)]
     k: Option<usize>,
     /// With a place: go no further than this
-    #[arg(long, alias = "within", value_name = "R", value_parser = units::length, allow_hyphen_values = true)]
+    #[arg(long, alias = "within", value_name = "R", allow_hyphen_values = true)]
     radius: Option<Length>,
     /// With a place: euclidean, manhattan, chebyshev or minkowski:P
     #[arg(long, default_value = "euclidean", value_parser = units::metric)]
@@ -75,7 +77,7 @@ impl Plot {
         if output.has_format() || output.is_terminal() || is_other {
             return Err(usage("a plot is SVG; give -o OUT.svg, and no --format"));
         }
-        let (axes, point) = (self.axes(schema)?, self.place.point(schema)?);
+        let (axes, point) = (self.axes(schema)?, self.place.point(&search.index)?);
         let is_asked = self.k.is_some()
             || self.radius.is_some()
             || search.filter.is_some()

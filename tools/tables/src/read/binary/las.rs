@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array};
 use las::{Header, PointData, Transform};
+use nearfile::CrsKind;
 
 use super::Blocks;
+use crate::crs::{System, geotiff};
 use crate::error::{Result, Within, ensure};
 use crate::number::EXACT_INTEGERS;
 use crate::read::{Begun, Block, Description, Naming, Wanted};
@@ -25,6 +27,7 @@ pub fn open(file: File) -> Result<Begun> {
         columns(&points).into_iter().map(|(name, like)| (name.to_owned(), like)).unzip();
     let description = Description {
         count: Some(reader.header().number_of_points()),
+        system: system(reader.header()),
         ..Description::of_numbers(names, &like, Naming::Header, "point")
     };
     let reader = Blocks(move |_: &Wanted| {
@@ -33,6 +36,14 @@ pub fn open(file: File) -> Result<Begun> {
         Ok(Block::of(columns(&points).into_iter().map(|(_, cells)| cells).collect()))
     });
     Ok((Box::new(reader), description))
+}
+
+/// The system in a file's WKT record, or else in its GeoTIFF keys. Keys that cannot be read state none.
+fn system(header: &Header) -> Option<System> {
+    let wkt =
+        header.get_wkt_crs_bytes().and_then(|bytes| System::read(&String::from_utf8_lossy(bytes)));
+    let keys = || geotiff::system(&header.get_geotiff_crs().ok()??);
+    wkt.filter(|own| !own.is(CrsKind::Unknown)).or_else(keys)
 }
 
 fn floats(values: impl Iterator<Item = f64>) -> ArrayRef {

@@ -6,10 +6,12 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use super::End;
 use super::decode::Text;
-use super::json_record::{Rows, geojson};
+use super::json_record::{Rows, describe};
+use crate::crs::System;
 use crate::error::{Result, bail};
-use crate::geometry::crs;
+use crate::members::Members;
 use crate::names::quote;
 use crate::read::{Amount, Begun, Description, Job, Naming, Reader, Wanted, done};
 
@@ -90,11 +92,11 @@ impl<'a> Scan<'a> {
         self.expect(':').map(|()| key)
     }
 
-    /// If a feature collection starts here, moves into its features and says if they are
-    /// geographic.
-    fn enter_collection(&mut self) -> Result<Option<bool>, Stop> {
+    /// If a feature collection starts here, moves into its features and gives any `crs` that
+    /// stands before them.
+    fn enter_collection(&mut self) -> Result<Option<Option<&'a str>>, Stop> {
         let mut scan = *self;
-        let (mut declared, mut geographic, mut features) = (false, true, None);
+        let (mut declared, mut crs, mut features) = (false, None, None);
         let mut more = scan.eat('{')? && scan.peek()? != '}';
         while more {
             let key = scan.key()?;
@@ -107,20 +109,17 @@ impl<'a> Scan<'a> {
             }
             if declared && let Some(features) = features {
                 *self = features;
-                return Ok(Some(geographic));
+                return Ok(Some(crs));
             }
             match key.as_str() {
                 "type" => declared = scan.value::<Value>()? == "FeatureCollection",
-                "crs" => {
-                    let crs: Value = scan.value()?;
-                    geographic = crs.is_null() || crs::is_geographic(&crs);
-                }
+                "crs" => crs = Some(scan.value::<&RawValue>()?.get()),
                 _ => drop(scan.value::<&RawValue>()?),
             }
             more = scan.eat(',')?;
         }
         *self = features.filter(|_| declared).unwrap_or(*self);
-        Ok(features.filter(|_| declared).map(|_| geographic))
+        Ok(features.filter(|_| declared).map(|_| crs))
     }
 }
 
@@ -144,10 +143,27 @@ struct Json {
     state: State,
     in_collection: bool,
     rows: Rows,
+    end: Option<End>,
+    /// Whether a `crs` is still to be looked for after the features.
+    seeks_crs: bool,
 }
 
-pub fn open(text: Text) -> Begun {
-    let json = Json { text, state: State::Start, in_collection: false, rows: Rows::default() };
+/// A pipe is read so far ahead, in the hope of its end.
+const LOOK_AHEAD: usize = 4 << 20;
+
+/// The `crs` in the last bytes of a collection: a member after an array, with no more than members after.
+fn last_crs(end: &str) -> Option<String> {
+    let before = &end[..end.rfind(r#""crs""#)?];
+    before.rmatch_indices(']').take(64).find_map(|(at, _)| {
+        let object = format!(r#"{{"":0{}"#, end[at + 1..].trim_end_matches(SPACE));
+        serde_json::from_str::<&RawValue>(&object).ok()?;
+        Members::parse(&object).ok()?.get("crs").map(str::to_owned)
+    })
+}
+
+pub fn open(text: Text, end: Option<End>) -> Begun {
+    let (state, rows) = (State::Start, Rows::default());
+    let json = Json { text, state, in_collection: false, rows, end, seeks_crs: false };
     (Box::new(json), Description { naming: Naming::Keys, ..Description::default() })
 }
 
@@ -163,9 +179,14 @@ impl Json {
                 State::Item
             }
             State::Start => match scan.enter_collection()? {
-                Some(geographic) => {
+                Some(crs) => {
                     (self.in_collection, description.unit) = (true, Some("feature"));
-                    description.geometry = Some(geojson(geographic));
+                    if description.geometry.is_some() {
+                        description.later.extend(crs.and_then(System::read));
+                    } else {
+                        describe(crs, description);
+                        self.seeks_crs = crs.is_none();
+                    }
                     State::Item
                 }
                 None if description.unit.is_some() => {
@@ -185,13 +206,31 @@ impl Json {
             }
             State::Tail => {
                 while scan.eat(',')? {
-                    scan.key()?;
-                    scan.value::<&RawValue>()?;
+                    let (key, value) = (scan.key()?, scan.value::<&RawValue>()?);
+                    description.later.extend(
+                        (key == "crs")
+                            .then(|| System::read(value.get()).filter(|_| value.get() != "null"))
+                            .flatten(),
+                    );
                 }
                 scan.expect('}').map(|()| State::Start)?
             }
         };
         Ok((self.text.rest().len() - scan.0.len(), is_record))
+    }
+
+    /// Finds a `crs` that follows the features, if the end of the input can be seen from here. One that is
+    /// not found now is checked when it comes.
+    fn seek_crs(&mut self, description: &mut Description) -> Result<()> {
+        let crs = match self.end.take() {
+            Some(end) => last_crs(&String::from_utf8_lossy(&end()?)),
+            None => {
+                while !self.text.live && self.text.rest().len() < LOOK_AHEAD && self.text.more()? {}
+                self.text.ended.then(|| last_crs(self.text.rest())).flatten()
+            }
+        };
+        describe(crs.as_deref(), description);
+        Ok(())
     }
 
     /// Reads a record, and says whether there was one. Unless it may `wait`, it says no rather than
@@ -214,6 +253,9 @@ impl Json {
                     self.text.advance(length)?;
                     if is_record {
                         return Ok(true);
+                    }
+                    if std::mem::take(&mut self.seeks_crs) {
+                        self.seek_crs(description)?;
                     }
                     continue;
                 }

@@ -1,6 +1,7 @@
 //! JSON values as rows: GeoJSON features or geometries, plain objects, or arrays.
 //! Values are passed on as written, so that none loses a digit before its column has a type.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -10,11 +11,12 @@ use nearfile::limits::{MAX_COLUMNS, MAX_DIMENSIONS};
 use serde_json::value::RawValue;
 
 use crate::cells::Spelling;
+use crate::crs::System;
 use crate::error::{Result, ensure};
-use crate::geometry::{self, Encoding, crs};
+use crate::geometry::{self, Encoding};
 use crate::members::{Members, compact};
 use crate::names::{self, quote};
-use crate::read::{Block, Description, Fault, Geometry, Naming};
+use crate::read::{Block, Description, Fault, Naming};
 
 /// A block ends at so many cells, null or not, or bytes.
 const BLOCK_CELLS: usize = 1 << 18;
@@ -24,7 +26,7 @@ const BLOCK_BYTES: usize = 8 << 20;
 fn into_feature<'a>(
     mut members: Members<'a>,
     whole: &'a str,
-) -> Result<(Option<&'a str>, Members<'a>), String> {
+) -> Result<(Option<Cow<'a, str>>, Members<'a>), String> {
     let is_bare = geometry::type_named(members.kind()).is_some();
     let shape = members.get("geometry").or(is_bare.then_some(whole));
     let structure: &[&str] = match members.kind() {
@@ -34,6 +36,13 @@ fn into_feature<'a>(
         _ if members.get("geometry").is_none() => &["type", "coordinates", "bbox", "crs"],
         _ => &["geometry"],
     };
+    // A feature's own reference system goes with its geometry.
+    let crs = members.get("crs").filter(|_| !is_bare && structure.contains(&"crs"));
+    let shape =
+        shape.map(|json| match crs.zip(json.strip_suffix('}').filter(|open| open.contains(':'))) {
+            Some((crs, open)) => format!(r#"{open},"crs":{crs}}}"#).into(),
+            None => json.into(),
+        });
     let properties = members.get("properties").filter(|&json| json != "[]");
     let mut attributes = properties.map_or_else(|| Ok(Members::default()), Members::parse)?;
     members.0.retain(|(key, _)| !structure.contains(&key.as_str()));
@@ -55,8 +64,10 @@ fn has_geometry(members: &Members<'_>) -> bool {
     members.kind() == "Feature" || is_geometry(nested.as_ref().unwrap_or(members))
 }
 
-pub fn geojson(geographic: bool) -> Geometry {
-    Geometry { encoding: Encoding::GeoJson, geographic, projected: false }
+/// Describes GeoJSON by its member `crs`, if it has one.
+pub fn describe(crs: Option<&str>, description: &mut Description) {
+    let system = crs.filter(|&json| json != "null").map_or_else(System::implied, System::read);
+    description.set_geometry(Encoding::GeoJson, system, false);
 }
 
 /// The columns that the records have named so far, and the rows of the next block.
@@ -170,7 +181,7 @@ impl Rows {
 fn members<'a>(
     json: &'a str,
     description: &mut Description,
-) -> Result<(Option<&'a str>, Members<'a>), String> {
+) -> Result<(Option<Cow<'a, str>>, Members<'a>), String> {
     let first = description.names.is_empty() && description.geometry.is_none();
     if (first || description.naming == Naming::Numbers)
         && let Ok(items) = serde_json::from_str::<Vec<&RawValue>>(json)
@@ -188,8 +199,7 @@ fn members<'a>(
     }
     let members = Members::parse(json)?;
     if first && has_geometry(&members) {
-        let crs = members.get("crs").and_then(|crs| serde_json::from_str(crs).ok());
-        description.geometry = Some(geojson(crs.is_none_or(|crs| crs::is_geographic(&crs))));
+        describe(None, description);
     }
     if description.geometry.is_none() { Ok((None, members)) } else { into_feature(members, json) }
 }

@@ -16,9 +16,12 @@ use crate::error::{Result, bail};
 use crate::remedy::Remedy;
 use decode::Text;
 
+/// Gives the last bytes of a file, without disturbing the reading of it.
+pub type End = Box<dyn FnOnce() -> std::io::Result<Vec<u8>>>;
+
 /// Opens text as the format asked for, else as the one it starts like or its extension suggests.
 pub fn open(
-    stream: Box<dyn Read>,
+    (stream, end): (Box<dyn Read>, Option<End>),
     live: bool,
     extension: Option<Format>,
     options: &ReadOptions,
@@ -40,7 +43,7 @@ pub fn open(
         }
     };
     if format == Some(Format::Json) || is_json && options.format.is_none() {
-        return Ok(json::open(text));
+        return Ok(json::open(text, end));
     }
     delimited::open(text, format == Some(Format::Xyz), options, axes)
 }

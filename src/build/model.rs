@@ -1,0 +1,54 @@
+//! What an index passes on to another that is made of its points.
+
+use super::{Builder, Stream};
+use crate::error::Result;
+use crate::format::Field;
+use crate::format::atomic::Replacement;
+use crate::geometry::Crs;
+use crate::index::Index;
+use crate::meaning::Facts;
+
+/// The columns of an index, and all that it states of them and of its coordinates.
+#[derive(Clone)]
+pub(crate) struct Model {
+    pub columns: Vec<Field>,
+    /// One for each column.
+    pub facts: Vec<Facts>,
+    pub key: Option<usize>,
+    pub crs: Option<Crs>,
+}
+
+impl Model {
+    pub fn of(index: &Index) -> Result<Self> {
+        let columns = index.schema()?.columns.clone();
+        let facts = (0..columns.len()).map(|column| Ok(index.recorded_facts(column)?.inherited()));
+        let (facts, key) = (facts.collect::<Result<_>>()?, index.key_column()?);
+        Ok(Self { columns, facts, key, crs: index.crs()?.cloned() })
+    }
+
+    /// Takes in what is stated by an index of the same columns, whose points join the others.
+    pub fn absorb(&mut self, index: &Index) -> Result<()> {
+        for (column, facts) in self.facts.iter_mut().enumerate() {
+            *facts = facts.join(index.recorded_facts(column)?).inherited();
+        }
+        self.crs = self.crs.take().or(index.crs()?.cloned());
+        Ok(())
+    }
+
+    /// A stream into a file, or else into memory.
+    pub fn stream<'a>(
+        &self,
+        builder: Builder<'a>,
+        file: Option<Replacement>,
+    ) -> Result<Stream<'a>> {
+        let builder = self.crs.iter().cloned().fold(builder, Builder::crs);
+        let builder =
+            self.key.iter().map(|&key| &self.columns[key].name).fold(builder, Builder::key);
+        let mut stream = match file {
+            Some(file) => builder.stream_into(|| Ok(file), &self.columns),
+            None => builder.stream_temporary(&self.columns),
+        }?;
+        stream.state(&self.facts);
+        Ok(stream)
+    }
+}

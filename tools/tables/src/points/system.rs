@@ -1,0 +1,269 @@
+//! The reference system of a table's points: which statement of it counts, whether it suits the index,
+//! and what the points themselves suggest.
+
+use std::sync::OnceLock;
+
+use nearfile::{Crs, CrsKind};
+
+use super::layout::Layout;
+use super::position::{Clues, Position};
+use super::{Expect, Purpose};
+use crate::crs::System;
+use crate::error::{Error, Result, bail, ensure};
+use crate::names::{self, Angle};
+use crate::read::Description;
+use crate::remedy::{Remedy, Wording};
+
+/// The first geometry of a table that is a point.
+#[derive(Default)]
+pub struct First {
+    pub place: Option<[f64; 2]>,
+    pub has_z: bool,
+    /// The system that it states for itself.
+    pub system: Option<System>,
+}
+
+fn are_degrees([x, y]: [f64; 2]) -> bool {
+    (-180.0..=360.0).contains(&x) && (-90.0..=90.0).contains(&y)
+}
+
+/// Whether some columns are named as a longitude and a latitude.
+fn are_angles(names: &[&String]) -> bool {
+    let has =
+        |wanted| names.iter().any(|name| names::angle(name).is_some_and(|(own, _)| own == wanted));
+    has(Angle::Longitude) && has(Angle::Latitude)
+}
+
+fn column_names<'a>(position: &Position, description: &'a Description) -> Vec<&'a String> {
+    let Position::Columns(columns) = position else { return Vec::new() };
+    columns.iter().map(|&column| &description.names[column]).collect()
+}
+
+/// The system of the points at a position: the user's, or else the table's own. Any note on it goes in
+/// `notes`.
+pub fn stated(
+    position: &Position,
+    clues: Clues<'_>,
+    first: &First,
+    notes: &mut Vec<String>,
+) -> Option<System> {
+    let Clues { description, options, .. } = clues;
+    let is_described = match position {
+        Position::Geometry => true,
+        Position::Wkt(_) => false,
+        Position::Columns(columns) if description.geometry.is_none() => {
+            columns.starts_with(&[0, 1])
+        }
+        Position::Columns(columns) => {
+            names::positions(&description.names, &description.axes).as_ref() == Some(columns)
+        }
+    };
+    let own = match description.system.clone().filter(|_| is_described) {
+        Some(own) if !own.is_implied => Some(own),
+        implied => first.system.clone().or(implied),
+    };
+    let Some(given) = &options.crs else { return own };
+    if options.crs_is_default && (own.is_some() || are_angles(&column_names(position, description)))
+    {
+        return own;
+    }
+    if let Some(own) =
+        own.filter(|own| !own.is_implied && !matches!(own.crs.check(&given.crs), Ok(None)))
+    {
+        notes.push(format!(
+            "it states {}, but is read as {}; no coordinate is converted",
+            own.crs, given.crs
+        ));
+    }
+    Some(given.clone())
+}
+
+fn mixed(
+    found: impl std::fmt::Display,
+    expected: impl std::fmt::Display,
+    wording: Wording,
+) -> Error {
+    Error::input(format!(
+        "its points are in {found}, but those of the index are in {expected}; {}",
+        wording.of(Remedy::Convert)
+    ))
+}
+
+/// Refuses points that cannot be measured against those of the index.
+pub fn check(
+    system: Option<&System>,
+    position: &Position,
+    clues: Clues<'_>,
+    first: &First,
+) -> Result<Option<String>> {
+    let Clues { description, options: crate::ReadOptions { wording, .. }, expect } = clues;
+    // GeoJSON is often written in a projection without a word.
+    let system = system.filter(|own| !own.is_implied || first.place.is_none_or(are_degrees));
+    match (system, &expect.crs) {
+        (Some(own), Some(crs)) => crs.check(&own.crs).map_err(|_| mixed(&own.crs, crs, *wording)),
+        (Some(own), None)
+            if own.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) =>
+        {
+            Err(mixed(&own.crs, "longitude and latitude", *wording))
+        }
+        (None, Some(crs)) if crs.kind == CrsKind::Projected => {
+            let names = column_names(position, description);
+            ensure!(
+                !are_angles(&names) || are_angles(&Vec::from_iter(&expect.axes)),
+                "its columns {} are named as longitude and latitude, but the index is in {crs}; {}, or if they are in that system already, say so with {}",
+                names::list(&Vec::from_iter(names.into_iter().cloned())),
+                wording.of(Remedy::Convert),
+                wording.of(Remedy::Crs)
+            );
+            Ok(None)
+        }
+        _ => Ok(None),
+    }
+}
+
+/// The system to record, once the space is settled.
+pub fn settle(
+    system: Option<System>,
+    layout: &mut Layout,
+    clues: Clues<'_>,
+) -> Result<Option<Crs>> {
+    let Some(System { crs, obstacle, height_unit, is_implied }) = system else { return Ok(None) };
+    let (wording, is_new) = (clues.options.wording, clues.expect.axes.is_empty());
+    let [flat, geo] = [Remedy::FlatSpace, Remedy::GeoSpace].map(|remedy| wording.of(remedy));
+    let is_solid = is_new && !layout.geographic && layout.axes.len() == 3;
+    let note = match (crs.kind, layout.geographic, obstacle) {
+        (_, false, _) if is_implied => return Ok(None),
+        (_, true, Some(obstacle)) => bail!(
+            "it is in {crs}, which cannot be measured on the globe, since {obstacle}; {}, or read its angles as plain numbers with {flat}",
+            wording.of(Remedy::Convert)
+        ),
+        (CrsKind::Projected, true, _) => {
+            ensure!(clues.options.crs.is_none(), "{crs} is projected, so it cannot go with {geo}");
+            layout.notes.push(format!("it states {crs}, but is read as longitude and latitude"));
+            return Ok(None);
+        }
+        (CrsKind::Unknown, false, _) if is_new => format!(
+            "nothing is known of its reference system, {crs}, so its coordinates are plain numbers; if they are longitude and latitude, use {geo}"
+        ),
+        (CrsKind::Geographic, false, _) if is_new && clues.expect.geographic.is_none() => format!(
+            "it is in {crs}, so its distances mix degrees with the unit of its heights; {geo} measures in metres on the globe"
+        ),
+        (CrsKind::Projected, ..)
+            if is_solid
+                && crs.unit.zip(height_unit).is_some_and(|(a, b)| (a / b - 1.0).abs() > 1e-4) =>
+        {
+            format!(
+                "its heights are in another unit than its x and y, and distances mix the two; {} leaves the heights out",
+                wording.of(Remedy::Coords(&layout.axes[..2]))
+            )
+        }
+        _ => return Ok(Some(crs)),
+    };
+    layout.notes.push(note);
+    Ok(Some(crs))
+}
+
+/// Holds the systems that single rows state to that of the table.
+pub struct Agreement {
+    crs: OnceLock<Crs>,
+    /// Whether the points are read as longitudes and latitudes, though the user did not ask for that.
+    is_assumed_geographic: bool,
+    wording: Wording,
+}
+
+impl Agreement {
+    pub fn new(layout: &Layout, Clues { options, expect, .. }: Clues<'_>) -> Self {
+        // A system that the user gives outranks those of the rows, which need only agree among themselves.
+        let is_given = options.crs.is_some() && !options.crs_is_default;
+        let crs = layout.crs.clone().or(expect.crs.clone()).filter(|_| !is_given);
+        let is_asked = expect.purpose == Purpose::Store && expect.geographic.is_some();
+        Self {
+            crs: crs.map_or_else(OnceLock::new, OnceLock::from),
+            is_assumed_geographic: layout.geographic && !is_given && !is_asked,
+            wording: options.wording,
+        }
+    }
+
+    pub fn check(&self, system: &System) -> Result<()> {
+        let crs = self.crs.get_or_init(|| system.crs.clone());
+        let expected = match crs.check(&system.crs) {
+            Err(_) => crs.to_string(),
+            Ok(_)
+                if self.is_assumed_geographic
+                    && (system.is(CrsKind::Projected) || system.obstacle.is_some()) =>
+            {
+                "longitude and latitude".to_owned()
+            }
+            Ok(_) => return Ok(()),
+        };
+        bail!(
+            "it states {}, but its points were taken to be in {expected}; {}, or if they are all in one, name it with {}",
+            system.crs,
+            self.wording.of(Remedy::Convert),
+            self.wording.of(Remedy::Crs)
+        )
+    }
+}
+
+/// Watches flat coordinates for as long as they could be degrees.
+pub struct Degrees {
+    /// The least and the greatest on the first two axes.
+    extent: Option<[[f64; 2]; 2]>,
+    dimensions: usize,
+    /// Whether any such numbers are likely to be degrees, and not only those that lie as places do.
+    is_likely: bool,
+    note: String,
+}
+
+impl Degrees {
+    pub fn new(layout: &Layout, expect: &Expect, wording: Wording) -> Option<Self> {
+        let is_new = expect.purpose == Purpose::Store && expect.axes.is_empty();
+        let projected = layout
+            .crs
+            .as_ref()
+            .filter(|_| layout.is_crs_given)
+            .or(expect.crs.as_ref().filter(|_| layout.crs.is_none()));
+        let note = match projected.filter(|crs| crs.kind == CrsKind::Projected) {
+            Some(crs) => format!(
+                "its coordinates look like degrees, but are taken to be in {crs}; if they are degrees, {}",
+                wording.of(Remedy::Convert)
+            ),
+            None if is_new && layout.crs.is_none() && expect.geographic.is_none() => format!(
+                "its coordinates look like degrees, but are measured as flat numbers; if they are longitude and then latitude, {} measures in metres",
+                wording.of(Remedy::GeoSpace)
+            ),
+            None => return None,
+        };
+        let (dimensions, extent) =
+            (layout.axes.len(), Some([[f64::INFINITY, f64::NEG_INFINITY]; 2]));
+        let is_likely = layout.has_geometry() || projected.is_some();
+        (!layout.geographic && matches!(dimensions, 2 | 3)).then_some(Self {
+            extent,
+            dimensions,
+            is_likely,
+            note,
+        })
+    }
+
+    pub fn see(&mut self, coordinates: &[f64]) {
+        self.extent = self.extent.and_then(|extent| {
+            coordinates.chunks_exact(self.dimensions).try_fold(extent, |extent, point| {
+                let widen = |axis: usize| {
+                    [extent[axis][0].min(point[axis]), extent[axis][1].max(point[axis])]
+                };
+                are_degrees([point[0], point[1]]).then(|| [widen(0), widen(1)])
+            })
+        });
+    }
+
+    /// Plain data is often as small as degrees are, but it lies about the origin, or is whole numbers.
+    pub fn note(&self) -> Option<String> {
+        let [[west, east], [south, north]] = self.extent.filter(|[x, _]| x[0] <= x[1])?;
+        let gap = west.max(-east).max(south).max(-north);
+        let is_world = west < -90.0 && east > 90.0;
+        let is_fine = [west, east, south, north].iter().any(|value| value.fract() != 0.0);
+        let is_placed = is_fine && (is_world || gap > 5.0);
+        (is_placed || self.is_likely && (east - west).max(north - south).max(gap) > 1.0)
+            .then(|| self.note.clone())
+    }
+}

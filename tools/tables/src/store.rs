@@ -1,0 +1,167 @@
+//! The column that an attribute is stored as: in its own type, or in one that suits a collection.
+
+use arrow_array::ArrayRef;
+use nearfile::internal::place;
+use nearfile::{Column, ColumnType, Field, Index};
+
+use crate::cells::{Cells, Spelling};
+use crate::declare::{Cast, Kind, Misfits};
+use crate::error::{Cause, Error, Result, bail};
+use crate::names::{self, quote};
+use crate::read::ReadOptions;
+use crate::remedy::{Remedy, Wording};
+use crate::types::{Evidence, Typed};
+
+/// A collection that points are read for, and how they are to go in.
+#[derive(Clone, Copy)]
+pub struct Base<'a> {
+    /// Its latest snapshot.
+    pub index: &'a Index,
+    /// As for [`Rows::merge`](nearfile::Rows::merge).
+    pub merge: bool,
+    /// As for [`Rows::evolve`](nearfile::Rows::evolve).
+    pub evolve: bool,
+}
+
+impl Base<'_> {
+    /// The name and the type to give a column of the input that fills one of the collection's. That is
+    /// the collection's own type, unless the collection may change; the engine then decides.
+    pub(crate) fn fill(
+        self,
+        column: usize,
+        evidence: &Evidence,
+        wording: Wording,
+    ) -> Result<Typed> {
+        let Field { name, kind, .. } = &self.index.schema()?.columns[column];
+        let (own, adapts) = (evidence.settle(name, wording)?, self.index.adapts(column)?);
+        let is_numeric = own.kind.is_number() || evidence.has_only_numbers();
+        let kind = match kind {
+            _ if !evidence.has_values() => *kind,
+            ColumnType::Text if !adapts && evidence.is_written() => ColumnType::Text,
+            ColumnType::Text if !adapts && own.kind != ColumnType::Text => {
+                let found = format!("{} values", own.kind);
+                return Err(refusal(name, ColumnType::Text, &found, wording));
+            }
+            ColumnType::Text => own.kind,
+            _ if !adapts && !self.evolve => *kind,
+            _ if kind.is_number() && is_numeric && own.kind == ColumnType::Text => {
+                ColumnType::Float
+            }
+            _ if adapts
+                && own.kind != *kind
+                && !(kind.is_number() && is_numeric)
+                && evidence.is_written()
+                && !own.kind.is_time() =>
+            {
+                ColumnType::Text
+            }
+            _ => own.kind,
+        };
+        Ok(Typed { kind, ..own })
+    }
+
+    /// The name and the type for a column that the collection lacks.
+    pub(crate) fn add(self, name: &str, evidence: &Evidence, wording: Wording) -> Result<Typed> {
+        if self.evolve { evidence.settle(name, wording) } else { Err(surplus(name, wording)) }
+    }
+}
+
+fn surplus(name: &str, wording: Wording) -> Error {
+    let [evolve, keep, id] =
+        [Remedy::Evolve, Remedy::Keep, Remedy::Id(None)].map(|own| wording.of(own));
+    Error::input(format!(
+        "the input has a column {}, which the collection lacks, as a dimension or otherwise; add it with {evolve}, choose columns with {keep}, or name a column of ids with {id}",
+        quote(name)
+    ))
+}
+
+/// Says that it is a collection whose column a value does not fit, and how it could be made to.
+pub fn misfit(error: Error, wording: Wording) -> Error {
+    if let Cause::Index(nearfile::Error::UnknownColumn { name, .. }) = error.cause() {
+        return surplus(name, wording);
+    }
+    let Cause::Index(nearfile::Error::WrongType { column, expected, found, reason: None, .. }) =
+        error.cause()
+    else {
+        return error;
+    };
+    refusal(column, *expected, found, wording)
+}
+
+fn refusal(column: &str, expected: ColumnType, found: &str, wording: Wording) -> Error {
+    let evolve = wording.of(Remedy::Evolve);
+    let remedy = match expected {
+        ColumnType::Int | ColumnType::UInt if found.starts_with("the float") => {
+            format!("; {evolve} widens the column to floats")
+        }
+        ColumnType::Date if found.starts_with("the local") => {
+            format!("; {evolve} widens the column to times")
+        }
+        ColumnType::Text => {
+            format!("; {} reads it as text", wording.of(Remedy::Type(column, "text")))
+        }
+        _ => format!(
+            "; {evolve} with {} makes the column text",
+            wording.of(Remedy::Type(column, "text"))
+        ),
+    };
+    let (name, found) = (quote(column), found.strip_prefix("the text ").unwrap_or(found));
+    Error::new(
+        Cause::Type,
+        format!(
+            "the collection's column {name} holds {expected} values, but the input has {found}, of another type{remedy}"
+        ),
+    )
+}
+
+/// A whole column that is in memory, as it is to be stored. It has any type that `options` declare.
+///
+/// # Errors
+/// If a value is not of that type, or the column does not fit the collection.
+pub fn stored_column(
+    name: &str,
+    array: ArrayRef,
+    options: &ReadOptions,
+    base: Option<Base<'_>>,
+) -> Result<Column> {
+    let (wording, mut misfits) = (options.wording, Misfits::new());
+    let fields =
+        base.map(|base| base.index.schema()).transpose()?.map_or(&[][..], |schema| &schema.columns);
+    let filled = place(fields, [name].into_iter()).iter().position(Option::is_some);
+    let key = base.map(|base| base.index.key_column()).transpose()?.flatten();
+    let is_key =
+        options.key.as_ref().map_or(key.is_some() && key == filled, |key| names::same(key, name));
+    let declared = options
+        .types
+        .iter()
+        .rfind(|own| names::same(&own.column, name))
+        .map(|own| own.kind.clone());
+    let implied = filled.filter(|&column| fields[column].kind.is_time()).map(|_| Kind::Time.into());
+    let kind = if is_key { Some(Kind::Text.into()) } else { declared.or(implied) };
+    let spelling = kind.as_ref().map_or(Spelling::Typed, |own| Spelling::Declared(own.kind));
+    let cast = Cast { name: name.to_owned(), spelling: Spelling::Typed, kind, is_key };
+    let cells = Cells::spelled(&cast.apply(array, &options.nulls, &mut misfits)?, spelling)?;
+    if let Some((row, reason)) = misfits.pop_first() {
+        bail!("row {row}: {reason}");
+    }
+    let evidence = Evidence::of(&cells).or_as_declared(&cells)?;
+    let typed = match (base, filled) {
+        (Some(base), Some(column)) => base.fill(column, &evidence, wording)?,
+        (Some(base), None) => base.add(name, &evidence, wording)?,
+        (None, _) => evidence.settle(name, wording)?,
+    };
+    cells.column(&typed).map_err(|error| misfit(error, wording))
+}
+
+/// A note if one of some attributes is called `id`, and so could be taken for the id.
+pub fn note_on_id<'a>(
+    names: impl IntoIterator<Item = &'a str>,
+    wording: Wording,
+) -> Option<String> {
+    let name = names.into_iter().find(|name| names::same(name, "id"))?;
+    Some(format!(
+        "column {} is only an attribute, and the points have ids of their own; {} makes it the id, when points are built or inserted",
+        quote(name),
+        wording.of(Remedy::Id(Some(name)))
+    ))
+}
