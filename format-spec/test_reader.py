@@ -8,20 +8,21 @@ import subprocess
 import sys
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytest
-from reader import Collection, Fault, Index, Refused, Row, open_path
+from reader import Collection, Fault, Index, Refused, Row, Time, Unknown, open_path
 from reader.header import PAGE, Section, Space, read_header
 from reader.trees import Ball, Box, Node
 
 HERE = Path(__file__).parent
 SAMPLES = HERE / "samples"
 FILES = sorted(SAMPLES.glob("*.near"))
-ALL = [*FILES, SAMPLES / "collection"]
+ALL = [*FILES, SAMPLES / "collection", SAMPLES / "collection-keys"]
 
 each_sample = pytest.mark.parametrize("path", ALL, ids=lambda path: path.stem)
 each_folded = pytest.mark.parametrize("name", ["kd-folded", "trie-folded", "ball-folded"])
@@ -29,6 +30,22 @@ each_folded = pytest.mark.parametrize("name", ["kd-folded", "trie-folded", "ball
 
 def expected(path: Path) -> Any:
     return json.loads(path.with_suffix(".json").read_text("utf-8"))
+
+
+def expected_rows(path: Path) -> Iterator[Row]:
+    """The answers leave out readings that only the text could give."""
+    answers = expected(path)
+    for row in answers["rows"]:
+        known = row.pop("readings", {})
+        unknown = dict.fromkeys(answers.get("meanings", {}), Unknown.CANNOT_TELL)
+        yield Row(**row, readings=unknown | known)
+
+
+def spelled(row: Row | None) -> Row:
+    """A row with its times in ISO 8601, as in the answers."""
+    assert row
+    attributes = {k: str(v) if isinstance(v, Time) else v for k, v in row.attributes.items()}
+    return replace(row, attributes=attributes)
 
 
 def segments(source: Index | Collection) -> list[Index]:
@@ -121,9 +138,9 @@ def test_neighbours(path: Path) -> None:
 def test_rows(path: Path) -> None:
     source = open_path(path)
     assert len(source) == expected(path)["points"]
-    for row in expected(path)["rows"]:
+    for row in expected_rows(path):
         # Unlike equality, repr tells True from 1 and 1 from 1.0.
-        assert repr(source.find(row["id"])) == repr(Row(**row))
+        assert repr(spelled(source.find(row.id))) == repr(row)
 
 
 @each_sample

@@ -39,6 +39,11 @@ class Bytes:
     def unpack(self, layout: str, offset: int) -> tuple[Any, ...]:
         return struct.unpack("<" + layout, self.read(offset, struct.calcsize("<" + layout)))
 
+    def records(self, layout: str) -> list[tuple[Any, ...]]:
+        """All the bytes, as an array of records."""
+        require(len(self.data) % struct.calcsize("<" + layout) == 0, f"wrong length of {self.name}")
+        return list(struct.iter_unpack("<" + layout, self.data))
+
     def floats(self, size: int, first: int, count: int) -> Floats:
         """`count` floats of `size` bytes each, from float number `first`, widened to f64."""
         return np.frombuffer(self.read(first * size, count * size), f"<f{size}").astype(np.float64)
@@ -54,3 +59,12 @@ class Bytes:
             return str(self.read(offset, length), "utf-8")
         except UnicodeDecodeError:
             raise Refused(Fault.MALFORMED, f"text in {self.name} is not UTF-8") from None
+
+    def texts(self, offset: int, count: int) -> list[str]:
+        """`count` texts in a row, each after its length."""
+        texts = []
+        for _ in range(count):
+            (length,) = self.unpack("I", offset)
+            texts.append(self.text(offset + 4, length))
+            offset += 4 + length
+        return texts

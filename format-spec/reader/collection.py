@@ -2,13 +2,16 @@
 
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 from pathlib import Path
 
 from .errors import Fault, Refused, require
 from .index import Index, Row
 from .manifest import Manifest, read_deletions, read_manifest
+from .meanings import Meaning, Unknown
 from .search import Answer, Search
 
 MANIFEST = "nearfile.manifest"
@@ -28,11 +31,16 @@ class Collection:
             try:
                 self.manifest = read_manifest(content)
                 self.segments = _open_segments(directory, self.manifest)
-                return
+                break
             except Refused:
                 # A writer may have committed since, and removed what this manifest lists.
                 if _manifest_bytes(directory)[:32] == content[:32]:
                     raise
+        indexes = [segment.index for segment in self.segments]
+        self.crs = next((index.crs for index in indexes if index.crs), None)
+        self.meanings = _meanings(indexes)
+        key_columns = {index.keys.number if index.keys else None for index in indexes}
+        self.key_name = indexes[0].key_name if len(key_columns) == 1 else None
 
     def __len__(self) -> int:
         return sum(len(segment.index) - len(segment.deleted) for segment in self.segments)
@@ -44,10 +52,18 @@ class Collection:
         return search.answer()
 
     def find(self, point_id: int) -> Row | None:
+        return self._first_live(lambda index: index.ids.position_of(point_id))
+
+    def find_key(self, key: str) -> Row | None:
+        if self.key_name is None:
+            raise ValueError("the collection has no keys")
+        return self._first_live(lambda index: index.position_of_key(key))
+
+    def _first_live(self, locate: Callable[[Index], int | None]) -> Row | None:
         for segment in self.segments:
-            position = segment.index.ids.position_of(point_id)
+            position = locate(segment.index)
             if position is not None and position not in segment.deleted:
-                return segment.index.row(position)
+                return segment.index.row(position, self.meanings)
         return None
 
 
@@ -93,7 +109,21 @@ def _open_segments(directory: Path, manifest: Manifest) -> list[Segment]:
     return list(segments.values())
 
 
+def _meanings(indexes: list[Index]) -> dict[str, Meaning | Unknown]:
+    meanings: dict[str, Meaning | Unknown] = {}
+    for number, (name, _) in enumerate(indexes[0].columns):
+        records = [index.meaning_records.get(number) for index in indexes]
+        evidence = [record.evidence for record in records if record]
+        if evidence and (meaning := reduce(or_, evidence).meaning()):
+            unrecorded = any(
+                record is None and index.columns[number][1].has_text()
+                for index, record in zip(indexes, records, strict=True)
+            )
+            meanings[name] = Unknown.CANNOT_TELL if unrecorded else meaning
+    return meanings
+
+
 def _schema(index: Index) -> tuple[object, ...]:
     h = index.header
-    columns = tuple((name, column.type) for name, column in index.columns)
+    columns = tuple((name, c.type, c.times.kind if c.times else None) for name, c in index.columns)
     return h.dimensions, h.space, tuple(index.periods), h.coordinate_type, columns, h.tree

@@ -41,6 +41,10 @@ class Section(IntEnum):
     TEXT_EXTREMES = 12
     FOLDED_BOUNDS = 13
     UNFOLDED_TREE = 14
+    CRS = 15
+    MEANINGS = 16
+    TIMES = 17
+    KEYS = 18
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """One `.near` file."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from .binary import Bytes, Floats, ceil_div
 from .checksums import check_pages
-from .columns import Column, Type, Value, read_names
+from .columns import Type, Value, read_columns
+from .crs import read_crs
 from .errors import require
 from .header import Section, Space, Tree, has_folded_bounds, read_header
 from .ids import Ids
+from .keys import Keys
+from .meanings import Meaning, Unknown
+from .readings import Reading, read_meanings
 from .search import Answer, Search
 from .spaces import Flat, Globe
 from .trees import Bounds, KdTree, LinkedTree, Node
@@ -21,6 +25,8 @@ class Row:
     id: int
     coordinates: list[float]
     attributes: dict[str, Value]
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """What the text stands for, in each column that has a meaning or may have one."""
 
 
 class Index:
@@ -59,14 +65,25 @@ class Index:
         has_second = header.space == Space.PERIODIC and len(second.data) > 0
         self.unfolded = UnfoldedTree(header, second) if has_second else None
 
-        names = read_names(sections[Section.NAMES], header.dimensions + header.columns)
+        names = sections[Section.NAMES].texts(0, header.dimensions + header.columns)
         self.axis_names = names[: header.dimensions]
         extra = 2 if header.space == Space.GEOGRAPHIC else 0
-        columns = [Column(header, sections, number) for number in range(extra + header.columns)]
+        columns = read_columns(header, sections, extra)
         self._degrees = columns[:extra]
         for column in self._degrees:
             require(column.type == Type.F64 and not column.nullable, "a bad column of degrees")
         self.columns = list(zip(names[header.dimensions :], columns[extra:], strict=True))
+
+        self.crs = read_crs(sections[Section.CRS])
+        self.meaning_records = read_meanings(header, sections, columns[extra:])
+        self.meanings = {
+            self.columns[number][0]: meaning
+            for number, record in self.meaning_records.items()
+            if (meaning := record.evidence.meaning())
+        }
+        keys = sections[Section.KEYS]
+        self.keys = Keys(keys, header.points, columns[extra:]) if keys.data else None
+        self.key_name = self.columns[self.keys.number][0] if self.keys else None
 
     def __len__(self) -> int:
         return self.header.points
@@ -80,7 +97,17 @@ class Index:
         position = self.ids.position_of(point_id)
         return None if position is None else self.row(position)
 
-    def row(self, position: int) -> Row:
+    def find_key(self, key: str) -> Row | None:
+        position = self.position_of_key(key)
+        return None if position is None else self.row(position)
+
+    def position_of_key(self, key: str) -> int | None:
+        if self.keys is None:
+            raise ValueError("the index has no keys")
+        return self.keys.position_of(key)
+
+    def row(self, position: int, meanings: Mapping[str, Meaning | Unknown] | None = None) -> Row:
+        """The point at a position. For a segment, `meanings` are those of its collection."""
         if not 0 <= position < len(self):
             raise IndexError(f"no position {position}")
         if self._degrees:
@@ -88,7 +115,8 @@ class Index:
         else:
             coordinates = [float(x) for x in self.vectors(range(position, position + 1))[0]]
         attributes = {name: column.at(position) for name, column in self.columns}
-        return Row(self.ids.at(position), coordinates, attributes)
+        readings = self._readings(position, self.meanings if meanings is None else meanings)
+        return Row(self.ids.at(position), coordinates, attributes, readings)
 
     def root(self) -> Node | None:
         return self._tree.root() if len(self) else None
@@ -108,3 +136,18 @@ class Index:
         if not all(abs(x) <= 1e150 for x in place):
             raise ValueError("coordinates must be finite, and at most 1e150 in magnitude")
         return Globe(*place) if self.header.space == Space.GEOGRAPHIC else Flat(place, self.periods)
+
+    def _readings(
+        self, position: int, meanings: Mapping[str, Meaning | Unknown]
+    ) -> dict[str, Reading]:
+        readings: dict[str, Reading] = {}
+        for number, (name, column) in enumerate(self.columns):
+            if name not in meanings:
+                continue
+            if not column.at(position):
+                readings[name] = None
+            elif record := self.meaning_records.get(number):
+                readings[name] = record.reading(position, meanings[name])
+            else:
+                readings[name] = Unknown.CANNOT_TELL
+        return readings
