@@ -389,12 +389,8 @@ def test_the_reader_cannot_tell_a_reading_that_is_not_stored(tmp_path):
     assert collection.find(300).readings == {"seen": CANNOT_TELL}
 
 
-def test_readings_of_numbers_tell_nothing_about_times(tmp_path):
-    numbers = edited(NEW, MEANINGS, 4, "I8xQB", flags("value missing"), 1, 4)
-    assert isinstance(Index(numbers).find(300).readings["seen"], float)
-    collection = collected(tmp_path, OLD, numbers)
-    assert collection.meanings == {"seen": Meaning(Kind.DATE)}
-    assert collection.find(300).readings == {"seen": CANNOT_TELL}
+def test_readings_of_an_unknown_type_need_a_newer_reader():
+    assert_refused(edited(FILE, MEANINGS, US_DATE + 24, "B", 6), "unknown column", Fault.NEWER)
 
 
 @pytest.mark.parametrize("kind", [0, 4])
@@ -446,7 +442,6 @@ def test_a_section_of_a_wrong_length_is_refused(section, length, reason):
         (MEANINGS, VERSION + 16, "Q", 1, "may have none"),
         (MEANINGS, COUNT + 4, "I", flags("value missing long"), "may have none"),
         (MEANINGS, US_DATE + 24, "B", 4, "times that are not i64"),
-        (MEANINGS, US_DATE + 24, "B", 6, "times that are not i64"),
         (MEANINGS, US_DATE + 26, "B", 1, "not i64 with the shift 0"),
         (MEANINGS, MAG + 24, "B", 2, "numbers that are not f64"),
         (MEANINGS, COUNT + 16, "Q", 1, "not that of their shift"),

@@ -147,7 +147,7 @@ class Index:
             if not column.at(position):
                 readings[name] = None
             elif record := self.meaning_records.get(number):
-                readings[name] = record.reading(position, meanings[name])
+                readings[name] = record.reading(position)
             else:
                 readings[name] = Unknown.CANNOT_TELL
         return readings

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from .binary import Bytes
 from .columns import Column, Type
-from .errors import require
+from .errors import Fault, require
 from .header import Header, Section
-from .meanings import NUMBERS, TIMES, Evidence, Flag, Meaning, Unknown
+from .meanings import NUMBERS, TIMES, Evidence, Flag, Unknown
 from .times import Time, TimeRecord
 
 Reading = int | float | Unknown | None
@@ -19,17 +19,13 @@ class MeaningRecord:
     evidence: Evidence
     readings: Column | None
 
-    def reading(self, position: int, meaning: Meaning | Unknown) -> Reading:
-        """The reading at a position, given the meaning of the column in all segments."""
+    def reading(self, position: int) -> Reading:
         if self.readings is None:
             return Unknown.CANNOT_TELL
         if (value := self.readings.at(position)) is None:
             return None
         if isinstance(value, Time):
             return value.nanoseconds
-        # Text that is numbers in this segment may be times in the light of another.
-        if isinstance(meaning, Meaning) and meaning.kind not in NUMBERS:
-            return Unknown.CANNOT_TELL
         return self.readings.float_at(position)
 
 
@@ -54,6 +50,7 @@ def read_meanings(
 def _readings(
     header: Header, sections: dict[Section, Bytes], evidence: Evidence, step: int, layout: bytes
 ) -> Column:
+    require(layout[0] in list(Type), f"unknown column type {layout[0]}", Fault.NEWER)
     meaning = evidence.meaning()
     kind = meaning.kind if meaning else None
     if kind is not None and kind in TIMES:

@@ -4,7 +4,9 @@
 
 use std::sync::LazyLock;
 
-use nearfile::{Builder, Column, ColumnType, GraphMethod, Index, Result, Space, Split, TreeKind};
+use nearfile::{
+    Builder, Column, ColumnType, Crs, GraphMethod, Index, Result, Space, Split, Time, TreeKind,
+};
 
 const PAGE: usize = 4096;
 
@@ -12,9 +14,21 @@ static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
     let points: Vec<f64> = (0..80).map(|step| f64::from(step * step % 23)).collect();
     let texts = (0..40).map(|row| (row % 5 > 0).then_some(["a", "é", "a longer text"][row % 3]));
     let column = Column::from_values("t", ColumnType::Text, texts).unwrap();
+    let spelled = |name, spell: fn(i32) -> String| {
+        let texts = Vec::from_iter((0..40).map(spell));
+        Column::from_values(name, ColumnType::Text, texts.iter().map(String::as_str)).unwrap()
+    };
+    let times = (0..40).map(|row| Time::new(ColumnType::UtcTime, row * 3_000_000_007).ok());
+    let others = [
+        spelled("key", |row| format!("K{row}")),
+        spelled("day", |row| format!("1/{}/2024", row % 28 + 1)),
+        spelled("size", |row| if row % 7 == 0 { "NA".into() } else { format!("{row}.5") }),
+        Column::from_values("seen", ColumnType::UtcTime, times).unwrap(),
+    ];
     let mut samples = Vec::new();
     for space in [Space::Flat, Space::Geographic, Space::Periodic(vec![9.0; 2])] {
         let kd = Builder::new(2).points(&points).column(&column).space(space).leaf_size(2);
+        let kd = others.iter().fold(kd, Builder::column).key("key").crs(Crs::with_code("EPSG:1"));
         let (trie, ball) = (kd.clone().tree(TreeKind::Trie), kd.clone().tree(TreeKind::Ball));
         samples.extend(
             [kd, trie.radix(10), ball.split(Split::Midpoint)]
@@ -47,6 +61,12 @@ fn ask(index: &Index) -> Vec<Result<()>> {
     };
     let filtered =
         || index.query(&at).k(3).matching(&index.compile(&"t > 'a' or id = 3".parse()?)?).run();
+    let meant = || {
+        let filter =
+            "day > '2024-01-09' and size < 20 or seen < '1970-01-01 00:01' or key like 'K%1'";
+        let passing = index.everywhere().matching(&index.compile(&filter.parse()?)?).select()?;
+        (0..index.schema()?.columns.len()).try_for_each(|column| passing.meant(column).map(drop))
+    };
     let mut tracker = index.tracker().k(2);
     vec![
         index.nearest(&at).map(drop),
@@ -63,6 +83,8 @@ fn ask(index: &Index) -> Vec<Result<()>> {
         tracker.move_to(&at).map(drop).and_then(|()| tracker.move_to(&at).map(drop)),
         filtered().map(drop),
         walk(),
+        index.crs().and(index.get_by_key("K7")).map(drop),
+        meant(),
     ]
 }
 

@@ -10,6 +10,10 @@ static INDEX: LazyLock<Index> = LazyLock::new(|| {
     let numbers = Column::from_values("n", ColumnType::Int, [Some(1), None, Some(-7)]).unwrap();
     let texts = Column::from_values("t", ColumnType::Text, [None, Some("a"), Some("")]).unwrap();
     let builder = Builder::new(1).points(&[0.0, 1.5, 2.0]).column(&numbers).column(&texts);
+    let meant = [("d", ["1/31/2024", "NA", "3/4/2024 9:05 PM"]), ("m", ["+1.5", "-", "1e400"])];
+    let meant =
+        meant.map(|(name, cells)| Column::from_values(name, ColumnType::Text, cells).unwrap());
+    let builder = meant.iter().fold(builder, Builder::column);
     Index::from_bytes(builder.to_bytes().unwrap()).unwrap()
 });
 

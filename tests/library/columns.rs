@@ -27,6 +27,7 @@ pub fn cells<'a>(array: &'a Array<'_>) -> Vec<Value<'a>> {
         ArrayValues::UInt(values) => values[row].into(),
         ArrayValues::Float(values) => values[row].into(),
         ArrayValues::Text { offsets, text } => text[offsets[row]..offsets[row + 1]].into(),
+        ArrayValues::Time { values, .. } => values[row].into(),
     };
     (0..array.len()).map(cell).collect()
 }
@@ -214,9 +215,11 @@ fn values_fit_another_type_only_if_they_stay_the_same() {
         (of(ArrayValues::Bool(vec![true].into())), Int, Err("the boolean true")),
         (text(&[None, Some("7")]), Int, Err("the text \"7\"")),
     ] {
-        match (array.fit(&Field::new("a", kind)), expected) {
+        let mut column = Column::new("a", array.kind());
+        column.extend(&array).unwrap();
+        match (column.fit(kind), expected) {
             (Ok(fitted), Ok(expected)) => {
-                assert_eq!((fitted.kind(), cells(&fitted)), (kind, expected))
+                assert_eq!((fitted.kind(), fitted.values().collect()), (kind, expected))
             }
             (Err(error), Err(value)) => assert!(error.to_string().contains(value), "{error}"),
             outcome => panic!("{outcome:?}"),

@@ -7,7 +7,7 @@ use crate::damage::{PAGE, answers, sample};
 use crate::oracle::{Case, VARIANTS, pairs, rng};
 
 /// Makes the checksums of a file of under 1,023 pages match its content again.
-fn repair(bytes: &mut [u8]) {
+pub fn repair(bytes: &mut [u8]) {
     let (salt, table) =
         (u32::from_le_bytes(bytes[56..60].try_into().unwrap()), bytes.len() / PAGE - 1);
     let mut put = |offset: usize, checksum: &dyn Fn(&[u8]) -> u32| {

@@ -61,14 +61,18 @@ pub fn answers(index: &Index) -> [Result<String>; 8] {
 #[test]
 fn damage_is_reported_by_page_and_never_changes_an_answer() {
     for variant in [0, 2, 3].map(|number| VARIANTS[number]) {
-        check_damage(&sample(Space::Flat, variant, 70), 1);
-        check_damage(&sample(Space::Periodic(vec![3.0; 2]), variant, 300), 499);
-        check_damage(&sample(Space::Geographic, variant, 1500), 499);
+        check_damage(&sample(Space::Flat, variant, 70), 1, answers);
+        check_damage(&sample(Space::Periodic(vec![3.0; 2]), variant, 300), 499, answers);
+        check_damage(&sample(Space::Geographic, variant, 1500), 499, answers);
     }
 }
 
 /// Changes every `step`-th byte, zeroes each page, swaps each two, and cuts at each.
-fn check_damage(sound: &[u8], step: usize) {
+pub fn check_damage<const N: usize>(
+    sound: &[u8],
+    step: usize,
+    answers: fn(&Index) -> [Result<String>; N],
+) {
     let sound = sound.to_vec();
     let expected = answers(&Index::from_bytes(sound.clone()).unwrap()).map(Result::unwrap);
     let check = |pages: &[usize], harm: &dyn Fn(&mut Vec<u8>)| {

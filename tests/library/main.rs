@@ -11,6 +11,8 @@ mod damage;
 mod files;
 mod globe;
 mod kernels;
+mod keys;
+mod meaning;
 mod moving;
 mod oracle;
 mod queries;

@@ -106,7 +106,18 @@ def build(
 
 #: The settings of an index for which none is given.
 _SETTINGS = {"f32": False, "tree": "kd"} | dict.fromkeys(
-    ["space", "periodic", "split", "alpha", "temp_dir", "leaf_size", "cuts", "radix", "digits", "memory"]
+    [
+        "space",
+        "periodic",
+        "split",
+        "alpha",
+        "temp_dir",
+        "leaf_size",
+        "cuts",
+        "radix",
+        "digits",
+        "memory",
+    ]
 )
 
 
@@ -149,7 +160,9 @@ def as_index(points: Any, coords: Sequence[Any] | None, workers: int, shared: Re
     """
     if not isinstance(points, Index) and not is_index(points):
         try:
-            request = _inputs.Request(points, _inputs.Aim(), coords=coords, reading=shared, is_shared=True)
+            request = _inputs.Request(
+                points, _inputs.Aim(), coords=coords, reading=shared, is_shared=True
+            )
             return _make(request, None, _SETTINGS, workers)
         except (TypeError, ValueError) as error:
             error.add_note("This is about right. Give index_coords=, or pass it to build first.")

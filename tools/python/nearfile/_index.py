@@ -127,7 +127,9 @@ class Index:
             _arrays.power(metric),
             eps,
             bool(ties),
-            None if where is None else (where, self._native if self._whole is None else self._whole),
+            None
+            if where is None
+            else (where, self._native if self._whole is None else self._whole),
         )
 
     def query(

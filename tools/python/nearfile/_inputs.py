@@ -286,7 +286,9 @@ class Request:
         if is_frame(self.points):
             self._open_frame(coords, keep)
         elif self.table is None and (
-            (reading or {}).keys() - MEANINGS or isinstance(ids, str) or (coords, keep) != (None, None)
+            (reading or {}).keys() - MEANINGS
+            or isinstance(ids, str)
+            or (coords, keep) != (None, None)
         ):
             raise ValueError(
                 "coords=, keep=, an id's name and ways to read need a table, not an array"
@@ -298,7 +300,9 @@ class Request:
             raise ValueError(f"two columns have one name, among {names}")
         used, shapes = [self.ids] if isinstance(self.ids, str) else [], geometry_of(frame)
         check_names(names, [*used, *(keep or [])])
-        key = self.keywords["key"] or (self.aim.native and self.aim.purpose == "store" and self.aim.native.key())
+        key = self.keywords["key"] or (
+            self.aim.native and self.aim.purpose == "store" and self.aim.native.key()
+        )
         if keep is not None:
             keep = [*keep, *(name for name in names if str(name) == key and name not in keep)]
         # A geometry has the points, unless the columns to keep are listed and it is not among them.
@@ -324,7 +328,9 @@ class Request:
 
     def _system_of_array(self, dimensions: int) -> Found:
         """Find what a reference system says of an array, whose columns are the axes in order."""
-        names = ["x", "y", "z"][:dimensions] if dimensions < 4 else list(map(str, range(dimensions)))
+        names = (
+            ["x", "y", "z"][:dimensions] if dimensions < 4 else list(map(str, range(dimensions)))
+        )
         names = self.aim.axes[0] if self.aim.axes and len(self.aim.axes[0]) == dimensions else names
         return find(names, self.aim, names, None, self.keywords) or self.found
 

@@ -231,7 +231,9 @@ def build(
     coords = coords if hasattr(points, "columns") else list(frame.columns)
     crs = options.get("crs")
     aim = _inputs.Aim(is_geographic=None if crs is None or space is None else space == "geo")
-    shape = _inputs.Request(frame._meta, aim, ids=ids, coords=coords, keep=keep, reading={"crs": crs})
+    shape = _inputs.Request(
+        frame._meta, aim, ids=ids, coords=coords, keep=keep, reading={"crs": crs}
+    )
     if shape.axes is None:
         raise ValueError(
             f"cannot tell the coordinates among {list(frame.columns)}; name them with coords="

@@ -284,3 +284,20 @@ def test_a_rebuilt_index_keeps_its_permissions_and_its_link(tmp_path, locally):
     assert len(nearfile.dask.build(frame, folder, shards=2)) == 240
     assert (folder / "shards.json").is_symlink()
     assert [path.stat().st_mode & 0o777 for path in folder.iterdir()] == [0o600] * 3
+
+
+def test_shards_keep_a_reference_system_and_read_text_as_the_whole_does(tmp_path):
+    # Only the westernmost rows show that months come first, or that a magnitude may be missing.
+    frame = pd.DataFrame({"x": 500_000 + np.arange(400.0), "y": 6e6})
+    frame["day"] = ["12/25/2023"] + [f"{row % 12 + 1}/{row % 5 + 1}/2024" for row in range(1, 400)]
+    frame["mag"] = ["NA"] + [str(row % 10) for row in range(1, 400)]
+    shards = nearfile.dask.build(dd.from_pandas(frame, 3), tmp_path, shards=4, crs=32632)
+    assert nearfile.dask.open(tmp_path).crs == "EPSG:32632"
+    where, queries = "day between '2024-03-01' and '2024-04-30' and mag > 4", frame[["x", "y"]]
+    expected = nearfile.build(frame).query(queries, 2, within=1000, where=where)
+    assert len(expected.ids) == 800
+    assert_same(shards.knn(dd.from_pandas(queries, 2), 2, within="1km", where=where), expected)
+    angles = dd.from_pandas(pd.DataFrame({"lon": [9.0], "lat": [54.0]}), 1)
+    for ask in (shards.join, lambda table: shards.knn(table, 1, coords=["lon", "lat"])):
+        with pytest.raises(ValueError, match="longitude and latitude.*EPSG:32632"):
+            ask(angles)

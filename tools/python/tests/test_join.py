@@ -143,7 +143,7 @@ def test_geopandas_keeps_its_system_and_agrees_with_its_own_join():
     assert nearfile.build(right).nearest(left.geometry[50]).ids == joined["b"][50]
     with pytest.raises(ValueError, match="UTM zone 32N.*WGS 84.*to_crs"):
         nearfile.join(left, right.to_crs(4326))
-    with pytest.raises(ValueError, match="projected reference system"):
+    with pytest.raises(ValueError, match="EPSG:32632.*EPSG:4326"):
         nearfile.build(right.to_crs(4326)).join(left)
 
 
@@ -188,7 +188,11 @@ def test_a_column_is_stored_alike_whatever_holds_it(tmp_path, kind):
         "arrow": table,
         "parquet": tmp_path / "t.parquet",
     }[kind]
-    stored = pa.table(nearfile.build(points).table([0, 1])).to_pydict()
+    index = nearfile.build(points)
+    meant = pa.table(index.table([0, 1])).to_pydict()
+    assert all(meant[name] == given[name] for name in ["day", "time", "zoned", "price"])
+    stored = {name: cells.tolist() for name, cells in index.get([0, 1]).items()}
+    stored["span"] = meant["span"]
     expected = {name: cells for name, (_, cells) in TYPED.items()}
     if kind == "parquet":
         expected["span"] = [2_000_000, None]
@@ -206,7 +210,7 @@ def test_categories_and_dates_match_by_value():
     assert joined.schema["brand"] == people.schema["brand"]
     priced = pa.table(PEOPLE | {"size": [Decimal("3.00"), Decimal("1.50"), None]})
     assert nearfile.join(priced, shops, on="size")["neighbor"].to_pylist() == [2, None, None]
-    with pytest.raises(TypeError, match='"size" holds integer values, but was given the text'):
+    with pytest.raises(TypeError, match='"size" holds integer values, but was given text'):
         nearfile.join(people, shops, on={"brand": "size"})
 
 
@@ -315,7 +319,7 @@ import nearfile, pandas as pd
 shops = pd.DataFrame({"x": [0.0], "y": 0, "brand": pd.Categorical(["a"]), "open": True})
 shops["day"] = pd.Timestamp("2024-01-31", tz="UTC")
 people = pd.DataFrame({"x": [3, 1], "y": 4, "brand": ["a", "b"]}, index=["p", "q"])
-print(nearfile.join(people, shops, on="brand").to_json(orient="index"))
+print(nearfile.join(people, shops, on="brand").to_json(orient="index", date_format="iso"))
 assert nearfile.build(shops).table().to_pandas()["brand"].tolist() == ["a"]
 """
 
@@ -323,7 +327,7 @@ assert nearfile.build(shops).table().to_pandas()["brand"].tolist() == ["a"]
 def test_pandas_needs_no_pyarrow():
     joined = json.loads(subprocess.check_output([sys.executable, "-c", WITHOUT_PYARROW]))
     names = ["neighbor", "distance", "open", "day"]
-    assert [joined["p"][name] for name in names] == [0, 5, True, "2024-01-31T00:00:00Z"]
+    assert [joined["p"][name] for name in names] == [0, 5, True, "2024-01-31T00:00:00.000Z"]
     assert [joined["q"][name] for name in names] == [None] * 4
 
 

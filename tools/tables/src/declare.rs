@@ -207,7 +207,7 @@ impl Cast {
         let (texts, mut plain) = (cells.text(), LargeStringBuilder::with_capacity(array.len(), 0));
         for (row, cell) in texts.iter().enumerate() {
             let is_nan = matches!(&cells.0, Form::Float(floats) if floats.value(row).is_nan());
-            let cell = cell.filter(|text| !is_nan && !(self.is_key && text.is_empty()));
+            let cell = cell.filter(|text| !(is_nan || self.is_key && text.is_empty()));
             let own = match cell.map(|text| (text, kind.plain(text, cells.decimal()))) {
                 None if self.is_key => {
                     Err(format!("column {name} is empty, but every point needs a key"))

@@ -6,6 +6,7 @@ mod failures;
 mod inspection;
 mod join;
 mod manual;
+mod meaning;
 mod queries;
 mod samples;
 

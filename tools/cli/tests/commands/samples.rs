@@ -10,6 +10,7 @@ fn as_json(value: Value<'_>) -> Json {
         Value::UInt(value) => value.into(),
         Value::Float(value) => value.into(),
         Value::Text(value) => value.into(),
+        Value::Time(value) => value.to_string().into(),
         _ => Json::Null,
     }
 }
@@ -32,6 +33,20 @@ fn check(index: &Index, answers: &Json) {
         for (name, value) in row["attributes"].as_object().unwrap() {
             assert_eq!(&as_json(point.get(name).unwrap()), value);
         }
+        if let Some(key) = answers["key"].as_str() {
+            let named = index.get_by_key(row["attributes"][key].as_str().unwrap()).unwrap();
+            assert_eq!(named.unwrap().id(), point.id());
+        }
+    }
+    for key in answers["absent_keys"].as_array().into_iter().flatten() {
+        assert!(index.get_by_key(key.as_str().unwrap()).unwrap().is_none());
+    }
+    let crs = index.crs().unwrap();
+    assert_eq!(json!(crs.map(|crs| crs.identifier())), answers["crs"]);
+    assert_eq!(json!(crs.map(|crs| crs.unit)), answers["unit"]);
+    for (column, field) in index.schema().unwrap().columns.iter().enumerate() {
+        let meaning = index.meaning(column).unwrap().map(|meaning| meaning.to_string());
+        assert_eq!(json!(meaning), answers["meanings"][&field.name]);
     }
 }
 
@@ -49,5 +64,5 @@ fn every_sample_gives_its_answers() {
         check(&index, &serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap());
         checked += 1;
     }
-    assert!(checked >= 19);
+    assert!(checked >= 21);
 }

@@ -167,8 +167,9 @@ impl System {
     fn of_parts(mut parts: Parts, definition: &str) -> Option<Self> {
         let listed = |code: &str| {
             let (authority, number) = code.split_once(':')?;
-            Self::of_code(&authority.to_ascii_uppercase(), number)
-                .filter(|own| !own.crs.signature.is_empty())
+            let is_defined =
+                |own: &Self| own.crs.code == CRS84 || definition_of(&own.crs.code).is_some();
+            Self::of_code(&authority.to_ascii_uppercase(), number).filter(is_defined)
         };
         let (code, horizontal) =
             (std::mem::take(&mut parts.code), std::mem::take(&mut parts.horizontal_code));
@@ -186,7 +187,7 @@ impl System {
         if let Some(Self { crs, .. }) = listed(&horizontal).filter(agrees) {
             (own.crs.signature, own.crs.datum) = (crs.signature, crs.datum);
         }
-        // Other authorities' codes are not in the dataset, so they need their definition beside them.
+        // Any other code needs its definition beside it.
         if definition_of(&code).is_none() && !code.contains('+') {
             own.crs.code = code;
         }

@@ -9,10 +9,10 @@ const EARTH: std::ops::Range<f64> = 6_350_000.0..6_400_000.0;
 
 /// The usual projections, each under the words that EPSG, GDAL and Esri have for it. The first that is
 /// part of a method's name decides.
-const METHODS: [(&str, &[&str]); 19] = [
+const METHODS: [(&str, &[&str]); 20] = [
     ("web", &["pseudomercator", "auxiliarysphere"]),
     ("south", &["southorientated"]),
-    ("hotine-b", &["mercatorvariantb", "azimuthcenter", "swissoblique"]),
+    ("hotine-b", &["obliquemercatorvariantb", "azimuthcenter", "swissoblique"]),
     ("hotine-a", &["hotine", "rectifiedskew"]),
     ("transverse", &["transversemercator", "gausskruger"]),
     ("mercator", &["mercator"]),
@@ -28,6 +28,7 @@ const METHODS: [(&str, &[&str]); 19] = [
     ("equirectangular", &["equidistantcylindrical", "equirectangular", "platecarree"]),
     ("equidistant", &["azimuthalequidistant"]),
     ("zealand", &["newzealandmapgrid"]),
+    ("urban", &["colombiaurban", "igacplanocartesiano"]),
     ("laborde", &["laborde"]),
 ];
 
@@ -114,7 +115,14 @@ fn datum_word(name: &str) -> Option<String> {
     let short = |word: String| {
         word.strip_prefix("19").filter(|year| year.len() == 2).map_or(word.clone(), str::to_owned)
     };
-    Some(words.map(short).collect::<String>()).filter(|word| !is_nameless(word))
+    Some(
+        words
+            .map(short)
+            .collect::<String>()
+            .replace("northamerican", "nad")
+            .replace("european", "ed"),
+    )
+    .filter(|word| !is_nameless(word))
 }
 
 fn is_nameless(name: &str) -> bool {
@@ -126,8 +134,30 @@ fn is_nameless(name: &str) -> bool {
 }
 
 impl Parts {
-    /// A code that is not in the dataset. The IAU numbers the angles of each body from 00 to 04.
+    /// A code that EPSG has deprecated. Of a projection, only its name and its unit are known.
+    fn of_retired(number: &str) -> Option<Self> {
+        let mut rows =
+            include_str!("retired.tsv").lines().map(|row| Vec::from_iter(row.split('\t')));
+        let [_, kind, size, meridian, unit, name] = rows.find(|row| row[0] == number)?[..] else {
+            return None;
+        };
+        let is_geographic = kind == "geographic";
+        Some(Self {
+            family: if is_geographic { Family::Geographic } else { Family::Projected },
+            name: name.to_owned(),
+            datum: vec![name.to_owned()],
+            meridian: meridian.parse().ok()?,
+            unit: Some((unit.to_owned(), size.parse().ok()?)),
+            settings: if is_geographic { String::new() } else { format!("EPSG:{number}") },
+            ..Self::default()
+        })
+    }
+
+    /// A code that has no definition at hand. The IAU numbers the angles of each body from 00 to 04.
     pub fn of_unlisted(authority: &str, number: &str) -> Self {
+        if authority == "EPSG" {
+            return Self::of_retired(number).unwrap_or_default();
+        }
         let number = number.parse::<u32>().ok().filter(|_| authority.starts_with("IAU"));
         let Some(body) = number.filter(|number| number % 100 < 5).map(|number| number / 100) else {
             return Self::default();
@@ -171,11 +201,16 @@ impl Parts {
 
     fn method(&self) -> String {
         let name = squeeze(&self.method);
-        let is_hotine = name.contains("hotine") || !name.contains("mercatorvariantb");
-        let is_it = |(own, words): &&(&str, &[&str])| {
-            words.iter().any(|word| name.contains(word)) && (is_hotine || *own != "hotine-b")
-        };
-        METHODS.iter().find(is_it).map_or(name.clone(), |(own, _)| (*own).to_owned())
+        let is_it = |(_, words): &&(&str, &[&str])| words.iter().any(|word| name.contains(word));
+        let is_at_pole =
+            |&(role, value): &(Role, f64)| role == Role::Latitude && value.abs() == 90.0;
+        match METHODS.iter().find(is_it) {
+            Some((own, _)) => (*own).to_owned(),
+            None if name == "stereographic" && self.parameters.iter().any(is_at_pole) => {
+                "polar".into()
+            }
+            None => name,
+        }
     }
 
     fn signature(&self) -> String {

@@ -23,7 +23,9 @@ impl Casts {
         for (column, cast) in self.columns.iter() {
             let array = cast.apply(block.column(*column), &self.nulls, &mut misfits);
             let array = array.within(format_args!("column {}", quote(&cast.name)))?;
-            block.columns.get_mut(*column).map(|own| *own = array);
+            if let Some(own) = block.columns.get_mut(*column) {
+                *own = array;
+            }
         }
         Ok(misfits)
     }

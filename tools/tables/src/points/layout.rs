@@ -194,7 +194,7 @@ impl Layout {
             if !(is_named && expect.geographic_if_named == Some(true)) {
                 columns = vec![x, latitude.unwrap_or(other(Some(x)))];
             }
-            if !by_name && !(given.is_some() && names::same(name(columns[0]), "x")) {
+            if !(by_name || given.is_some() && names::same(name(columns[0]), "x")) {
                 let (x, y) = (quote(name(columns[0])), quote(name(columns[1])));
                 self.notes.push(format!("took {x} as the longitude and {y} as the latitude"));
             }
