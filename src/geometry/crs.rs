@@ -43,7 +43,7 @@ pub struct Crs {
     pub name: String,
     /// Its authority and code, as in `EPSG:32632`.
     pub code: String,
-    /// Its definition as it was given, where the code does not stand for it.
+    /// Its definition as it was given. Where the code stands for that, it may be left out.
     pub definition: String,
     /// The names of its datum, each as one word, with spaces between them.
     pub datum: String,

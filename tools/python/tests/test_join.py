@@ -257,9 +257,10 @@ def test_a_file_of_geometries_gives_its_system_back(tmp_path):
 
 def test_an_index_is_a_table_that_others_read():
     count = 40_000
-    index = nearfile.build(
-        np.arange(2.0 * count).reshape(-1, 2), columns={"id": np.arange(count) % 7}
-    )
+    with pytest.warns(nearfile.InputWarning, match="only an attribute"):
+        index = nearfile.build(
+            np.arange(2.0 * count).reshape(-1, 2), columns={"id": np.arange(count) % 7}
+        )
     everything = index.table()
     assert duckdb.sql("select count(*), sum(id), max(id_2) from everything").fetchall() == [
         (len(everything), count * (count - 1) // 2, 6)

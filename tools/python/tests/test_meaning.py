@@ -61,27 +61,16 @@ def test_the_kind_and_the_unit_of_a_code_are_those_that_pyproj_gives():
             )
 
 
+@pytest.mark.parametrize("crs", ["EPSG:32632", "EPSG:2263", "EPSG:27572", "EPSG:25832+7837"])
+def test_a_bare_code_is_written_as_a_definition_that_geopandas_reads(tmp_path, crs):
+    empty(crs).write(tmp_path / "a.near")
+    subprocess.run([COMMAND, "dump", tmp_path / "a.near", "-o", tmp_path / "a.parquet"], check=True)
+    assert gpd.read_parquet(tmp_path / "a.parquet").crs == crs
+
+
 def test_spellings_of_one_system_agree_and_no_two_systems_do():
-    codes = [
-        32632,
-        32633,
-        32732,
-        25832,
-        3857,
-        3395,
-        27700,
-        2263,
-        32118,
-        2154,
-        3035,
-        5070,
-        3031,
-        3413,
-        2056,
-        28992,
-        27572,
-        4326,
-    ]
+    codes = [32632, 32633, 32732, 25832, 3857, 3395, 27700, 2263, 32118]
+    codes += [2154, 3035, 5070, 3031, 3413, 2056, 28992, 27572, 4326]
     indexes = [empty(code) for code in codes]
     for code in codes:
         for spelling in without_codes(pyproj.CRS.from_epsg(code)):
@@ -104,7 +93,7 @@ def test_spellings_of_one_system_agree_and_no_two_systems_do():
         assert empty(one).count_pairs(1, empty(other)) == 0
 
 
-@pytest.mark.parametrize("crs", [32632, 4326, 4277, 2263, "EPSG:25832+7837", "ESRI:54009", CUSTOM])
+@pytest.mark.parametrize("crs", [32632, 3067, 4326, 4277, 2263, "EPSG:25832+7837", "ESRI:54009", CUSTOM])
 def test_a_system_goes_from_geopandas_and_back(tmp_path, crs):
     frame = PLACES.to_crs(crs)
     frame.to_parquet(tmp_path / "in.parquet", geometry_encoding="geoarrow")
@@ -115,7 +104,7 @@ def test_a_system_goes_from_geopandas_and_back(tmp_path, crs):
     for name, read in [("out.parquet", gpd.read_parquet), ("out.geojson", gpd.read_file)]:
         subprocess.run([COMMAND, "dump", tmp_path / "a.near", "-o", tmp_path / name], check=True)
         assert read(tmp_path / name).crs.equals(frame.crs, ignore_axis_order=True)
-        assert nearfile.build(tmp_path / name).count_pairs(1, index) == 2
+        assert nearfile.build(tmp_path / name, ids="id").count_pairs(1, index) == 2
     assert isinstance(
         json.loads(pq.read_schema(tmp_path / "out.parquet").metadata[b"geo"])["columns"][
             "geometry"

@@ -9,7 +9,7 @@ use nearfile_benches::race::{Race, Table, Times, enter_nearfile, squared_distanc
 use crate::queries::{enter_kiddo, rstar};
 
 /// The first entrant's time over the second's.
-fn cost(times: &Times) -> String {
+pub fn cost(times: &Times) -> String {
     format!("{:.2}", 1.0 / times.lead())
 }
 

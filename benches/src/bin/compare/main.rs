@@ -7,13 +7,14 @@ mod collections;
 mod features;
 mod files;
 mod groups;
+mod meaning;
 mod queries;
 mod trees;
 
 use anyhow::{Result, bail};
 use nearfile_benches::data::{self, Workload};
 
-const PARTS: [&str; 14] = [
+const PARTS: [&str; 15] = [
     "knn",
     "radius",
     "batch",
@@ -28,6 +29,7 @@ const PARTS: [&str; 14] = [
     "shapes",
     "growth",
     "groups",
+    "meaning",
 ];
 
 fn main() -> Result<()> {
@@ -103,6 +105,9 @@ fn main() -> Result<()> {
     }
     if wanted("groups") {
         groups::run()?;
+    }
+    if wanted("meaning") {
+        meaning::run()?;
     }
     if wanted("growth") {
         files::growth()?;

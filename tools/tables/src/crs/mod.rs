@@ -181,7 +181,12 @@ impl System {
                     || own.is(known.crs.kind) && own.obstacle.is_some() == known.obstacle.is_some()
             }
         };
-        if let Some(known) = listed(&code).filter(agrees) {
+        if let Some(mut known) = listed(&code).filter(agrees) {
+            // Names change between editions of the dataset, and PROJ compares them. So PROJJSON is
+            // kept, to be written back as it came.
+            if definition.starts_with('{') && known.crs.code != CRS84 {
+                definition.clone_into(&mut known.crs.definition);
+            }
             return Some(known);
         }
         if let Some(Self { crs, .. }) = listed(&horizontal).filter(agrees) {
@@ -224,16 +229,34 @@ pub fn to_json(crs: &Crs) -> Value {
         contain(|| Ok(epsg_utils::parse_wkt2(&crs.definition).map(|own| own.to_projjson()).ok()))
             .ok()?
     };
-    let given = || serde_json::from_str(&crs.definition).ok().filter(Value::is_object);
+    let given = serde_json::from_str(&crs.definition).ok().filter(Value::is_object);
     let text = if crs.definition.is_empty() { &crs.code } else { &crs.definition };
-    definition_of(&crs.code).or_else(given).or_else(of_wkt).unwrap_or_else(|| text.as_str().into())
+    let mut json = given.or_else(|| definition_of(&crs.code)).or_else(of_wkt);
+    json.iter_mut().for_each(complete);
+    json.unwrap_or_else(|| text.as_str().into())
+}
+
+/// Gives axes to each geographic system that a projection starts from. WKT and the dataset leave them
+/// out, but PROJ requires them.
+fn complete(json: &mut Value) {
+    let components = json.get_mut("components").and_then(Value::as_array_mut);
+    components.into_iter().flatten().for_each(complete);
+    if let Some(Value::Object(base)) = json.get_mut("base_crs") {
+        let code = base.get("id").and_then(|id| id["code"].as_u64()).unwrap_or(4326);
+        let listed = [code, 4326].iter().find_map(|code| definition_of(&format!("EPSG:{code}")));
+        if let Some(axes) = listed.as_ref().and_then(|own| own.get("coordinate_system")) {
+            base.entry("coordinate_system").or_insert_with(|| axes.clone());
+        }
+    }
 }
 
 /// The `crs` member that GeoJSON had before RFC 7946, and that GDAL reads still. WGS 84 needs none.
 pub fn to_geojson(crs: &Crs) -> Option<Value> {
     let name = match crs.code.split_once(':') {
         _ if [CRS84, "EPSG:4326", "EPSG:4979"].contains(&crs.code.as_str()) => return None,
-        _ if !crs.definition.is_empty() => crs.definition.clone(),
+        _ if !crs.definition.is_empty() && definition_of(&crs.code).is_none() => {
+            crs.definition.clone()
+        }
         Some((authority, code)) if !code.contains('+') => {
             format!("urn:ogc:def:crs:{authority}::{code}")
         }

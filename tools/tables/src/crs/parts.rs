@@ -111,7 +111,7 @@ pub fn radii(major: f64, inverse_flattening: f64) -> [f64; 2] {
 fn datum_word(name: &str) -> Option<String> {
     let plain = ["D_", "GCS_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
     let words = plain.split(|own: char| !own.is_alphanumeric()).map(squeeze);
-    let words = words.filter(|word| !["datum", "ensemble", "of", "crs84"].contains(&word.as_str()));
+    let words = words.filter(|word| !["datum", "ensemble", "of", "crs84", "v1"].contains(&word.as_str()));
     let short = |word: String| {
         word.strip_prefix("19").filter(|year| year.len() == 2).map_or(word.clone(), str::to_owned)
     };
@@ -265,7 +265,9 @@ impl Parts {
         let is_length =
             |size: &f64| crs.kind == CrsKind::Projected && size.is_normal() && *size > 0.0;
         crs.unit = self.unit.as_ref().map(|own| own.1).filter(is_length);
-        let mut datum = Vec::from_iter(self.datum.iter().filter_map(|name| datum_word(name)));
+        // EPSG keeps an earlier name in brackets, as in `ETRS89-FRA [RGF93 v1]`.
+        let names = self.datum.iter().flat_map(|name| name.split('['));
+        let mut datum = Vec::from_iter(names.filter_map(datum_word));
         datum.dedup();
         (crs.datum, crs.signature) = (datum.join(" "), self.signature());
         crs.name = if is_nameless(&self.name) { self.method.clone() } else { self.name.clone() };

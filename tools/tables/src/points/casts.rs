@@ -54,7 +54,8 @@ impl Declared {
             .filter(|_| expect.purpose == Purpose::Store);
         let all = key.map(|key| implied(key, Kind::Text, options.key.is_none())).into_iter();
         let all = all.chain(options.types.iter().rev().cloned());
-        let all = all.chain(expect.times.iter().map(|column| implied(column, Kind::Time, true)));
+        let times = expect.columns.iter().filter(|field| field.kind.is_time());
+        let all = all.chain(times.map(|field| implied(&field.name, Kind::Time, true)));
         // A join carries typed columns as they are.
         let is_untouched = expect.purpose == Purpose::Join && description.stored.is_some();
         let nulls = if is_untouched { &[][..] } else { &options.nulls }.into();

@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use nearfile::internal::place;
 use nearfile::{Column, Crs, Stream};
 
 use super::Expect;
@@ -87,7 +88,12 @@ impl<'a> Inputs<'a> {
         let mut unopened = inputs.into_iter();
         let Some(first) = unopened.next() else { bail!("there is no input") };
         let source = Source::start(first, options, expect, false)?;
-        let key = source.key(options)?;
+        // A column takes the spelling of the one that it fills.
+        let key = source.key(options)?.map(|key| {
+            let places = place(&expect.columns, [key.as_str()].into_iter());
+            let filled = places.iter().position(Option::is_some);
+            filled.map_or(key, |number| expect.columns[number].name.clone())
+        });
         if unopened.len() == 0 {
             source.check_keep(options).and(source.check_types())?;
         }
@@ -95,8 +101,7 @@ impl<'a> Inputs<'a> {
             axes: source.axes().to_vec(),
             geographic: source.is_geographic(),
             crs: source.crs().cloned(),
-            key: key
-                .map(|key| expect.key.clone().filter(|own| names::same(own, &key)).unwrap_or(key)),
+            key,
             names: Vec::new(),
             undeclared: source.undeclared().map(str::to_owned).collect(),
             notes: Vec::new(),

@@ -26,7 +26,7 @@ pub use keep::Attribute;
 pub use layout::{Found, find_coordinates};
 pub use source::{Points, Source};
 
-use nearfile::{Crs, Index, Scalar, Space};
+use nearfile::{Crs, Field, Index, Scalar, Space};
 
 use crate::error::Result;
 
@@ -59,8 +59,8 @@ pub struct Expect {
     pub crs: Option<Crs>,
     /// A collection's column of keys.
     pub key: Option<String>,
-    /// Its columns of dates and times.
-    pub times: Vec<String>,
+    /// All of its columns.
+    pub columns: Vec<Field>,
 }
 
 impl Expect {
@@ -72,7 +72,6 @@ impl Expect {
         let (schema, is_stored) = (index.schema()?, purpose == Purpose::Store);
         let (geographic, key) =
             (schema.space == Space::Geographic, is_stored.then(|| index.key_column()));
-        let times = schema.columns.iter().filter(|field| is_stored && field.kind.is_time());
         Ok(Self {
             axes: schema.axes.clone(),
             geographic: (!is_stored).then_some(geographic),
@@ -81,7 +80,7 @@ impl Expect {
             purpose,
             crs: index.crs()?.cloned(),
             key: key.transpose()?.flatten().map(|key| schema.columns[key].name.clone()),
-            times: times.map(|field| field.name.clone()).collect(),
+            columns: if is_stored { schema.columns.clone() } else { Vec::new() },
         })
     }
 }
