@@ -54,14 +54,15 @@ pub struct Rows<'a> {
     key: Option<&'a str>,
     merge: bool,
     evolve: bool,
-    keeps_ids: bool,
+    keeps_ids: Option<bool>,
+    sparse: &'a [String],
 }
 
 /// What [`Transaction::add`] did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Added {
-    /// The id of each point, unless the rows were those of an index.
+    /// The id of each point, unless the rows were those of an index and kept its ids.
     pub ids: Vec<u64>,
     /// The number that replace others.
     pub replaced: u64,
@@ -71,28 +72,22 @@ impl<'a> Rows<'a> {
     /// Points that are given one after another. Without [ids](Rows::ids), one whose key is known takes
     /// the id of the point that it moves, and any other gets an id that was never used.
     pub fn new(points: &'a [f64]) -> Self {
-        let (ids, columns, crs, key, merge, evolve) = Default::default();
-        Self {
-            origin: Origin::Slices(points),
-            ids,
-            columns,
-            crs,
-            key,
-            merge,
-            evolve,
-            keeps_ids: true,
-        }
+        let (ids, columns, crs, key, merge, evolve, keeps_ids, sparse) = Default::default();
+        let origin = Origin::Slices(points);
+        Self { origin, ids, columns, crs, key, merge, evolve, keeps_ids, sparse }
     }
 
     /// The points of an index, with its ids, its columns and its reference system. If it has just the
     /// collection's columns, it is [copied whole](Transaction::insert_all).
+    ///
+    /// In a collection that has keys, ids that merely count from 0 are taken for no ids at all.
     pub fn of(index: &'a Index) -> Self {
-        Self { origin: Origin::Index(index), keeps_ids: false, ..Self::new(&[]) }
+        Self { origin: Origin::Index(index), ..Self::new(&[]) }
     }
 
     /// An id for each of the points that were given.
     pub fn ids(self, ids: &'a [u64]) -> Self {
-        Self { ids: Some(ids), keeps_ids: false, ..self }
+        Self { ids: Some(ids), ..self }
     }
 
     /// Their attributes.
@@ -112,7 +107,7 @@ impl<'a> Rows<'a> {
 
     /// Whether a row whose key is known takes the id of the point that it moves, in place of its own.
     pub fn keeping_ids(self, keeps_ids: bool) -> Self {
-        Self { keeps_ids, ..self }
+        Self { keeps_ids: Some(keeps_ids), ..self }
     }
 
     /// Whether a point that is replaced keeps its values in the columns that the rows lack. By default
@@ -121,11 +116,23 @@ impl<'a> Rows<'a> {
         Self { merge, ..self }
     }
 
+    /// The columns that only some of the rows have. When rows [merge](Rows::merge), a null in one of
+    /// these keeps the stored value.
+    pub fn sparse(self, columns: &'a [String]) -> Self {
+        Self { sparse: columns, ..self }
+    }
+
     /// Whether the collection may change to suit the rows. It then gains any column that it lacks,
     /// integers become floats and dates local times where a value needs that, and a column becomes text
     /// if that of the rows is [stated](crate::Hint::Text) to be. The whole collection is rewritten.
     pub fn evolve(self, evolve: bool) -> Self {
         Self { evolve, ..self }
+    }
+
+    /// Whether nobody chose their ids.
+    fn are_unnumbered(&self) -> bool {
+        let Origin::Index(index) = self.origin else { return self.ids.is_none() };
+        index.parts.iter().all(|part| part.segment.file.header.greatest_id < index.len())
     }
 
     /// The name and the type of each column, and what is stated of it.
@@ -192,7 +199,8 @@ impl Index {
 
 impl Transaction<'_> {
     /// Adds rows whose columns are matched with the collection's by name, in any letter case. A row
-    /// replaces any point that has its id or its key. A value may be of any type, if the column holds
+    /// replaces any point that has its id or its key, but may not have the id of one point and the key
+    /// of another. A value may be of any type, if the column holds
     /// it exactly. A column that has held only nulls takes the type of its first values.
     ///
     /// # Errors
@@ -207,9 +215,13 @@ impl Transaction<'_> {
         let fields = rows.fields()?;
         let model = self.model_for(rows, &fields)?;
         let places = place(&model.columns, fields.iter().map(|(field, _)| field.name.as_str()));
+        let has_keys = model.key.is_some_and(|key| places[key].is_some());
+        let is_renumbered = has_keys && rows.keeps_ids.is_none() && rows.are_unnumbered();
+        let rows = &rows.keeping_ids(rows.keeps_ids.unwrap_or(is_renumbered));
         if let Some(key) = model.key {
+            let has_ids = matches!(rows.origin, Origin::Index(_)) || rows.ids.is_some();
             match (places[key], rows.origin) {
-                (None, _) if rows.merge && !rows.keeps_ids => {}
+                (None, _) if rows.merge && has_ids && rows.keeps_ids == Some(false) => {}
                 (None, _) => {
                     let name = &model.columns[key].name;
                     return Err(Error::invalid(format!("the input lacks the key column {name:?}")));
@@ -223,6 +235,10 @@ impl Transaction<'_> {
         if (&model.columns, model.key) != (&self.model.columns, self.model.key) {
             self.remodel(model)?;
         }
+        let key = self.model.key.and_then(|key| places[key]);
+        if let Some(key) = key.filter(|_| rows.keeps_ids == Some(false)) {
+            self.check_pairs(rows, key)?;
+        }
         let mut added = Added::default();
         match rows.origin {
             Origin::Slices(points) => {
@@ -230,18 +246,46 @@ impl Transaction<'_> {
             }
             Origin::Index(index)
                 if index.schema()?.columns == self.model.columns
-                    && !(rows.keeps_ids && self.model.key.is_some()) =>
+                    && !(has_keys && rows.keeps_ids == Some(true))
+                    && (!rows.merge || rows.sparse.is_empty()) =>
             {
                 added.replaced = self.insert_all(index)?;
             }
             Origin::Index(index) => index.for_each_piece(|ids, points, columns| {
-                added.replaced +=
-                    self.add_piece(rows, &places, (Some(ids), points, &columns))?.replaced;
+                let ids = Some(ids).filter(|_| !is_renumbered);
+                let own = self.add_piece(rows, &places, (ids, points, &columns))?;
+                added.replaced += own.replaced;
+                added.ids.extend(own.ids.into_iter().filter(|_| is_renumbered));
                 Ok(())
             })?,
         }
         self.model.crs = self.model.crs.take().or(crs.cloned());
         Ok(added)
+    }
+
+    /// Refuses a row that has the id of one point and the key of another, since both would go.
+    fn check_pairs(&self, rows: &Rows<'_>, key: usize) -> Result<()> {
+        let check = |id: u64, key: Option<Value<'_>>| {
+            let Some(key) = key.and_then(Value::text) else { return Ok(()) };
+            match self.id_of(key)? {
+                Some(holder)
+                    if holder != id
+                        && (self.pending.contains(id) || self.state.find(id)?.is_some()) =>
+                {
+                    Err(Error::invalid(format!(
+                        "a row has the id {id} and the key {key:?}, which is that of point {holder}; delete one of the two first"
+                    )))
+                }
+                _ => Ok(()),
+            }
+        };
+        let Origin::Index(index) = rows.origin else {
+            let mut ids = rows.ids.unwrap_or_default().iter().enumerate();
+            return ids.try_for_each(|(row, &id)| check(id, rows.columns[key].get(row)));
+        };
+        index.points().try_for_each(|point| {
+            point.and_then(|point| check(point.id(), Some(point.value(key)?)))
+        })
     }
 
     fn check_slices(&self, points: &[f64], rows: &Rows<'_>) -> Result<()> {
@@ -276,6 +320,7 @@ impl Transaction<'_> {
             let misfit = if theirs.kind == *kind { None } else { rows.misfit(given, *kind)? };
             let Some(misfit) = misfit else { continue };
             let was_text = model.facts[column].was_text();
+            let is_key = rows.key.is_some_and(|key| key.eq_ignore_ascii_case(name));
             let is_vacant = !was_text && stored.adapts(column)? && !self.pending.has_value(column);
             let wider = match kind {
                 _ if kind.is_number() && theirs.kind.is_number() => Some(ColumnType::Float),
@@ -289,7 +334,9 @@ impl Transaction<'_> {
                 _ if is_vacant => (theirs.kind, *stated),
                 Some(wider) if rows.evolve || was_text => (wider, model.facts[column]),
                 // Release 1 kept such a column as text, and so took any value for it.
-                _ if was_text || rows.evolve && stated.is_plain() => (ColumnType::Text, *stated),
+                _ if was_text || rows.evolve && (stated.is_plain() || is_key) => {
+                    (ColumnType::Text, *stated)
+                }
                 _ => return Err(Error::wrong_type(name, *kind, misfit.describe())),
             };
             (model.columns[column].kind, model.facts[column]) = (evolved, facts);
@@ -342,18 +389,20 @@ impl Transaction<'_> {
         for row in 0..count {
             let key = key.and_then(|keys| keys.get(row)?.text());
             let holder = key.map_or(Ok(None), |key| self.id_of(key))?;
-            let id = match holder.filter(|_| rows.keeps_ids).or(ids.map(|ids| ids[row])) {
-                Some(id) => id,
-                None => {
-                    next = unused(next)? + 1;
-                    next - 1
-                }
-            };
+            let id =
+                match holder.filter(|_| rows.keeps_ids == Some(true)).or(ids.map(|ids| ids[row])) {
+                    Some(id) => id,
+                    None => {
+                        next = unused(next)? + 1;
+                        next - 1
+                    }
+                };
             own.push(id);
             earlier.extend(rows.merge.then(|| holder.unwrap_or(id)));
         }
+        let sparse = place(&self.model.columns, rows.sparse.iter().map(String::as_str));
         let mut kept = Vec::new();
-        for &id in earlier.iter().filter(|_| places.contains(&None)) {
+        for &id in earlier.iter().filter(|_| places.contains(&None) || !rows.sparse.is_empty()) {
             let found = self.state.find(id)?;
             kept.push((id, found.map(|(part, at)| Point::new(&stored, id, slot(part, at)))));
         }
@@ -361,19 +410,22 @@ impl Transaction<'_> {
         for (number, (Field { name, kind }, place)) in
             self.model.columns.iter().zip(places).enumerate()
         {
-            columns.push(match *place {
-                Some(place) if given[place].kind() == *kind => given[place].clone(),
-                Some(place) => given[place].converted(*kind, true)?,
-                None if !rows.merge => Column::of_nulls(name, *kind, count),
-                None => {
-                    let mut column = Column::new(name, *kind);
-                    for &(id, point) in &kept {
-                        let value = point.map(|point| point.value(number)).transpose()?;
-                        column.push(value.or(self.pending.value(id, number)))?;
-                    }
-                    column
-                }
-            });
+            let own = match place.map(|place| &given[place]) {
+                Some(own) if own.kind() == *kind => own.clone(),
+                Some(own) => own.converted(*kind, true)?,
+                None => Column::of_nulls(name, *kind, count),
+            };
+            if !rows.merge || place.is_some() && sparse[number].is_none() {
+                columns.push(own);
+                continue;
+            }
+            let mut merged = Column::new(name, *kind);
+            for (value, &(id, point)) in own.values().zip(&kept) {
+                let earlier = point.map(|point| point.value(number)).transpose()?;
+                let earlier = earlier.or(self.pending.value(id, number));
+                merged.push(Some(value).filter(|own| *own != Value::Null).or(earlier))?;
+            }
+            columns.push(merged);
         }
         // While another holds them, the marks of deleted points are copied before they change.
         drop(stored);

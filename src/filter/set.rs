@@ -149,7 +149,7 @@ impl Set<u64> {
                     "{value}, which is no time such as '2024-01-31 12:00'"
                 )));
             };
-            if spelled.is_shifted && kind != ColumnType::UtcTime {
+            if spelled.offset != 0 && kind != ColumnType::UtcTime {
                 return Err(refusal(format!("{value}, which has a zone; give it without one")));
             }
             let Some(time) = spelled.time(order).or_else(|| spelled.time(Order::Unknown)) else {

@@ -10,7 +10,7 @@ use super::set::Set;
 use super::test::{Read, Source, Test, Values};
 use crate::error::{Error, Result};
 use crate::index::Index;
-use crate::meaning::calendar::{Spelled, is_iso, looks_like_time};
+use crate::meaning::calendar::{Spelled, has_short_year, is_iso, looks_like_time};
 use crate::meaning::number::Written;
 use crate::meaning::{Facts, Meaning, Reader, is_missing};
 use crate::value::{ColumnType, Value};
@@ -124,18 +124,31 @@ impl TextColumn<'_> {
                 is_ordered || Spelled::read(text).is_some_and(|own| !own.is_ambiguous())
             }
             Some(_) => is_ordered || is_time(),
-            None => is_ordered && is_time() && self.is_missorted(text)?,
+            None if is_ordered => self.is_missorted(text)?,
+            None => is_time() && self.has_time(|own| is_iso(own) != is_iso(text))?,
         };
         is_meant.then(|| self.times(facts, literal)).transpose()
     }
 
-    /// Whether a column with no recorded meaning has times that do not sort as text beside this one.
-    fn is_missorted(&self, time: &str) -> Result<bool> {
+    /// Whether a column with no recorded meaning has times that do not sort as text beside some text.
+    fn is_missorted(&self, text: &str) -> Result<bool> {
+        let Some(time) = Spelled::read(text) else {
+            let is_month = text.len() > 4 && Spelled::start_of(text).is_some();
+            return Ok(is_month && self.has_time(|own| !is_iso(own))?
+                || has_short_year(text) && self.has_time(|_| true)?);
+        };
         let mark = |text: &str| text.as_bytes().get(10).copied();
         let sorts = |own: &str| {
-            is_iso(own) && is_iso(time) && mark(own).zip(mark(time)).is_none_or(|(a, b)| a == b)
+            let is_alike =
+                |(a, b)| a == b && Spelled::read(own).is_some_and(|own| own.offset == time.offset);
+            is_iso(own) && is_iso(text) && mark(own).zip(mark(text)).is_none_or(is_alike)
         };
-        Ok(self.index.sample(self.column, |own| looks_like_time(own) && !sorts(own))?.is_some())
+        self.has_time(|own| !sorts(own))
+    }
+
+    /// Whether one of its first values looks like a time, and passes a test.
+    fn has_time(&self, test: impl Fn(&str) -> bool) -> Result<bool> {
+        Ok(self.index.sample(self.column, |own| looks_like_time(own) && test(own))?.is_some())
     }
 
     /// The facts of a column that is to be compared with a time.
@@ -204,7 +217,9 @@ impl TextColumn<'_> {
 
     fn why_else(&self) -> Result<String> {
         let reason = match self.first(|_| true)? {
-            Some(_) => "it was declared as text, or stored by release 1",
+            Some(_) => {
+                "its source declares it as text or leaves its decimal mark unclear, or release 1 stored it"
+            }
             None => "it has no values",
         };
         Ok(reason.to_owned())

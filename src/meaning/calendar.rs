@@ -50,8 +50,8 @@ pub(crate) struct Spelled {
     /// The nanoseconds from the start of that day, less the offset of any zone.
     pub clock: i64,
     pub kind: ColumnType,
-    /// Whether it states a zone other than UTC.
-    pub is_shifted: bool,
+    /// The nanoseconds by which any zone that it states is ahead of UTC.
+    pub offset: i64,
 }
 
 /// The text that is still to be read.
@@ -182,8 +182,7 @@ impl Spelled {
     #[inline]
     pub fn read(text: &str) -> Option<Self> {
         let mut rest = Rest(text.as_bytes().trim_ascii());
-        let mut spelled =
-            Self { days: rest.date()?, clock: 0, kind: ColumnType::Date, is_shifted: false };
+        let mut spelled = Self { days: rest.date()?, clock: 0, kind: ColumnType::Date, offset: 0 };
         if !rest.0.is_empty() {
             if rest.one_of(b"Tt ").is_none() && !rest.word(", ") {
                 return None;
@@ -193,7 +192,7 @@ impl Spelled {
         if !rest.0.is_empty() {
             let offset = rest.zone()?;
             spelled.clock -= offset;
-            (spelled.kind, spelled.is_shifted) = (ColumnType::UtcTime, offset != 0);
+            (spelled.kind, spelled.offset) = (ColumnType::UtcTime, offset);
         }
         rest.0.is_empty().then_some(spelled)
     }
@@ -233,7 +232,7 @@ impl Spelled {
 }
 
 /// Whether text begins with a date in ISO 8601, and so sorts by its day.
-pub(crate) fn is_iso(text: &str) -> bool {
+pub fn is_iso(text: &str) -> bool {
     matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', ..]) && Spelled::read(text).is_some()
 }
 
@@ -246,4 +245,12 @@ pub(crate) fn looks_like_time(text: &str) -> bool {
         rest.number(2, 2)
     };
     short().is_some() || Spelled::read(text).is_some()
+}
+
+/// Whether text is surely a date with a short year, as `3/4/24` and `03.04.24` are. `3.4.24` may be a
+/// version.
+pub(crate) fn has_short_year(text: &str) -> bool {
+    let date = text.split(' ').next().unwrap_or_default();
+    let is_spelled_so = date.contains('/') || date.len() == 8 && date.contains('.');
+    is_spelled_so && date.len() <= 8 && looks_like_time(date)
 }

@@ -12,6 +12,7 @@ mod time;
 use std::fmt;
 
 pub use calendar::Order;
+pub use calendar::is_iso;
 pub(crate) use facts::{Cell, Reader};
 pub use facts::{Facts, is_missing};
 pub use time::Time;

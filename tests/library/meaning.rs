@@ -10,6 +10,9 @@ use crate::crafted::repair;
 use crate::damage::check_damage;
 use crate::oracle::{VARIANTS, cloud, ids, open, rng};
 
+/// Whether a value, or a null, passes a filter.
+type Passes<T> = Box<dyn Fn(Option<T>) -> bool>;
+
 const SECOND: i128 = 1_000_000_000;
 
 pub fn text<T: AsRef<str>>(name: &str, cells: &[T]) -> Column {
@@ -51,7 +54,7 @@ fn spell((year, month, day, minute): Moment, style: usize) -> String {
 fn any_test<T: Ord + Copy + 'static>(
     rng: &mut StdRng,
     [(a, one), (b, other)]: [(T, String); 2],
-) -> (String, Box<dyn Fn(Option<T>) -> bool>) {
+) -> (String, Passes<T>) {
     let (filter, test): (_, Box<dyn Fn(T) -> bool>) = match rng.random_range(0..8) {
         0 => (format!("c >= {one}"), Box::new(move |own| own >= a)),
         1 => (format!("c <= {one}"), Box::new(move |own| own <= a)),

@@ -108,12 +108,14 @@ def main() -> int:
             listed |= found
             path.write_text("".join(f"{line}\n" for line in sorted(listed)))
         released = set((HERE / "release-1" / path.name).read_text().splitlines())
+        # An argument that gains a default can still be given as before.
+        held = found | {re.sub(r"=.*\)$", ")", line) for line in found if surface is python}
         faults += [
             f"{path.name}: in release 1, but gone or changed: {line}"
-            for line in sorted(released - found)
+            for line in sorted(released - held)
         ]
         faults += [
-            f"{path.name}: gone or changed: {line}" for line in sorted(listed - released - found)
+            f"{path.name}: gone or changed: {line}" for line in sorted(listed - released - held)
         ]
         faults += [
             f"{path.name}: new, so run with --add: {line}" for line in sorted(found - listed)

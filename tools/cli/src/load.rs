@@ -51,22 +51,23 @@ impl PointOptions {
     /// Indexes the inputs into a file, which is not opened, and gives what it holds.
     pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
         let directory = self.resources().temp_dir(Some(output))?;
-        let close = |stream: Stream<'_>, space| Ok((stream.close()?, space));
+        let close = |stream: Stream<'_>, space, _: &Inputs<'_>| Ok((stream.close()?, space));
         self.index((paths, &self.read.options()), Some(output), &directory, Fate::Kept, close)
     }
 
-    /// Indexes the inputs for a collection, as that requires if it has begun.
+    /// Indexes the inputs for a collection, as that requires if it has begun. It also gives their
+    /// [sparse](Inputs::sparse) columns.
     pub fn build_unsaved(
         &self,
         paths: &[PathBuf],
         collection: &Path,
         fate: Fate<'_>,
-    ) -> Result<Index> {
+    ) -> Result<(Index, Vec<String>)> {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
         let directory = self.resources().temp_dir(existing.as_deref())?;
-        self.index((paths, &self.read.options()), None, &directory, fate, |stream, _| {
-            stream.finish()
+        self.index((paths, &self.read.options()), None, &directory, fate, |stream, _, inputs| {
+            Ok((stream.finish()?, inputs.sparse.clone()))
         })
     }
 
@@ -76,7 +77,7 @@ impl PointOptions {
         output: Option<&Path>,
         directory: &Path,
         fate: Fate<'_>,
-        finish: impl FnOnce(Stream<'_>, Space) -> nearfile::Result<R>,
+        finish: impl FnOnce(Stream<'_>, Space, &Inputs<'_>) -> nearfile::Result<R>,
     ) -> Result<R> {
         let (base, first_id) =
             if let Fate::Added(base, first) = fate { (Some(base), first) } else { (None, 0) };
@@ -158,7 +159,7 @@ impl PointOptions {
             options.wording,
         );
         progress.0.suspend(|| inputs.notes.iter().chain(&of_id).chain(&loss).for_each(note));
-        Ok(finish(stream, space).map_err(|error| inputs.blame(error))?)
+        Ok(finish(stream, space, &inputs).map_err(|error| inputs.blame(error))?)
     }
 
     /// Opens an index file, or indexes a point file in memory.
@@ -175,7 +176,7 @@ impl PointOptions {
                 None,
                 &directory,
                 Fate::Asked,
-                |stream, _| stream.finish(),
+                |stream, _, _| stream.finish(),
             );
         }
         if self.settings.shapes_index() {

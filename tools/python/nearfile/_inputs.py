@@ -18,6 +18,7 @@ import numpy as np
 from . import _arrays, _cells, _native
 from ._arrays import Floats, Ids
 from ._cells import is_a
+from ._table import Table
 
 
 class InputWarning(UserWarning):
@@ -279,6 +280,9 @@ class Request:
         if is_shared:
             types = [(name, own, True) for name, own, _ in self.keywords["types"]]
             self.keywords |= {"types": types, "crs_is_default": True}
+        if isinstance(points, Table) and coords is None and self.keywords["crs"] is None:
+            # Its stream has plain columns, which cannot state their system.
+            self.keywords |= {"crs": points._crs, "crs_is_default": True}
         self.axes: list[str] | None = None
         self.found = Found([], False, None, [])
         #: What the native module is to read, unless the points are an array by now.

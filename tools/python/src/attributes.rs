@@ -9,9 +9,15 @@ use crate::index::Index;
 use crate::read::{Reading, WORDING};
 use crate::rows::Given;
 
-/// The columns, and the name of any that is the key.
 #[pyclass(frozen, module = "nearfile._native")]
-pub struct Attributes(pub Vec<Column>, pub Option<String>);
+#[derive(Default)]
+pub struct Attributes {
+    pub columns: Vec<Column>,
+    /// The name of any that is the key.
+    pub key: Option<String>,
+    /// Those that only some records have.
+    pub sparse: Vec<String>,
+}
 
 /// A snapshot of a collection, and whether rows merge into it and may evolve it.
 #[derive(FromPyObject)]
@@ -35,15 +41,15 @@ impl Attributes {
         options: &ReadOptions,
         base: Option<Base<'_>>,
     ) -> Result<Self> {
-        let known = self.0.len();
+        let known = self.columns.len();
         for given in given {
             let column = stored_column(&given.0, given.to_arrow()?.1, options, base)?;
-            match self.0[..known].iter().position(|own| own.name() == column.name()) {
-                Some(number) => self.0[number] = column,
-                None => self.0.push(column),
+            match self.columns[..known].iter().position(|own| own.name() == column.name()) {
+                Some(number) => self.columns[number] = column,
+                None => self.columns.push(column),
             }
         }
-        let names = Vec::from_iter(self.0.iter().map(Column::name));
+        let names = Vec::from_iter(self.columns.iter().map(Column::name));
         let find = |keyword: &str, wanted: &str| {
             let found = names
                 .iter()
@@ -60,8 +66,8 @@ impl Attributes {
             .iter()
             .filter(|own| !own.is_optional)
             .try_for_each(|own| find("types=", &own.column).map(drop))?;
-        let key = options.key.as_ref().filter(|_| self.1.is_none()).map(|key| find("key=", key));
-        self.1 = self.1.or(key.transpose()?.map(|&name| name.to_owned()));
+        let key = options.key.as_ref().filter(|_| self.key.is_none()).map(|key| find("key=", key));
+        self.key = self.key.or(key.transpose()?.map(|&name| name.to_owned()));
         Ok(self)
     }
 }
@@ -74,16 +80,13 @@ impl Attributes {
         reading: Reading,
         collection: Option<Target<'_>>,
     ) -> Result<Self> {
-        Self(Vec::new(), None).with(
-            &given,
-            &reading.options()?,
-            collection.as_ref().map(Target::base),
-        )
+        Self::default().with(&given, &reading.options()?, collection.as_ref().map(Target::base))
     }
 
     /// A note if one could be taken for the id.
     fn notes(&self) -> Vec<String> {
-        let names = self.0.iter().map(Column::name).filter(|&name| Some(name) != self.1.as_deref());
+        let names =
+            self.columns.iter().map(Column::name).filter(|&name| Some(name) != self.key.as_deref());
         Vec::from_iter(note_on_id(names, WORDING))
     }
 }

@@ -106,9 +106,11 @@ pub fn build(
         let builder =
             settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);
         let builder =
-            attributes.1.iter().fold(crs.into_iter().fold(builder, Builder::crs), Builder::key);
-        let builder =
-            attributes.0.iter().fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
+            attributes.key.iter().fold(crs.into_iter().fold(builder, Builder::crs), Builder::key);
+        let builder = attributes
+            .columns
+            .iter()
+            .fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
         Ok(Index(match path {
             Some(path) => builder.write(&path).and_then(|()| nearfile::Index::open(path))?,
             None => nearfile::Index::from_bytes(builder.to_bytes()?)?,

@@ -47,14 +47,15 @@ impl Given<'_> {
             Self::Insert(points, ids, attributes, crs, merge, evolve) => {
                 let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
                 let rows = Rows::new(points.as_slice()?)
-                    .columns(&attributes.0)
+                    .columns(&attributes.columns)
+                    .sparse(&attributes.sparse)
                     .merge(*merge)
                     .evolve(*evolve);
                 let rows = crs
                     .iter()
                     .map(|crs| &crs.0)
                     .fold(ids.into_iter().fold(rows, Rows::ids), Rows::crs);
-                Change::Insert(attributes.1.as_deref().into_iter().fold(rows, Rows::key), None)
+                Change::Insert(attributes.key.as_deref().into_iter().fold(rows, Rows::key), None)
             }
             Self::InsertAll(index, key, merge, evolve) => {
                 let rows = Rows::of(&index.0).merge(*merge).evolve(*evolve);
@@ -74,7 +75,7 @@ impl Change<'_> {
         match *self {
             Self::Insert(rows, index) => {
                 done = transaction.add(&rows).map_err(|error| misfit(error.into(), WORDING))?.ids;
-                if let Some(index) = index {
+                if let Some(index) = index.filter(|_| done.is_empty()) {
                     reserve(&mut done, index.len() as usize)?;
                     index
                         .points()

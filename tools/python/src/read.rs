@@ -26,7 +26,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Type(column, kind) => format!("types={{{column:?}: {kind:?}}}"),
     Remedy::Types => "types=".into(),
     Remedy::Null => "nulls=".into(),
-    Remedy::Crs => "crs=".into(),
+    Remedy::Crs => "crs=, which build, insert and join take".into(),
     Remedy::Convert => "convert it first, as with GeoPandas' to_crs".into(),
     Remedy::Evolve => "evolve=True".into(),
     Remedy::Merge => "merge=True".into(),
@@ -211,11 +211,11 @@ pub fn read(
             coordinates,
             ids,
             columns,
-            (inputs.axes, inputs.geographic, inputs.crs, inputs.key, inputs.notes),
+            (inputs.axes, inputs.geographic, inputs.crs, inputs.key, inputs.sparse, inputs.notes),
         ))
     })?;
-    let (axes, geographic, crs, key, notes) = inputs;
-    let attributes = Attributes(columns, key).with(&more, &all, base)?;
+    let (axes, geographic, crs, key, sparse, notes) = inputs;
+    let attributes = Attributes { columns, key, sparse }.with(&more, &all, base)?;
     let (coordinates, ids) = (coordinates.into_pyarray(py), ids.into_pyarray(py));
     Ok((coordinates, axes, geographic, crs.map(Crs), ids, attributes, notes).into_py_any(py)?)
 }

@@ -1,11 +1,13 @@
 """Reference systems, times and keys, with GeoPandas, pyproj and PyArrow on the other side."""
 
+import contextlib
 import datetime as dt
 import json
 import random
 import re
 import struct
 import subprocess
+import uuid
 import warnings
 from decimal import Decimal
 from pathlib import Path
@@ -68,6 +70,35 @@ def test_a_bare_code_is_written_as_a_definition_that_geopandas_reads(tmp_path, c
     assert gpd.read_parquet(tmp_path / "a.parquet").crs == crs
 
 
+@pytest.mark.filterwarnings("ignore:You will likely lose")
+def test_a_proj_string_agrees_with_its_own_code_alone():
+    codes = [3857, 3395, 32633, 32732, 25832, 27700, 2263, 2154, 3035, 5070, 28992, 31467]
+    for code in codes:
+        spelled, agreeing = empty(pyproj.CRS(code).to_proj4())._native, []
+        for other in codes:
+            with contextlib.suppress(ValueError):
+                empty(other)._native.check_system(spelled)
+                agreeing.append(other)
+        assert agreeing == [code]
+
+
+def test_a_projection_that_is_turned_about_is_another():
+    with pytest.raises(ValueError, match="5513"):
+        empty(5514).count_pairs(1, empty(5513))
+
+
+def test_the_table_of_an_index_has_its_system():
+    table = nearfile.build(UTM).table()
+    assert nearfile.build(table, ids="id").info()["crs"] == "EPSG:32632"
+
+
+def test_a_key_is_spelled_alike_from_any_source():
+    name = uuid.UUID(int=2**100 + 7)
+    table = pa.table({"x": [0], "y": [0], "uuid": pa.array([name.bytes], pa.uuid()), "n": [17.0]})
+    assert nearfile.build(table, key="uuid").find(key=str(name)).tolist() == [0]
+    assert nearfile.build(table, key="n").find(key="17").tolist() == [0]
+
+
 def test_spellings_of_one_system_agree_and_no_two_systems_do():
     codes = [32632, 32633, 32732, 25832, 3857, 3395, 27700, 2263, 32118]
     codes += [2154, 3035, 5070, 3031, 3413, 2056, 28992, 27572, 4326]
@@ -93,7 +124,9 @@ def test_spellings_of_one_system_agree_and_no_two_systems_do():
         assert empty(one).count_pairs(1, empty(other)) == 0
 
 
-@pytest.mark.parametrize("crs", [32632, 3067, 4326, 4277, 2263, "EPSG:25832+7837", "ESRI:54009", CUSTOM])
+@pytest.mark.parametrize(
+    "crs", [32632, 3067, 4326, 4277, 2263, "EPSG:25832+7837", "ESRI:54009", CUSTOM]
+)
 def test_a_system_goes_from_geopandas_and_back(tmp_path, crs):
     frame = PLACES.to_crs(crs)
     frame.to_parquet(tmp_path / "in.parquet", geometry_encoding="geoarrow")

@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 use arrow_array::builder::LargeStringBuilder;
 use arrow_array::{Array, ArrayRef, BooleanArray};
+use arrow_schema::DataType;
 use arrow_select::nullif::nullif;
 use chrono::format::{Fixed, Item, Parsed, StrftimeItems, parse_and_remainder};
 use chrono::{Datelike, NaiveDate};
-use nearfile::internal::{Order, is_missing};
+use nearfile::internal::{Order, is_iso, is_missing};
 use nearfile::{ColumnType, Time};
 
 use crate::cells::{Cells, Form, Spelling};
@@ -160,9 +161,12 @@ impl Type {
     /// A time without a pattern stays as it is, since only its whole column shows where the month is.
     fn time<'a>(&self, text: &'a str) -> Result<Cow<'a, str>, String> {
         let plain: Cow<'_, str> = match &self.pattern {
-            Some((pattern, items)) => by_pattern(text, items)
-                .ok_or_else(|| format!("is no date in the pattern {}", quote(pattern)))?
-                .into(),
+            Some((pattern, items)) => match by_pattern(text, items) {
+                Some(iso) => iso.into(),
+                // Typed columns come so, and one declaration may be for two tables.
+                None if is_iso(text) && !pattern.starts_with("%Y") => text.into(),
+                None => return Err(format!("is no date in the pattern {}", quote(pattern))),
+            },
             None => text.into(),
         };
         let time = Time::read(&plain, Order::Unknown).or_else(|error| match error {
@@ -176,6 +180,19 @@ impl Type {
             true => Ok(plain),
             false => Err("has a time of day or a zone, so its type is time and not date".into()),
         }
+    }
+}
+
+/// The key that people would type for a value, where that differs from its text: a UUID has its dashes,
+/// and a whole number that a data frame has made a float has no fraction.
+fn as_key(text: &str, kind: &DataType) -> Option<String> {
+    match kind {
+        DataType::FixedSizeBinary(16) => {
+            let groups = [0..8, 8..12, 12..16, 16..20, 20..32].map(|group| text.get(group));
+            Some(groups.into_iter().collect::<Option<Vec<_>>>()?.join("-"))
+        }
+        _ if kind.is_floating() => text.strip_suffix(".0").map(str::to_owned),
+        _ => None,
     }
 }
 
@@ -208,6 +225,8 @@ impl Cast {
         for (row, cell) in texts.iter().enumerate() {
             let is_nan = matches!(&cells.0, Form::Float(floats) if floats.value(row).is_nan());
             let cell = cell.filter(|text| !(is_nan || self.is_key && text.is_empty()));
+            let key = cell.filter(|_| self.is_key).and_then(|text| as_key(text, array.data_type()));
+            let cell = key.as_deref().or(cell);
             let own = match cell.map(|text| (text, kind.plain(text, cells.decimal()))) {
                 None if self.is_key => {
                     Err(format!("column {name} is empty, but every point needs a key"))

@@ -66,14 +66,12 @@ impl Wording {
                 )
             }
             WrongType { column, found, reason: Some(_), .. } => {
-                let kind = if found.contains("integer") || found.contains("float") {
-                    "float"
-                } else {
-                    "time"
-                };
+                let is_number = found.contains("integer") || found.contains("float");
+                let kind = if is_number { "float" } else { "time:%m/%d/%y" };
                 let (kind, null) = (self.of(Remedy::Type(column, kind)), self.of(Remedy::Null));
+                let pattern = if is_number { "" } else { " by such a pattern" };
                 format!(
-                    "; where it is read from its file, {kind} gives it a type, and {null} names a missing value"
+                    "; where it is read from its file, {null} names a missing value, and {kind} gives it a type{pattern}"
                 )
             }
             _ => String::new(),

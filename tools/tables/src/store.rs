@@ -37,6 +37,12 @@ impl Base<'_> {
         let is_numeric = own.kind.is_number() || evidence.has_only_numbers();
         let kind = match kind {
             _ if !evidence.has_values() => *kind,
+            ColumnType::Text if !adapts && self.evolve && evidence.is_declared_no_text() => bail!(
+                "the collection's column {} is text, which {} cannot give another type; dump the collection, and insert that into a new one with {}",
+                quote(name),
+                wording.of(Remedy::Evolve),
+                wording.of(Remedy::Types)
+            ),
             ColumnType::Text if !adapts && evidence.is_written() => ColumnType::Text,
             ColumnType::Text if !adapts && own.kind != ColumnType::Text => {
                 let found = format!("{} values", own.kind);

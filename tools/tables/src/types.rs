@@ -228,6 +228,11 @@ impl Evidence {
         !self.has_typed
     }
 
+    /// Whether the user has given it a type other than text.
+    pub fn is_declared_no_text(&self) -> bool {
+        self.declared.is_some_and(|kind| kind != ColumnType::Text)
+    }
+
     /// A column with no values is text.
     fn kind(&self) -> ColumnType {
         let first = self.fits.iter().position(|&fits| fits && self.has_values);

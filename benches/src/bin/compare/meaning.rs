@@ -81,7 +81,9 @@ fn lookups(workload: &Workload<2>, table: &mut Table) -> Result<()> {
         race.enter("key", |(_, key), ids| {
             ids.extend(index.get_by_key(key).unwrap().map(|point| point.id()))
         });
-        race.enter("id", |(id, _), ids| ids.extend(index.get(*id).unwrap().map(|point| point.id())));
+        race.enter("id", |(id, _), ids| {
+            ids.extend(index.get(*id).unwrap().map(|point| point.id()))
+        });
         let ratio = cost(&race.run(|_, ids| ids.to_vec())?);
         table.row(&[format!("a lookup by key, among {kind}"), "a lookup by id".into(), ratio]);
     }

@@ -39,6 +39,18 @@ fn open(directory: &Path, resources: &Resources, progress: &Arc<Progress>) -> Re
     resources.apply_to_collection(at_path(Collection::open(directory), directory)?.progress(report))
 }
 
+fn note_lost_meanings(before: &Index, after: &Index) -> Result<()> {
+    for (column, field) in before.schema()?.columns.iter().enumerate() {
+        if let (Some(meaning), None) = (before.meaning(column)?, after.meaning(column)?) {
+            let name = &field.name;
+            note(format_args!(
+                "column {name:?} was read as {meaning}, but its values no longer agree on that, so it is mere text"
+            ));
+        }
+    }
+    Ok(())
+}
+
 impl Writer {
     /// Makes one commit. `change` says what it did.
     fn commit(
@@ -56,17 +68,15 @@ impl Writer {
             }
             begun => begun?,
         };
+        let before = transaction.base();
         let done = change(&mut transaction)?;
         transaction.commit()?;
         drop(progress);
-        self.summarise(
-            &done,
-            if waiting.commit_number() > collection.commit_number() {
-                &waiting
-            } else {
-                &collection
-            },
-        );
+        let has_waited = waiting.commit_number() > collection.commit_number();
+        let latest = if has_waited { &waiting } else { &collection };
+        // The commit is made, so a failure here must not pass for its own.
+        _ = note_lost_meanings(&before, &latest.snapshot());
+        self.summarise(&done, latest);
         Ok(())
     }
 
@@ -106,13 +116,13 @@ pub struct Insert {
 }
 
 impl Insert {
-    fn read(&self, fate: Fate<'_>) -> Result<Index> {
+    fn read(&self, fate: Fate<'_>) -> Result<(Index, Vec<String>)> {
         match &self.inputs[..] {
             [only] if is_index(only) && self.points.read.has_meanings() => Err(usage(format!(
                 "{} is an index already; --crs, --type and --null are fixed when one is built",
                 only.display()
             ))),
-            [only] if is_index(only) => self.points.open(only),
+            [only] if is_index(only) => Ok((self.points.open(only)?, Vec::new())),
             all if all.iter().any(|path| is_index(path)) => {
                 Err(usage("insert an index by itself, with no other input"))
             }
@@ -129,13 +139,14 @@ impl Insert {
         if read.key.is_some() && index.key_column()?.is_none() && !evolve {
             return Err(usage("the collection has no keys; add --evolve to give it these"));
         }
-        let input =
+        let (input, sparse) =
             self.read(Fate::Added(Base { index, merge: *merge, evolve: *evolve }, first_id))?;
         let own_key =
             input.key_column()?.map(|key| input.schema().map(|own| own.columns[key].name.as_str()));
         let key =
             if is_index(&self.inputs[0]) { read.key.as_deref() } else { own_key.transpose()? };
-        let rows = Rows::of(&input).merge(*merge).evolve(*evolve).keeping_ids(!has_ids);
+        let rows = Rows::of(&input).merge(*merge).sparse(&sparse).evolve(*evolve);
+        let rows = if is_index(&self.inputs[0]) { rows } else { rows.keeping_ids(!has_ids) };
         let added = transaction.add(&key.into_iter().fold(rows, Rows::key));
         let added = added.map_err(|error| misfit(error.into(), WORDING))?;
         if is_index(&self.inputs[0]) {
@@ -160,7 +171,7 @@ impl Insert {
                 self.add(transaction).map(|(input, replaced)| describe(&input, replaced))
             });
         }
-        let seed = self.read(Fate::Kept)?;
+        let (seed, _) = self.read(Fate::Kept)?;
         if self.points.read.key.is_some() && seed.key_column()?.is_none() {
             return Err(usage(
                 "the index has no keys; build it with --key, or insert it first and then give --key with --evolve",
@@ -206,7 +217,7 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self) -> Result<()> {
-        let mut ids = self.ids_file.as_deref().map_or(Ok(self.ids), read_ids)?;
+        let (mut ids, heading) = self.ids_file.as_deref().map_or(Ok((self.ids, None)), read_ids)?;
         self.writer.commit(&self.resources, |transaction| {
             let base = transaction.base();
             if let Some(filter) = compile(&base, self.filter.as_deref())? {
@@ -218,7 +229,15 @@ impl Delete {
                     .map(|point| point.id())
                     .collect();
             }
-            if self.filter.is_none() && self.keys.is_empty() {
+            if let Some((key, heading)) = base.key_column()?.zip(heading) {
+                ensure!(
+                    !base.schema()?.columns[key].name.eq_ignore_ascii_case(&heading),
+                    "the file's column {heading:?} is named as the collection's keys are; give keys with --keys, and ids as a plain list"
+                );
+            }
+            let is_mark = |own: char| !own.is_alphanumeric() && own != '_';
+            let names_id = |filter: &String| filter.split(is_mark).any(|word| word == "id");
+            if self.keys.is_empty() && self.filter.as_ref().is_none_or(names_id) {
                 let names = base.schema()?.columns.iter().map(|field| field.name.as_str());
                 note_on_id(names, WORDING).iter().for_each(note);
             }

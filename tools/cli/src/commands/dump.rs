@@ -65,6 +65,9 @@ fn salvage(damaged: &Search<'_>) -> Result<()> {
     if let Err(error) = damaged.index.schema() {
         note(format_args!("names may be made up, since {error}"));
     }
+    if let Err(error) = damaged.index.crs() {
+        note(format_args!("the reference system is left out, since {error}"));
+    }
     let (columns, mut saved) = (search.index.schema()?.columns.len(), 0);
     let is_whole = |point: &Point<'_>| {
         point.coordinates().is_ok() && (0..columns).all(|column| point.value(column).is_ok())

@@ -86,6 +86,10 @@ impl Request<'_> {
     /// Answers one query whose point came from the user.
     pub fn answer_one(&self, point: &[f64]) -> Result<()> {
         let search = self.search;
+        if let Some(system) = search.options.points.read.options().crs {
+            let agreement = search.index.check_crs(Some(system.crs()))?;
+            agreement.iter().for_each(note);
+        }
         search.index.query(point).k(0).run().map_err(blame_arguments)?;
         let is_numbered = !matches!(self.shape, Shape::Points);
         let queries =

@@ -257,7 +257,81 @@ fn a_column_called_id_is_pointed_out() {
     for line in ["build a.csv -o a.near", "insert c a.csv", "insert c a.csv", "delete c --ids 1"] {
         assert!(folder.notes(line).contains("--id id"), "{line}");
     }
+    assert!(folder.notes("delete c --where id = 2").contains("--id id"));
     for line in ["build a.csv -o a.near --id id", "dump a.csv", "delete c --where id_2 = 1"] {
         assert!(!folder.notes(line).contains("--id"), "{line}");
     }
+}
+
+#[test]
+fn dates_that_have_no_meaning_are_not_compared_as_text_where_that_is_wrong() {
+    let folder = Folder::new();
+    let put = |name: &str, values: &[&str]| {
+        let rows = values.iter().map(|value| format!("0,0,{value}\n"));
+        folder.put(name, "x,y,v\n".to_owned() + &rows.collect::<String>());
+    };
+    for (values, filter, message) in [
+        (["31.01.2024", "tbd"], "v = '2024-01-31'", "\"tbd\""),
+        (["31.01.2024", "tbd"], "v >= '2024-01'", "\"tbd\""),
+        (["2024-01-31T13:00:00+05:00", "tbd"], "v >= '2024-01-31T12:00:00Z'", "\"tbd\""),
+        (["12/25/23", "3/4/24"], "v >= '1/1/24'", "--type v=time:%m/%d/%y"),
+    ] {
+        put("a.csv", &values);
+        folder.says(&format!("dump a.csv --where {filter}"), 2, message);
+    }
+    assert_eq!(folder.column("dump a.csv --type v=time:%m/%d/%y --where v >= '2024'", 0), "1");
+    put("a.csv", &["31.01.2024", "tbd"]);
+    assert_eq!(folder.column("dump a.csv --where v = '31.01.2024'", 0), "0");
+
+    put("day.csv", &["13/2/2024", "1/2/2024"]);
+    put("month.csv", &["1/31/2024"]);
+    put("iso.csv", &["2024-01-02", "2024-02-01"]);
+    let joined = "join day.csv iso.csv --on v --type v=date:%d/%m/%Y --how inner --select neighbor";
+    assert_eq!(folder.column(joined, 0), "1");
+    folder.ok("insert c day.csv");
+    folder.says("insert c day.csv --evolve --type v=date", 1, "cannot give another type");
+    folder.says("insert c month.csv", 0, "no longer agree");
+    folder.says("delete c --where v != '2024-02-01'", 2, "the day or the month");
+}
+
+#[test]
+fn no_row_takes_the_place_of_a_point_that_it_does_not_name() {
+    let folder = Folder::new();
+    folder.put("a.csv", "van,x,y,driver\n1,0,0,Ann\n0,1,1,Bob\n");
+    folder.ok("insert c a.csv --key van");
+    folder.put("b.csv", "van,x,y,driver\n7,2,2,Cy\n0,3,3,Bob\n");
+    folder.ok("build b.csv --key van -o b.near");
+    folder.says("insert c b.near", 0, "added 1, replaced 1");
+    assert_eq!(folder.column("box c --min 0,0 --max 9,9", 3), "1 0 7");
+
+    folder.put("both.csv", "n,van,x,y\n0,7,5,5\n");
+    folder.says("insert c both.csv --id n --merge", 1, "that of point 2");
+    folder.put("retired.csv", "van\n1\n");
+    folder.says("delete c --ids-file retired.csv", 1, "--keys");
+
+    folder.put("short.csv", "van,x,y\n1,8,8\n");
+    folder.put("long.csv", "van,x,y,driver\n0,9,9,Di\n");
+    folder.put(
+        "feed.jsonl",
+        [r#"{"van":"0","x":4,"y":4}"#, r#"{"van":"7","x":6,"y":6,"driver":"Ed"}"#].join("\n"),
+    );
+    folder.ok("insert c short.csv long.csv --merge");
+    folder.ok("insert c feed.jsonl --merge");
+    assert_eq!(folder.column("box c --min 0,0 --max 9,9", 4), "Ann Di Ed");
+    folder.put("off.csv", "van,x,y,driver\n1,8,8,\n");
+    folder.ok("insert c off.csv --merge");
+    assert_eq!(folder.column("find c --key 1", 4), "");
+
+    folder.ok("insert numbers a.csv");
+    folder.says("insert numbers b.csv --key van --evolve", 0, "added 1, replaced 1");
+}
+
+#[test]
+fn a_system_counts_wherever_it_is_stated() {
+    let folder = Folder::new();
+    folder.put("a.csv", "wkt\nPOINT(500000 6600000)\nSRID=32632;POINT(500100 6600000)\n");
+    folder.ok("build a.csv -o a.near");
+    assert_eq!(folder.fact("a.near", "crs"), r#""EPSG:32632""#);
+    folder.says("knn a.near --at 9,59 --crs EPSG:4326", 1, "EPSG:32632");
+    folder.ok("knn a.near --at 9,59 --crs 32632");
 }

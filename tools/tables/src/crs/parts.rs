@@ -9,9 +9,14 @@ const EARTH: std::ops::Range<f64> = 6_350_000.0..6_400_000.0;
 
 /// The usual projections, each under the words that EPSG, GDAL and Esri have for it. The first that is
 /// part of a method's name decides.
-const METHODS: [(&str, &[&str]); 20] = [
+const METHODS: [(&str, &[&str]); 25] = [
     ("web", &["pseudomercator", "auxiliarysphere"]),
+    ("bonne-south", &["bonnesouth"]),
     ("south", &["southorientated"]),
+    ("west", &["westorientated"]),
+    ("krovak-modified-north", &["krovakmodifiednorth"]),
+    ("krovak-modified", &["krovakmodified"]),
+    ("krovak-north", &["krovaknorth"]),
     ("hotine-b", &["obliquemercatorvariantb", "azimuthcenter", "swissoblique"]),
     ("hotine-a", &["hotine", "rectifiedskew"]),
     ("transverse", &["transversemercator", "gausskruger"]),
@@ -111,7 +116,8 @@ pub fn radii(major: f64, inverse_flattening: f64) -> [f64; 2] {
 fn datum_word(name: &str) -> Option<String> {
     let plain = ["D_", "GCS_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
     let words = plain.split(|own: char| !own.is_alphanumeric()).map(squeeze);
-    let words = words.filter(|word| !["datum", "ensemble", "of", "crs84", "v1"].contains(&word.as_str()));
+    let words =
+        words.filter(|word| !["datum", "ensemble", "of", "crs84", "v1"].contains(&word.as_str()));
     let short = |word: String| {
         word.strip_prefix("19").filter(|year| year.len() == 2).map_or(word.clone(), str::to_owned)
     };

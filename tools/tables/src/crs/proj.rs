@@ -1,28 +1,108 @@
-//! The parts of a PROJ string. Only its kind and its unit are read, unless it is WGS 84 or a zone of
-//! UTM on that. Any other agrees only with a string of the same settings.
+//! The parts of a PROJ string. The usual projections on the usual ellipsoids are taken apart. Of any
+//! other only the kind and the unit are read, so it agrees only with a string of the same settings.
 
-use super::parts::{Family, Parts};
+use super::parts::{Family, Parts, Role, radii};
+
+/// The settings of a string, in order.
+struct Settings<'a>(Vec<&'a str>);
+
+impl<'a> Settings<'a> {
+    fn get(&self, key: &str) -> Option<&'a str> {
+        self.0.iter().find_map(|word| word.strip_prefix(key)?.strip_prefix('='))
+    }
+
+    fn number(&self, key: &str) -> Option<f64> {
+        self.get(key)?.parse().ok()
+    }
+
+    fn ellipsoid(&self) -> Option<[f64; 2]> {
+        let Some(name) = self.get("ellps").or(self.get("datum")) else {
+            let major = self.number("a").or(self.number("R"))?;
+            let flattened = || radii(major, self.number("rf").unwrap_or(0.0));
+            return Some(self.number("b").map_or_else(flattened, |minor| [major, minor]));
+        };
+        Some(match name {
+            "WGS84" => radii(6_378_137.0, 298.257_223_563),
+            "GRS80" | "NAD83" => radii(6_378_137.0, 298.257_222_101),
+            "clrk66" | "NAD27" => [6_378_206.4, 6_356_583.8],
+            "airy" | "OSGB36" => radii(6_377_563.396, 299.324_964_6),
+            "bessel" | "potsdam" => radii(6_377_397.155, 299.152_812_8),
+            "intl" => radii(6_378_388.0, 297.0),
+            "krass" => radii(6_378_245.0, 298.3),
+            _ => return None,
+        })
+    }
+
+    /// The name that EPSG has for the projection, and its parameters, if every setting is understood.
+    fn projection(&self) -> Option<(&'static str, Vec<(Role, f64)>)> {
+        let mut parameters = Vec::new();
+        for word in &self.0 {
+            let (key, value) = word.split_once('=').unwrap_or((word, ""));
+            let role = match key {
+                "x_0" => Role::Easting,
+                "y_0" => Role::Northing,
+                "k" | "k_0" => Role::Scale,
+                "lon_0" => Role::Longitude,
+                "lat_0" | "lat_1" | "lat_2" | "lat_ts" => Role::Latitude,
+                "proj" | "ellps" | "datum" | "a" | "b" | "R" | "rf" | "units" | "to_meter"
+                | "towgs84" | "nadgrids" | "zone" | "south" => continue,
+                _ => return None,
+            };
+            parameters.push((role, value.parse().ok()?));
+        }
+        let method = match self.get("proj")? {
+            "utm" => {
+                let northing = if self.0.contains(&"south") { 1e7 } else { 0.0 };
+                parameters = vec![
+                    (Role::Easting, 5e5),
+                    (Role::Northing, northing),
+                    (Role::Scale, 0.9996),
+                    (Role::Longitude, 6.0 * self.number("zone")? - 183.0),
+                ];
+                "Transverse Mercator"
+            }
+            "tmerc" | "etmerc" => "Transverse Mercator",
+            "merc" => "Mercator",
+            "lcc" => "Lambert Conic Conformal",
+            "aea" => "Albers Equal Area",
+            "laea" => "Lambert Azimuthal Equal Area",
+            "sterea" => "Oblique Stereographic",
+            _ => return None,
+        };
+        Some((method, parameters))
+    }
+
+    /// The code of a system that has one, though its parameters do not show which.
+    fn code(&self, parameters: &[(Role, f64)]) -> Option<u32> {
+        let is_plain = |&(role, value): &(Role, f64)| value == f64::from(role == Role::Scale);
+        let is_web = self.ellipsoid()? == [6_378_137.0; 2] && parameters.iter().all(is_plain);
+        match self.get("proj")? {
+            "merc" if is_web => Some(3857),
+            "utm" if self.get("datum")? == "WGS84" => {
+                let zone = self.get("zone")?.parse().ok().filter(|zone| (1..=60).contains(zone));
+                zone.map(|zone: u32| zone + if self.0.contains(&"south") { 32700 } else { 32600 })
+            }
+            _ => None,
+        }
+    }
+}
 
 pub fn parts(text: &str) -> Option<Parts> {
     let words = text.split_whitespace().map(|word| word.trim_start_matches('+'));
-    let mut words =
-        Vec::from_iter(words.filter(|word| !["no_defs", "type=crs", "wktext"].contains(word)));
-    words.sort_unstable();
-    let setting =
-        |key: &str| words.iter().find_map(|word| word.strip_prefix(key)?.strip_prefix('='));
-    let number = |key: &str| setting(key)?.parse::<f64>().ok();
-    let (method, mut own) = (setting("proj")?, Parts::default());
+    let mut settings =
+        Settings(words.filter(|word| !["no_defs", "type=crs", "wktext"].contains(word)).collect());
+    settings.0.sort_unstable();
+    let (method, mut own) = (settings.get("proj")?, Parts::default());
+    own.datum.extend(settings.get("datum").map(str::to_owned));
+    own.ellipsoid =
+        settings.ellipsoid().map(|radii| (radii, format!("a radius of {} m", radii[0])));
     if ["longlat", "latlong", "lonlat", "latlon"].contains(&method) {
-        (own.family, own.datum) =
-            (Family::Geographic, Vec::from_iter(setting("datum").map(str::to_owned)));
-        own.ellipsoid = number("a")
-            .or(number("R"))
-            .map(|radius| ([radius; 2], format!("a radius of {radius} m")));
-        own.settings = setting("pm").unwrap_or_default().to_owned();
+        own.family = Family::Geographic;
+        own.settings = settings.get("pm").unwrap_or_default().to_owned();
         return Some(own);
     }
-    let metres = match setting("units") {
-        None => number("to_meter").or(Some(1.0)),
+    let metres = match settings.get("units") {
+        None => settings.number("to_meter").or(Some(1.0)),
         Some("m") => Some(1.0),
         Some("km") => Some(1000.0),
         Some("ft") => Some(0.3048),
@@ -30,16 +110,13 @@ pub fn parts(text: &str) -> Option<Parts> {
         Some(_) => None,
     };
     (own.family, own.unit) = (Family::Projected, metres.map(|metres| (String::new(), metres)));
-    own.settings = words.join(",");
     own.name = text.to_owned();
-    let is_plain =
-        |word: &&str| ["proj=utm", "datum=WGS84", "ellps=WGS84", "units=m", "south"].contains(word);
-    if method == "utm"
-        && setting("datum") == Some("WGS84")
-        && words.iter().all(|word| is_plain(word) || word.starts_with("zone="))
-        && let Some(zone @ 1..=60) = setting("zone").and_then(|zone| zone.parse::<u32>().ok())
-    {
-        own.code = format!("EPSG:{}", zone + if words.contains(&"south") { 32700 } else { 32600 });
+    match settings.projection().filter(|_| own.ellipsoid.is_some() && metres.is_some()) {
+        Some((method, parameters)) => {
+            own.code.extend(settings.code(&parameters).map(|code| format!("EPSG:{code}")));
+            (own.method, own.parameters) = (method.to_owned(), parameters);
+        }
+        None => own.settings = settings.0.join(","),
     }
     Some(own)
 }

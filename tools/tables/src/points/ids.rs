@@ -9,11 +9,11 @@ use crate::number;
 use crate::read::{Amount, Input, ReadOptions, Wanted, contain};
 
 /// Reads a list of ids, or the column `id` of delimited text, JSON or Parquet. `-` is standard
-/// input.
+/// input. It also gives the heading of the column, if that has one.
 ///
 /// # Errors
 /// If it cannot be read, it has several columns and none is `id`, or a cell is no id.
-pub fn read_ids(path: &Path) -> Result<Vec<u64>> {
+pub fn read_ids(path: &Path) -> Result<(Vec<u64>, Option<String>)> {
     let mut input = Input::path(path);
     let (mut bytes, name) = (Vec::new(), path.display());
     input.duplicate()?;
@@ -33,12 +33,13 @@ pub fn read_ids(path: &Path) -> Result<Vec<u64>> {
 
 const SEVERAL: &str = "it has several columns, and none is named \"id\"";
 
-fn from_table(input: Input) -> Result<Vec<u64>> {
+fn from_table(input: Input) -> Result<(Vec<u64>, Option<String>)> {
     let mut opened = input.open(&ReadOptions::default(), &[], false)?;
     let (wanted, mut ids) = (
         Wanted { columns: Vec::new(), geometry: false, covering: false, blanks: false },
         Vec::new(),
     );
+    let mut heading = None;
     let read = || {
         while let Some(job) = opened.reader.next(&mut opened.description, &wanted, Amount::Block)? {
             let (block, names) = (job(), &opened.description.names);
@@ -49,6 +50,7 @@ fn from_table(input: Input) -> Result<Vec<u64>> {
             else {
                 bail!("{SEVERAL}");
             };
+            heading = Some(names[column].clone());
             let cells = block.cells(&opened.description, column)?;
             for (row, id) in cells.ids().into_iter().enumerate() {
                 let cell = || quote(&cells.show(row).unwrap_or_default());
@@ -59,10 +61,10 @@ fn from_table(input: Input) -> Result<Vec<u64>> {
         }
         Ok(())
     };
-    contain(read).within(&opened.name).map(|()| ids)
+    contain(read).within(&opened.name).map(|()| (ids, heading))
 }
 
-fn parse(text: &str) -> Result<Vec<u64>> {
+fn parse(text: &str) -> Result<(Vec<u64>, Option<String>)> {
     let first = text
         .lines()
         .find(|line| !line.trim().is_empty() && !line.starts_with('#'))
@@ -79,7 +81,7 @@ fn parse(text: &str) -> Result<Vec<u64>> {
         .map_err(Error::input)?;
     let filled = |row: &csv::StringRecord| row.iter().filter(|cell| !cell.is_empty()).count();
     let rows: Vec<_> = rows.iter().filter(|row| filled(row) > 0).collect();
-    let Some(first) = rows.first() else { return Ok(Vec::new()) };
+    let Some(first) = rows.first() else { return Ok(Default::default()) };
     let header: Vec<String> = first.iter().map(str::to_owned).collect();
     let column = match names::position(&header, "id") {
         Some(column) => Some(column),
@@ -101,7 +103,7 @@ fn parse(text: &str) -> Result<Vec<u64>> {
             ids.push(id);
         }
     }
-    Ok(ids)
+    Ok((ids, column.map(|column| header[column].clone())))
 }
 
 #[cfg(test)]
@@ -113,7 +115,7 @@ mod tests {
         for text in
             ["7\n\n9\n", "7, 9", "7 9\n", "vehicle\n7\n9.0", "# old\nname;ID\n\"a;b\";7\nc;9\n;\n"]
         {
-            assert_eq!(parse(text).unwrap(), [7, 9], "{text}");
+            assert_eq!(parse(text).unwrap().0, [7, 9], "{text}");
         }
         assert!(parse("1,2\n3,4\n").unwrap_err().to_string().contains("several columns"));
         assert_eq!(parse("id\n1\n-2\n").unwrap_err().to_string(), "line 3: \"-2\" is not an id");

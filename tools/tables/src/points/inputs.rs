@@ -11,7 +11,7 @@ use super::source::Source;
 use super::spool::Spool;
 use crate::error::{Error, Result, bail, ensure};
 use crate::names;
-use crate::read::{Input, ReadOptions};
+use crate::read::{Input, Naming, ReadOptions};
 use crate::remedy::Remedy;
 use crate::store::Base;
 
@@ -31,6 +31,8 @@ pub struct Inputs<'a> {
     pub key: Option<String>,
     /// The names of the attributes, once they have been given.
     pub names: Vec<String>,
+    /// Those of them that a point may lack, since they are not in every input, or are keys of JSON.
+    pub sparse: Vec<String>,
     /// What was assumed and skipped, for the user to check.
     pub notes: Vec<String>,
     pub(crate) places: Places,
@@ -46,6 +48,8 @@ pub struct Inputs<'a> {
     rows_before: u64,
     bytes_before: u64,
     points: usize,
+    /// Whether an input is of records, each of which names its own values.
+    has_records: bool,
     spool: Spool,
 }
 
@@ -103,6 +107,7 @@ impl<'a> Inputs<'a> {
             crs: source.crs().cloned(),
             key,
             names: Vec::new(),
+            sparse: Vec::new(),
             undeclared: source.undeclared().map(str::to_owned).collect(),
             notes: Vec::new(),
             places: Places::default(),
@@ -114,6 +119,7 @@ impl<'a> Inputs<'a> {
             rows_before: 0,
             bytes_before: 0,
             points: 0,
+            has_records: false,
             spool: Spool::new(directory, options.wording),
         };
         inputs.begin(source);
@@ -123,6 +129,7 @@ impl<'a> Inputs<'a> {
     fn begin(&mut self, source: Source) {
         let unit = source.description().unit.unwrap_or("line");
         self.places.inputs.push((self.points, source.name().to_owned(), unit));
+        self.has_records |= source.description().naming == Naming::Keys;
         self.source = Some(source);
     }
 
@@ -160,6 +167,7 @@ impl<'a> Inputs<'a> {
 
     /// Closes one input, and opens the next.
     fn after(&mut self, ended: &Source) -> Result<()> {
+        self.crs = self.crs.take().or(ended.crs_of_rows());
         self.rows_before += ended.rows();
         self.bytes_before += ended.progress();
         self.notes.extend(ended.notes());
@@ -231,6 +239,8 @@ impl<'a> Inputs<'a> {
         base: Option<Base<'_>>,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<()> {
+        self.sparse =
+            self.spool.rarer_than(if self.has_records { usize::MAX } else { self.points })?;
         let notes = self.spool.replay(self.points, base, &mut |column| {
             if self.names.last().is_none_or(|last| last != column.name()) {
                 self.names.push(column.name().to_owned());

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use nearfile::Crs;
+use nearfile::{Crs, CrsKind};
 
 use super::casts::Declared;
 use super::keep::{Attribute, Keep};
@@ -120,6 +120,12 @@ impl Source {
     /// The reference system of the coordinates, if one is stated.
     pub fn crs(&self) -> Option<&Crs> {
         self.sifter.layout.crs.as_ref()
+    }
+
+    /// A system that only later rows have stated, if it suits the way that they were read.
+    pub(super) fn crs_of_rows(&self) -> Option<Crs> {
+        let suits = |crs: &&Crs| (crs.kind == CrsKind::Geographic) == self.is_geographic();
+        self.sifter.agreement.crs().filter(suits).cloned()
     }
 
     /// Whether it is a pipe, whose rows should be answered as they arrive.

@@ -41,6 +41,8 @@ struct Stored {
     name: String,
     pieces: Vec<Piece>,
     evidence: Evidence,
+    /// The points whose inputs have it.
+    rows: usize,
 }
 
 struct Piece {
@@ -114,6 +116,7 @@ impl Spool {
             });
             check_count(self.columns.len(), self.wording)?;
             self.columns[number].evidence.add(evidence);
+            self.columns[number].rows += rows;
             if !bytes.is_empty() {
                 let offset = self.file.stream_position().within(&self.failure)?;
                 self.file.write_all(&bytes).within(&self.failure)?;
@@ -169,6 +172,20 @@ impl Spool {
         }
     }
 
+    /// The columns that fewer than so many points have.
+    pub fn rarer_than(&mut self, points: usize) -> Result<Vec<String>> {
+        self.store_all()?;
+        let rare = self.columns.iter().filter(|column| column.rows < points);
+        Ok(rare.map(|column| column.name.clone()).collect())
+    }
+
+    fn store_all(&mut self) -> Result<()> {
+        while !self.packing.is_empty() {
+            self.store()?;
+        }
+        Ok(())
+    }
+
     /// Shows `visit` each typed column in pieces, and gives the notes on them.
     pub fn replay(
         &mut self,
@@ -176,9 +193,7 @@ impl Spool {
         base: Option<Base<'_>>,
         visit: &mut dyn FnMut(&Column) -> Result<()>,
     ) -> Result<Vec<String>> {
-        while !self.packing.is_empty() {
-            self.store()?;
-        }
+        self.store_all()?;
         let (columns, mut notes) = (std::mem::take(&mut self.columns), Vec::new());
         let (wording, mut plan) = (self.wording, Vec::new());
         let fields =
@@ -196,7 +211,7 @@ impl Spool {
                 notes.extend((points > 0).then_some(note));
             }
         }
-        for (number, Stored { name, pieces, evidence }) in columns.iter().enumerate() {
+        for (number, Stored { name, pieces, evidence, .. }) in columns.iter().enumerate() {
             if !places.contains(&Some(number)) {
                 let own = base.map_or_else(
                     || evidence.settle(name, wording),

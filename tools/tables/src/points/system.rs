@@ -184,6 +184,11 @@ impl Agreement {
         }
     }
 
+    /// The system that rows are held to, once there is one.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.get()
+    }
+
     pub fn check(&self, system: &System) -> Result<()> {
         let crs = self.crs.get_or_init(|| system.crs.clone());
         let expected = match crs.check(&system.crs) {
