@@ -50,15 +50,15 @@ def read_meanings(
 def _readings(
     header: Header, sections: dict[Section, Bytes], evidence: Evidence, step: int, layout: bytes
 ) -> Column:
-    require(layout[0] in list(Type), f"unknown column type {layout[0]}", Fault.NEWER)
     meaning = evidence.meaning()
     kind = meaning.kind if meaning else None
+    allowed = kind in TIMES or (kind in NUMBERS and Flag.LONG not in evidence.flags)
+    require(allowed, "readings for a column that may have none")
+    require(layout[0] in list(Type), f"unknown column type {layout[0]}", Fault.NEWER)
     if kind is not None and kind in TIMES:
         require(layout[0] == Type.I64, "readings of times that are not i64")
         times = TimeRecord(TIMES[kind], Flag.NANOSECONDS in evidence.flags, step)
         return Column(header, sections, layout, times=times)
-    allowed = kind in NUMBERS and Flag.LONG not in evidence.flags
-    require(allowed, "readings for a column that may have none")
     require(layout[0] == Type.F64, "readings of numbers that are not f64")
     column = Column(header, sections, layout)
     require(column.step == step, "readings whose step is not that of their shift")
