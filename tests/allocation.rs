@@ -16,6 +16,7 @@ fn warm_queries_allocate_nothing() {
         let rows = Column::from_values("row", ColumnType::UInt, 0..count as u64).unwrap();
         let builder = Builder::new(dimensions).space(space).points(&points).column(&rows);
         let index = Index::from_bytes(builder.to_bytes().unwrap()).unwrap();
+        index.preload().unwrap();
         let filter = index.compile(&col("row").lt(99)).unwrap();
         let (at, mut answer) = (vec![40.0; dimensions], Vec::new());
         for kernel in Kernel::available() {

@@ -1,11 +1,14 @@
 """Compare the Python package with SciPy, pykdtree and scikit-learn, on one thread.
 
-Usage: package.py DATA_FOLDER [PART...], where the parts are tree, bulk, ball, workers and shards.
+Usage: package.py DATA_FOLDER [PART...], where the parts are tree, small, bulk, ball, dense, periodic,
+cold, workers and shards.
 """
 
 import os
 
 os.environ["OMP_NUM_THREADS"] = "1"
+for variable in [name for name in os.environ if name.startswith("OPENBLAS_")]:
+    del os.environ[variable]
 
 import multiprocessing
 import sys
@@ -131,6 +134,77 @@ def ball(_: Path) -> None:
         row(str(dimensions), *cells)
 
 
+def small(_: Path) -> None:
+    table("A `KDTree` of 100 points, built and asked", "queries", "lead")
+    points = RNG.random((100, 3))
+    for count in [1, 10, 100]:
+        places = RNG.random((count, 3))
+
+        def job(kind: Any, queries: Floats = places) -> list[Any]:
+            return [kind(points).query(queries) for _ in range(2000)]
+
+        np.testing.assert_array_equal(job(nearfile.KDTree)[0][1], job(cKDTree)[0][1])
+        row(str(count), lead(partial(job, nearfile.KDTree), 2000, SciPy=partial(job, cKDTree)))
+
+
+def dense(_: Path) -> None:
+    from sklearn.neighbors import NearestNeighbors
+    from threadpoolctl import threadpool_info
+
+    table("1,000 queries of 100,000 Gaussian points", "dimensions", "k = 1", "k = 10", "k = 100")
+    for dimensions in [16, 32, 64, 128]:
+        queries, points = np.split(RNG.normal(size=(101_000, dimensions)), [1000])
+        index, theirs = nearfile.build(points), NearestNeighbors(algorithm="brute").fit(points)
+        cells = []
+        for k in [1, 10, 100]:
+            own = partial(index.knn, queries, k, workers=1)
+            peer = partial(theirs.kneighbors, queries, k)
+            np.testing.assert_array_equal(own().ids, peer()[1])
+            cells.append(lead(own, len(queries), **{"scikit-learn": peer}))
+        row(str(dimensions), *cells)
+    blas = [own for own in threadpool_info() if own["user_api"] == "blas"]
+    print("\nBLAS:", *{f"{own['version']} ({own.get('architecture')})" for own in blas})
+
+
+def periodic(_: Path) -> None:
+    table("A periodic box: time over flat space's", "data", "k = 1", "k = 10", "a radius")
+    for dimensions in [2, 3]:
+        points, queries = RNG.random((1_000_000, dimensions)), RNG.random((100_000, dimensions))
+        both = [nearfile.build(points, periodic=1), nearfile.build(points)]
+        radius = float(np.median(both[1].knn(queries, 10).distances[:, -1]))
+        cells = []
+        for method, size in [("knn", 1), ("knn", 10), ("within", radius)]:
+            works = (partial(getattr(own, method), queries, size, workers=1) for own in both)
+            wrapped, flat = alternate(*works, rounds=9)
+            cells.append(f"{wrapped / flat:.2f}")
+        row(f"uniform {dimensions}-D, 1M", *cells)
+
+
+def cold(_: Path) -> None:
+    table("A filtered count of a cold file", "filter", "time", "over reading the file")
+    count = 10_000_000
+    names = np.array([f"name {number}" for number in range(100_000)], object)
+    columns = {"size": RNG.random(count), "name": RNG.choice(names, count)}
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        path = Path(folder, "a.near")
+        nearfile.build(RNG.random((count, 3)), path, columns=columns)
+
+        def after_evicting(where: str | None) -> None:
+            with path.open("rb", buffering=0) as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+                buffer = bytearray(1 << 20)
+                while where is None and file.readinto(buffer):
+                    pass
+                if where is not None:
+                    nearfile.open(path).count_in_box([0] * 3, [1] * 3, where=where)
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+        for where in ["size < 0.5", "size < 0.001", "name = 'name 77'"]:
+            works = (partial(after_evicting, own) for own in (where, None))
+            own, read = alternate(*works, rounds=5)
+            row(f"`{where}`", f"{own * 1000:.0f} ms", f"{own / read:.2f}")
+
+
 def query_and_wait(each: Any, barrier: Any) -> None:
     rng = np.random.default_rng(os.getpid())
     for _ in range(100):
@@ -179,6 +253,6 @@ def shards(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in [tree, bulk, ball, workers, shards]}
+    parts = {part.__name__: part for part in [tree, small, bulk, ball, dense, periodic, cold, workers, shards]}
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

@@ -119,3 +119,15 @@ pub fn mapped(builder: &Builder<'_>) -> Result<Index> {
     builder.write(&path)?;
     Ok(Index::open(path)?)
 }
+
+/// Writes an index, has the system forget it, and opens it as a server would.
+pub fn served(builder: &Builder<'_>) -> Result<Index> {
+    let folder = scratch()?;
+    let path = folder.path().join("index.near");
+    builder.write(&path)?;
+    #[cfg(target_os = "linux")]
+    rustix::fs::fadvise(std::fs::File::open(&path)?, 0, None, rustix::fs::Advice::DontNeed)?;
+    let index = Index::open(path)?;
+    index.preload()?;
+    Ok(index)
+}

@@ -25,7 +25,7 @@ template <int D> struct Fixed final : Tree {
   Cloud<D> cloud;
   nanoflann::KDTreeSingleIndexAdaptor<Metric, Cloud<D>, D, uint32_t> tree;
   std::vector<double> distances;
-  std::vector<std::pair<uint32_t, double>> found;
+  std::vector<nanoflann::ResultItem<uint32_t, double>> found;
 
   Fixed(const double *points, size_t count, size_t leaf_size)
       : cloud{points, count}, tree(D, cloud, {leaf_size}) {}
@@ -37,7 +37,7 @@ template <int D> struct Fixed final : Tree {
   }
 
   size_t within(const double *query, double radius, bool sorted) override {
-    ids.resize(tree.radiusSearch(query, radius * radius, found, {0, 0, sorted}));
+    ids.resize(tree.radiusSearch(query, radius * radius, found, {0, sorted}));
     for (size_t at = 0; at < ids.size(); at++) ids[at] = found[at].first;
     return ids.size();
   }

@@ -14,7 +14,8 @@ const ROUND: Duration = Duration::from_millis(150);
 /// The queries whose answers are compared.
 const CHECKED: usize = 200;
 
-type Answer<'a, Q> = Box<dyn FnMut(&[Q], &mut Vec<u64>) + 'a>;
+/// Appends the ids that some queries find.
+pub type Answer<'a, Q> = Box<dyn FnMut(&[Q], &mut Vec<u64>) + 'a>;
 
 /// The libraries in one case. The first is ours.
 pub struct Race<'a, Q> {
@@ -61,6 +62,16 @@ impl<'a, Q> Race<'a, Q> {
                 answer(query, ids);
                 black_box(&mut *ids);
             }
+        };
+        self.entrants.push((name, Box::new(all)));
+    }
+
+    /// Adds a library whose `answer` takes several queries, and appends the ids of each.
+    pub fn enter_many(&mut self, name: &'static str, mut answer: Answer<'a, Q>) {
+        let all = move |queries: &[Q], ids: &mut Vec<u64>| {
+            ids.clear();
+            answer(queries, ids);
+            black_box(ids);
         };
         self.entrants.push((name, Box::new(all)));
     }

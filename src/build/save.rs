@@ -13,7 +13,9 @@ const PIECE_BYTES: usize = 1 << 18;
 impl Index {
     /// The bytes of the one file that this index is, if it is one.
     fn whole_file(&self) -> Result<Option<&[u8]>> {
-        self.only_file().map(|only| self.preload().map(|()| only.file.bytes().get())).transpose()
+        self.only_file()
+            .map(|only| self.check_pages().map(|()| only.file.bytes().get()))
+            .transpose()
     }
 
     /// Shows `visit` every point, a piece at a time: their ids, their coordinates one after another,

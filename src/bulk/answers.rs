@@ -121,17 +121,20 @@ impl Answers {
         }
     }
 
-    /// Replaces these answers by those that `solve` finds for stretches of `order`. Says whether
-    /// they fitted.
+    /// Replaces these answers by those that `solve` finds for stretches of `order`, which are `step`
+    /// long if that matters. Says whether they fitted.
     pub(super) fn fill(
         &mut self,
         order: &[u64],
+        step: Option<usize>,
         Room { size, most, keeps_slots }: Room,
         solve: &(dyn Fn(Range<usize>, &mut Found<'_>) -> Result<()> + Sync),
     ) -> Result<bool> {
-        let step = (order.len() / 64).clamp(1, 512);
+        // A thread that is alone has nobody to share short stretches with.
+        let shares = if rayon::current_num_threads() == 1 { 1 } else { 64 };
+        let step = step.unwrap_or((order.len() / shares).clamp(1, 512));
         // A caller may stop the work by unwinding, and then no further stretch should begin.
-        let stretches = order.par_chunks(step).enumerate().with_max_len(4).panic_fuse();
+        let stretches = order.par_chunks(step).enumerate().with_max_len(1).panic_fuse();
         let ranks = |number: usize| number * step..order.len().min(number * step + step);
         self.offsets.truncate(1);
         memory::reserve(&mut self.offsets, order.len())?;

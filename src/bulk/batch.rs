@@ -17,7 +17,8 @@ const LEAST_TRIED: usize = 128;
 ///
 /// Each answer is exactly that of a single [`Query`](crate::Query), though with `eps` it may be
 /// another within the same bound. The points are visited in an order that suits the cache, by the
-/// threads of the current `rayon` pool.
+/// threads of the current `rayon` pool. In many dimensions, where a few trials show that the tree
+/// no longer prunes, all the queries are measured against all the points at once.
 ///
 /// ```
 /// # use nearfile::{Builder, Index};
@@ -190,7 +191,7 @@ impl<'a> Batch<'a> {
         self.with_queries(self.conditions.index, None, |all| all.counts())
     }
 
-    /// The work of all the searches, as [`Batch::run`] would do it with no help from the search before.
+    /// The work of all the searches, as each would do it alone, on the tree.
     ///
     /// # Errors
     /// As for [`Batch::run`].

@@ -276,7 +276,7 @@ impl<'a> GraphQuery<'a> {
                 }
                 None => search_from(&prepared, wanted, &sources.points[ranks], &meter, found),
             };
-            let fitted = graph.neighbors.fill(&order, room, &solve)?;
+            let fitted = graph.neighbors.fill(&order, None, room, &solve)?;
             window.adjust(fitted.then_some(&graph.neighbors));
             if fitted {
                 graph.ids = ids;

@@ -19,14 +19,24 @@ impl<'a> Meter<'a> {
         Self { report, done: AtomicU64::new(0), total }
     }
 
+    /// Reports with nothing new done, so that a caller can stop work that counts no query for a while.
+    pub fn pause(&self) {
+        self.add(0);
+    }
+
+    fn add(&self, queries: u64) {
+        if let Some(report) = self.report {
+            let done = self.done.fetch_add(queries, Relaxed) + queries;
+            report(Progress { stage: "searching", done: done.min(self.total), total: self.total });
+        }
+    }
+
     /// Counts the query at this place among `count`, reporting every few. Queries that are tried
     /// twice count twice, so it may reach its total early.
     #[inline]
     pub fn tick(&self, at: usize, count: usize) {
-        if let Some(report) = self.report.filter(|_| at % STEP == STEP - 1 || at + 1 == count) {
-            let queries = (at % STEP + 1) as u64;
-            let done = self.done.fetch_add(queries, Relaxed) + queries;
-            report(Progress { stage: "searching", done: done.min(self.total), total: self.total });
+        if self.report.is_some() && (at % STEP == STEP - 1 || at + 1 == count) {
+            self.add((at % STEP + 1) as u64);
         }
     }
 }

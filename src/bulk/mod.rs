@@ -2,6 +2,7 @@
 
 mod answers;
 mod batch;
+mod dense;
 mod dual;
 mod graph;
 mod groups;

@@ -8,14 +8,14 @@ use super::answers::{Found, Room};
 use super::meter::Meter;
 use super::order::{self, number_of};
 use super::sweep::{Guess, Queries, sweep};
-use super::{Answers, Groups};
+use super::{Answers, Groups, dense};
 use crate::error::Result;
 use crate::format::SpaceKind;
 use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
 use crate::index::{Prepared, Settings};
-use crate::memory;
 use crate::search::{PARTY, Search, Trace, Wanted};
+use crate::{Neighbor, memory};
 
 #[derive(Clone, Copy)]
 pub(super) struct Stretch<'a> {
@@ -103,7 +103,7 @@ impl Stretch<'_> {
         wanted: Wanted,
         mut visit: impl FnMut(&Search<'_>, f64, Option<&[u64]>) -> Result<bool>,
     ) -> Result<()> {
-        let Prepared { index, scale, bound, .. } = *self.prepared;
+        let index = self.prepared.index;
         let dimensions = index.dimensions();
         let is_geographic = index.header().space == SpaceKind::Geographic;
         let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
@@ -124,15 +124,65 @@ impl Stretch<'_> {
         };
         sweep(self.prepared, queries, wanted, locate, |at, search| {
             self.meter.tick(at, order.len());
-            let own = self
-                .radii
-                .map_or(Ok(bound), |radii| index.edge.limit(scale, radii[number_of(order[at])]))?;
-            visit(search, own.min(bound), self.slots)
+            visit(search, self.bound(number_of(order[at]))?, self.slots)
         })
+    }
+
+    /// The greatest key within the radius of a query.
+    #[inline(always)]
+    fn bound(&self, query: usize) -> Result<f64> {
+        let Prepared { index, scale, bound, .. } = *self.prepared;
+        let own = self.radii.map_or(Ok(bound), |radii| index.edge.limit(scale, radii[query]))?;
+        Ok(own.min(bound))
+    }
+
+    fn restore_slots(slots: Option<&[u64]>, neighbors: &mut [Neighbor]) {
+        if let Some(slots) = slots {
+            neighbors.iter_mut().for_each(|own| own.slot = slots[own.slot as usize]);
+        }
+    }
+
+    fn product_pays(&self) -> Result<bool> {
+        if self.groups.is_some() || !dense::may_pay(self.prepared, self.wanted, self.len()) {
+            return Ok(false);
+        }
+        let trial = |query: u64| {
+            let query = query as usize;
+            Ok((self.part(query..query + 1).points, self.bound(query)?))
+        };
+        let trials: Vec<_> =
+            self.sample(dense::TRIALS).into_iter().map(trial).collect::<Result<_>>()?;
+        Ok(dense::pays(self.prepared, self.wanted, trials.into_iter())?)
+    }
+
+    /// As [`Stretch::answer`], by the product of the queries and the points.
+    fn multiply(&self, room: Room, answers: &mut Answers) -> Result<bool> {
+        let (index, search) = (self.prepared.index, || self.prepared.at(&[], None));
+        let _reading = index.expect_queries(usize::MAX);
+        let step = dense::step(self.len(), index.dimensions());
+        let solve = |queries: Range<usize>, found: &mut Found<'_>| {
+            let bounds: Vec<f64> =
+                queries.clone().map(|own| self.bound(own)).collect::<Result<_>>()?;
+            let places = self.part(queries).points;
+            let all = search().product((places, &bounds), self.wanted, || self.meter.pause())?;
+            for (at, mut neighbors) in all.into_iter().enumerate() {
+                self.meter.tick(at, bounds.len());
+                Self::restore_slots(self.slots, &mut neighbors);
+                found.neighbors.append(&mut neighbors);
+                if !found.end_answer()? {
+                    break;
+                }
+            }
+            Ok(())
+        };
+        answers.fill(&Vec::from_iter(0..self.len() as u64), Some(step), room, &solve)
     }
 
     /// Replaces `answers` by those of these queries, and says whether they fitted.
     pub fn answer(&self, room: Room, answers: &mut Answers) -> Result<bool> {
+        if self.product_pays()? {
+            return self.multiply(room, answers);
+        }
         let (prepared, order) = (self.prepared, self.order()?);
         let _reading = prepared.index.expect_queries(order.len());
         let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
@@ -143,15 +193,11 @@ impl Stretch<'_> {
                     Some(nearest) => found.neighbors.push(nearest),
                     None => guess.neighbors(search, bound, &mut found.neighbors)?,
                 }
-                if let Some(slots) = slots {
-                    found.neighbors[start..]
-                        .iter_mut()
-                        .for_each(|own| own.slot = slots[own.slot as usize]);
-                }
+                Self::restore_slots(slots, &mut found.neighbors[start..]);
                 found.end_answer()
             })
         };
-        answers.fill(&order, room, &solve)
+        answers.fill(&order, None, room, &solve)
     }
 
     /// The size of the answer to each query of `order`.

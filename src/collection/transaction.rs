@@ -220,7 +220,7 @@ impl<'a> Transaction<'a> {
         {
             return Err(Error::invalid(format!("the input {difference}")));
         }
-        index.preload()?;
+        index.check_pages()?;
         let (mut state, mut replaced_rows, mut replaced) = (self.state.clone(), Vec::new(), 0);
         for point in index.points().take_while(|_| !self.state.parts.is_empty()) {
             let (point, mut replaces) = (point?, false);

@@ -56,6 +56,26 @@ impl Bytes {
         }
     }
 
+    /// Has the system start reading some bytes, unless it is reading ahead already.
+    #[cfg_attr(not(unix), allow(unused_variables))]
+    pub fn expect(&self, offset: usize, length: usize) {
+        #[cfg(unix)]
+        if let Self::Mapped(map, readings) = self
+            && readings.load(Relaxed) == 0
+        {
+            let _ = map.advise_range(memmap2::Advice::WillNeed, offset, length);
+        }
+    }
+
+    /// Asks that what is not yet in memory be read and mapped in huge pages, which spare every later
+    /// query some waits for the translation of addresses.
+    pub fn prefer_huge_pages(&self) {
+        #[cfg(target_os = "linux")]
+        if let Self::Mapped(map, _) = self {
+            let _ = map.advise(memmap2::Advice::HugePage);
+        }
+    }
+
     /// Changes the advice until every such guard is dropped.
     pub fn reading(&self, access: Access) -> Reading<'_> {
         if let Self::Mapped(map, readings) = self {

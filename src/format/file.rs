@@ -1,7 +1,7 @@
 //! An open file, whose pages are checked the first time they are read.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LE};
 use self_cell::self_cell;
@@ -34,6 +34,8 @@ pub(crate) struct IndexFile {
     checked: Box<[AtomicU64]>,
     /// The pages of each known section whose bits are not set. At zero, reads skip the bits.
     unchecked: [AtomicU64; KINDS + 1],
+    /// For each word of those bits, whether its pages have been [read ahead](IndexFile::read_ahead).
+    asked: Box<[AtomicBool]>,
 }
 
 impl IndexFile {
@@ -58,13 +60,14 @@ impl IndexFile {
         }
         let words = (expected / PAGE as u64).div_ceil(64);
         let checked = (0..words).map(|_| AtomicU64::new(0)).collect();
+        let asked = (0..words).map(|_| AtomicBool::new(false)).collect();
         let unchecked = places.map(|place| AtomicU64::new(place.length.div_ceil(PAGE as u64)));
         let sliced = Sliced::new(bytes, |bytes| {
             let range =
                 |place: Placement| place.offset as usize..(place.offset + place.length) as usize;
             places.map(|place| bytes.get().get(range(place)).unwrap_or_default())
         });
-        Ok(Self { header, sliced, places, checked, unchecked })
+        Ok(Self { header, sliced, places, checked, unchecked, asked })
     }
 
     pub fn bytes(&self) -> &Arc<Bytes> {
@@ -99,6 +102,24 @@ impl IndexFile {
 
     fn table_page(&self) -> u64 {
         self.places[SectionKind::Checksums as usize].first_page()
+    }
+
+    /// Hears that a page is about to be read for the first time. If many of the 64 before it have been,
+    /// some search is going through the file, and the system is asked for the pages that follow.
+    fn read_ahead(&self, page: usize) {
+        const LEAST: usize = 16;
+        const RUN: usize = 64 * PAGE;
+        let word = |at: usize| self.checked.get(at).map_or(0, |word| word.load(Relaxed));
+        let both =
+            u128::from(word(page / 64)) << 64 | u128::from(word((page / 64).wrapping_sub(1)));
+        let recent = ((both >> (page % 64)) as u64).count_ones() as usize;
+        let runs = if recent < LEAST { 0 } else { recent * recent / 256 + 1 };
+        for (run, asked) in self.asked.iter().enumerate().skip(page / 64).take(runs) {
+            if !asked.load(Relaxed) {
+                asked.store(true, Relaxed);
+                self.bytes().expect(run * RUN, RUN.min(self.header.length as usize - run * RUN));
+            }
+        }
     }
 
     /// Checks any page against its checksum. The error names the page of the checksum table if
@@ -202,6 +223,7 @@ impl<'a> Section<'a> {
         };
         for page in start / PAGE..(start + length).div_ceil(PAGE) {
             if !section.is_checked(page * PAGE) {
+                file.read_ahead(section.first_page() + page);
                 file.check_page((section.first_page() + page) as u64)?;
             }
         }

@@ -82,7 +82,10 @@ pub(crate) struct PageWriter<'a> {
 impl<'a> PageWriter<'a> {
     pub fn new(sink: &'a mut dyn Sink) -> Self {
         let (checksums, sections) = (Vec::new(), Vec::new());
-        Self { sink, piece: vec![0; PAGE], checksums, sections, section_start: PAGE as u64 }
+        // The least file has a dozen pages, which would otherwise be moved several times.
+        let mut piece = Vec::with_capacity(16 * PAGE);
+        piece.resize(PAGE, 0);
+        Self { sink, piece, checksums, sections, section_start: PAGE as u64 }
     }
 
     fn position(&self) -> u64 {

@@ -13,7 +13,7 @@ use crate::error::Checked;
 pub(crate) const TILE: usize = 8;
 
 #[inline(always)]
-fn tile_length(header: &Header) -> usize {
+pub(crate) fn tile_length(header: &Header) -> usize {
     TILE * header.axes() * header.point_scalar().size()
 }
 

@@ -8,11 +8,11 @@ use std::fmt;
 use fearless_simd::{Fallback, Level, f64x4, f64x8, mask64x4, prelude::*};
 
 #[cfg(target_arch = "aarch64")]
-type Vector = fearless_simd::aarch64::Neon;
+pub(crate) type Vector = fearless_simd::aarch64::Neon;
 #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-type Vector = fearless_simd::x86::Avx2;
+pub(crate) type Vector = fearless_simd::x86::Avx2;
 #[cfg(not(any(target_arch = "aarch64", target_arch = "x86", target_arch = "x86_64")))]
-type Vector = Fallback;
+pub(crate) type Vector = Fallback;
 
 /// An instruction set that this machine can run. All give identical answers and files.
 ///

@@ -90,7 +90,8 @@ impl<'a> Query<'a> {
 
     /// As [`Query::run`], replacing the contents of `answer`. Once that and the thread's own
     /// scratch space have grown to size, a query allocates nothing, unless its
-    /// [`Filter`](crate::Filter) has something to learn.
+    /// [`Filter`](crate::Filter) has something to learn. Unless the index was
+    /// [preloaded](Index::preload), one query among the many also derives a guide to the tree.
     ///
     /// # Errors
     /// As for [`Query::run`]; `answer` is then empty.

@@ -3,14 +3,17 @@
 use fearless_simd::Simd;
 
 use super::collect::{Collector, Offer, Wants};
-use super::kernel::{Balls, Bounds, FromBox, FromPoint, General, Keys, Narrow, Probe, Region};
+use super::home::Homing;
+use super::kernel::{
+    Balls, Bounds, Compact, FromBox, FromPoint, General, Keys, Narrow, Probe, Region, Wrapped,
+};
 use super::scan::Scan;
 use super::traverse::{Ranked, Stored, resume, traverse};
-use super::{Search, Target};
+use super::{Search, Target, Trail};
 use crate::error::Checked;
-use crate::format::SectionKind;
-use crate::geometry::simd::vectorized;
-use crate::geometry::{Ruler, Scale};
+use crate::format::{SectionKind, SpaceKind};
+use crate::geometry::Ruler;
+use crate::geometry::simd::{Vector, vectorized};
 use crate::trees::{KdTree, LinkedTree, Tree};
 use crate::{Error, Kernel, Metric, Scalar, TreeKind};
 
@@ -49,70 +52,110 @@ impl Search<'_> {
             return self.run_general::<_, RANKED>(Kernel::SCALAR, part, collector);
         };
         let header = &segment.file.header;
-        if let Target::Point(point, Metric::Euclidean) = self.target {
-            macro_rules! narrow {
-                ($tree:expr, $axes:literal, $float:ty, $sphere:literal) => {
-                    if let Some(point) = point.first_chunk()
-                        && Narrow::<_, $float, $axes, $sphere>::suits(simd, geometry, point)
-                    {
-                        return vectorized!(simd, {
-                            let kernel =
-                                Narrow::<_, $float, $axes, $sphere>::new(simd, geometry, point);
-                            let mut scan = Scan::new(self, part, &kernel, collector, wants);
-                            if !RANKED {
-                                return traverse::<_, _, Stored>($tree, &kernel, &mut scan);
-                            }
-                            let lanes = if part == 0 { self.trail.lanes() } else { &[] };
-                            if !lanes.is_empty() {
-                                scan.expect_leaf(self.trail.upcoming);
-                            }
-                            let left = |step| self.trail.left(simd, step);
-                            resume($tree, &kernel, lanes, left, &mut scan)
-                        });
-                    }
-                };
-            }
-            macro_rules! balls {
-                ($axes:literal) => {
-                    if RANKED
-                        && geometry.frame.periods().is_none()
-                        && let Some(point) = point.first_chunk()
-                    {
-                        return vectorized!(simd, {
-                            let keys = Narrow::<_, f64, $axes, false>::new(simd, geometry, point);
-                            let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
-                            self.walk::<_, true>(
-                                part,
-                                LinkedTree::new(&segment.file, SectionKind::Bounds),
-                                &balls,
-                                &keys,
-                                collector,
-                            )
-                        });
-                    }
-                };
-            }
-            let kd = || KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
-            let linked = || LinkedTree::new(&segment.file, SectionKind::Bounds);
-            let scalar = header.point_scalar();
-            match (header.tree, point.len(), scalar, self.scale) {
-                (TreeKind::Kd, 3, _, Scale::Arc) => narrow!(kd(), 3, f64, true),
-                (TreeKind::Kd, 2, Scalar::F64, _) => narrow!(kd(), 2, f64, false),
-                (TreeKind::Kd, 3, Scalar::F64, _) => narrow!(kd(), 3, f64, false),
-                (TreeKind::Kd, 4, Scalar::F64, _) => narrow!(kd(), 4, f64, false),
-                (TreeKind::Kd, 2, Scalar::F32, _) => narrow!(kd(), 2, f32, false),
-                (TreeKind::Kd, 3, Scalar::F32, _) => narrow!(kd(), 3, f32, false),
-                (TreeKind::Kd, 4, Scalar::F32, _) => narrow!(kd(), 4, f32, false),
-                (TreeKind::Trie, 3, _, Scale::Arc) => narrow!(linked(), 3, f64, true),
-                (TreeKind::Trie, 2, Scalar::F64, _) => narrow!(linked(), 2, f64, false),
-                (TreeKind::Trie, 3, Scalar::F64, _) => narrow!(linked(), 3, f64, false),
-                (TreeKind::Ball, 2, Scalar::F64, Scale::Squared) => balls!(2),
-                (TreeKind::Ball, 3, Scalar::F64, Scale::Squared) => balls!(3),
-                (TreeKind::Ball, 4, Scalar::F64, Scale::Squared) => balls!(4),
-                _ => {}
-            }
+        let Target::Point(point, Metric::Euclidean) = self.target else {
+            return self.run_general::<_, RANKED>(simd, part, collector);
+        };
+        // Each of these gives `None` if its kernel does not suit the point.
+        macro_rules! compact {
+            ($walk:ident, $axes:literal, $kernel:ty) => {{
+                let suits = |point: &&[f64; $axes]| <$kernel>::suits(geometry, point);
+                point.first_chunk().filter(suits).map(|point| {
+                    vectorized!(simd, {
+                        let kernel = <$kernel>::new(simd, geometry, point);
+                        self.$walk::<$axes, RANKED>(simd, part, &kernel, collector, wants)
+                    })
+                })
+            }};
         }
-        self.run_general::<_, RANKED>(simd, part, collector)
+        macro_rules! narrow {
+            ($walk:ident, $axes:literal, $float:ty, $sphere:literal) => {
+                compact!($walk, $axes, Narrow<Vector, $float, $axes, $sphere>)
+            };
+        }
+        macro_rules! balls {
+            ($axes:literal) => {
+                point.first_chunk().map(|point| {
+                    vectorized!(simd, {
+                        let keys = Narrow::<_, f64, $axes, false>::new(simd, geometry, point);
+                        let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
+                        let tree = LinkedTree::new(&segment.file, SectionKind::Bounds);
+                        self.walk::<_, true>(part, tree, &balls, &keys, collector)
+                    })
+                })
+            };
+        }
+        use {Scalar::*, SpaceKind::*, TreeKind::*};
+        let outcome = match (header.tree, header.space, header.point_scalar(), point.len()) {
+            (Kd, Geographic, _, 3) => narrow!(walk_kd, 3, f64, true),
+            (Kd, Periodic, F64, 2) => compact!(walk_kd, 2, Wrapped<Vector, f64, 2>),
+            (Kd, Periodic, F64, 3) => compact!(walk_kd, 3, Wrapped<Vector, f64, 3>),
+            (Kd, Flat, F64, 2) => narrow!(walk_kd, 2, f64, false),
+            (Kd, Flat, F64, 3) => narrow!(walk_kd, 3, f64, false),
+            (Kd, Flat, F64, 4) => narrow!(walk_kd, 4, f64, false),
+            (Kd, Flat, F64, 5) if RANKED => narrow!(walk_kd, 5, f64, false),
+            (Kd, Flat, F64, 6) if RANKED => narrow!(walk_kd, 6, f64, false),
+            (Kd, Flat, F64, 7) if RANKED => narrow!(walk_kd, 7, f64, false),
+            (Kd, Flat, F64, 8) if RANKED => narrow!(walk_kd, 8, f64, false),
+            (Kd, Flat, F32, 2) => narrow!(walk_kd, 2, f32, false),
+            (Kd, Flat, F32, 3) => narrow!(walk_kd, 3, f32, false),
+            (Kd, Flat, F32, 4) => narrow!(walk_kd, 4, f32, false),
+            (Trie, Geographic, _, 3) => narrow!(walk_trie, 3, f64, true),
+            (Trie, Flat, F64, 2) => narrow!(walk_trie, 2, f64, false),
+            (Trie, Flat, F64, 3) => narrow!(walk_trie, 3, f64, false),
+            (Ball, Flat, F64, 2) if RANKED => balls!(2),
+            (Ball, Flat, F64, 3) if RANKED => balls!(3),
+            (Ball, Flat, F64, 4) if RANKED => balls!(4),
+            _ => None,
+        };
+        outcome.unwrap_or_else(|| self.run_general::<_, RANKED>(simd, part, collector))
+    }
+
+    #[inline(always)]
+    fn walk_trie<const AXES: usize, const RANKED: bool>(
+        &self,
+        _: Vector,
+        part: usize,
+        kernel: &impl Compact<Vector, AXES>,
+        collector: &mut dyn Offer,
+        _: Wants,
+    ) -> Checked<()> {
+        let tree = LinkedTree::new(&self.parts[part].segment.file, SectionKind::Bounds);
+        self.walk::<_, RANKED>(part, tree, kernel, kernel, collector)
+    }
+
+    /// A ranked search begins with its trail if it has one, or else with the help of any guide.
+    #[inline(always)]
+    fn walk_kd<const AXES: usize, const RANKED: bool>(
+        &self,
+        simd: Vector,
+        part: usize,
+        kernel: &impl Compact<Vector, AXES>,
+        collector: &mut dyn Offer,
+        wants: Wants,
+    ) -> Checked<()> {
+        let segment = &*self.parts[part].segment;
+        let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
+        let mut scan = Scan::new(self, part, kernel, collector, wants);
+        if !RANKED {
+            return traverse::<_, _, Stored>(tree, kernel, &mut scan);
+        }
+        let trail = if part == 0 { self.trail } else { &Trail::NONE };
+        if !trail.is_empty() {
+            scan.expect_leaf(trail.upcoming);
+        }
+        // A sieve and a trace must meet every node on the way down.
+        let is_free = AXES <= 4 && trail.is_empty() && self.sieve.is_none() && self.trace.is_none();
+        let mut homing = if is_free { Homing::new(segment) } else { None };
+        resume(
+            tree,
+            kernel,
+            #[inline(always)]
+            |depth, node| match &mut homing {
+                Some(homing) => homing.step((simd, kernel), tree, (depth, node)),
+                None => Ok(trail.at(simd, depth)),
+            },
+            &mut scan,
+        )
     }
 
     #[inline(never)]

@@ -138,6 +138,23 @@ impl<'a, K: Keys> Scan<'a, K> {
         self.expect(first);
     }
 
+    /// Offers those points of a covered leaf that the gate lets through, unread, unless the collector needs
+    /// their keys or the node is larger than a leaf.
+    #[inline(never)]
+    fn sift(&mut self, positions: &Range<u64>) -> Checked<bool> {
+        let leaf_size = self.search.parts[self.part].segment.file.header.leaf_size;
+        if positions.end - positions.start > leaf_size.into() || self.collector.needs_keys() {
+            return Ok(false);
+        }
+        let mut block = Block::EMPTY;
+        for first in positions.clone().step_by(BLOCK) {
+            block.first = slot(self.part, first);
+            block.mask = u32::MAX >> (first + BLOCK as u64).saturating_sub(positions.end);
+            self.offer(first, &mut block)?;
+        }
+        Ok(true)
+    }
+
     /// Hands the collector points that are all within its bound, unmeasured, if it will have them.
     #[inline(always)]
     fn take(&mut self, positions: &Range<u64>) -> Checked<bool> {
@@ -181,6 +198,9 @@ impl<K: Keys> Visitor for Scan<'_, K> {
             if let Some(trace) = self.search.trace.filter(|_| verdict != Verdict::Outside) {
                 let slots = slot(self.part, positions.start)..slot(self.part, positions.end);
                 trace.visit(slots, covered && verdict == Verdict::Inside);
+            }
+            if covered && verdict == Verdict::Crossing && self.sift(&positions)? {
+                return Ok(false);
             }
             if verdict != Verdict::Inside {
                 return Ok(verdict == Verdict::Crossing);

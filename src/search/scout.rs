@@ -7,12 +7,12 @@ use arrayvec::ArrayVec;
 use fearless_simd::{prelude::*, u32x8};
 
 use super::collect::{Nearest, Neighbor, Offer};
-use super::kernel::{Bounds, Narrow};
+use super::kernel::{Compact, Narrow, Wrapped};
 use super::scan::Scan;
 use super::traverse::{Ranked, resume};
 use super::{Search, Target};
 use crate::error::Checked;
-use crate::format::SectionKind;
+use crate::format::{SectionKind, SpaceKind};
 use crate::geometry::Scale;
 use crate::geometry::simd::vectorized;
 use crate::trees::{Content, KdTree, Tree};
@@ -50,19 +50,20 @@ impl Trail {
         nearest: None,
     };
 
-    #[inline(always)]
-    pub(super) fn lanes(&self) -> &[u32] {
-        &self.lanes[..self.steps.min(STEPS)]
+    pub(super) fn is_empty(&self) -> bool {
+        self.steps == 0
     }
 
+    /// The lane that it takes at a step, and the children that are then left.
     #[inline(always)]
-    pub(super) fn left<S: Simd>(&self, simd: S, step: usize) -> Option<Ranked<u32x8<S>>> {
-        Some(Ranked(u32x8::load_array_ref(simd, self.frontiers.get(step)?)))
+    pub(super) fn at<S: Simd>(&self, simd: S, step: usize) -> Option<(u32, Ranked<u32x8<S>>)> {
+        let frontier = self.frontiers.get(step).filter(|_| step < self.steps)?;
+        Some((self.lanes[step], Ranked(u32x8::load_array_ref(simd, frontier))))
     }
 }
 
 #[inline(always)]
-fn descend<S: Simd, const AXES: usize>(
+fn descend<S: Simd, K: Compact<S, AXES>, const AXES: usize>(
     simd: S,
     search: &Search<'_>,
     places: &[f64],
@@ -74,8 +75,8 @@ fn descend<S: Simd, const AXES: usize>(
     let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
     let (places, mut party) = (places.as_chunks::<AXES>().0, ArrayVec::<_, PARTY>::new());
     for (place, trail) in places.iter().zip(&mut *trails) {
-        // Bounds do not depend on how points are stored. A place too far out has no use for them.
-        party.push((Narrow::<S, f64, AXES, false>::new(simd, geometry, place), tree.root()?));
+        // Bounds do not depend on how points are stored. A place that the kernel does not suit has no use for them.
+        party.push((K::new(simd, geometry, place), tree.root()?));
         (trail.steps, trail.nearest) = (0, None);
     }
     for step in 0..STEPS.min(segment.kd.height as usize) {
@@ -97,12 +98,18 @@ fn descend<S: Simd, const AXES: usize>(
     // One neighbour is found so soon that setting up each search afresh would be much of the work.
     let searches = party.iter().zip(places).zip(trails).filter(|_| finishes);
     for (((kernel, _), place), trail) in searches {
-        if Narrow::<S, f64, AXES, false>::suits(simd, geometry, place) {
+        if K::suits(geometry, place) {
             let mut nearest = Nearest::new(search.parts, search.kernel, f64::MAX);
             let wants = nearest.wants();
             let mut scan = Scan::new(search, 0, kernel, &mut nearest, wants);
             scan.expect_leaf(trail.upcoming);
-            resume(tree, kernel, trail.lanes(), |step| trail.left(simd, step), &mut scan)?;
+            resume(
+                tree,
+                kernel,
+                #[inline(always)]
+                |step, _| Ok(trail.at(simd, step)),
+                &mut scan,
+            )?;
             trail.nearest = nearest.finish(Scale::Squared)?;
         }
     }
@@ -125,19 +132,25 @@ impl Search<'_> {
         let (header, geometry) = (&segment.file.header, segment.geometry()?);
         let follows = matches!(self.target, Target::Point(_, Metric::Euclidean))
             && (header.tree == TreeKind::Kd && header.points > 0 && self.sieve.is_none())
-            && (geometry.narrow_range >= 0.0 && geometry.frame.periods().is_none());
+            && (geometry.narrow_range >= 0.0 && !segment.is_folded());
         let finishes = (is_nearest && self.parts.len() == 1)
             && (self.scale == Scale::Squared && header.point_scalar() == Scalar::F64);
-        match header.axes() {
-            2 if follows => {
-                vectorized!(simd, descend::<_, 2>(simd, self, places, finishes, trails))
-            }
-            3 if follows => {
-                vectorized!(simd, descend::<_, 3>(simd, self, places, finishes, trails))
-            }
-            4 if follows => {
-                vectorized!(simd, descend::<_, 4>(simd, self, places, finishes, trails))
-            }
+        macro_rules! descend {
+            ($kernel:ty, $axes:literal) => {
+                vectorized!(
+                    simd,
+                    descend::<_, $kernel, $axes>(simd, self, places, finishes, trails)
+                )
+            };
+        }
+        match (header.axes(), header.space == SpaceKind::Periodic) {
+            _ if !follows => Ok(()),
+            (2, false) => descend!(Narrow<_, f64, 2, false>, 2),
+            (3, false) => descend!(Narrow<_, f64, 3, false>, 3),
+            (4, false) => descend!(Narrow<_, f64, 4, false>, 4),
+            (_, true) if header.point_scalar() == Scalar::F32 => Ok(()),
+            (2, true) => descend!(Wrapped<_, f64, 2>, 2),
+            (3, true) => descend!(Wrapped<_, f64, 3>, 3),
             _ => Ok(()),
         }
     }

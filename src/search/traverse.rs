@@ -128,17 +128,16 @@ pub(crate) fn traverse<'a, T: Tree<'a>, B: Bounds, O: Order<B>>(
     bounds: &B,
     visitor: &mut impl Visitor,
 ) -> Checked<()> {
-    resume(tree, bounds, &[], |_| None::<O>, visitor)
+    resume(tree, bounds, |_, _| Ok(None::<(u32, O)>), visitor)
 }
 
-/// Walks a tree whose first steps are known: the lanes that they go down, and the children that
-/// each has `left`.
+/// Walks a tree whose first steps are known. From a depth and the node there, `ahead` gives the lane to
+/// go down and the children that are then left.
 #[inline(always)]
 pub(crate) fn resume<'a, T: Tree<'a>, B: Bounds, O: Order<B>>(
     tree: T,
     bounds: &B,
-    lanes_ahead: &[u32],
-    left: impl Fn(usize) -> Option<O>,
+    mut ahead: impl FnMut(usize, T::Node) -> Checked<Option<(u32, O)>>,
     visitor: &mut impl Visitor,
 ) -> Checked<()> {
     let record_length = bounds.record_length();
@@ -146,8 +145,7 @@ pub(crate) fn resume<'a, T: Tree<'a>, B: Bounds, O: Order<B>>(
     let mut parents = ArrayVec::<T::Node, MAX_DEPTH>::new();
     let mut pending = ArrayVec::<O, MAX_DEPTH>::new();
     let (mut node, mut covered, mut limit) = (tree.root()?, false, bounds.limit(visitor.reach()));
-    for (step, &lane) in lanes_ahead.iter().enumerate() {
-        let Some(children) = left(step) else { break };
+    while let Some((lane, children)) = ahead(parents.len(), node)? {
         parents.push(node);
         pending.push(children);
         node = tree.child(node, lane)?;

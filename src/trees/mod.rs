@@ -6,6 +6,7 @@
 
 mod branch;
 mod grid;
+mod guide;
 mod kd;
 mod linked;
 mod segment;
@@ -16,7 +17,8 @@ use std::ops::Range;
 
 pub(crate) use branch::Branch;
 pub(crate) use grid::{AXES_PER_BRANCH, Grid};
-pub(crate) use kd::{KdShape, KdTree};
+pub(crate) use guide::Guide;
+pub(crate) use kd::{KdNode, KdShape, KdTree};
 pub(crate) use linked::{LinkedTree, lane_span, records_of};
 pub(crate) use segment::{Geometry, Segment};
 

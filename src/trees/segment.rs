@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::KdShape;
+use super::guide::{Guide, LazyGuide};
 use crate::error::Checked;
 use crate::format::keys::Keys;
 use crate::format::meanings::{self, Record};
@@ -25,6 +26,7 @@ pub(crate) struct Geometry {
 pub(crate) struct Segment {
     pub file: IndexFile,
     pub kd: KdShape,
+    guide: LazyGuide,
     geometry: OnceLock<Geometry>,
     schema: OnceLock<Schema>,
     crs: OnceLock<Option<Box<Crs>>>,
@@ -51,8 +53,8 @@ impl Segment {
         points::check_length(&file)?;
         ids::check_lengths(&file)?;
         let kd = KdShape::new(header.points, header.leaf_size);
-        let (geometry, schema, crs, keys, meanings, surveyed) = Default::default();
-        let segment = Self { file, kd, geometry, schema, crs, keys, meanings, surveyed };
+        let (guide, geometry, schema, crs, keys, meanings, surveyed) = Default::default();
+        let segment = Self { file, kd, guide, geometry, schema, crs, keys, meanings, surveyed };
         let Self { file, kd, .. } = &segment;
         if file.header.tree != TreeKind::Kd {
             let rows = file.header.nodes * nodes::ROW_LENGTH as u64;
@@ -123,6 +125,16 @@ impl Segment {
             };
             Ok(Geometry { frame, narrow_range })
         })
+    }
+
+    /// The guide to its tree, if that is worth having by now. Each search asks once.
+    #[inline(always)]
+    pub fn guide(&self) -> Option<&Guide> {
+        self.guide.get(&self.file, &self.kd)
+    }
+
+    pub fn derive_guide(&self) {
+        self.guide.derive(&self.file, &self.kd);
     }
 
     #[inline]

@@ -98,7 +98,7 @@ pub fn cloud(rng: &mut StdRng, count: usize, dimensions: usize, kind: u32) -> Ve
 /// A case drawn from all that can vary: data, dimension, variant, metric, space and ids.
 pub fn any_case(seed: u64, most: usize) -> (Case, u32) {
     let rng = &mut rng(seed);
-    let (dimensions, kind) = (*[1, 2, 2, 3, 3, 4, 5, 17].choose(rng).unwrap(), rng.random());
+    let (dimensions, kind) = (*[1, 2, 2, 3, 3, 4, 5, 8, 17].choose(rng).unwrap(), rng.random());
     let count = rng.random_range(0..most);
     let mut case = Case::new(dimensions, cloud(rng, count, dimensions, kind));
     case.variant = *VARIANTS.choose(rng).unwrap();

@@ -99,11 +99,20 @@ impl Index {
     }
 
     /// Reads every page and checks its checksum now, so that no later query waits for the disk while
-    /// the system keeps the file in memory. A server would call this once, after opening.
+    /// the system keeps the file in memory. A server would call this once, after opening and
+    /// before any query: Linux then reads a file that is not yet in memory into huge pages, which are
+    /// quicker to search. It also derives what would otherwise wait for many queries.
     ///
     /// # Errors
     /// [`Error::Damaged`], for the first page that is.
     pub fn preload(&self) -> Result<()> {
+        self.parts.iter().for_each(|part| part.segment.file.bytes().prefer_huge_pages());
+        self.check_pages()?;
+        self.parts.iter().for_each(|part| part.segment.derive_guide());
+        Ok(())
+    }
+
+    pub(crate) fn check_pages(&self) -> Result<()> {
         let _reading = self.reading(Access::Broad);
         let mut files = self.parts.iter().map(|part| &part.segment.file);
         files.try_for_each(|file| (0..file.pages()).try_for_each(|page| file.check_page(page)))

@@ -53,6 +53,11 @@ impl<'a> Best<'a> {
         Self { parts, kernel, k, ties, bound, log, ladder, next_cut: k.saturating_add(k / 2) }
     }
 
+    /// The same without a ladder, so that its log may be short.
+    pub fn with_short_log(self) -> Self {
+        Self { ladder: None, ..self }
+    }
+
     /// A key that at least `k` candidates are within, and few more, found by interpolating counts.
     #[inline(always)]
     fn estimate<S: Simd>(&mut self, simd: S) -> Option<f64> {

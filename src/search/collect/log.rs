@@ -43,13 +43,15 @@ thread_local! {
 }
 
 impl Log {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { keys: vec![0.0; capacity], slots: vec![0; capacity], ..Self::default() }
+    }
+
     /// Lends this thread's log, empty.
     #[inline(always)]
     pub fn borrow<R>(work: impl FnOnce(&mut Log) -> R) -> R {
-        let mut log = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_else(|| {
-            let (keys, slots) = (vec![0.0; FIRST_CAPACITY], vec![0; FIRST_CAPACITY]);
-            Box::new(Log { keys, slots, ..Log::default() })
-        });
+        let spare = SPARE.try_with(Cell::take).ok().flatten();
+        let mut log = spare.unwrap_or_else(|| Box::new(Log::with_capacity(FIRST_CAPACITY)));
         log.len = 0;
         let result = work(&mut log);
         if log.keys.len() <= KEPT_CAPACITY {

@@ -49,6 +49,11 @@ pub(crate) trait Offer {
     /// Considers a block with at least one lane on offer, and returns the new bound.
     fn offer(&mut self, block: &Block) -> Checked<f64>;
 
+    /// Whether it reads the keys of the blocks that it is offered.
+    fn needs_keys(&self) -> bool {
+        true
+    }
+
     /// Accepts points known to be within the bound, unless it needs their keys. `deleted` tells
     /// how many of them are.
     fn take(&mut self, _slots: Range<u64>, _deleted: &dyn Fn() -> u64) -> Checked<bool> {

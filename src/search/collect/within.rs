@@ -21,6 +21,10 @@ impl Offer for Count {
         Ok(self.bound)
     }
 
+    fn needs_keys(&self) -> bool {
+        false
+    }
+
     fn take(&mut self, slots: Range<u64>, deleted: &dyn Fn() -> u64) -> Checked<bool> {
         Ok(self.tally(slots.end - slots.start - deleted()))
     }
@@ -51,6 +55,10 @@ impl<F: FnMut(&Block) -> Checked<()>> Offer for Each<F> {
 
     fn offer(&mut self, block: &Block) -> Checked<f64> {
         (self.visit)(block).map(|()| self.bound)
+    }
+
+    fn needs_keys(&self) -> bool {
+        self.needs_keys
     }
 
     fn take(&mut self, slots: Range<u64>, deleted: &dyn Fn() -> u64) -> Checked<bool> {

@@ -8,12 +8,14 @@ mod general;
 mod narrow;
 mod power;
 mod region;
+mod wrapped;
 
 pub(crate) use ball::{Balls, FromBox, FromPoint, Probe};
 use fearless_simd::{f32x8, f64x8, prelude::*, u8x32, u8x64};
 pub(crate) use general::General;
-pub(crate) use narrow::Narrow;
+pub(crate) use narrow::{Compact, Narrow, without};
 pub(crate) use region::Region;
+pub(crate) use wrapped::Wrapped;
 
 use super::collect::BLOCK;
 use crate::Scalar;
@@ -70,7 +72,7 @@ fn load_f32<S: Simd>(simd: S, bytes: &[u8], row: usize) -> f32x8<S> {
 
 /// The `row`-th eight values in `bytes`, widened.
 #[inline(always)]
-fn load<S: Simd>(simd: S, bytes: &[u8], scalar: Scalar, row: usize) -> f64x8<S> {
+pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], scalar: Scalar, row: usize) -> f64x8<S> {
     match scalar {
         Scalar::F32 => {
             let (low, high) = load_f32(simd, bytes, row).widen();

@@ -1,4 +1,4 @@
-//! The kernel for the common case: Euclidean distance in a few dimensions, over `f32` boxes.
+//! The kernel for the common case: Euclidean distance in up to eight dimensions, over `f32` boxes.
 //!
 //! Bounds are computed in `f32`. The query is rounded outward as the boxes were, which leaves only
 //! small relative errors, and [`SLACK`] covers those.
@@ -15,55 +15,143 @@ use crate::geometry::simd::all_at_most;
 use crate::search::collect::BLOCK;
 use crate::trees::Geometry;
 
-/// Several times the relative error of an `f32` sum of four squared differences.
+/// Three times the relative error of an `f32` sum of eight squared differences.
 const SLACK: f64 = 1.0 / (1 << 19) as f64;
 
 /// More than such a sum can gain or lose by underflow.
-const TINY: f64 = f32::MIN_POSITIVE as f64;
+pub(super) const TINY: f64 = f32::MIN_POSITIVE as f64;
 
 /// A frontier's lanes are the bits of a lower bound, with the lane's number in place of the last
 /// three. One unsigned minimum then finds the nearest child and names it.
 const LANE: u32 = 7;
 
+/// A kernel whose number of axes is fixed, and whose bounds are `f32`.
+pub(crate) trait Compact<S: Simd, const AXES: usize>:
+    Bounds<Frontier = u32x8<S>, Limit = u32x8<S>> + Keys
+{
+    /// Whether it can serve a search from this point.
+    fn suits(geometry: &Geometry, point: &[f64; AXES]) -> bool;
+
+    fn new(simd: S, geometry: &Geometry, point: &[f64; AXES]) -> Self;
+
+    /// About where the point is, as offsets from the origin.
+    fn place(&self) -> &[f32; AXES];
+}
+
 pub(crate) struct Narrow<S: Simd, T, const AXES: usize, const SPHERE: bool> {
-    simd: S,
-    point: [f64; AXES],
+    pub(super) simd: S,
+    pub(super) point: [f64; AXES],
     /// Offsets from the origin, at most and at least the query's.
     low: [f32; AXES],
     high: [f32; AXES],
     stored: PhantomData<T>,
 }
 
-impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHERE> {
-    const SCALAR: Scalar = if size_of::<T>() == 4 { Scalar::F32 } else { Scalar::F64 };
+/// Whether a point is near enough to the origin for `f32` bounds.
+#[inline(always)]
+pub(super) fn is_within<const AXES: usize>(geometry: &Geometry, point: &[f64; AXES]) -> bool {
+    let offsets = point.iter().zip(&geometry.frame.origin[..AXES]);
+    offsets.fold(true, |near, (value, origin)| {
+        near & ((value - origin).abs() <= geometry.narrow_range)
+    })
+}
 
+#[inline(always)]
+pub(super) fn frontier<S: Simd>(lower: f32x8<S>) -> u32x8<S> {
+    lower.to_bits() & !LANE | u32x8::load_array(lower.simd, [0, 1, 2, 3, 4, 5, 6, 7])
+}
+
+/// A frontier without one of its children.
+#[inline(always)]
+pub(crate) fn without<S: Simd>(frontier: u32x8<S>, lane: u32) -> u32x8<S> {
+    let lanes = u32x8::load_array(frontier.simd, [0, 1, 2, 3, 4, 5, 6, 7]);
+    frontier | lanes.simd_eq(lane).to_vector().cast_unsigned()
+}
+
+/// The lanes whose upper bounds are surely at most `cover`.
+#[inline(always)]
+pub(super) fn at_most<S: Simd>(upper: f32x8<S>, cover: f64) -> u32 {
+    upper.simd_le((cover * (1.0 - SLACK) - TINY) as f32).to_bitmask() as u32
+}
+
+/// As [`Keys::keys`], for tiles of some length and a way to measure one.
+#[inline(always)]
+pub(super) fn measure_block<S: Simd>(
+    simd: S,
+    (tiles, length): (&[u8], usize),
+    bound: f64,
+    keys: &mut [f64; BLOCK],
+    measure: impl Fn(&[u8]) -> f64x8<S>,
+) -> u32 {
+    let mut rows = [f64x8::splat(simd, f64::INFINITY); 4];
+    for (number, row) in rows.iter_mut().enumerate() {
+        let Some(tile) = tiles.get(number * length..(number + 1) * length) else { break };
+        *row = measure(tile);
+    }
+    for (row, stored) in rows.iter().zip(keys.as_chunks_mut::<TILE>().0) {
+        row.store_array(stored);
+    }
+    all_at_most(rows, bound)
+}
+
+impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Compact<S, AXES>
+    for Narrow<S, T, AXES, SPHERE>
+{
     #[inline(always)]
-    pub fn suits(_: S, geometry: &Geometry, point: &[f64; AXES]) -> bool {
-        let offsets = point.iter().zip(&geometry.frame.origin[..AXES]);
-        geometry.frame.periods().is_none()
-            && offsets.fold(true, |near, (value, origin)| {
-                near & ((value - origin).abs() <= geometry.narrow_range)
-            })
+    fn suits(geometry: &Geometry, point: &[f64; AXES]) -> bool {
+        is_within(geometry, point)
     }
 
     #[inline(always)]
-    pub fn new(simd: S, geometry: &Geometry, point: &[f64; AXES]) -> Self {
-        let origin = &geometry.frame.origin[..AXES];
-        let mut kernel = Self {
-            simd,
-            point: [0.0; AXES],
-            low: [0.0; AXES],
-            high: [0.0; AXES],
-            stored: PhantomData,
-        };
-        for axis in 0..AXES {
-            let offset = point[axis] - origin[axis];
-            let margin = offset.abs() * f64::from(f32::EPSILON) + TINY;
-            kernel.point[axis] = point[axis];
-            kernel.low[axis] = (offset - margin) as f32;
-            kernel.high[axis] = (offset + margin) as f32;
+    fn new(simd: S, geometry: &Geometry, point: &[f64; AXES]) -> Self {
+        let mut offsets = *point;
+        for (offset, origin) in offsets.iter_mut().zip(&geometry.frame.origin[..AXES]) {
+            *offset -= origin;
         }
-        kernel
+        Self::at(simd, point, offsets, [TINY; AXES])
+    }
+
+    #[inline(always)]
+    fn place(&self) -> &[f32; AXES] {
+        &self.low
+    }
+}
+
+impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Narrow<S, T, AXES, SPHERE> {
+    pub(super) const SCALAR: Scalar = if size_of::<T>() == 4 { Scalar::F32 } else { Scalar::F64 };
+
+    /// A kernel whose bounds are from a place at these offsets from the origin, give or take `errors`.
+    #[inline(always)]
+    pub(super) fn at(
+        simd: S,
+        point: &[f64; AXES],
+        offsets: [f64; AXES],
+        errors: [f64; AXES],
+    ) -> Self {
+        let (mut low, mut high) = ([0.0; AXES], [0.0; AXES]);
+        for axis in 0..AXES {
+            let margin = offsets[axis].abs() * f64::from(f32::EPSILON) + errors[axis];
+            low[axis] = (offsets[axis] - margin) as f32;
+            high[axis] = (offsets[axis] + margin) as f32;
+        }
+        Self { simd, point: *point, low, high, stored: PhantomData }
+    }
+
+    /// How far the query is outside eight boxes along an axis. Inside one, that is negative.
+    #[inline(always)]
+    pub(super) fn gaps(&self, record: &[u8], axis: usize) -> f32x8<S> {
+        let before = load_f32(self.simd, record, 2 * axis) - self.high[axis];
+        let after =
+            f32x8::splat(self.simd, self.low[axis]) - load_f32(self.simd, record, 2 * axis + 1);
+        before.max(after)
+    }
+
+    /// How far it is from their further sides.
+    #[inline(always)]
+    pub(super) fn spans(&self, record: &[u8], axis: usize) -> f32x8<S> {
+        let before =
+            f32x8::splat(self.simd, self.high[axis]) - load_f32(self.simd, record, 2 * axis);
+        before.max(load_f32(self.simd, record, 2 * axis + 1) - self.low[axis])
     }
 
     #[inline(always)]
@@ -96,15 +184,12 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Bounds for Narrow<S, T, 
 
     #[inline(always)]
     fn lower(&self, record: &[u8]) -> u32x8<S> {
-        let simd = self.simd;
-        let mut sum = f32x8::splat(simd, 0.0);
+        let mut sum = f32x8::splat(self.simd, 0.0);
         for axis in 0..AXES {
-            let before = load_f32(simd, record, 2 * axis) - self.high[axis];
-            let after = f32x8::splat(simd, self.low[axis]) - load_f32(simd, record, 2 * axis + 1);
-            let gap = before.max(after).max(0.0);
+            let gap = self.gaps(record, axis).max(0.0);
             sum = if axis == 0 { gap * gap } else { sum + gap * gap };
         }
-        sum.to_bits() & !LANE | u32x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7])
+        frontier(sum)
     }
 
     #[inline(always)]
@@ -124,15 +209,12 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Bounds for Narrow<S, T, 
 
     #[inline(always)]
     fn covered(&self, record: &[u8], cover: f64) -> u32 {
-        let simd = self.simd;
-        let mut sum = f32x8::splat(simd, 0.0);
+        let mut sum = f32x8::splat(self.simd, 0.0);
         for axis in 0..AXES {
-            let before = f32x8::splat(simd, self.high[axis]) - load_f32(simd, record, 2 * axis);
-            let after = load_f32(simd, record, 2 * axis + 1) - self.low[axis];
-            let span = before.max(after);
+            let span = self.spans(record, axis);
             sum += span * span;
         }
-        sum.simd_le((cover * (1.0 - SLACK) - TINY) as f32).to_bitmask() as u32
+        at_most(sum, cover)
     }
 }
 
@@ -144,14 +226,13 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Keys for Narrow<S, T, AX
 
     #[inline(always)]
     fn keys(&self, tiles: &[u8], bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
-        let (mut rows, length) = ([f64x8::splat(self.simd, f64::INFINITY); 4], self.tile_length());
-        for (number, row) in rows.iter_mut().enumerate() {
-            let Some(tile) = tiles.get(number * length..(number + 1) * length) else { break };
-            *row = self.tile_keys(tile);
-        }
-        for (row, stored) in rows.iter().zip(keys.as_chunks_mut::<TILE>().0) {
-            row.store_array(stored);
-        }
-        all_at_most(rows, bound)
+        measure_block(
+            self.simd,
+            (tiles, self.tile_length()),
+            bound,
+            keys,
+            #[inline(always)]
+            |tile| self.tile_keys(tile),
+        )
     }
 }

@@ -121,6 +121,16 @@ _SETTINGS = {"f32": False, "tree": "kd"} | dict.fromkeys(
 )
 
 
+_NO_ATTRIBUTES = _native.Attributes([], _inputs.keywords({}, None, None, None), None)
+
+
+def of_matrix(points: _arrays.Floats) -> Index:
+    """Index the rows of a matrix as `build` would, without its search for names and types."""
+    flat = (points.reshape(-1), points.shape[1], None, False, None)
+    native = _native.build(flat, None, _NO_ATTRIBUTES, None, _SETTINGS, 0)
+    return Index(native, None, native.identity())
+
+
 def _make(
     request: _inputs.Request, path: StrPath | None, settings: dict[str, Any], workers: int
 ) -> Index:

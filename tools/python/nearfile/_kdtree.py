@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _arrays, _index, _native
 from ._answers import padded
 from ._arrays import Floats, StrPath
-from ._build import build
+from ._build import build, of_matrix
 
 _ENTRY = np.dtype([("i", np.intp), ("j", np.intp), ("v", np.float64)], align=True)
 
@@ -78,7 +78,8 @@ class cKDTree:
                 raise ValueError("Some input data are greater than the size of the periodic box.")
             if (points < 0)[:, periods > 0].any():
                 raise ValueError("Negative input data are outside of the periodic box.")
-        self._index, self._leafsize = build(points, periodic=periods), int(leafsize)
+        self._index = of_matrix(points) if periods is None else build(points, periodic=periods)
+        self._leafsize = int(leafsize)
         self.__dict__["data"] = points.copy() if copy_data else points
 
     @classmethod

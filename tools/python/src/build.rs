@@ -101,7 +101,8 @@ pub fn build(
     let crs = crs.map(|crs| crs.0.clone());
     let (coordinates, ids) =
         (coordinates.as_slice()?, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
-    work::run(py, threads, |stop| {
+    let is_brief = coordinates.len() <= 4096 && attributes.columns.is_empty() && path.is_none();
+    work::run_unless(is_brief, py, threads, |stop| {
         let report = |_| stop.check();
         let builder =
             settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);

@@ -12,6 +12,9 @@ use crate::work::{self, Stop};
 /// So few queries are not worth handing to another thread.
 const FEW: usize = 8;
 
+/// Nor is a batch that could be answered by so many subtractions.
+const BRIEF: u64 = 1 << 20;
+
 /// About the bytes that an id takes in a list of Python's, and on its way there.
 const LISTED: usize = 56;
 
@@ -54,7 +57,8 @@ impl Query {
         threads: usize,
         work: impl FnOnce(Batch<'_>) -> nearfile::Result<R> + Send,
     ) -> Result<R> {
-        work::run(py, threads, |stop| {
+        let is_brief = (points.len() as u64).saturating_mul(self.index.len()) <= BRIEF;
+        work::run_unless(is_brief, py, threads, |stop| {
             let report = |_| stop.check();
             let batch = configure!(self, self.index.batch(points)).eps(self.eps).progress(&report);
             Ok(work(radii.into_iter().fold(batch, Batch::within_each))?)

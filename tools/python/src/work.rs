@@ -3,8 +3,9 @@
 //! `rayon`'s global pool is never used, since a forked child would wait for ever on threads that it
 //! does not have. Pools are made on demand, lent to one call at a time, and forgotten by a child.
 
+use std::cell::OnceCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -81,5 +82,29 @@ pub fn run<R: Send>(
         (_, Err(_)) => {
             Err(PyRuntimeError::new_err("nearfile failed unexpectedly; this is a bug").into())
         }
+    }
+}
+
+/// Makes the calling thread a pool of its own, and says whether it is one. `rayon` never frees such a
+/// pool, so only the first few threads become one.
+fn is_own_pool() -> bool {
+    const MOST: usize = 64;
+    static MADE: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static IS_POOL: OnceCell<bool> = const { OnceCell::new() });
+    let make = || ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
+    let made = || MADE.fetch_add(1, Relaxed) < MOST && make().map(std::mem::forget).is_ok();
+    IS_POOL.with(|own| *own.get_or_init(made))
+}
+
+/// As [`run`], but work that `is_brief` stays on this thread, since waking another would take longer.
+pub fn run_unless<R: Send>(
+    is_brief: bool,
+    py: Python<'_>,
+    threads: usize,
+    work: impl FnOnce(&Stop) -> Result<R> + Send,
+) -> Result<R> {
+    match is_brief && is_own_pool() {
+        true => py.detach(|| work(&Stop::default())),
+        false => run(py, threads, work),
     }
 }

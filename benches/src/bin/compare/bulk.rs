@@ -8,10 +8,11 @@ use anyhow::{Context, Result, ensure};
 use kiddo::ImmutableKdTree;
 use kiddo::batch::Executor;
 use nearfile::{Answers, Builder, Index};
-use nearfile_benches::data::{Workload, mapped};
+use nearfile_benches::data::{Workload, served};
 use nearfile_benches::race::{Table, Times, alternate, squared_distances};
 use rayon::ThreadPool;
 
+use crate::layouts::Layouts;
 use crate::queries::{Rstar, Squared, rstar};
 
 const ROUNDS: usize = 5;
@@ -27,6 +28,7 @@ struct Field<'a, const D: usize> {
     points: &'a [[f64; D]],
     ours: Index,
     kiddo: ImmutableKdTree<f64, D>,
+    layouts: Layouts<D>,
     rstar: Rstar<D>,
     pools: [ThreadPool; 2],
 }
@@ -148,10 +150,16 @@ impl<const D: usize> Field<'_, D> {
             };
             Ok(ids.len() == k * queries.len() && answers.all(agree))
         };
+        let (name, mut layout) = self.layouts.quickest(queries, k)?;
         self.race(
             queries,
             ours,
-            &mut [("kiddo batch", &mut batch), ("kiddo", &mut plain), ("rstar", &mut rstar)],
+            &mut [
+                ("kiddo batch", &mut batch),
+                ("kiddo", &mut plain),
+                (name, &mut layout),
+                ("rstar", &mut rstar),
+            ],
             check,
         )
     }
@@ -166,7 +174,8 @@ impl<const D: usize> Field<'_, D> {
         self.knn(self.points, 11, &|| Ok(black_box(self.ours.graph().k(10).run()).map(drop)?))
     }
 
-    /// Kiddo has no search for pairs, so it searches around each point.
+    /// kiddo searches around each point, and also joins its tree with a copy, since it cannot join one
+    /// with itself.
     fn pairs(&self) -> Result<(Times, f64)> {
         let (mut radius, wanted) =
             (self.ours.knn(&self.points[0], 21)?[20].distance, 10.0 * self.points.len() as f64);
@@ -207,7 +216,22 @@ impl<const D: usize> Field<'_, D> {
                 Ok(())
             })
         };
-        self.race(self.points, &ours, &mut [("kiddo", &mut kiddo)], check)
+        let (mut times, scaling) =
+            self.race(self.points, &ours, &mut [("kiddo", &mut kiddo)], check)?;
+        let (copy, serial) = (ImmutableKdTree::new_from_slice(self.points)?, Executor::serial());
+        let mut found = Vec::new();
+        let mut join = || {
+            let pairs = self.kiddo.query_tree(&copy).within::<Squared>(radius * radius);
+            let pairs = pairs.without_distances().with_executor(&serial).execute();
+            let once = pairs.iter().filter(|pair| pair.left_item < pair.right_item);
+            found.clear();
+            found.extend(once.flat_map(|pair| [pair.left_item, pair.right_item].map(u64::from)));
+            Ok(())
+        };
+        let [own, joined] = alternate(ROUNDS, [&mut || ours(), &mut join])?;
+        ensure!(check(self.points, &found)?, "kiddo's join disagrees");
+        times.0.push(("kiddo `query_tree`", times.0[0].1 * joined / own));
+        Ok((times, scaling))
     }
 }
 
@@ -240,11 +264,12 @@ impl Tables {
         let (points, pool) = (&workload.points[..], |threads| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build()
         });
-        let ours = mapped(&Builder::new(D).points(points.as_flattened()))?;
+        let ours = served(&Builder::new(D).points(points.as_flattened()))?;
         let field = Field {
             points,
             ours,
             kiddo: ImmutableKdTree::new_from_slice(points)?,
+            layouts: Layouts::new(points)?,
             rstar: rstar(points),
             pools: [pool(1)?, pool(2)?],
         };

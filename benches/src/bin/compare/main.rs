@@ -7,7 +7,9 @@ mod collections;
 mod features;
 mod files;
 mod groups;
+mod layouts;
 mod meaning;
+mod packed;
 mod queries;
 mod trees;
 

@@ -8,12 +8,15 @@ use geo_index::rtree::sort::HilbertSort;
 use geo_index::rtree::{RTreeBuilder, RTreeIndex};
 use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use nearfile::{Builder, Index, Scalar};
-use nearfile_benches::data::{Workload, mapped, uniform};
+use nearfile_benches::data::{Workload, served, uniform};
 #[cfg(feature = "nanoflann")]
 use nearfile_benches::nanoflann::Nanoflann;
 use nearfile_benches::race::{Race, Table, Times, enter_nearfile, squared_distances};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
+
+use crate::layouts::Layouts;
+use crate::packed::Packed;
 
 pub type Squared = SquaredEuclidean<f64>;
 pub type Rstar<const D: usize> = RTree<GeomWithData<[f64; D], u32>>;
@@ -69,6 +72,8 @@ struct Field<'a, const D: usize> {
     points: &'a [[f64; D]],
     ours: Index,
     kiddo: ImmutableKdTree<f64, D>,
+    layouts: Layouts<D>,
+    packed: Packed,
     rstar: Rstar<D>,
     #[cfg(feature = "nanoflann")]
     nanoflann: [Nanoflann<'a, D>; 2],
@@ -87,11 +92,13 @@ impl<'a, const D: usize> Field<'a, D> {
             }
             (boxes.finish::<HilbertSort>(), kd.finish())
         });
-        let ours = mapped(&Builder::new(D).points(points.as_flattened()))?;
+        let ours = served(&Builder::new(D).points(points.as_flattened()))?;
         Ok(Self {
             points,
             ours,
             kiddo: ImmutableKdTree::new_from_slice(points)?,
+            layouts: Layouts::new(points)?,
+            packed: Packed::new(points)?,
             rstar: rstar(points),
             #[cfg(feature = "nanoflann")]
             nanoflann: Nanoflann::both(points),
@@ -103,6 +110,9 @@ impl<'a, const D: usize> Field<'a, D> {
         let mut race = Race::new(queries);
         enter_nearfile(&mut race, "nearfile", &self.ours, k);
         enter_kiddo(&mut race, &self.kiddo, k, |query| *query);
+        let (name, layout) = self.layouts.quickest(queries, k)?;
+        race.enter_many(name, layout);
+        self.packed.enter(&mut race, k);
         race.enter("rstar", |query, ids| match k {
             1 => ids.extend(self.rstar.nearest_neighbor(*query).map(|found| u64::from(found.data))),
             _ => ids.extend(
@@ -220,7 +230,7 @@ pub fn other_shapes() -> Result<()> {
     };
     let stored = narrow(1_000_000, 1);
     let (points, queries) = (widen(&stored), widen(&narrow(100_000, 2)));
-    let ours = mapped(&Builder::new(3).scalar(Scalar::F32).points(points.as_flattened()))?;
+    let ours = served(&Builder::new(3).scalar(Scalar::F32).points(points.as_flattened()))?;
     let kiddo = ImmutableKdTree::<f32, 3>::new_from_slice(&stored)?;
     let race = |k: usize| {
         let (mut race, count) = (Race::new(&queries), NonZero::new(k).filter(|_| k > 1));

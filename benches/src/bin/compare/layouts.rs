@@ -1,0 +1,84 @@
+//! kiddo in each of its other layouts, of which the quickest joins a race.
+
+use std::num::NonZero;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use kiddo::{KdTree, VecOfArenas};
+use nearfile_benches::race::Answer;
+
+use crate::queries::Squared;
+
+/// A tree, as its search for the nearest so many.
+trait Layout<const D: usize>: Sync {
+    fn knn(&self, k: NonZero<usize>) -> Answer<'_, [f64; D]>;
+}
+
+macro_rules! layouts {
+    ($($layout:ty),*) => {
+        $(impl<const D: usize> Layout<D> for KdTree<f64, u32, $layout, VecOfArenas<f64, u32, D, 32>, D, 32> {
+            fn knn(&self, k: NonZero<usize>) -> Answer<'_, [f64; D]> {
+                let mut scratch = self.create_scratch::<Squared>();
+                Box::new(move |queries, ids| {
+                    for query in queries.iter().map(|query| self.query(query)) {
+                        if k.get() == 1 {
+                            let found = query.nearest_one::<Squared>().with_scratch(&mut scratch).execute();
+                            ids.push(found.item.into());
+                        } else {
+                            let found = query.nearest_n::<Squared>(k).with_scratch(&mut scratch).execute();
+                            ids.extend(found.iter().map(|found| u64::from(found.item)));
+                        }
+                    }
+                })
+            }
+        })*
+
+        impl<const D: usize> Layouts<D> {
+            pub fn new(points: &[[f64; D]]) -> Result<Self> {
+                Ok(Self(vec![$((
+                    stringify!($layout),
+                    Box::new(KdTree::<f64, u32, $layout, VecOfArenas<f64, u32, D, 32>, D, 32>::new_from_slice(points)?),
+                )),*]))
+            }
+        }
+    };
+}
+
+pub struct Layouts<const D: usize>(Vec<(&'static str, Box<dyn Layout<D>>)>);
+
+layouts!(
+    kiddo::EytzingerNoPf,
+    kiddo::Donnelly<3>,
+    kiddo::DonnellyNoPf<3>,
+    kiddo::DonnellyUnrolled<3>,
+    kiddo::DonnellyUnrolledBlockDim<3>,
+    kiddo::DonnellySimdDescent<3>,
+    kiddo::DonnellySimdFull<3>,
+    kiddo::DonnellyCyclicSimdDescent<3>,
+    kiddo::DonnellyCyclicSimdFull<3>
+);
+
+impl<const D: usize> Layouts<D> {
+    /// The name and the search of the one that answers the most queries in the better of two short trials.
+    pub fn quickest(
+        &self,
+        queries: &[[f64; D]],
+        k: usize,
+    ) -> Result<(&'static str, Answer<'_, [f64; D]>)> {
+        let (k, mut ids) = (NonZero::new(k).context("k is 0")?, Vec::new());
+        let mut rate = |layout: &dyn Layout<D>| {
+            let (mut answer, mut pieces) = (layout.knn(k), queries.chunks(20).cycle());
+            let trial = |_| {
+                let start = Instant::now();
+                let pieces = pieces.by_ref().take_while(|_| start.elapsed().as_millis() < 25);
+                let count = pieces.map(|piece| answer(piece, &mut ids)).count();
+                ids.clear();
+                count
+            };
+            (0..2).map(trial).max()
+        };
+        let (name, layout) =
+            self.0.iter().max_by_key(|(_, own)| rate(&**own)).context("no layout")?;
+        Ok((name, layout.knn(k)))
+    }
+}
