@@ -253,6 +253,9 @@ def shards(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in [tree, small, bulk, ball, dense, periodic, cold, workers, shards]}
+    parts = {
+        part.__name__: part
+        for part in [tree, small, bulk, ball, dense, periodic, cold, workers, shards]
+    }
     for chosen in sys.argv[2:] or parts:
         parts[chosen](Path(sys.argv[1]))

@@ -150,7 +150,7 @@ impl<const D: usize> Field<'_, D> {
             };
             Ok(ids.len() == k * queries.len() && answers.all(agree))
         };
-        let (name, mut layout) = self.layouts.quickest(queries, k)?;
+        let (name, mut layout) = self.layouts.quickest(self.points, queries, k)?;
         self.race(
             queries,
             ours,

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result};
 use kiddo::{KdTree, VecOfArenas};
-use nearfile_benches::race::Answer;
+use nearfile_benches::race::{Answer, squared_distances};
 
 use crate::queries::Squared;
 
@@ -60,8 +60,10 @@ layouts!(
 
 impl<const D: usize> Layouts<D> {
     /// The name and the search of the one that answers the most queries in the better of two short trials.
+    /// One that finds other distances than the first does is left out.
     pub fn quickest(
         &self,
+        points: &[[f64; D]],
         queries: &[[f64; D]],
         k: usize,
     ) -> Result<(&'static str, Answer<'_, [f64; D]>)> {
@@ -77,8 +79,15 @@ impl<const D: usize> Layouts<D> {
             };
             (0..2).map(trial).max()
         };
-        let (name, layout) =
-            self.0.iter().max_by_key(|(_, own)| rate(&**own)).context("no layout")?;
+        let distances = |layout: &dyn Layout<D>| {
+            let mut ids = Vec::new();
+            layout.knn(k)(&queries[..500], &mut ids);
+            let answers = queries.iter().zip(ids.chunks(k.get()));
+            Vec::from_iter(answers.map(|(query, ids)| squared_distances(points, query, ids)))
+        };
+        let expected = distances(&*self.0[0].1);
+        let agreeing = self.0.iter().filter(|(_, own)| distances(&**own) == expected);
+        let (name, layout) = agreeing.max_by_key(|(_, own)| rate(&**own)).context("no layout")?;
         Ok((name, layout.knn(k)))
     }
 }

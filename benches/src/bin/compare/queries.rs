@@ -110,7 +110,7 @@ impl<'a, const D: usize> Field<'a, D> {
         let mut race = Race::new(queries);
         enter_nearfile(&mut race, "nearfile", &self.ours, k);
         enter_kiddo(&mut race, &self.kiddo, k, |query| *query);
-        let (name, layout) = self.layouts.quickest(queries, k)?;
+        let (name, layout) = self.layouts.quickest(self.points, queries, k)?;
         race.enter_many(name, layout);
         self.packed.enter(&mut race, k);
         race.enter("rstar", |query, ids| match k {
