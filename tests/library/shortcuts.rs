@@ -19,8 +19,8 @@ fn answered(batch: Batch<'_>) -> (Vec<Vec<(u64, f64)>>, bool) {
     (rows.collect(), multiplies.load(Relaxed))
 }
 
-/// Holds batches to scans, with and without ties and radii.
-fn check_product(case: &Case, indexes: &[Index], queries: &[f64], k: usize) {
+/// Holds batches to scans, with and without ties and radii. Says whether the plain ones took the product.
+fn check_product(case: &Case, indexes: &[Index], queries: &[f64], k: usize) -> bool {
     let scans = Vec::from_iter(queries.chunks(case.dimensions).map(|query| case.scan(query)));
     let radii = Vec::from_iter(scans.iter().zip(0..).map(|(scan, at)| scan[at % 9].2));
     let expected = |keeps: &dyn Fn(usize, usize) -> bool| {
@@ -30,14 +30,18 @@ fn check_product(case: &Case, indexes: &[Index], queries: &[f64], k: usize) {
         };
         Vec::from_iter(scans.iter().enumerate().map(kept))
     };
+    let mut all_multiply = true;
     for index in indexes {
         let batch = || index.batch(queries).k(k);
-        assert_eq!(answered(batch()), (expected(&|_, rank| rank < k), true));
+        let (rows, multiplies) = answered(batch());
+        assert_eq!(rows, expected(&|_, rank| rank < k));
+        all_multiply &= multiplies;
         let tied = expected(&|query, rank| scans[query][rank].0 <= scans[query][k - 1].0);
         assert_eq!(answered(batch().with_ties()).0, tied);
         let near = expected(&|query, rank| rank < k && scans[query][rank].2 <= radii[query]);
         assert_eq!(answered(batch().within_each(&radii)).0, near);
     }
+    all_multiply
 }
 
 proptest! {
@@ -59,9 +63,9 @@ proptest! {
         let queries = values.split_off(count * dimensions);
         let mut case = Case::new(dimensions, values);
         case.ids.shuffle(rng);
-        // Points that all round to zero are no work for the tree.
-        let variants = case.variants().filter(|own| own.variant.round(&[scale]) != [0.0]);
-        let case = Vec::from_iter(variants).choose(rng).unwrap().clone();
+        assert!(check_product(&case, &case.indexes(), &queries, k));
+        // Another tree may prune well enough to be searched instead.
+        let case = Vec::from_iter(case.variants()).choose(rng).unwrap().clone();
         check_product(&case, &case.indexes(), &queries, k);
     }
 
@@ -109,7 +113,7 @@ fn the_product_sees_every_segment_and_no_deleted_point() {
     (0..700).for_each(|id| assert!(transaction.delete(id).unwrap()));
     transaction.commit().unwrap();
     let case = Case { ids: (700..2030).collect(), ..Case::new(20, all[700 * 20..].to_vec()) };
-    check_product(&case, &[collection.snapshot()], &queries, 25);
+    assert!(check_product(&case, &[collection.snapshot()], &queries, 25));
 }
 
 #[test]
