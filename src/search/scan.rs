@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::collect::{BLOCK, Block, Offer, Wants};
 use super::kernel::{Keys, lanes};
 use super::traverse::Visitor;
-use super::{Gate, Search, Verdict, slot};
+use super::{Gate, Search, Verdict, slot, split_slot};
 use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::points::TILE;
@@ -146,12 +146,8 @@ impl<'a, K: Keys> Scan<'a, K> {
         if positions.end - positions.start > leaf_size.into() || self.collector.needs_keys() {
             return Ok(false);
         }
-        let mut block = Block::EMPTY;
-        for first in positions.clone().step_by(BLOCK) {
-            block.first = slot(self.part, first);
-            block.mask = u32::MAX >> (first + BLOCK as u64).saturating_sub(positions.end);
-            self.offer(first, &mut block)?;
-        }
+        let slots = slot(self.part, positions.start)..slot(self.part, positions.end);
+        Block::for_each_unmeasured(slots, |block| self.offer(split_slot(block.first).1, block))?;
         Ok(true)
     }
 

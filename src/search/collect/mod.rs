@@ -31,6 +31,21 @@ pub(crate) struct Block {
 
 impl Block {
     pub const EMPTY: Self = Self { keys: [0.0; BLOCK], first: 0, mask: 0 };
+
+    /// Shows `visit` some slots a block at a time, all on offer, with keys that mean nothing.
+    #[inline(always)]
+    pub fn for_each_unmeasured(
+        slots: Range<u64>,
+        mut visit: impl FnMut(&mut Self) -> Checked<()>,
+    ) -> Checked<()> {
+        let mut block = Self::EMPTY;
+        for first in slots.clone().step_by(BLOCK) {
+            block.first = first;
+            block.mask = u32::MAX >> (first + BLOCK as u64).saturating_sub(slots.end);
+            visit(&mut block)?;
+        }
+        Ok(())
+    }
 }
 
 /// What a collector asks of a scan.

@@ -65,12 +65,7 @@ impl<F: FnMut(&Block) -> Checked<()>> Offer for Each<F> {
         if self.needs_keys || deleted() > 0 {
             return Ok(false);
         }
-        let mut block = Block::EMPTY;
-        for first in slots.clone().step_by(super::BLOCK) {
-            block.first = first;
-            block.mask = u32::MAX >> (first + super::BLOCK as u64).saturating_sub(slots.end);
-            (self.visit)(&block)?;
-        }
+        Block::for_each_unmeasured(slots, |block| (self.visit)(block))?;
         Ok(true)
     }
 }

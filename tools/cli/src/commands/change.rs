@@ -91,7 +91,8 @@ impl Writer {
 /// Add points to a collection, creating it if need be
 ///
 /// A row whose id or key exists replaces that point. With no --id, a new point gets an id that was never
-/// used. A .near file is added with its own ids, and without being rebuilt.
+/// used. A .near file is added with its own ids, and without being rebuilt, unless the collection has
+/// keys and those ids merely count from 0.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -242,8 +243,10 @@ impl Delete {
                 note_on_id(names, WORDING).iter().for_each(note);
             }
             let mut absent = Vec::new();
-            for key in &self.keys {
+            if !self.keys.is_empty() {
                 require_keys(&base)?;
+            }
+            for key in &self.keys {
                 match base.get_by_key(key)? {
                     Some(point) => ids.push(point.id()),
                     None => absent.push(format!("{key:?}")),

@@ -58,8 +58,8 @@ impl Find {
     }
 }
 
-pub fn require_keys(index: &Index) -> Result<usize> {
-    index.key_column()?.ok_or_else(|| {
+pub fn require_keys(index: &Index) -> Result<()> {
+    index.key_column()?.map(drop).ok_or_else(|| {
         usage("the index has no keys; name a column of them with --key in `build` or `insert`, or with --key-column for a file of points")
     })
 }
