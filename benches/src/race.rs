@@ -124,6 +124,12 @@ impl Times {
         self.fastest_peer().1 / self.0[0].1
     }
 
+    /// The same over kiddo, in any layout, and rstar alone.
+    fn lead_over_kiddo_and_rstar(&self) -> f64 {
+        let named = self.0.iter().filter(|peer| peer.0.starts_with("kiddo") || peer.0 == "rstar");
+        named.map(|peer| peer.1 / self.0[0].1).reduce(f64::min).unwrap_or(self.lead())
+    }
+
     /// The lead, with our time and the fastest peer's name, for a table.
     pub fn cell(&self) -> String {
         format!("**{:.2}** ({:.2} µs; {})", self.lead(), self.0[0].1 * 1e6, self.fastest_peer().0)
@@ -135,13 +141,14 @@ pub struct Table {
     title: &'static str,
     head: &'static [&'static str],
     rows: Vec<String>,
-    leads: Vec<f64>,
+    /// Over all the peers, and over kiddo and rstar.
+    leads: [Vec<f64>; 2],
 }
 
 impl Table {
     /// An empty table.
     pub fn new(title: &'static str, head: &'static [&'static str]) -> Self {
-        Self { title, head, rows: Vec::new(), leads: Vec::new() }
+        Self { title, head, rows: Vec::new(), leads: Default::default() }
     }
 
     /// Adds a row, and shows it on standard error meanwhile.
@@ -152,7 +159,8 @@ impl Table {
 
     /// Adds a row of races.
     pub fn races(&mut self, name: String, races: &[Times]) {
-        self.leads.extend(races.iter().map(Times::lead));
+        self.leads[0].extend(races.iter().map(Times::lead));
+        self.leads[1].extend(races.iter().map(Times::lead_over_kiddo_and_rstar));
         self.row(&[name].into_iter().chain(races.iter().map(Times::cell)).collect::<Vec<_>>());
     }
 
@@ -168,11 +176,15 @@ impl Table {
             " --- |".repeat(self.head.len())
         );
         println!("{}\n", self.rows.join("\n"));
-        if let Some(least) = self.leads.iter().copied().reduce(f64::min) {
-            let mean = (self.leads.iter().map(|lead| lead.ln()).sum::<f64>()
-                / self.leads.len() as f64)
-                .exp();
-            println!("Geometric mean {mean:.2}; least {least:.2}.\n");
+        let [all, two] = self.leads.each_ref().map(|leads| {
+            let least = leads.iter().copied().reduce(f64::min)?;
+            let mean = leads.iter().map(|lead| lead.ln()).sum::<f64>() / leads.len() as f64;
+            Some(format!("the geometric mean is {:.2} and the least lead {least:.2}", mean.exp()))
+        });
+        match all.zip(two) {
+            Some((all, two)) if all == two => println!("Here {all}.\n"),
+            Some((all, two)) => println!("Here {all}. Over kiddo and rstar alone, {two}.\n"),
+            None => {}
         }
     }
 }

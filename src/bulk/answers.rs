@@ -142,7 +142,7 @@ impl Answers {
             self.offsets.extend((1..order.len() + 1).map(|query| query.saturating_mul(size)));
             let (_, cells) = self.open(keeps_slots)?;
             stretches.try_for_each(|(number, order)| {
-                let place = Place::Final { cells, order, size };
+                let place = Place::Final(Final { cells, order, size });
                 solve(ranks(number), &mut Found { neighbors: Vec::new(), place })
             })?;
             return Ok(true);
@@ -203,17 +203,8 @@ pub(super) struct Found<'a> {
 }
 
 enum Place<'a> {
-    /// Answers of one size go straight to their places, while the next search hides the wait.
-    Final {
-        cells: Cells<'a>,
-        order: &'a [u64],
-        size: usize,
-    },
-    Waiting {
-        ends: &'a mut Vec<usize>,
-        total: &'a AtomicUsize,
-        most: usize,
-    },
+    Final(Final<'a>),
+    Waiting { ends: &'a mut Vec<usize>, total: &'a AtomicUsize, most: usize },
 }
 
 impl Found<'_> {
@@ -221,23 +212,44 @@ impl Found<'_> {
     #[inline(always)]
     pub fn end_answer(&mut self) -> Result<bool> {
         match &mut self.place {
-            Place::Final { cells, order, size } => {
-                let Some(&entry) =
-                    order.split_off_first().filter(|_| self.neighbors.len() == *size)
-                else {
-                    let problem = "a search did not reach every point".to_owned();
-                    return Err(Error::Malformed { section: "bounds", page: 0, problem });
-                };
-                order.get(1).inspect(|&&later| cells.expect(number_of(later) * *size, *size));
-                cells.write(number_of(entry) * *size, &self.neighbors);
-                self.neighbors.clear();
-                Ok(true)
-            }
+            Place::Final(place) => place.write(&self.neighbors).inspect(|_| self.neighbors.clear()),
             Place::Waiting { ends, total, most } => {
                 ends.push(self.neighbors.len());
                 Ok(self.neighbors.len() + total.load(Relaxed) <= *most)
             }
         }
+    }
+
+    /// Takes a whole answer, and says the same.
+    #[inline(always)]
+    pub fn put(&mut self, answer: &[Neighbor]) -> Result<bool> {
+        if let Place::Final(place) = &mut self.place {
+            return place.write(answer);
+        }
+        self.neighbors.extend_from_slice(answer);
+        self.end_answer()
+    }
+}
+
+/// Answers of one size go straight to their places, while the next search hides the wait.
+struct Final<'a> {
+    cells: Cells<'a>,
+    order: &'a [u64],
+    size: usize,
+}
+
+impl Final<'_> {
+    #[inline(always)]
+    fn write(&mut self, answer: &[Neighbor]) -> Result<bool> {
+        let Self { cells, order, size } = self;
+        let Some(&entry) = order.split_off_first().filter(|_| answer.len() == *size) else {
+            let problem = "a search did not reach every point".to_owned();
+            return Err(Error::Malformed { section: "bounds", page: 0, problem });
+        };
+        let ahead = if *size < 16 { 8 } else { 1 };
+        order.get(ahead).inspect(|&&later| cells.expect(number_of(later) * *size, *size));
+        cells.write(number_of(entry) * *size, answer);
+        Ok(true)
     }
 }
 

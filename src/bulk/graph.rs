@@ -129,17 +129,25 @@ fn search_from(
 ) -> Result<()> {
     let (index, more) = (prepared.index, Wanted { k: wanted.k.saturating_add(1), ..wanted });
     let mut guess = Guess::new(more, index.dimensions(), 0.0);
-    let locate = |at: usize, place: &mut [f64]| {
-        let (part, position) = split_slot(sources[at].1);
-        Ok(points::read_into(&index.parts[part].segment.file, position, place)?)
+    let locate = |some: Range<usize>, places: &mut [f64]| {
+        for (&(_, slot), place) in
+            sources[some].iter().zip(places.chunks_mut(index.header().axes()))
+        {
+            let (part, position) = split_slot(slot);
+            points::read_into(&index.parts[part].segment.file, position, place)?;
+        }
+        Ok(())
     };
-    let queries = Queries { count: sources.len(), is_dense: true, is_nearest: false };
-    sweep(prepared, queries, more, locate, |at, search| {
+    let queries = Queries { count: sources.len(), is_dense: true, wanted: Some(more) };
+    sweep(prepared, queries, locate, |at, search, answer| {
         meter.tick(at, sources.len());
         let (id, out) = (sources[at].0, &mut found.neighbors);
         let start = out.len();
-        if wanted.k > 0 {
-            guess.neighbors(search, prepared.bound, out)?;
+        match answer {
+            _ if wanted.k == 0 => {}
+            Some([first, others @ ..]) if first.id == id => return found.put(others),
+            Some(answer) => out.extend_from_slice(answer),
+            None => guess.neighbors(search, prepared.bound, out)?,
         }
         // It is missing only where so many others share its place that they fill the answer.
         match out[start..].iter().position(|neighbor| neighbor.id == id) {

@@ -60,7 +60,17 @@ const fn spread<const AXES: usize>() -> [u32; 256] {
     table
 }
 
-/// Sorts points along the Z-order curve through their box.
+/// Whether most of a sample of points are so close to the next on the curve that only a few of `count` would come
+/// between them, if all were spread evenly.
+fn is_coherent(count: usize, key: impl Fn(usize) -> u64) -> bool {
+    const SAMPLE: usize = 64;
+    let far = (32 << KEY_BITS) / count.max(1) as u64;
+    let is_near = |at: &usize| key(*at) ^ key(at + 1) < far;
+    let sample = (0..SAMPLE).map(|number| number * (count - 1) / SAMPLE);
+    count >= STRETCH && sample.filter(is_near).count() >= SAMPLE * 3 / 4
+}
+
+/// Sorts points along the Z-order curve through their box, unless they come in as good an order.
 pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
     let (points, table) = (points.as_chunks::<AXES>().0, &const { spread::<AXES>() });
     // A sample is enough, since points outside its box are only clamped.
@@ -80,6 +90,9 @@ pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
         }
         u64::from(key) << NUMBER_BITS | number as u64
     };
+    if is_coherent(points.len(), |number| entry((number, &points[number])) >> NUMBER_BITS) {
+        return (0..points.len() as u64).collect();
+    }
     sort(points.par_iter().enumerate().with_min_len(STRETCH).map(entry).collect::<Vec<_>>())
 }
 
@@ -114,4 +127,19 @@ pub(super) fn by_leaf<'a>(
     };
     let entries = points.par_chunks(index.dimensions()).enumerate().with_min_len(64).map(entry);
     Ok(sort(entries.collect::<Result<Vec<_>>>()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{along_curve, number_of};
+
+    #[test]
+    fn a_path_keeps_its_order_and_scattered_points_do_not() {
+        let is_kept = |step: f64| {
+            let turns = (0..5000).map(|at| f64::from(at) * step);
+            let points = Vec::from_iter(turns.flat_map(|turn| [turn.cos(), turn.sin()]));
+            along_curve::<2>(&points).into_iter().map(number_of).is_sorted()
+        };
+        assert_eq!([is_kept(1e-3), is_kept(1.0)], [true, false]);
+    }
 }

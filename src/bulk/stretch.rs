@@ -11,9 +11,8 @@ use super::sweep::{Guess, Queries, sweep};
 use super::{Answers, Groups, dense};
 use crate::error::Result;
 use crate::format::SpaceKind;
-use crate::geometry::simd::prefetch;
 use crate::geometry::sphere;
-use crate::index::{Prepared, Settings};
+use crate::index::Prepared;
 use crate::search::{PARTY, Search, Trace, Wanted};
 use crate::{Neighbor, memory};
 
@@ -28,6 +27,17 @@ pub(super) struct Stretch<'a> {
     pub wanted: Wanted,
     pub points: &'a [f64],
     pub radii: Option<&'a [f64]>,
+}
+
+/// One query, when its turn comes.
+struct Turn<'a> {
+    search: &'a Search<'a>,
+    /// The greatest key within its radius.
+    bound: f64,
+    /// As [`Stretch::slots`], for the points that it searches.
+    slots: Option<&'a [u64]>,
+    /// Its answer, if that has been found together with others.
+    answer: Option<&'a [Neighbor]>,
 }
 
 impl Stretch<'_> {
@@ -66,13 +76,12 @@ impl Stretch<'_> {
         }
     }
 
-    /// Gives `visit` the search and the bound of each query of `order`, and the slots of any subset
-    /// that it searches, while it says `true`.
+    /// Gives `visit` each query of `order`, while it says `true`. `wanted` is for answers to be found ahead.
     fn for_each(
         &self,
         order: &[u64],
-        wanted: Wanted,
-        mut visit: impl FnMut(&Search<'_>, f64, Option<&[u64]>) -> Result<bool>,
+        wanted: Option<Wanted>,
+        mut visit: impl FnMut(Turn<'_>) -> Result<bool>,
     ) -> Result<()> {
         let Some((groups, numbers)) = self.groups else { return self.sweep(order, wanted, visit) };
         let (group_of, mut goes_on) = (|entry: &u64| numbers[number_of(*entry)], true);
@@ -86,9 +95,7 @@ impl Stretch<'_> {
                 _ => (self.prepared.among(groups.members(group))?, None),
             };
             let own = Stretch { prepared: &prepared, slots, groups: None, ..*self };
-            own.sweep(order, wanted, |search, bound, slots| {
-                visit(search, bound, slots).inspect(|&more| goes_on = more)
-            })?;
+            own.sweep(order, wanted, |turn| visit(turn).inspect(|&more| goes_on = more))?;
             if !goes_on {
                 break;
             }
@@ -100,40 +107,59 @@ impl Stretch<'_> {
     fn sweep(
         &self,
         order: &[u64],
-        wanted: Wanted,
-        mut visit: impl FnMut(&Search<'_>, f64, Option<&[u64]>) -> Result<bool>,
+        wanted: Option<Wanted>,
+        mut visit: impl FnMut(Turn<'_>) -> Result<bool>,
     ) -> Result<()> {
         let index = self.prepared.index;
-        let dimensions = index.dimensions();
-        let is_geographic = index.header().space == SpaceKind::Geographic;
-        let point = |entry: u64| &self.points[number_of(entry) * dimensions..][..dimensions];
-        let locate = |at: usize, place: &mut [f64]| {
-            order.get(at + PARTY).inspect(|&&later| prefetch(&point(later)[0]));
-            match point(order[at]) {
-                &[longitude, latitude] if is_geographic => {
-                    place.copy_from_slice(&sphere::unit_vector(longitude, latitude));
-                }
-                point => place.iter_mut().zip(point).for_each(|(to, from)| *to = *from),
-            }
+        let locate = |some: Range<usize>, places: &mut [f64]| {
+            self.locate(&order[some], places);
             Ok(())
         };
         let queries = Queries {
             count: order.len(),
             is_dense: self.len() as u64 >= index.len() / 32,
-            is_nearest: self.radii.is_none() && self.prepared.answer_size(wanted) == Some(1),
+            wanted: wanted.filter(|_| self.radii.is_none()),
         };
-        sweep(self.prepared, queries, wanted, locate, |at, search| {
+        sweep(self.prepared, queries, locate, |at, search, answer| {
             self.meter.tick(at, order.len());
-            visit(search, self.bound(number_of(order[at]))?, self.slots)
+            let bound = self.bound(number_of(order[at]))?;
+            visit(Turn { search, bound, slots: self.slots, answer })
         })
+    }
+
+    /// Writes the places of some queries on the tree's axes.
+    #[inline(never)]
+    fn locate(&self, order: &[u64], places: &mut [f64]) {
+        fn copy<const AXES: usize>(points: &[f64], order: &[u64], places: &mut [f64]) {
+            for (place, &entry) in places.as_chunks_mut::<AXES>().0.iter_mut().zip(order) {
+                *place = points.as_chunks().0[number_of(entry)];
+            }
+        }
+        let header = self.prepared.index.header();
+        match self.prepared.index.dimensions() {
+            _ if header.space == SpaceKind::Geographic => {
+                let mut degrees = [0.0; 2 * PARTY];
+                copy::<2>(self.points, order, &mut degrees);
+                for (place, own) in places.as_chunks_mut().0.iter_mut().zip(degrees.chunks(2)) {
+                    *place = sphere::unit_vector(own[0], own[1]);
+                }
+            }
+            2 => copy::<2>(self.points, order, places),
+            3 => copy::<3>(self.points, order, places),
+            axes => {
+                for (place, &entry) in places.chunks_mut(axes).zip(order) {
+                    place.copy_from_slice(&self.points[number_of(entry) * axes..][..axes]);
+                }
+            }
+        }
     }
 
     /// The greatest key within the radius of a query.
     #[inline(always)]
     fn bound(&self, query: usize) -> Result<f64> {
         let Prepared { index, scale, bound, .. } = *self.prepared;
-        let own = self.radii.map_or(Ok(bound), |radii| index.edge.limit(scale, radii[query]))?;
-        Ok(own.min(bound))
+        let Some(radii) = self.radii else { return Ok(bound) };
+        Ok(index.edge.limit(scale, radii[query])?.min(bound))
     }
 
     fn restore_slots(slots: Option<&[u64]>, neighbors: &mut [Neighbor]) {
@@ -187,15 +213,20 @@ impl Stretch<'_> {
         let _reading = prepared.index.expect_queries(order.len());
         let solve = |ranks: Range<usize>, found: &mut Found<'_>| {
             let mut guess = Guess::new(self.wanted, prepared.index.dimensions(), prepared.eps);
-            self.for_each(&order[ranks], self.wanted, |search, bound, slots| {
-                let start = found.neighbors.len();
-                match search.trail.nearest {
-                    Some(nearest) => found.neighbors.push(nearest),
-                    None => guess.neighbors(search, bound, &mut found.neighbors)?,
-                }
-                Self::restore_slots(slots, &mut found.neighbors[start..]);
-                found.end_answer()
-            })
+            self.for_each(
+                &order[ranks],
+                Some(self.wanted),
+                |Turn { search, bound, slots, answer }| {
+                    let start = found.neighbors.len();
+                    match answer {
+                        Some(answer) if slots.is_none() => return found.put(answer),
+                        Some(answer) => found.neighbors.extend_from_slice(answer),
+                        None => guess.neighbors(search, bound, &mut found.neighbors)?,
+                    }
+                    Self::restore_slots(slots, &mut found.neighbors[start..]);
+                    found.end_answer()
+                },
+            )
         };
         answers.fill(&order, None, room, &solve)
     }
@@ -203,7 +234,7 @@ impl Stretch<'_> {
     /// The size of the answer to each query of `order`.
     fn count_each(&self, order: &[u64]) -> Result<Vec<u64>> {
         let mut counts = Vec::with_capacity(order.len());
-        self.for_each(order, Settings::EVERYTHING.wanted, |search, bound, _| {
+        self.for_each(order, None, |Turn { search, bound, .. }| {
             counts.push(search.count(self.wanted, bound)?);
             Ok(true)
         })?;
@@ -241,7 +272,7 @@ impl Stretch<'_> {
 
     /// Does the work of some queries, one after another, and keeps no answer.
     pub fn rehearse(&self, numbers: &[u64], trace: Option<&Trace>) -> Result<()> {
-        self.for_each(numbers, Settings::EVERYTHING.wanted, |search, bound, _| {
+        self.for_each(numbers, None, |Turn { search, bound, .. }| {
             let search = Search { trace, ..*search };
             match self.wanted.k {
                 usize::MAX if trace.is_none() => drop(search.count(self.wanted, bound)?),

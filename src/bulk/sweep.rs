@@ -1,43 +1,48 @@
 //! Searching from one point after another, each near the last.
 
+use std::ops::Range;
+
 use crate::error::Checked;
 use crate::index::Prepared;
-use crate::search::{PARTY, Search, Target, Trail, Wanted};
+use crate::search::{PARTY, Party, Search, Target, Wanted};
 use crate::{Neighbor, Result};
 
 pub(super) struct Queries {
     pub count: usize,
     /// Whether they are so many that each will find most of what it reads in the cache.
     pub is_dense: bool,
-    /// Whether each wants one neighbour, at any distance.
-    pub is_nearest: bool,
+    /// The neighbours that each wants, if they all have the same radius.
+    pub wanted: Option<Wanted>,
 }
 
-/// Shows `visit` the number and the search of each query, while it says `true`. `locate` writes a
-/// query's place on the tree's axes.
+/// Shows `visit` the number and the search of each query, and its answer if a [`Party`] has found that,
+/// while it says `true`. `locate` writes the places of some queries on the tree's axes.
 pub(super) fn sweep(
     prepared: &Prepared<'_>,
-    Queries { count, is_dense, is_nearest }: Queries,
-    wanted: Wanted,
-    mut locate: impl FnMut(usize, &mut [f64]) -> Result<()>,
-    mut visit: impl FnMut(usize, &Search<'_>) -> Result<bool>,
+    Queries { count, is_dense, wanted }: Queries,
+    mut locate: impl FnMut(Range<usize>, &mut [f64]) -> Result<()>,
+    mut visit: impl FnMut(usize, &Search<'_>, Option<&[Neighbor]>) -> Result<bool>,
 ) -> Result<()> {
     let axes = prepared.index.header().axes();
     let mut places = vec![0.0; PARTY * axes];
     let search = Search { is_warm: is_dense, ..prepared.at(&[], None) };
-    let mut trails = [Trail::NONE; PARTY];
+    // A few queries would not repay setting one up.
+    let wanted = wanted.filter(|_| count >= PARTY / 4);
+    let mut party = wanted.and_then(|wanted| Party::new(&search, wanted, prepared.bound));
     for first in (0..count).step_by(PARTY) {
-        let places = &mut places[..PARTY.min(count - first) * axes];
-        places.chunks_mut(axes).zip(first..).try_for_each(|(place, at)| locate(at, place))?;
-        if wanted.k < usize::MAX {
-            search.scout(places, is_nearest, &mut trails)?;
+        let members = first..count.min(first + PARTY);
+        let places = &mut places[..members.len() * axes];
+        locate(members, places)?;
+        if let Some(party) = &mut party {
+            party.run(places)?;
         }
         let mut search = search;
-        for ((place, trail), at) in places.chunks(axes).zip(&trails).zip(first..) {
+        for (member, place) in places.chunks(axes).enumerate() {
             if let Target::Point(point, _) = &mut search.target {
-                (*point, search.trail) = (place, trail);
+                *point = place;
             }
-            if !visit(at, &search)? {
+            let answer = party.as_ref().and_then(|party| party.answer(member));
+            if !visit(first + member, &search, answer)? {
                 return Ok(());
             }
         }

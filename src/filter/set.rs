@@ -110,6 +110,19 @@ impl Set<String> {
             other => Err(mismatch(column, ColumnType::Text, other.value())),
         })
     }
+
+    /// A test of whether some text is in the set. Equality is told more quickly than order is.
+    #[inline]
+    pub fn test(&self) -> impl Fn(&[u8]) -> bool {
+        let only = match &self.edges[..] {
+            [text, after] if after.strip_suffix('\0') == Some(text) => Some(text.as_bytes()),
+            _ => None,
+        };
+        move |text| match only {
+            Some(only) => (text == only) != self.inverted,
+            None => self.contains(|edge| edge.as_bytes() <= text),
+        }
+    }
 }
 
 impl Set<u64> {

@@ -174,10 +174,15 @@ impl Test {
             Values::Read(read) => retain_each(first, mask & !nulls, |position| {
                 Ok(read.passes(layout.text(section, position)?, self.passes_null))
             }),
-            Values::Text(set) => retain_each(first, mask & !nulls, |position| {
-                let text = layout.bytes(section, position)?;
-                Ok(set.contains(|edge| edge.as_bytes() <= text))
-            }),
+            // A few lanes may lie far apart in the text, whose pages would all be read.
+            Values::Text(set) if mask.count_ones() < 8 => {
+                let holds = set.test();
+                retain_each(first, mask & !nulls, |at| Ok(holds(layout.bytes(section, at)?)))
+            }
+            Values::Text(set) => {
+                let (holds, texts) = (set.test(), layout.run_of_bytes(section, first, count)?);
+                retain_each(0, mask & !nulls, |lane| Ok(holds(texts(lane as usize)?)))
+            }
         }?;
         Ok(if self.passes_null { passing | nulls } else { passing })
     }

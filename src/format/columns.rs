@@ -111,6 +111,26 @@ impl Layout {
         section.read(self.text.saturating_add(start), length)
     }
 
+    /// The bytes at each of `count` positions from `first`, with their pages checked once.
+    #[inline]
+    pub fn run_of_bytes<'a>(
+        &self,
+        section: Section<'a>,
+        first: u64,
+        count: usize,
+    ) -> Checked<impl Fn(usize) -> Checked<&'a [u8]>> {
+        let (packed, text) = (Packed::new(section, self.values, self.width), self.text);
+        let start = first.checked_sub(1).map_or(Ok(0), |before| packed.get(before))?;
+        let ends = packed.run(first, count)?;
+        let end =
+            move |lane| usize::try_from(ends.get(lane).wrapping_sub(start)).unwrap_or(usize::MAX);
+        let all = section.read(text.saturating_add(start), end(count - 1))?;
+        Ok(move |lane: usize| {
+            let own = all.get(lane.checked_sub(1).map_or(0, end)..end(lane));
+            own.ok_or_else(|| section.malformed(text, "the ends of the text values do not rise"))
+        })
+    }
+
     pub fn text<'a>(&self, section: Section<'a>, position: u64) -> Checked<&'a str> {
         str::from_utf8(self.bytes(section, position)?)
             .map_err(|_| section.malformed(self.text, "a text value is not UTF-8"))

@@ -261,3 +261,20 @@ impl<'a> Section<'a> {
             .malformed(0, format!("there are {} bytes where {expected} are needed", self.len())))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Relaxed;
+    use crate::{Builder, Index};
+
+    #[test]
+    fn a_scan_reads_ahead_and_a_search_for_neighbours_does_not() {
+        let points = Vec::from_iter((0..200_000_u64).map(|at| (at * at % 10_007) as f64));
+        let index = Index::from_bytes(Builder::new(2).points(&points).to_bytes().unwrap()).unwrap();
+        let asked = || index.first().file.asked.iter().filter(|run| run.load(Relaxed)).count();
+        index.knn(&[5000.0, 5000.0], 10).unwrap();
+        assert_eq!(asked(), 0);
+        index.within(&[5000.0, 5000.0], 1e4).unwrap();
+        assert!(asked() >= size_of_val(&points[..]) / (64 * super::PAGE));
+    }
+}

@@ -6,7 +6,7 @@ use crate::filter::Plan;
 use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
 use crate::search::collect::Count;
-use crate::search::{Search, Sieve, Target, Trace, Trail};
+use crate::search::{Search, Sieve, Target, Trace};
 use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
 
 /// A search for the points in a box, from [`Index::in_box`] or [`Index::find`].
@@ -96,7 +96,6 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             scale: Scale::Plain,
             eps: 0.0,
             is_warm: false,
-            trail: &Trail::NONE,
             sieve: sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
         })?)

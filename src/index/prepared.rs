@@ -4,7 +4,7 @@ use super::Settings;
 use super::conditions::{Applied, Conditions};
 use crate::format::SpaceKind;
 use crate::geometry::{Ruler, Scale};
-use crate::search::{Gate, Search, Sieve, Target, Trace, Trail, Wanted};
+use crate::search::{Gate, Search, Sieve, Target, Trace, Wanted};
 use crate::{Error, Index, Metric, Result};
 
 impl Settings {
@@ -57,7 +57,6 @@ impl<'a> Prepared<'a> {
             scale: self.scale,
             eps: self.eps,
             is_warm: false,
-            trail: &Trail::NONE,
             sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
         }

@@ -62,8 +62,13 @@ impl Search<'_> {
                 best.finish(out)
             })?,
         }
-        dispatch!(self.kernel, simd => to_distances(simd, self.scale, &mut out[start..]));
+        self.to_distances(&mut out[start..]);
         Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn to_distances(&self, neighbors: &mut [Neighbor]) {
+        dispatch!(self.kernel, simd => to_distances(simd, self.scale, neighbors));
     }
 
     /// The number of points that [`Search::neighbors`] would append.

@@ -12,11 +12,11 @@ mod gate;
 mod home;
 pub(crate) mod kernel;
 mod part;
+mod party;
 mod positions;
 mod product;
 mod run;
 mod scan;
-mod scout;
 mod trace;
 pub(crate) mod traverse;
 mod unfolded;
@@ -25,9 +25,9 @@ pub(crate) use answer::Wanted;
 pub(crate) use few::Few;
 pub(crate) use gate::{Gate, Sieve, Verdict};
 pub(crate) use part::{IdReader, Part, slot, split_slot};
+pub(crate) use party::{PARTY, Party};
 pub(crate) use positions::Positions;
 pub(crate) use scan::measure;
-pub(crate) use scout::{PARTY, Trail};
 pub(crate) use trace::Trace;
 
 use crate::geometry::{Interval, Scale};
@@ -53,8 +53,6 @@ pub(crate) struct Search<'a> {
     pub eps: f64,
     /// Whether the last search was close by, so that what this one reads is in the cache.
     pub is_warm: bool,
-    /// The steps from the root that were found ahead.
-    pub trail: &'a Trail,
     pub sieve: Option<&'a dyn Sieve>,
     pub trace: Option<&'a Trace>,
 }

@@ -9,7 +9,7 @@ use super::kernel::{
 };
 use super::scan::Scan;
 use super::traverse::{Ranked, Stored, resume, traverse};
-use super::{Search, Target, Trail};
+use super::{Search, Target};
 use crate::error::Checked;
 use crate::format::{SectionKind, SpaceKind};
 use crate::geometry::Ruler;
@@ -123,7 +123,7 @@ impl Search<'_> {
         self.walk::<_, RANKED>(part, tree, kernel, kernel, collector)
     }
 
-    /// A ranked search begins with its trail if it has one, or else with the help of any guide.
+    /// A ranked search begins with the help of any guide.
     #[inline(always)]
     fn walk_kd<const AXES: usize, const RANKED: bool>(
         &self,
@@ -139,12 +139,8 @@ impl Search<'_> {
         if !RANKED {
             return traverse::<_, _, Stored>(tree, kernel, &mut scan);
         }
-        let trail = if part == 0 { self.trail } else { &Trail::NONE };
-        if !trail.is_empty() {
-            scan.expect_leaf(trail.upcoming);
-        }
         // A sieve and a trace must meet every node on the way down.
-        let is_free = AXES <= 4 && trail.is_empty() && self.sieve.is_none() && self.trace.is_none();
+        let is_free = AXES <= 4 && self.sieve.is_none() && self.trace.is_none();
         let mut homing = if is_free { Homing::new(segment) } else { None };
         resume(
             tree,
@@ -152,7 +148,7 @@ impl Search<'_> {
             #[inline(always)]
             |depth, node| match &mut homing {
                 Some(homing) => homing.step((simd, kernel), tree, (depth, node)),
-                None => Ok(trail.at(simd, depth)),
+                None => Ok(None),
             },
             &mut scan,
         )

@@ -131,13 +131,6 @@ impl<'a, K: Keys> Scan<'a, K> {
         }
     }
 
-    /// Starts loading the points and the ids of the leaf that begins at a position.
-    #[inline(always)]
-    pub fn expect_leaf(&self, first: u64) {
-        self.ids.packed.prefetch(first);
-        self.expect(first);
-    }
-
     /// Offers those points of a covered leaf that the gate lets through, unread, unless the collector needs
     /// their keys or the node is larger than a leaf.
     #[inline(never)]

@@ -86,6 +86,25 @@ pub(crate) struct KdNode {
     height: u32,
 }
 
+impl KdNode {
+    #[inline(always)]
+    pub fn height(self) -> u32 {
+        self.height
+    }
+
+    #[inline(always)]
+    pub fn index(self) -> u64 {
+        self.index
+    }
+
+    /// The child in a lane of this node or one above it, whichever is just above `height`.
+    #[inline(always)]
+    pub fn relative(self, height: u32, lane: u32) -> Self {
+        let parent = self.index >> (3 * (height + 1 - self.height));
+        Self { index: parent * 8 + u64::from(lane), height }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct KdTree<'a> {
     shape: &'a KdShape,
@@ -108,6 +127,12 @@ impl<'a> KdTree<'a> {
     #[inline(always)]
     pub(super) fn record(&self, node: KdNode, record_length: usize) -> Checked<&'a [u8]> {
         self.bounds.read(self.offset(node, record_length), record_length)
+    }
+
+    /// Whether a node is part of the tree, as every node that has a box in a sound file is.
+    #[inline(always)]
+    pub fn has(&self, node: KdNode) -> bool {
+        node.index < self.shape.count_at(node.height)
     }
 
     #[inline(always)]
@@ -142,7 +167,7 @@ impl<'a> Tree<'a> for KdTree<'a> {
     #[inline(always)]
     fn child(&self, node: KdNode, lane: u32) -> Checked<KdNode> {
         let child = Self::below(node, lane);
-        if child.index >= self.shape.count_at(child.height) {
+        if !self.has(child) {
             return Err(self.bounds.malformed(0, "a box belongs to no child"));
         }
         Ok(child)

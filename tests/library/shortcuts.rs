@@ -1,5 +1,5 @@
 //! The ways that a search takes only when the data suits them: the product of many dimensions, the guide,
-//! the kernel of a periodic box, and a count that reads no points.
+//! a party, the kernel of a periodic box, and a count that reads no points.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -17,6 +17,12 @@ fn answered(batch: Batch<'_>) -> (Vec<Vec<(u64, f64)>>, bool) {
     let answers = batch.progress(&report).run().unwrap();
     let rows = (0..answers.len()).map(|query| pairs(answers.neighbors(query).collect()));
     (rows.collect(), multiplies.load(Relaxed))
+}
+
+/// The answers of a batch on one thread, where its queries are not shared out in twos and threes.
+fn alone<'a>(batch: impl FnOnce() -> Batch<'a> + Send) -> Vec<Vec<(u64, f64)>> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    pool.install(|| answered(batch()).0)
 }
 
 /// Holds batches to scans, with and without ties and radii. Says whether the plain ones took the product.
@@ -81,6 +87,35 @@ proptest! {
     }
 
     #[test]
+    fn a_party_equals_scans(seed: u64, kind: u32, dimensions in 2..5_usize) {
+        let rng = &mut rng(seed);
+        let scale = *[1.0, 1.0, 1.0, 1e-160, 1e-21, 1e17].choose(rng).unwrap();
+        let count = *[3, 40, 700, 5000].choose(rng).unwrap();
+        let mut draw = |count, kind| Vec::from_iter(cloud(rng, count, dimensions, kind).iter().map(|x| x * scale));
+        let (mut points, mut queries) = (draw(count, kind), [draw(36, kind), draw(3, !kind)].concat());
+        // A crowd at one place, queries that go down together, and one that is too far for `f32`.
+        points.extend(points[..dimensions].repeat(seed as usize % 3 * 300));
+        queries.extend((0..70 * dimensions).map(|at| points[at % dimensions + dimensions] + scale * 1e-5 * at as f64));
+        queries[0] = 1e100;
+        let periods = (seed % 5 == 0 && scale == 1.0).then(|| vec![20.0; dimensions]);
+        let variant = VARIANTS[usize::from(seed % 4 == 0 && scale == 1.0)];
+        let mut case = Case { periods, variant, ..Case::new(dimensions, points) };
+        case.ids.shuffle(rng);
+        let (index, scans) = (&case.indexes()[0], Vec::from_iter(queries.chunks(dimensions).map(|query| case.scan(query))));
+        let radius = scans[1][2].2;
+        for k in [1, rng.random_range(2..14), 14] {
+            let expected = |keeps: &dyn Fn(&[(f64, u64, f64)], usize) -> bool| {
+                let ranks = |scan: &Vec<_>| Vec::from_iter((0..scan.len()).take_while(|&rank| keeps(scan, rank)));
+                Vec::from_iter(scans.iter().map(|scan| Vec::from_iter(ranks(scan).iter().map(|&rank| (scan[rank].1, scan[rank].2)))))
+            };
+            let batch = || index.batch(&queries).k(k);
+            assert_eq!(alone(batch), expected(&|_, rank| rank < k));
+            assert_eq!(alone(|| batch().with_ties()), expected(&|scan, rank| rank < k || scan[rank].0 == scan[k - 1].0));
+            assert_eq!(alone(|| batch().within(radius)), expected(&|scan, rank| rank < k && scan[rank].2 <= radius));
+        }
+    }
+
+    #[test]
     fn a_periodic_box_equals_a_scan_at_its_walls(seed: u64, dimensions in 2..4_usize) {
         let rng = &mut rng(seed);
         let periods = Vec::from_iter((0..dimensions).map(|_| *[1.0, 0.3, 7e5, f64::INFINITY].choose(rng).unwrap()));
@@ -114,6 +149,16 @@ fn the_product_sees_every_segment_and_no_deleted_point() {
     transaction.commit().unwrap();
     let case = Case { ids: (700..2030).collect(), ..Case::new(20, all[700 * 20..].to_vec()) };
     assert!(check_product(&case, &[collection.snapshot()], &queries, 25));
+}
+
+#[test]
+fn queries_along_a_path_are_answered_as_they_come() {
+    let case = Case::new(2, cloud(&mut rng(4), 300, 2, 0));
+    let turn = |step: u32| f64::from(step) * 1e-3;
+    let path = Vec::from_iter((0..5000).flat_map(|step| [turn(step), turn(step).sin()]));
+    let nearest = |query| case.scan(query).iter().take(2).map(|row| (row.1, row.2)).collect();
+    let expected: Vec<Vec<_>> = path.chunks(2).map(nearest).collect();
+    assert_eq!(answered(case.indexes()[0].batch(&path).k(2)).0, expected);
 }
 
 #[test]

@@ -219,45 +219,54 @@ impl Log {
         ties: bool,
         out: &mut Vec<Neighbor>,
     ) -> Checked<()> {
-        let close = |a: u64, b: u64| a ^ b <= place_bits;
-        let mut count = k.min(entries.len());
-        while count < entries.len() && close(entries[count - 1], entries[count]) {
-            count += 1;
-        }
-        let (start, entries) = (out.len(), &entries[..count]);
         let (keys, slots) = (&self.keys[..], &self.slots[..self.keys.len()]);
-        let candidate = move |entry: &u64| {
-            let place = (entry & place_bits) as usize;
-            (keys[place], slots[place])
-        };
-        memory::reserve(out, count)?;
-        if let [only] = parts
-            && let Some(ids) = Ids::of(&only.segment.file).if_checked()
-        {
-            let neighbor = move |(distance, slot)| Neighbor { id: ids(slot), distance, slot };
-            out.extend(entries.iter().map(candidate).map(neighbor));
-        } else {
-            let mut ids = IdReader::new(parts);
-            for (distance, slot) in entries.iter().map(candidate) {
-                out.push(Neighbor { id: ids.get(slot)?, distance, slot });
-            }
-        }
-        let pairs = entries.iter().zip(entries.get(1..).unwrap_or_default());
-        if pairs.fold(false, |any, (&a, &b)| any | close(a, b)) {
-            let (answer, mut at) = (&mut out[start..], 0);
-            for run in entries.chunk_by(|&a, &b| close(a, b)) {
-                answer[at..at + run.len()]
-                    .sort_unstable_by_key(|neighbor| (neighbor.distance.to_bits(), neighbor.id));
-                at += run.len();
-            }
-            if count > k {
-                let tied = answer[k..]
-                    .iter()
-                    .take_while(|next| ties && next.distance == answer[k - 1].distance);
-                let length = start + k + tied.count();
-                out.truncate(length);
-            }
-        }
-        Ok(())
+        emit((entries, place_bits), |place| (keys[place], slots[place]), parts, (k, ties), out)
     }
+}
+
+/// As [`Log::emit`], with a way to find the key and the slot at each place.
+#[inline(always)]
+pub(super) fn emit(
+    (entries, place_bits): (&[u64], u64),
+    candidate: impl Fn(usize) -> (f64, u64) + Copy,
+    parts: &[Part],
+    (k, ties): (usize, bool),
+    out: &mut Vec<Neighbor>,
+) -> Checked<()> {
+    let close = |a: u64, b: u64| a ^ b <= place_bits;
+    let mut count = k.min(entries.len());
+    while count < entries.len() && close(entries[count - 1], entries[count]) {
+        count += 1;
+    }
+    let (start, entries) = (out.len(), &entries[..count]);
+    let candidate = move |entry: &u64| candidate((entry & place_bits) as usize);
+    memory::reserve(out, count)?;
+    if let [only] = parts
+        && let Some(ids) = Ids::of(&only.segment.file).if_checked()
+    {
+        let neighbor = move |(distance, slot)| Neighbor { id: ids(slot), distance, slot };
+        out.extend(entries.iter().map(candidate).map(neighbor));
+    } else {
+        let mut ids = IdReader::new(parts);
+        for (distance, slot) in entries.iter().map(candidate) {
+            out.push(Neighbor { id: ids.get(slot)?, distance, slot });
+        }
+    }
+    let pairs = entries.iter().zip(entries.get(1..).unwrap_or_default());
+    if pairs.fold(false, |any, (&a, &b)| any | close(a, b)) {
+        let (answer, mut at) = (&mut out[start..], 0);
+        for run in entries.chunk_by(|&a, &b| close(a, b)) {
+            answer[at..at + run.len()]
+                .sort_unstable_by_key(|neighbor| (neighbor.distance.to_bits(), neighbor.id));
+            at += run.len();
+        }
+        if count > k {
+            let tied = answer[k..]
+                .iter()
+                .take_while(|next| ties && next.distance == answer[k - 1].distance);
+            let length = start + k + tied.count();
+            out.truncate(length);
+        }
+    }
+    Ok(())
 }

@@ -5,6 +5,7 @@ mod ladder;
 mod log;
 mod nearest;
 mod network;
+mod shortlist;
 mod within;
 
 use std::ops::Range;
@@ -12,6 +13,7 @@ use std::ops::Range;
 pub(crate) use best::Best;
 pub(crate) use log::Log;
 pub(crate) use nearest::Nearest;
+pub(crate) use shortlist::Shortlist;
 pub(crate) use within::{Count, Each};
 
 use crate::error::Checked;
@@ -20,6 +22,7 @@ use crate::error::Checked;
 pub(crate) const BLOCK: usize = 32;
 
 /// The keys of consecutive points of one leaf or covered node.
+#[derive(Clone, Copy)]
 #[repr(C, align(32))]
 pub(crate) struct Block {
     pub keys: [f64; BLOCK],

@@ -62,6 +62,7 @@ impl Offer for Nearest<'_> {
         Wants { bound: self.key, quota: 1 }
     }
 
+    #[inline(always)]
     fn offer(&mut self, block: &Block) -> Checked<f64> {
         // A leaf is in id order, so among equal keys its first lane wins.
         let (key, lane) = dispatch!(self.kernel, simd => least(simd, block));

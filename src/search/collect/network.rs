@@ -20,6 +20,10 @@ fn across<S: Simd, const BITS: u8>(values: u32x8<S>) -> u32x8<S> {
     if BITS == 7 {
         return values.reverse();
     }
+    if BITS == 4 {
+        let (low, high) = values.split();
+        return high.combine(low);
+    }
     let bytes = u8x32::from_fn(values.simd, |byte| (byte as u8 ^ (4 * BITS)) % 16);
     values.swizzle_dyn_within_blocks(bytes)
 }
@@ -128,15 +132,42 @@ pub(super) fn sort<S: Simd>(simd: S, keys: &[f64], count: usize, entries: &mut [
     }
 }
 
-/// The lanes of at least the `count` least of the keys on offer, and seldom more.
+/// The bits of a block's keys, rounded to `f32`. A lane that is not on offer has every bit set.
 #[inline(always)]
-pub(super) fn least<S: Simd>(simd: S, block: &Block, count: usize) -> u32 {
+pub(super) fn rounded<S: Simd>(simd: S, block: &Block) -> [u32x8<S>; 4] {
     let mut rounded = [u32x8::splat(simd, 0); 4];
     for (row, keys) in block.keys.as_chunks().0.iter().enumerate() {
         let (low, high) = f64x8::load_array_ref(simd, keys).split();
         let absent = mask32x8::from_bitmask(simd, u64::from(!block.mask >> (8 * row) & 0xff));
         rounded[row] = low.narrow(high).to_bits() | absent.to_vector().cast_unsigned();
     }
+    rounded
+}
+
+/// The least half of two sorted runs of sixteen, sorted.
+#[inline(always)]
+fn merge_low<S: Simd>(one: [u32x8<S>; 2], other: [u32x8<S>; 2]) -> [u32x8<S>; 2] {
+    let mut low = [one[0].min(other[1].reverse()), one[1].min(other[0].reverse())];
+    order_lanes::<S, 2, 4>(&mut low);
+    order_lanes::<S, 2, 2>(&mut low);
+    order_lanes::<S, 2, 1>(&mut low);
+    order::<S, 2, 1>(&mut low);
+    low
+}
+
+/// The least sixteen, sorted, of sixteen that are sorted and of 32 more.
+#[inline(always)]
+pub(super) fn least_sixteen<S: Simd>(held: [u32x8<S>; 2], more: [u32x8<S>; 4]) -> [u32x8<S>; 2] {
+    let (mut one, mut other) = ([more[0], more[1]], [more[2], more[3]]);
+    sort_vectors(&mut one);
+    sort_vectors(&mut other);
+    merge_low(held, merge_low(one, other))
+}
+
+/// The lanes of at least the `count` least of the keys on offer, and seldom more.
+#[inline(always)]
+pub(super) fn least<S: Simd>(simd: S, block: &Block, count: usize) -> u32 {
+    let rounded = rounded(simd, block);
     let mut sorted = rounded;
     sort_vectors(&mut sorted);
     let last = sorted.map(|vector| vector.to_array())[(count - 1) % 4][(count - 1) / 4 % 8];

@@ -36,6 +36,9 @@ pub(crate) trait Compact<S: Simd, const AXES: usize>:
 
     /// About where the point is, as offsets from the origin.
     fn place(&self) -> &[f32; AXES];
+
+    /// Loosens its bounds, so that they hold from another's point too.
+    fn include(&mut self, other: &Self);
 }
 
 pub(crate) struct Narrow<S: Simd, T, const AXES: usize, const SPHERE: bool> {
@@ -114,6 +117,15 @@ impl<S: Simd, T, const AXES: usize, const SPHERE: bool> Compact<S, AXES>
     #[inline(always)]
     fn place(&self) -> &[f32; AXES] {
         &self.low
+    }
+
+    #[inline(always)]
+    fn include(&mut self, other: &Self) {
+        for axis in 0..AXES {
+            let (low, high) = (other.low[axis], other.high[axis]);
+            self.low[axis] = if low < self.low[axis] { low } else { self.low[axis] };
+            self.high[axis] = if high > self.high[axis] { high } else { self.high[axis] };
+        }
     }
 }
 

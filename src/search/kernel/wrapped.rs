@@ -51,6 +51,12 @@ impl<S: Simd, T, const AXES: usize> Compact<S, AXES> for Wrapped<S, T, AXES> {
     fn place(&self) -> &[f32; AXES] {
         self.own.place()
     }
+
+    #[inline(always)]
+    fn include(&mut self, other: &Self) {
+        self.own.include(&other.own);
+        self.image.include(&other.image);
+    }
 }
 
 impl<S: Simd, T, const AXES: usize> Bounds for Wrapped<S, T, AXES> {

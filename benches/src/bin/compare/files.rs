@@ -77,27 +77,49 @@ pub fn open() -> Result<()> {
     Ok(())
 }
 
+/// The seconds that it takes to fetch one leaf of so many 3-D points, if each choice of leaf waits for the
+/// last. Like a preloaded index, the leaves are on huge pages where the system has them.
+fn leaf_latency(points: usize) -> Result<f64> {
+    const LEAF: usize = 32 * 3 * 8;
+    const FETCHES: usize = 200_000;
+    let leaves = points / 32;
+    let mut memory = memmap2::MmapMut::map_anon(leaves * LEAF)?;
+    #[cfg(target_os = "linux")]
+    memory.advise(memmap2::Advice::HugePage)?;
+    memory.fill(1);
+    let mut state = 1_u64;
+    let mut fetch = || {
+        for _ in 0..FETCHES {
+            let leaf = &memory[(((state >> 32) * leaves as u64) >> 32) as usize * LEAF..][..LEAF];
+            let sum: u64 = leaf.iter().step_by(64).map(|&byte| u64::from(byte)).sum();
+            state = state.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(sum | 1);
+        }
+        black_box(state);
+        Ok(())
+    };
+    Ok(alternate(5, [&mut fetch])?[0] / FETCHES as f64)
+}
+
 /// How the time and the work of a query grow with the number of points.
 pub fn growth() -> Result<()> {
-    let head = &["points", "k = 1", "k = 10", "nodes visited, k = 10", "distances computed"];
+    let head =
+        &["points", "fetching one leaf", "k = 1", "k = 10", "distances computed, k = 1", "k = 10"];
     let mut table = Table::new("Growth, on uniform 3-D points", head);
     let queries = uniform::<3>(200_000, 2);
-    for count in [100_000, 1_000_000, 10_000_000, 100_000_000] {
+    for count in [10_000, 100_000, 1_000_000, 10_000_000, 100_000_000] {
         let index = mapped(&Builder::new(3).points(uniform::<3>(count, 1).as_flattened()))?;
         index.preload()?;
         let mut race = Race::new(&queries);
         enter_nearfile(&mut race, "k = 1", &index, 1);
         enter_nearfile(&mut race, "k = 10", &index, 10);
-        let mut cells = vec![count.to_string()];
+        let mut cells = vec![count.to_string(), format!("{:.2} µs", leaf_latency(count)? * 1e6)];
         cells.extend(
             race.run(|_, ids| ids[0])?.0.iter().map(|time| format!("{:.2} µs", time.1 * 1e6)),
         );
-        let (mut nodes, mut distances) = (0, 0);
-        for query in &queries[..1000] {
-            let work = index.query(query).k(10).explain()?;
-            (nodes, distances) = (nodes + work.nodes_visited, distances + work.distances_computed);
+        for k in [1, 10] {
+            let work = index.batch(queries[..1000].as_flattened()).k(k).explain()?;
+            cells.push(format!("{:.0}", work.distances_computed as f64 / 1000.0));
         }
-        cells.extend([nodes, distances].map(|sum| format!("{:.0}", sum as f64 / 1000.0)));
         table.row(&cells);
     }
     table.print();
