@@ -39,7 +39,7 @@ use crate::format::ids::Ids;
 use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
 use crate::geometry::Edge;
 use crate::limits::MAX_DIMENSIONS;
-use crate::search::{Part, slot};
+use crate::search::{Part, Wanted, slot};
 use crate::trees::Segment;
 use crate::{Crs, CrsKind, Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
 
@@ -241,7 +241,7 @@ impl Index {
     /// # Errors
     /// As for [`Query::run`].
     pub fn nearest(&self, point: &[f64]) -> Result<Option<Neighbor>> {
-        self.query(point).nearest()
+        self.search_plainly(point, |search| search.nearest(f64::MAX))
     }
 
     /// The `k` nearest points, by distance and then id; all of them if there are fewer.
@@ -249,7 +249,9 @@ impl Index {
     /// # Errors
     /// As for [`Query::run`].
     pub fn knn(&self, point: &[f64], k: usize) -> Result<Vec<Neighbor>> {
-        self.query(point).k(k).run()
+        let (mut answer, wanted) = (Vec::new(), Wanted { k, ..Settings::EVERYTHING.wanted });
+        self.search_plainly(point, |search| search.neighbors(wanted, f64::MAX, &mut answer))?;
+        Ok(answer)
     }
 
     /// The points at most `radius` away, by distance and then id.

@@ -47,6 +47,14 @@ pub(crate) struct Prepared<'a> {
 }
 
 impl<'a> Prepared<'a> {
+    /// For a query with no settings and no filters. Moving those about would be a fifth of its time.
+    #[inline(always)]
+    pub fn plain(index: &'a Index) -> Self {
+        let is_geographic = index.header().space == SpaceKind::Geographic;
+        let scale = if is_geographic { Scale::Arc } else { Scale::Squared };
+        Self { index, metric: Metric::Euclidean, scale, eps: 0.0, bound: f64::MAX, sieve: None }
+    }
+
     /// The search from a point on the tree's axes.
     #[inline(always)]
     pub fn at<'s>(&'s self, point: &'s [f64], trace: Option<&'s Trace>) -> Search<'s> {

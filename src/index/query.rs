@@ -1,11 +1,10 @@
 //! Queries around a point.
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Settings, settings_methods};
+use super::{Prepared, Settings, settings_methods};
 use crate::error::Checked;
 use crate::format::SpaceKind;
 use crate::geometry::sphere;
-use crate::search::collect::Nearest;
 use crate::search::{Search, Trace};
 use crate::{Explanation, Index, Neighbor, Result, Scalar};
 
@@ -47,6 +46,18 @@ impl Index {
         }
         *vector = sphere::unit_vector(point[0], point[1]);
         Ok(vector)
+    }
+
+    /// Checks a query point, and gives `work` the search from it with no settings and no filters.
+    #[inline(always)]
+    pub(super) fn search_plainly<R>(
+        &self,
+        point: &[f64],
+        work: impl FnOnce(&Search<'_>) -> Checked<R>,
+    ) -> Result<R> {
+        let mut vector = [0.0; 3];
+        let point = self.locate(point, None, &mut vector)?;
+        Ok(work(&Prepared::plain(self).at(point, None))?)
     }
 }
 
@@ -117,11 +128,7 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`].
     #[inline(always)]
     pub fn nearest(&self) -> Result<Option<Neighbor>> {
-        self.search(self.conditions.index, self.point, None, |search, bound| {
-            let mut nearest = Nearest::new(search.parts, search.kernel, bound);
-            search.run(&mut nearest)?;
-            nearest.finish(search.scale)
-        })
+        self.search(self.conditions.index, self.point, None, |search, bound| search.nearest(bound))
     }
 
     /// The number of points in the answer. Subtrees inside the radius are counted unread.

@@ -19,7 +19,6 @@ pub(crate) struct Wanted {
     pub sorted: bool,
 }
 
-/// Replaces keys by distances.
 #[inline(always)]
 fn to_distances<S: Simd>(simd: S, scale: Scale, mut neighbors: &mut [Neighbor]) {
     if scale == Scale::Squared {
@@ -38,6 +37,14 @@ fn to_distances<S: Simd>(simd: S, scale: Scale, mut neighbors: &mut [Neighbor]) 
 }
 
 impl Search<'_> {
+    /// The nearest point whose key is at most `bound`.
+    #[inline(always)]
+    pub fn nearest(&self, bound: f64) -> Checked<Option<Neighbor>> {
+        let mut nearest = Nearest::new(self.parts, self.kernel, bound);
+        self.run(&mut nearest)?;
+        nearest.finish(self.scale)
+    }
+
     /// Appends the wanted points whose keys are at most `bound`.
     #[inline]
     pub fn neighbors(&self, wanted: Wanted, bound: f64, out: &mut Vec<Neighbor>) -> Checked<()> {
@@ -45,9 +52,7 @@ impl Search<'_> {
         match wanted {
             Wanted { k: 0, .. } => {}
             Wanted { k: 1, ties: false, .. } => {
-                let mut nearest = Nearest::new(self.parts, self.kernel, bound);
-                self.run(&mut nearest)?;
-                out.extend(nearest.finish(self.scale)?);
+                out.extend(self.nearest(bound)?);
                 return Ok(());
             }
             Wanted { k: usize::MAX, sorted: false, .. } => self.gather(bound, true, out)?,
@@ -62,12 +67,13 @@ impl Search<'_> {
                 best.finish(out)
             })?,
         }
-        self.to_distances(&mut out[start..]);
+        self.finish(&mut out[start..]);
         Ok(())
     }
 
+    /// Replaces keys by distances.
     #[inline(always)]
-    pub(super) fn to_distances(&self, neighbors: &mut [Neighbor]) {
+    pub(super) fn finish(&self, neighbors: &mut [Neighbor]) {
         dispatch!(self.kernel, simd => to_distances(simd, self.scale, neighbors));
     }
 

@@ -295,7 +295,7 @@ impl<'a> Party<'a> {
             *given_up |= Members::from(!is_sure) << member;
             offsets[member + 1] = neighbors.len();
         }
-        search.to_distances(neighbors);
+        search.finish(neighbors);
         Ok(())
     }
 

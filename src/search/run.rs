@@ -57,15 +57,15 @@ impl Search<'_> {
         };
         // Each of these gives `None` if its kernel does not suit the point.
         macro_rules! compact {
-            ($walk:ident, $axes:literal, $kernel:ty) => {{
-                let suits = |point: &&[f64; $axes]| <$kernel>::suits(geometry, point);
-                point.first_chunk().filter(suits).map(|point| {
-                    vectorized!(simd, {
+            ($walk:ident, $axes:literal, $kernel:ty) => {
+                match point.first_chunk::<$axes>() {
+                    Some(point) if <$kernel>::suits(geometry, point) => Some(vectorized!(simd, {
                         let kernel = <$kernel>::new(simd, geometry, point);
                         self.$walk::<$axes, RANKED>(simd, part, &kernel, collector, wants)
-                    })
-                })
-            }};
+                    })),
+                    _ => None,
+                }
+            };
         }
         macro_rules! narrow {
             ($walk:ident, $axes:literal, $float:ty, $sphere:literal) => {

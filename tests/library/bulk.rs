@@ -169,6 +169,10 @@ fn the_globe_agrees_with_single_queries() {
         let singles: Vec<_> =
             places.chunks(2).map(|place| pairs(index.query(place).run().unwrap())).collect();
         assert_eq!(rows(&index.batch(&places).run().unwrap()), singles);
+        for k in [1, 9] {
+            let few = rows(&crate::oracle::alone(|| index.batch(&places).k(k).run().unwrap()));
+            assert!(few.iter().zip(&singles).all(|(row, all)| *row == all[..k]));
+        }
         let others: Vec<Vec<_>> = singles
             .iter()
             .zip(0..)

@@ -75,7 +75,7 @@ fn crafted_files_with_good_checksums_cause_no_panic() {
                 malformed += u32::from(matches!(answer, Err(Error::Malformed { .. })));
             }
             let is_sound = index.verify().problems.is_empty();
-            let walked = walk(&index);
+            let walked = crate::oracle::alone(|| walk(&index));
             if is_sound {
                 walked.unwrap();
                 check_against_its_own_points(&index);
@@ -90,6 +90,7 @@ fn crafted_files_with_good_checksums_cause_no_panic() {
 fn walk(index: &Index) -> Result<()> {
     let results = [
         index.pairs().within(1.0).run().map(drop),
+        index.batch(&vec![1.0; 9 * index.dimensions()]).k(1).run().map(drop),
         index.graph().k(2).for_each(|_| Ok(())),
         index.graph().k(2).method(GraphMethod::Rst).run().map(drop),
         (0..index.info().bytes / PAGE as u64).try_for_each(|page| index.page(page).map(drop)),

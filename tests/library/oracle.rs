@@ -11,6 +11,11 @@ pub fn rng(seed: u64) -> StdRng {
     StdRng::seed_from_u64(seed)
 }
 
+/// Works on one thread, where a small batch is not shared out in twos and threes.
+pub fn alone<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(work)
+}
+
 pub fn open(builder: &Builder<'_>) -> Index {
     Index::from_bytes(builder.to_bytes().unwrap()).unwrap()
 }

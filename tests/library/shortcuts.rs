@@ -8,7 +8,10 @@ use proptest::prelude::*;
 use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 
-use crate::oracle::{Case, VARIANTS, cloud, pairs, rng, seeded};
+use crate::oracle::{Case, VARIANTS, alone, cloud, pairs, rng, seeded};
+
+/// The key, the id and the distance of every point, in order.
+type Scan = [(f64, u64, f64)];
 
 /// The answers of a batch, and whether it took the product, which alone reports before it has answered any.
 fn answered(batch: Batch<'_>) -> (Vec<Vec<(u64, f64)>>, bool) {
@@ -17,12 +20,6 @@ fn answered(batch: Batch<'_>) -> (Vec<Vec<(u64, f64)>>, bool) {
     let answers = batch.progress(&report).run().unwrap();
     let rows = (0..answers.len()).map(|query| pairs(answers.neighbors(query).collect()));
     (rows.collect(), multiplies.load(Relaxed))
-}
-
-/// The answers of a batch on one thread, where its queries are not shared out in twos and threes.
-fn alone<'a>(batch: impl FnOnce() -> Batch<'a> + Send) -> Vec<Vec<(u64, f64)>> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-    pool.install(|| answered(batch()).0)
 }
 
 /// Holds batches to scans, with and without ties and radii. Says whether the plain ones took the product.
@@ -104,14 +101,14 @@ proptest! {
         let (index, scans) = (&case.indexes()[0], Vec::from_iter(queries.chunks(dimensions).map(|query| case.scan(query))));
         let radius = scans[1][2].2;
         for k in [1, rng.random_range(2..14), 14] {
-            let expected = |keeps: &dyn Fn(&[(f64, u64, f64)], usize) -> bool| {
+            let expected = |keeps: &dyn Fn(&Scan, usize) -> bool| {
                 let ranks = |scan: &Vec<_>| Vec::from_iter((0..scan.len()).take_while(|&rank| keeps(scan, rank)));
                 Vec::from_iter(scans.iter().map(|scan| Vec::from_iter(ranks(scan).iter().map(|&rank| (scan[rank].1, scan[rank].2)))))
             };
             let batch = || index.batch(&queries).k(k);
-            assert_eq!(alone(batch), expected(&|_, rank| rank < k));
-            assert_eq!(alone(|| batch().with_ties()), expected(&|scan, rank| rank < k || scan[rank].0 == scan[k - 1].0));
-            assert_eq!(alone(|| batch().within(radius)), expected(&|scan, rank| rank < k && scan[rank].2 <= radius));
+            assert_eq!(alone(|| answered(batch()).0), expected(&|_, rank| rank < k));
+            assert_eq!(alone(|| answered(batch().with_ties()).0), expected(&|scan, rank| rank < k || scan[rank].0 == scan[k - 1].0));
+            assert_eq!(alone(|| answered(batch().within(radius)).0), expected(&|scan, rank| rank < k && scan[rank].2 <= radius));
         }
     }
 
