@@ -202,7 +202,7 @@ pub fn is_index(path: &Path) -> bool {
             && &start == b"\x89NEAR"
     };
     path.extension().is_some_and(|extension| extension == "near")
-        || path.is_dir()
+        || (path.is_dir() && !Input::is_folder(path))
         || (path.is_file() && has_magic())
 }
 

@@ -20,6 +20,12 @@ enum Format {
     Jsonl,
     Geojson,
     Parquet,
+    /// Arrow IPC, which is also Feather
+    #[value(alias = "feather", alias = "ipc")]
+    Arrow,
+    Las,
+    Laz,
+    Ply,
     /// Graphviz, for `dump --nodes`
     #[value(alias = "graphviz", alias = "gv")]
     Dot,
@@ -40,6 +46,9 @@ pub struct OutputOptions {
     /// Write no more rows than this
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
+    /// Write text in CSV as it is, without the ' that keeps a spreadsheet from running it as a formula
+    #[arg(long)]
+    raw_text: bool,
 }
 
 impl OutputOptions {
@@ -85,7 +94,7 @@ impl OutputOptions {
     /// How much the format depends on the types of a table that is text.
     pub fn typing(&self) -> Typing {
         match self.format() {
-            Format::Parquet => Typing::Needed,
+            Format::Parquet | Format::Arrow => Typing::Needed,
             Format::Csv => Typing::Unneeded,
             _ => Typing::Wanted,
         }
@@ -103,14 +112,20 @@ impl OutputOptions {
     pub fn row_format(&self) -> Result<OutputFormat> {
         if let (None, Some(extension)) = (self.format.or(self.named_format()), self.extension()) {
             return Err(usage(format!(
-                "results cannot be written as .{extension}; name a .csv, .json, .jsonl, .geojson or .parquet file, or give --format"
+                "results cannot be written as .{extension}; name a .csv, .json, .jsonl, .geojson, .parquet, .arrow, .las, .laz or .ply file, or give --format"
             )));
         }
         Ok(match self.format() {
             Format::Dot => return Err(usage("Graphviz is a format for `dump --nodes` only")),
-            Format::Parquet if self.is_terminal() => {
-                return Err(usage("Parquet is binary; give -o FILE"));
+            Format::Parquet | Format::Arrow | Format::Las | Format::Laz | Format::Ply
+                if self.is_terminal() =>
+            {
+                return Err(usage("that format is binary; give -o FILE"));
             }
+            Format::Arrow => OutputFormat::Arrow,
+            Format::Las => OutputFormat::Las,
+            Format::Laz => OutputFormat::Laz,
+            Format::Ply => OutputFormat::Ply,
             Format::Parquet => OutputFormat::Parquet,
             Format::Table => OutputFormat::Aligned,
             Format::Csv if self.is_terminal() => OutputFormat::InertCsv,
@@ -130,10 +145,14 @@ impl OutputOptions {
         fill: impl FnOnce(&mut Writer) -> Result<()>,
     ) -> Result<()> {
         let format = self.row_format()?;
-        let choice = Choice { select: self.select.clone(), limit: self.limit, wording: WORDING };
+        let choice = Choice {
+            select: self.select.clone(),
+            limit: self.limit,
+            raw_text: self.raw_text,
+            wording: WORDING,
+        };
         let (destination, out) = Destination::open(self.file(), inputs)?;
         let mut writer = Writer::new(Box::new(out), destination.name(), format, heading, &choice)?;
-        writer.note().into_iter().for_each(note);
         match fill(&mut writer) {
             Err(error) if !matches!(cause_of(&error), Some(Cause::Enough)) => {
                 // The first error is the one to report.
@@ -142,7 +161,7 @@ impl OutputOptions {
             }
             _ => {
                 let failure = destination.failure();
-                writer.finish()?;
+                writer.finish()?.iter().for_each(note);
                 destination.commit().context(failure)
             }
         }

@@ -1,9 +1,7 @@
 //! The flags that say how to read a table, and how messages name them.
 
 use clap::ValueEnum;
-use nearfile_tables::{
-    Decimal, Declaration, Encoding, Format, ReadOptions, Remedy, System, Wording,
-};
+use nearfile_tables::{Decimal, Declaration, Encoding, ReadOptions, Remedy, System, Wording};
 
 /// The flags of every command that reads points.
 #[derive(clap::Args, Clone, Default)]
@@ -31,7 +29,7 @@ pub struct ReadFlags {
     crs: Option<System>,
     /// Skip and count bad rows instead of stopping at the first
     #[arg(long)]
-    skip_invalid: bool,
+    pub skip_invalid: bool,
     /// The format of the input [default: detected]
     #[arg(long, value_name = "FORMAT")]
     input_format: Option<FormatName>,
@@ -50,6 +48,12 @@ pub struct ReadFlags {
     /// The first row is data, even if it looks like names
     #[arg(long)]
     no_header: bool,
+    /// Quotation marks in delimited text are plain characters
+    #[arg(long)]
+    no_quotes: bool,
+    /// The sheet of a workbook, the layer of a GeoPackage or GPX, the folder of KML, or the file in a zip [default: the only one with points]
+    #[arg(long, value_name = "NAME")]
+    layer: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -72,6 +76,27 @@ enum FormatName {
     Las,
     /// PLY, text or binary
     Ply,
+    /// PCD, in any of its encodings
+    Pcd,
+    /// Points separated by spaces, after a line that counts them
+    Pts,
+    /// Arrow IPC or Feather
+    #[value(alias = "feather")]
+    Arrow,
+    /// A workbook of Excel or OpenDocument
+    #[value(alias = "xls", alias = "ods")]
+    Xlsx,
+    /// A shapefile
+    Shp,
+    /// A GeoPackage
+    Gpkg,
+    /// FlatGeobuf
+    Fgb,
+    /// GPX
+    Gpx,
+    /// KML or KMZ
+    #[value(alias = "kmz")]
+    Kml,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -106,21 +131,42 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Encoding => "--encoding".into(),
     Remedy::Decimal(None) => "--decimal".into(),
     Remedy::Decimal(Some(mark)) => format!("--decimal {mark}"),
+    Remedy::Layer(None) => "--layer".into(),
+    Remedy::Layer(Some(name)) => format!("--layer {}", pasteable(&[name.into()])),
+    Remedy::NoQuotes => "--no-quotes".into(),
+    Remedy::RawText => "--raw-text".into(),
+    Remedy::Both(one, other) => format!("{one} {other}"),
 });
 
-/// The same for the INDEX of a join, which few flags describe.
-pub const OF_INDEX: Wording = Wording(|remedy| match remedy {
-    Remedy::Coords(_) => (WORDING.0)(remedy).replacen("--", "--index-", 1),
-    Remedy::Format | Remedy::Encoding | Remedy::Decimal(_) => {
-        format!("{} in `nearfile build`", (WORDING.0)(remedy))
+/// The same for a second file, which few flags describe. Those start with `prefix`.
+fn of_second(remedy: Remedy<'_>, prefix: &str, otherwise: &str) -> String {
+    let usual = (WORDING.0)(remedy);
+    match remedy {
+        Remedy::Coords(_) | Remedy::Layer(_) => usual.replacen("--", prefix, 1),
+        Remedy::Format | Remedy::Encoding | Remedy::Decimal(_) | Remedy::NoQuotes => {
+            format!("{usual} {otherwise}")
+        }
+        _ => usual,
     }
-    _ => (WORDING.0)(remedy),
-});
+}
+
+/// For the INDEX of a join.
+pub const OF_INDEX: Wording =
+    Wording(|remedy| of_second(remedy, "--index-", "in `nearfile build`"));
+
+/// For queries of an INDEX that is a point file.
+pub const OF_QUERIES: Wording =
+    Wording(|remedy| of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"));
 
 /// Names as one argument of a shell.
 fn pasteable(names: &[String]) -> String {
-    let list = Vec::from_iter(names.iter().map(|name| name.escape_debug().to_string())).join(",");
-    if list.contains(|own| " ()[]&;|<>*?'".contains(own)) { format!("\"{list}\"") } else { list }
+    let list = nearfile_tables::inert(&names.join(",")).into_owned();
+    let is_plain = |own: char| own.is_alphanumeric() || "_-.,:=/%+@".contains(own);
+    match list.contains(['"', '$', '`', '\\', '!']) {
+        _ if list.chars().all(is_plain) => list,
+        true => format!("'{}'", list.replace('\'', r"'\''")),
+        false => format!("\"{list}\""),
+    }
 }
 
 impl ReadFlags {
@@ -130,15 +176,9 @@ impl ReadFlags {
     }
 
     pub fn options(&self) -> ReadOptions {
-        let format = self.input_format.map(|format| match format {
-            FormatName::Csv => Format::Csv,
-            FormatName::Xyz => Format::Xyz,
-            FormatName::Json => Format::Json,
-            FormatName::Parquet => Format::Parquet,
-            FormatName::Npy => Format::Npy,
-            FormatName::Las => Format::Las,
-            FormatName::Ply => Format::Ply,
-        });
+        // Each name is an extension of its format.
+        let format =
+            self.input_format.and_then(|own| own.to_possible_value()?.get_name().parse().ok());
         ReadOptions {
             coords: self.coords.clone(),
             id: self.id.clone(),
@@ -161,6 +201,8 @@ impl ReadFlags {
             }),
             encoding: self.encoding,
             header: (self.header || self.no_header).then_some(self.header),
+            no_quotes: self.no_quotes,
+            layer: self.layer.clone(),
             wording: WORDING,
         }
     }

@@ -64,7 +64,8 @@ def build(
         key: A column of unique text that names the points, for `get`, `find` and collections.
 
     The other arguments choose the tree, as the command line's flags of the same names do. So do
-    `skip_invalid`, `format`, `delimiter`, `decimal`, `encoding` and `header`, which say how to read.
+    `skip_invalid`, `format`, `delimiter`, `decimal`, `encoding`, `header`, `quotes` and `layer`,
+    which say how to read.
 
     >>> places = {"lon": [2.35, -0.13], "lat": [48.85, 51.51], "name": ["Paris", "London"]}
     >>> index = build(places)
@@ -155,8 +156,10 @@ def is_index(path: Any) -> bool:
     """Say whether something is the path of an index or a collection, by its name or first bytes."""
     if not _inputs.is_path(path):
         return False
-    if os.fsdecode(path).endswith(".near") or os.path.isdir(path):
+    if os.fsdecode(path).endswith(".near"):
         return True
+    if os.path.isdir(path):
+        return not _native.is_folder(path)
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:

@@ -38,6 +38,8 @@ class Reading(TypedDict, total=False):
     decimal: str | None
     encoding: str | None
     header: bool | None
+    quotes: bool | None
+    layer: str | None
 
 
 class Types(dict[Any, str]):

@@ -33,7 +33,7 @@ mod _native {
     #[pymodule_export]
     use super::queries::Query;
     #[pymodule_export]
-    use super::read::{Crs, find_coordinates, read};
+    use super::read::{Crs, find_coordinates, is_folder, read};
     #[pymodule_export]
     use super::system::{check_memory, replace};
     #[pymodule_export]

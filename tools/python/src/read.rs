@@ -41,6 +41,12 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Encoding => "encoding=".into(),
     Remedy::Decimal(None) => "decimal=".into(),
     Remedy::Decimal(Some(mark)) => format!("decimal={mark:?}"),
+    Remedy::Layer(None) => "layer=".into(),
+    Remedy::Layer(Some(name)) => format!("layer={name:?}"),
+    Remedy::NoQuotes => "quotes=False".into(),
+    // Python writes no CSV.
+    Remedy::RawText => String::new(),
+    Remedy::Both(one, other) => format!("{one}, {other}"),
 });
 
 /// A path, or anything with `__arrow_c_stream__`.
@@ -49,6 +55,12 @@ pub fn input(table: &Bound<'_, PyAny>) -> Result<Input> {
         Ok(path) => Ok(Input::path(path)),
         Err(_) => Ok(Input::batches("the table", Box::new(capsule::import(table)?))),
     }
+}
+
+/// Whether a path is a folder of Parquet files, and no collection.
+#[pyfunction]
+pub fn is_folder(path: PathBuf) -> bool {
+    Input::is_folder(path)
 }
 
 #[derive(FromPyObject)]
@@ -69,6 +81,8 @@ pub struct Reading {
     decimal: Option<String>,
     encoding: Option<String>,
     header: Option<bool>,
+    quotes: Option<bool>,
+    layer: Option<String>,
 }
 
 fn parse<T>(
@@ -111,6 +125,8 @@ impl Reading {
             })?,
             encoding: parse("encoding", self.encoding, ReadOptions::encoding_named)?,
             header,
+            no_quotes: self.quotes == Some(false),
+            layer: self.layer,
             wording: WORDING,
         })
     }

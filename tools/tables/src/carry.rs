@@ -256,6 +256,8 @@ impl Carried {
                 own.data_type(),
             ),
             Conversion::GeoJsonToWkb => {
+                let mut all = array.as_string::<i64>().iter().flatten();
+                all.try_for_each(convert::check_parsed_size).within("a geometry is too large")?;
                 let wkb = |json| {
                     geometry::from_geojson(json)
                         .map_or_else(|_| convert::geojson_to_wkb(json), convert::point_to_wkb)

@@ -75,6 +75,11 @@ impl From<arrow_schema::ArrowError> for Error {
     fn from(error: arrow_schema::ArrowError) -> Self {
         match error {
             arrow_schema::ArrowError::IoError(_, cause) => cause.into(),
+            arrow_schema::ArrowError::ExternalError(cause) => Self::input(cause),
+            // These come wrapped in the names of the layers that they have passed through.
+            arrow_schema::ArrowError::ParquetError(text) => Self::input(
+                text.trim_start_matches("External: ").trim_start_matches("Parquet error: "),
+            ),
             other => Self::input(other),
         }
     }
@@ -87,6 +92,7 @@ impl From<parquet::errors::ParquetError> for Error {
             parquet::errors::ParquetError::External(cause) => {
                 cause.downcast::<io::Error>().map_or_else(Self::input, |cause| (*cause).into())
             }
+            parquet::errors::ParquetError::General(text) => Self::input(text),
             other => Self::input(other),
         }
     }

@@ -22,6 +22,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod angle;
 mod carry;
 mod cells;
 mod crs;
@@ -30,6 +31,8 @@ mod error;
 mod gather;
 mod geometry;
 mod join;
+#[cfg(feature = "las")]
+mod las_fields;
 mod length;
 mod members;
 mod names;
@@ -40,6 +43,7 @@ mod parquet_types;
 mod points;
 mod read;
 mod remedy;
+mod scalars;
 mod spell;
 mod store;
 #[cfg(test)]

@@ -7,6 +7,9 @@ use serde_json::value::RawValue;
 
 use crate::names::quote;
 
+const MOST_MEMBERS: usize = 1 << 16;
+const TOO_MANY: &str = "an object is over the limit of 65,536 keys";
+
 /// An object's keys and the JSON text of their values, in order and with any repeats.
 #[derive(Default)]
 pub struct Members<'a>(pub Vec<(String, &'a str)>);
@@ -20,6 +23,9 @@ impl<'a> Visitor<'a> for Members<'a> {
 
     fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some((key, value)) = map.next_entry::<_, &RawValue>()? {
+            if self.0.len() == MOST_MEMBERS {
+                return Err(serde::de::Error::custom(TOO_MANY));
+            }
             self.0.push((key, value.get()));
         }
         Ok(self)
@@ -29,7 +35,10 @@ impl<'a> Visitor<'a> for Members<'a> {
 impl<'a> Members<'a> {
     pub fn parse(json: &'a str) -> Result<Self, String> {
         let members = serde_json::Deserializer::from_str(json).deserialize_map(Self::default());
-        members.map_err(|_| format!("{} is not a JSON object", quote(json)))
+        members.map_err(|error| match error.to_string().starts_with(TOO_MANY) {
+            true => TOO_MANY.to_owned(),
+            false => format!("{} is not a JSON object", quote(json)),
+        })
     }
 
     pub fn get(&self, wanted: &str) -> Option<&'a str> {
@@ -43,13 +52,49 @@ impl<'a> Members<'a> {
     }
 }
 
+/// Each character of JSON with its place, and whether it is within a string. None has a line break in it.
+fn characters(json: &str) -> impl Iterator<Item = (usize, char, bool)> {
+    let (mut in_string, mut escaped) = (false, false);
+    json.char_indices().map(move |(at, own)| {
+        in_string = in_string ^ (own == '"' && !escaped) && own != '\n';
+        escaped = own == '\\' && !escaped;
+        (at, own, in_string)
+    })
+}
+
 /// JSON without the white space between its tokens.
 pub fn compact(json: &str) -> String {
-    let (mut in_string, mut escaped) = (false, false);
-    let keep = |&c: &char| {
-        in_string ^= c == '"' && !escaped;
-        escaped = c == '\\' && !escaped;
-        in_string || !c.is_ascii_whitespace()
+    characters(json)
+        .filter(|&(_, own, in_string)| in_string || !own.is_ascii_whitespace())
+        .map(|own| own.1)
+        .collect()
+}
+
+/// About how many items an array or an object has, found without parsing them.
+pub fn count_items(json: &str) -> usize {
+    let mut depth = 0;
+    let is_parting = |&(_, own, in_string): &(usize, char, bool)| {
+        depth +=
+            i32::from(!in_string) * (i32::from("[{".contains(own)) - i32::from("]}".contains(own)));
+        own == ',' && depth == 1 && !in_string
     };
-    json.chars().filter(keep).collect()
+    characters(json).filter(is_parting).count()
+}
+
+/// The same text with the words that Python and JavaScript write for floats made valid, if it has any:
+/// `NaN` becomes null, and an infinity a string.
+pub fn without_bare_words(json: &str) -> Option<String> {
+    let words = [("NaN", "null"), ("-Infinity", r#""-inf""#), ("Infinity", r#""inf""#)];
+    let (mut valid, mut done) = (String::new(), 0);
+    for (at, ..) in
+        characters(json).filter(|&(_, own, in_string)| !in_string && "N-I".contains(own))
+    {
+        if let Some((word, other)) =
+            words.iter().find(|own| at >= done && json[at..].starts_with(own.0))
+        {
+            valid.extend([&json[done..at], other]);
+            done = at + word.len();
+        }
+    }
+    (done > 0).then(|| valid + &json[done..])
 }

@@ -59,6 +59,13 @@ pub fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     given.iter().filter_map(|name| both[usize::from(name.is_empty())].next()).collect()
 }
 
+/// A note on the first name that [`unique`] had to change.
+pub fn note_on_repeats(given: &[&str], unique: &[String]) -> Option<String> {
+    let column = (0..given.len()).find(|&at| !["", &unique[at]].contains(&given[at].trim()))?;
+    let (given, name) = (quote(given[column]), quote(&unique[column]));
+    Some(format!("the header repeats {given}; column {} is now {name}", column + 1))
+}
+
 /// Whether two names are the same but for letter case.
 pub fn same(a: &str, b: &str) -> bool {
     let lower = char::to_lowercase;
@@ -111,6 +118,45 @@ pub enum Angle {
     Latitude,
 }
 
+/// Longitude and latitude in other languages. Words that also mean length and width are left out.
+const TRANSLATIONS: [[&str; 2]; 14] = [
+    ["längengrad", "breitengrad"],
+    ["laengengrad", "breitengrad"],
+    ["longitudine", "latitudine"],
+    ["lengtegraad", "breedtegraad"],
+    ["lengdegrad", "breddegrad"],
+    ["længdegrad", "breddegrad"],
+    ["pituusaste", "leveysaste"],
+    ["boylam", "enlem"],
+    ["bujur", "lintang"],
+    ["долгота", "широта"],
+    ["经度", "纬度"],
+    ["経度", "緯度"],
+    ["經度", "緯度"],
+    ["경도", "위도"],
+];
+
+/// Whether a name says that it is an angle in one of those.
+pub fn is_translated(name: &str) -> bool {
+    let name = name.to_lowercase();
+    TRANSLATIONS.as_flattened().iter().any(|word| name.contains(word))
+}
+
+/// Whether the rest of an angle's name says that it is the hemisphere, as in `lat_dir` and `GPSLatitudeRef`.
+pub fn is_hemisphere(rest: &str) -> bool {
+    ["dir", "direction", "hem", "hemi", "hemisphere", "ref", "ns", "ew"].contains(&rest)
+}
+
+/// Whether the name of a column of pairs puts the latitude first, if it gives their order.
+pub fn is_latitude_first(name: &str) -> Option<bool> {
+    let name = name.to_lowercase();
+    let longitude = ["lon", "lng"].iter().find_map(|word| name.find(word));
+    name.find("lat")
+        .zip(longitude)
+        .map(|(a, b)| a < b)
+        .or(["xy", "x_y"].contains(&&name[..]).then_some(false))
+}
+
 /// The angle that one word of a name stands for, and the other words: `stop_lat`,
 /// `decimalLatitude`.
 pub fn angle(name: &str) -> Option<(Angle, String)> {
@@ -121,6 +167,8 @@ pub fn angle(name: &str) -> Option<(Angle, String)> {
         match word.trim_end_matches(|c: char| c.is_ascii_digit()) {
             "lon" | "lng" | "long" | "longitud" => Some((at, Angle::Longitude)),
             "lat" | "latitud" => Some((at, Angle::Latitude)),
+            word if TRANSLATIONS.iter().any(|own| own[0] == word) => Some((at, Angle::Longitude)),
+            word if TRANSLATIONS.iter().any(|own| own[1] == word) => Some((at, Angle::Latitude)),
             _ => None,
         }
     })?;
@@ -144,6 +192,13 @@ pub fn angle_pairs(names: &[String]) -> Vec<Vec<usize>> {
         let partners = of(Angle::Latitude).filter(|(_, other)| *other == stem);
         pairs.extend(partners.map(|(latitude, _)| (stem.is_empty(), vec![longitude, latitude])));
     }
+    // The hemispheres of a pair are no other pair.
+    let stems =
+        Vec::from_iter(pairs.iter().filter_map(|(_, pair)| Some(&angles[pair[0]].as_ref()?.1)));
+    pairs.retain(|(_, pair)| {
+        let own = angles[pair[0]].as_ref().map_or("", |own| &own.1);
+        !stems.iter().any(|stem| own.strip_prefix(*stem).is_some_and(is_hemisphere))
+    });
     let any_bare = pairs.iter().any(|(bare, _)| *bare);
     pairs.retain(|(bare, _)| *bare == any_bare);
     pairs.into_iter().map(|(_, pair)| pair).collect()

@@ -43,6 +43,14 @@ pub enum Remedy<'a> {
     Encoding,
     /// The decimal mark; perhaps `point` or `comma`.
     Decimal(Option<&'a str>),
+    /// The sheet or the layer; perhaps this one.
+    Layer(Option<&'a str>),
+    /// Reading quotation marks as plain text.
+    NoQuotes,
+    /// Writing the text of CSV without a guard.
+    RawText,
+    /// Two settings that are spelled already, given together.
+    Both(&'a str, &'a str),
 }
 
 /// Spells a [`Remedy`] as the user would give it, such as `--coords a,b` or `coords=["a", "b"]`.

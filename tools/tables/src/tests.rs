@@ -2,6 +2,7 @@
 
 mod join;
 mod samples;
+mod typed;
 
 use std::fmt::Write;
 
@@ -25,7 +26,7 @@ pub struct Table {
     pub progress: u64,
 }
 
-fn read_table(
+pub fn read_table(
     paths: &[std::path::PathBuf],
     options: &ReadOptions,
     expect: &Expect,
@@ -74,6 +75,8 @@ pub fn options(flags: &str) -> ReadOptions {
             "--keep" => options.keep = Some(list(value())),
             "--id" => options.id = Some(value().into()),
             "--skip-invalid" => options.skip_invalid = true,
+            "--no-quotes" => options.no_quotes = true,
+            "--layer" => options.layer = Some(value().into()),
             "--header" | "--no-header" => options.header = Some(flag == "--header"),
             "--decimal" if value() == "comma" => options.decimal = Some(Decimal::Comma),
             "--encoding" => options.encoding = ReadOptions::encoding_named(value()).ok(),
@@ -117,6 +120,14 @@ pub fn refused(table: Result<Table>, parts: &[&str]) {
     let message = format!("{:#}", table.err().expect("the input was accepted"));
     for part in parts {
         assert!(message.contains(part), "{part:?} is not in {message:?}");
+    }
+}
+
+#[track_caller]
+pub fn noted(table: Result<Table>, parts: &[&str]) {
+    let notes = table.unwrap().notes.join("\n");
+    for part in parts {
+        assert!(notes.contains(part), "{part:?} is not in {notes:?}");
     }
 }
 
@@ -252,10 +263,22 @@ fn several_files_make_one_table() {
 }
 
 #[test]
+fn a_workbook_is_read_or_refused_whatever_its_damage() {
+    let book = include_bytes!("../tests/data/sites.xlsx");
+    assert_eq!(read(book, "").unwrap().coords[..2], [2.3522, 48.8566]);
+    for at in (0..book.len()).step_by(23) {
+        let mut changed = book.to_vec();
+        changed[at] ^= 0x10;
+        assert!(read(changed, "").map_or(true, |table| table.coords.len() == 12), "{at}");
+    }
+}
+
+#[test]
 fn limits_are_stated() {
     let long = arrow_array::StringArray::from(vec!["a".repeat((64 << 20) + 1)]);
     let cells = crate::Cells::of(&(std::sync::Arc::new(long) as _));
     assert!(cells.is_err_and(|error| error.to_string().contains("64 MiB")));
+    refused(read(format!("[{}1]", "1,".repeat(40_000)), "--skip-invalid"), &["4,096"]);
     refused(read("1 ".repeat(257), ""), &["256 dimensions"]);
     refused(read(format!("x,y{}\n", ",a".repeat(4097)), ""), &["4,096"]);
     refused(
@@ -265,14 +288,16 @@ fn limits_are_stated() {
 }
 
 #[test]
-fn gzip_is_unpacked_and_other_containers_are_named() {
+fn compression_is_unpacked_and_other_containers_are_named() {
     let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     std::io::Write::write_all(&mut packed, b"1 2 3 4\n").unwrap();
     let packed = packed.finish().unwrap();
     let table = read_files(&[("a.XYZ.gz", &packed)], "", &Expect::default());
     assert_eq!(show(table), "x,y,z [1.0, 2.0, 3.0] column4=[Int(4)]");
     assert!(read(&packed[..packed.len() - 4], "").is_err());
-    refused(read(b"PK\x03\x04", ""), &["zip"]);
+    assert_eq!(show(read(zstd::encode_all(&b"1 2\n"[..], 1).unwrap(), "")), "x,y [1.0, 2.0]");
+    refused(read(b"\xfd7zXZ", ""), &["xz"]);
+    refused(read(b"PK\x03\x04", ""), &["zip", "damaged"]);
     refused(read("", ""), &["empty"]);
 }
 

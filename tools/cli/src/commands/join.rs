@@ -76,6 +76,9 @@ pub struct Join {
     /// The coordinate columns of an INDEX that is a point file [default: found by name]
     #[arg(long, value_name = "COLS", value_delimiter = ',')]
     index_coords: Vec<String>,
+    /// Its sheet or layer [default: the only one with points]
+    #[arg(long, value_name = "NAME")]
+    index_layer: Option<String>,
     #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
@@ -86,10 +89,14 @@ impl Join {
     fn open_index(&self, given: &ReadOptions) -> Result<Index> {
         let ReadOptions { id, key, keep, mut types, nulls, crs, skip_invalid, .. } = given.clone();
         if is_index(&self.index)
-            && (id.is_some() || key.is_some() || keep.is_some() || !self.index_coords.is_empty())
+            && (id.is_some()
+                || key.is_some()
+                || keep.is_some()
+                || !self.index_coords.is_empty()
+                || self.index_layer.is_some())
         {
             return Err(usage(format!(
-                "{} is an index already, so --id, --key, --keep and --index-coords have nothing to describe; --select chooses the columns to write",
+                "{} is an index already, so --id, --key, --keep, --index-coords and --index-layer have nothing to describe; --select chooses the columns to write",
                 self.index.display()
             )));
         }
@@ -100,6 +107,7 @@ impl Join {
             nulls,
             crs,
             crs_is_default: true,
+            layer: self.index_layer.clone(),
             skip_invalid,
             ..ReadOptions::default()
         };

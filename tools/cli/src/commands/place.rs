@@ -9,7 +9,7 @@ use nearfile_tables::{Attribute, Expect, Input, Length, Points, Purpose, ReadOpt
 use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
 use crate::load::{is_index, total_length};
-use crate::reading::{ReadFlags, WORDING};
+use crate::reading::{OF_QUERIES, WORDING};
 use crate::terminal::{Progress, note};
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
@@ -68,6 +68,12 @@ pub struct PlaceOptions {
     /// A file of points in any input format; `-` is standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["at", "lat", "lon"])]
     queries: Option<PathBuf>,
+    /// The coordinate columns of that file [default: found by name]
+    #[arg(long, value_name = "COLS", value_delimiter = ',', requires = "queries")]
+    query_coords: Vec<String>,
+    /// Its sheet or layer [default: the only one with points]
+    #[arg(long, value_name = "NAME", requires = "queries")]
+    query_layer: Option<String>,
     /// Add the query file's other columns to each result, as query_NAME; --carry=a,b adds only those
     #[arg(long, value_name = "COLS", value_delimiter = ',', num_args = 0.., require_equals = true, requires = "queries")]
     carry: Option<Vec<String>>,
@@ -154,18 +160,29 @@ impl PlaceOptions {
             .is_some_and(|names| names.is_empty() || names.iter().any(|other| other == name))
     }
 
-    /// The reading flags describe INDEX if that is a point file, and otherwise the query file.
+    /// The reading flags describe INDEX if that is a point file, and otherwise the query file. Bad rows
+    /// are skipped in both.
     fn read_options(&self, request: &Request<'_>) -> ReadOptions {
-        let options = request.search.options;
-        let given =
-            if is_index(&options.path) { &options.points.read } else { &ReadFlags::default() };
+        let (path, flags) = (&request.search.options.path, &request.search.options.points.read);
+        let mut given = match is_index(path) {
+            true => flags.options(),
+            false => ReadOptions {
+                skip_invalid: flags.skip_invalid,
+                wording: OF_QUERIES,
+                ..ReadOptions::default()
+            },
+        };
+        if !self.query_coords.is_empty() {
+            given.coords.clone_from(&self.query_coords);
+        }
+        given.layer = self.query_layer.clone().or(given.layer);
         let mut keep = self.carry.clone().unwrap_or_default();
         keep.extend(request.radius_column.filter(|name| !self.carries(name)).map(str::to_owned));
         let keeps_all = keep.is_empty() && self.carry.is_some();
         if keep == ["none"] {
             keep.clear();
         }
-        ReadOptions { keep: (!keeps_all).then_some(keep), id: None, key: None, ..given.options() }
+        ReadOptions { keep: (!keeps_all).then_some(keep), id: None, key: None, ..given }
     }
 
     fn answer_file(&self, request: &Request<'_>, path: &Path) -> Result<()> {

@@ -132,7 +132,10 @@ fn a_system_decides_the_space_and_the_unit() {
     assert_eq!(folder.fact("b.csv --crs EPSG:4291", "space"), r#""geo""#);
     assert!(folder.notes("dump b.csv").contains("--space geo"));
     assert!(folder.notes("dump b.csv --crs EPSG:32632").contains("look like degrees"));
-    assert_eq!(folder.notes("dump b.csv --space flat") + &folder.notes("dump p.csv"), "");
+    assert_eq!(
+        folder.notes("dump b.csv --space flat") + &folder.notes("dump p.csv --raw-text"),
+        ""
+    );
     folder.ok("build b.csv --crs EPSG:4277 -o b.near");
     assert!(
         folder.notes("knn b.near --queries b.csv --crs EPSG:4326").contains("different datums")

@@ -2,8 +2,10 @@
 
 use las::crs::{GeoTiffCrs, GeoTiffData};
 
-use super::System;
+use nearfile::{Crs, CrsKind};
+
 use super::parts::{Family, Parts};
+use super::{System, definition_of, is_default};
 
 // The numbers of keys, from the OGC's GeoTIFF standard.
 const MODEL: u16 = 1024;
@@ -70,4 +72,24 @@ pub fn system(keys: &GeoTiffCrs) -> Option<System> {
     };
     system.height_unit = short(VERTICAL_UNIT).and_then(metres).or(system.height_unit);
     Some(system)
+}
+
+/// The record of keys that states a system, if a code of EPSG for its plane, and perhaps one for its heights, is enough.
+pub fn keys(crs: &Crs) -> Option<Vec<u8>> {
+    let codes = if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? };
+    let mut codes =
+        codes.split('+').map(|code| code.parse().ok().filter(|code| CODES.contains(code)));
+    let mut keys = match crs.kind {
+        CrsKind::Projected => vec![(MODEL, 1), (PROJECTED, codes.next()??)],
+        CrsKind::Geographic => vec![(MODEL, 2), (GEODETIC, codes.next()??)],
+        _ => return None,
+    };
+    // A code that stands for both has no key.
+    let is_flat = |code: u16| {
+        definition_of(&format!("EPSG:{code}")).is_none_or(|own| own["type"] != "CompoundCRS")
+    };
+    keys.extend(codes.next().map_or(Some(None), |code| Some(Some((VERTICAL, code?))))?);
+    let entries = keys.iter().flat_map(|&(key, value)| [key, 0, 1, value]);
+    let words = [1, 1, 0, keys.len() as u16].into_iter().chain(entries);
+    is_flat(keys[1].1).then(|| words.flat_map(u16::to_le_bytes).collect())
 }

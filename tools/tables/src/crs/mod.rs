@@ -131,6 +131,12 @@ impl System {
         Self::of_parts(parts.unwrap_or_default(), text)
     }
 
+    /// The system of a file that has both a code and a definition. The code counts if it is known.
+    pub(crate) fn best_of(code: Option<Self>, defined: Option<Self>) -> Option<Self> {
+        let is_listed = |own: &Self| is_default(&own.crs) || definition_of(&own.crs.code).is_some();
+        code.clone().filter(is_listed).or(defined).or(code)
+    }
+
     /// The same for PROJJSON, a `crs` of GeoJSON, or a string or a number.
     pub(crate) fn of_json(json: &Value) -> Option<Self> {
         let within = |keys: &[&str]| keys.iter().find_map(|key| json["properties"].get(key));
@@ -234,6 +240,22 @@ pub fn to_json(crs: &Crs) -> Value {
     let mut json = given.or_else(|| definition_of(&crs.code)).or_else(of_wkt);
     json.iter_mut().for_each(complete);
     json.unwrap_or_else(|| text.as_str().into())
+}
+
+/// A system in WKT, as it was given or else as the dataset has it.
+#[cfg(feature = "las")]
+pub fn to_wkt(crs: &Crs) -> Option<String> {
+    let listed = || {
+        let codes = if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? };
+        let all = codes.split('+').map(|code| epsg_utils::epsg_to_wkt2(code.parse().ok()?).ok());
+        Some(match all.collect::<Option<Vec<_>>>()?[..] {
+            [one] => one.to_owned(),
+            ref both => {
+                format!("COMPOUNDCRS[\"{}\",{}]", crs.name.replace('"', ""), both.join(","))
+            }
+        })
+    };
+    wkt::parts(&crs.definition).map(|_| crs.definition.clone()).or_else(listed)
 }
 
 /// Gives axes to each geographic system that a projection starts from. WKT and the dataset leave them

@@ -51,7 +51,13 @@ pub fn point_to_wkb(Point { x, y, z, m }: Point) -> Option<Vec<u8>> {
     to_wkb(&Wkt::Point(wkt::types::Point::from_coord(Coord { x, y, z, m })))
 }
 
+/// Refuses to parse text whose values would not fit in memory. Each may be two bytes of it, and some dozens when parsed.
+pub fn check_parsed_size(text: &str) -> crate::Result<()> {
+    Ok(nearfile::internal::check_memory(text.len(), 64)?)
+}
+
 pub fn wkt_to_wkb(text: &str) -> Option<Vec<u8>> {
+    check_parsed_size(text).ok()?;
     let is_shallow = text.to_ascii_uppercase().matches("COLLECTION").count() <= MOST_COLLECTIONS;
     to_wkb(&is_shallow.then(|| Wkt::from_str(split_srid(text).1.trim()))?.ok()?)
 }

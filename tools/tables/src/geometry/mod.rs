@@ -1,17 +1,21 @@
-//! Points from WKT, WKB, GeoJSON and GeoArrow.
+//! Points from WKT, WKB, GeoJSON, GeoArrow and pairs of numbers. A MultiPoint of one point is that point.
 
 pub mod convert;
 
 use std::str::FromStr;
+use std::sync::LazyLock;
 
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, GenericListArray, OffsetSizeTrait};
 use arrow_schema::DataType;
-use geo_traits::{CoordTrait, Dimensions, GeometryTrait, GeometryType, PointTrait};
+use geo_traits::{
+    CoordTrait, Dimensions, GeometryTrait, GeometryType, MultiPointTrait, PointTrait,
+};
 use nearfile::Crs;
 use serde_json::json;
 use serde_json::value::RawValue;
 
+use crate::angle::Pair;
 use crate::cells::{Cells, Spelling};
 use crate::members::{Members, compact};
 use crate::names::quote;
@@ -20,6 +24,9 @@ use crate::{crs, spell};
 
 pub const NULL: &str = "the geometry is null";
 pub const EMPTY: &str = "the geometry is an empty point";
+
+/// The most text that a point is looked for in, since a parser takes many times as much memory.
+const LONGEST_POINT: usize = 1 << 16;
 
 const TYPES: [&str; 7] = [
     "Point",
@@ -56,8 +63,29 @@ pub fn split_srid(text: &str) -> (&str, &str) {
     marked.and_then(|(_, rest)| rest.split_once(';')).unwrap_or(("", text))
 }
 
-/// The type of geometry, if the text begins as WKT does.
+/// The bytes of WKB in hexadecimal, as PostGIS exports it, if the text begins as that does.
+fn from_hex(text: &str, most: usize) -> Option<Vec<u8>> {
+    let digits = text.trim().trim_start_matches("\\x").as_bytes();
+    let is_whole = digits.len() >= 18
+        && digits.len().is_multiple_of(2)
+        && matches!(digits, [b'0', b'0' | b'1', ..]);
+    let byte = |pair: &[u8]| {
+        Some((char::from(pair[0]).to_digit(16)? << 4 | char::from(pair[1]).to_digit(16)?) as u8)
+    };
+    is_whole.then(|| digits.chunks(2).take(most).map(byte).collect())?
+}
+
+/// The type of geometry, if the text begins as WKT or hexadecimal WKB does.
 pub fn wkt_type(text: &str) -> Option<&'static str> {
+    if let Some([0, flags, 0, high, low, ..] | [1, low, high, 0, flags, ..]) =
+        from_hex(text, 21).as_deref().filter(|own| own.len() == 21)
+    {
+        let code = usize::from(u16::from_be_bytes([*high, *low]));
+        return TYPES
+            .get((code % 1000).wrapping_sub(1))
+            .copied()
+            .filter(|_| code < 4000 && flags & 0x1f == 0);
+    }
     let text = split_srid(text).1.trim();
     let (word, rest) = text.split_at(text.find([' ', '('])?);
     let rest = rest.trim_start_matches([' ', 'Z', 'z', 'M', 'm']);
@@ -66,14 +94,20 @@ pub fn wkt_type(text: &str) -> Option<&'static str> {
 
 pub fn from_wkt(text: &str) -> Result<Point, String> {
     let invalid = || format!("{} is not a WKT point", quote(text));
+    if let Some(bytes) = from_hex(text, usize::MAX) {
+        return from_wkb(&bytes);
+    }
     match wkt_type(text) {
-        Some("Point") => {
+        Some(kind @ ("Point" | "MultiPoint"))
+            if !text.contains(',') && text.len() <= LONGEST_POINT =>
+        {
             let plain = split_srid(text).1.trim();
             // PostGIS writes a height without the Z that the standard asks for.
             let parsed = wkt::Wkt::from_str(plain)
-                .or_else(|_| wkt::Wkt::from_str(&format!("POINT Z{}", &plain["POINT".len()..])));
+                .or_else(|_| wkt::Wkt::from_str(&format!("{kind} Z{}", &plain[kind.len()..])));
             from_geometry(&parsed.map_err(|_| invalid())?).unwrap_or_else(|| Err(invalid()))
         }
+        Some("Point") => Err(invalid()),
         Some(kind) => Err(not_a_point(kind)),
         None if text.is_empty() => Err(NULL.into()),
         None => Err(invalid()),
@@ -95,29 +129,50 @@ pub fn from_wkb(bytes: &[u8]) -> Result<Point, String> {
 
 /// `None` for a geometry of another type.
 fn from_geometry(geometry: &impl GeometryTrait<T = f64>) -> Option<Result<Point, String>> {
-    let GeometryType::Point(point) = geometry.as_type() else {
-        return None;
-    };
-    Some(point.coord().ok_or_else(|| EMPTY.into()).map(|coord| {
+    fn position(point: &impl PointTrait<T = f64>) -> Result<Point, String> {
+        let coord = point.coord().ok_or(EMPTY)?;
         let (z, m) = match coord.dim() {
             Dimensions::Xym => (None, coord.nth(2)),
             _ => (coord.nth(2), coord.nth(3)),
         };
         let (x, y) = coord.x_y();
-        Point { x, y, z, m }
-    }))
+        Ok(Point { x, y, z, m })
+    }
+    match geometry.as_type() {
+        GeometryType::Point(point) => Some(position(point)),
+        GeometryType::MultiPoint(all) if all.num_points() <= 1 => {
+            Some(all.point(0).map_or(Err(EMPTY.into()), |point| position(&point)))
+        }
+        _ => None,
+    }
+}
+
+/// Two coordinates in one cell. Unless their letters give their order, `is_latitude_first` does.
+fn from_pair(text: &str, is_latitude_first: bool) -> Result<Point, String> {
+    let Some(Pair { values: [first, second], is_latitude_first: own }) = Pair::read(text) else {
+        return Err(format!("{} is not a pair of coordinates", quote(text)));
+    };
+    let (x, y) = if own.unwrap_or(is_latitude_first) { (second, first) } else { (first, second) };
+    Ok(Point { x, y, z: None, m: None })
 }
 
 /// A GeoJSON geometry as a point.
 pub fn from_geojson(json: &str) -> Result<Point, String> {
     let members = Members::parse(json)?;
-    match members.kind() {
-        "" => return Err("the geometry has no type".into()),
-        kind if !kind.eq_ignore_ascii_case("Point") => return Err(not_a_point(kind)),
-        _ => {}
+    fn items(json: &str) -> Option<Vec<&RawValue>> {
+        serde_json::from_str(Some(json).filter(|json| json.len() <= LONGEST_POINT)?).ok()
     }
     let json = members.get("coordinates").unwrap_or("[]");
-    let items = serde_json::from_str::<Vec<&RawValue>>(json).ok();
+    let json = match (members.kind(), type_named(members.kind())) {
+        ("", _) => return Err("the geometry has no type".into()),
+        (_, Some("Point")) => json,
+        (kind, Some("MultiPoint")) => match items(json).as_deref() {
+            Some([only]) => only.get(),
+            _ => return Err(not_a_point(kind)),
+        },
+        (kind, _) => return Err(not_a_point(kind)),
+    };
+    let items = items(json);
     let number = |item: &&RawValue| number::lenient(item.get().trim_matches('"'), Decimal::Point);
     let numbers = items.and_then(|items| items.iter().map(number).collect::<Option<Vec<_>>>());
     match numbers.as_deref() {
@@ -136,6 +191,8 @@ pub enum Encoding {
     Wkb,
     Wkt,
     GeoJson,
+    /// Text with two coordinates, and whether the first is the latitude.
+    Pair(bool),
     /// GeoArrow's own arrays, for geometries of the type so named.
     Native(String),
 }
@@ -163,6 +220,10 @@ pub fn points<'a>(
             let parse = if is_wkt { from_wkt } else { from_geojson };
             Box::new(move |row| parse(text.value(row)))
         }
+        (&Encoding::Pair(is_latitude_first), ..) => {
+            let text = Cells::spelled(array, spelling)?.text();
+            Box::new(move |row| from_pair(text.value(row), is_latitude_first))
+        }
         (.., Some(bytes)) => Box::new(move |row| from_wkb(bytes(row))),
         (_, DataType::Struct(_), _) => {
             let axis = |name| array.as_struct().column_by_name(name).map(numbers).transpose();
@@ -183,6 +244,16 @@ pub fn points<'a>(
                 native(own[0], own[1], z, own.get(2 + usize::from(has_z)).copied())
             })
         }
+        (Encoding::Native(name), DataType::List(_), _)
+            if type_named(name) == Some("MultiPoint") =>
+        {
+            single_points(array.as_list::<i32>(), spelling)?
+        }
+        (Encoding::Native(name), DataType::LargeList(_), _)
+            if type_named(name) == Some("MultiPoint") =>
+        {
+            single_points(array.as_list::<i64>(), spelling)?
+        }
         (Encoding::Native(name), ..) => {
             Box::new(move |_| Err(not_a_point(type_named(name).unwrap_or(name))))
         }
@@ -192,6 +263,19 @@ pub fn points<'a>(
     Ok(Box::new(move |row| match &nulls {
         Some(nulls) if nulls.is_null(row) => Err(NULL.into()),
         _ => read(row),
+    }))
+}
+
+/// Reads GeoArrow's lists of points, where each has just one.
+fn single_points<O: OffsetSizeTrait>(
+    lists: &GenericListArray<O>,
+    spelling: Spelling,
+) -> crate::Result<PointReader<'_>> {
+    static POINT: LazyLock<Encoding> = LazyLock::new(|| Encoding::Native("point".into()));
+    let points = points(lists.values(), &POINT, spelling)?;
+    Ok(Box::new(move |row| match lists.value_length(row).as_usize() {
+        1 => points(lists.value_offsets()[row].as_usize()),
+        _ => Err(not_a_point("MultiPoint")),
     }))
 }
 
@@ -219,10 +303,9 @@ pub fn systems<'a>(
     Ok(match (encoding, spell::bytes(array)) {
         (Encoding::Wkt, _) => {
             let text = Cells::spelled(array, spelling)?.text();
-            Box::new(move |row| {
-                Some(split_srid(text.value(row)).0)
-                    .filter(|srid| !srid.is_empty())
-                    .map(|srid| format!("EPSG:{}", srid.trim()))
+            Box::new(move |row| match split_srid(text.value(row)) {
+                ("", text) => srid_of(&from_hex(text, 9)?).map(|srid| format!("EPSG:{srid}")),
+                (srid, _) => Some(format!("EPSG:{}", srid.trim())),
             })
         }
         (Encoding::GeoJson, _) => {

@@ -127,7 +127,7 @@ impl<'a> Inputs<'a> {
     }
 
     fn begin(&mut self, source: Source) {
-        let unit = source.description().unit.unwrap_or("line");
+        let unit = source.description().unit.unwrap_or(source.description().line_name());
         self.places.inputs.push((self.points, source.name().to_owned(), unit));
         self.has_records |= source.description().naming == Naming::Keys;
         self.source = Some(source);

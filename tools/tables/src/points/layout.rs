@@ -8,7 +8,7 @@ use nearfile::{Crs, CrsKind};
 
 use super::position::{Clues, Position, Sample, is_plain};
 use super::system::{self, First};
-use super::{Expect, Purpose};
+use super::{Expect, Purpose, signs};
 use crate::cells::Spelling;
 use crate::crs::System;
 use crate::error::{Result, ensure};
@@ -26,6 +26,9 @@ pub struct Layout {
     pub is_crs_given: bool,
     pub notes: Vec<String>,
     pub position: Position,
+    /// For each of its columns, the angle that it is if it is one, and any column that has its hemisphere.
+    pub angles: Vec<Option<Angle>>,
+    pub signs: Vec<Option<usize>>,
     pub id: Option<usize>,
     /// The greatest magnitude of a coordinate.
     pub largest: f64,
@@ -91,6 +94,8 @@ impl Layout {
             notes,
             id,
             position: position.clone(),
+            angles: Vec::new(),
+            signs: Vec::new(),
             largest: if expect.f32 { f32::MAX.into() } else { MAX_COORDINATE },
         };
         let known = system.as_ref().filter(|own| !own.is(CrsKind::Unknown));
@@ -98,11 +103,59 @@ impl Layout {
         match position {
             Position::Columns(columns) => {
                 layout.arrange(columns, clues, is_stated_geographic.filter(|_| is_crs_given))?;
+                layout.find_angles(&clues.description.names, row);
+            }
+            Position::Pair { column, is_latitude_first } => {
+                let (name, text) = (quote(&clues.description.names[column]), quote(&row(column)));
+                let order = match is_latitude_first {
+                    Some(true) => {
+                        "the latitude and then the longitude; the name lon_lat would say otherwise"
+                    }
+                    Some(false) => "the longitude and then the latitude",
+                    None => "x and then y",
+                };
+                layout.notes.push(format!("took column {name}, as in {text}, to have {order}"));
+                layout.take_geometry(
+                    clues,
+                    is_stated_geographic.or(Some(is_latitude_first.is_some())),
+                    false,
+                )?;
             }
             _ => layout.take_geometry(clues, is_stated_geographic, first.has_z)?,
         }
         layout.crs = system::settle(system, &mut layout, clues)?;
         Ok(layout)
+    }
+
+    /// Finds which coordinates are angles, and so may have minutes, seconds and hemispheres.
+    fn find_angles(&mut self, names: &[String], row: Sample<'_>) {
+        let Position::Columns(columns) = &self.position else { return };
+        self.angles = match self.geographic {
+            true => vec![Some(Angle::Longitude), Some(Angle::Latitude)],
+            false => columns
+                .iter()
+                .map(|&column| names::angle(&names[column]).map(|own| own.0))
+                .collect(),
+        };
+        self.signs = signs::find(names, columns, row);
+        for (&column, sign) in columns.iter().zip(&self.signs) {
+            let (name, rest) = (
+                quote(&names[column]),
+                names::angle(&names[column]).map(|own| own.1).unwrap_or_default(),
+            );
+            if let Some(sign) = *sign {
+                self.notes.push(format!(
+                    "took the hemisphere of {name} from column {}",
+                    quote(&names[sign])
+                ));
+            } else if ["w", "west", "s", "south"]
+                .contains(&rest.trim_start_matches("deg").trim_start_matches("rees"))
+            {
+                self.notes.push(format!(
+                    "column {name} is read with north and east as positive, whatever its name says"
+                ));
+            }
+        }
     }
 
     /// Settles the space and the axes of geometries, whose system may say that they are geographic.
@@ -256,7 +309,7 @@ impl Layout {
     pub fn has_coordinate(&self, column: usize) -> bool {
         match &self.position {
             Position::Columns(columns) => columns.contains(&column),
-            Position::Wkt(wkt) => *wkt == column,
+            Position::Wkt(own) | Position::Pair { column: own, .. } => *own == column,
             Position::Geometry => false,
         }
     }

@@ -1,12 +1,14 @@
 //! From rows to points.
 //!
-//! `position` finds the coordinates, and `layout` settles their order and space, and `system` their
+//! `position` finds the coordinates, or has `hints` suggest some, and `signs` finds their hemispheres. `layout` settles their order and space, and `system` their
 //! reference system. `casts` checks the columns that have a declared type. `sift` takes them
 //! from each block and sets bad rows apart, `records` counts those, and `source` streams what is
 //! left. `inputs` joins several sources, and keeps their attributes in a `spool` until each
 //! column's type is known.
 
 mod casts;
+mod coordinate;
+mod hints;
 mod ids;
 mod inputs;
 mod keep;
@@ -14,6 +16,7 @@ mod layout;
 mod position;
 mod records;
 mod sift;
+mod signs;
 mod source;
 mod spool;
 mod system;

@@ -3,17 +3,24 @@
 use nearfile::CrsKind;
 use nearfile::internal::meaning;
 
-use super::{Expect, Purpose};
-use crate::error::{Result, bail, ensure};
+use super::{Expect, Purpose, hints};
+use crate::angle::Pair;
+use crate::error::{Error, Result, bail, ensure};
+use crate::geometry;
 use crate::names::{self, Angle};
 use crate::read::{Description, Naming, ReadOptions};
 use crate::remedy::Remedy;
-use crate::{geometry, number};
 
 #[derive(Clone)]
 pub enum Position {
     Columns(Vec<usize>),
     Wkt(usize),
+    /// Two coordinates in each cell of a column.
+    Pair {
+        column: usize,
+        /// Whether the first is the latitude; `None` for plain numbers, which keep their order.
+        is_latitude_first: Option<bool>,
+    },
     Geometry,
 }
 
@@ -121,7 +128,7 @@ impl Clues<'_> {
         let mut readings = self.readings(names)?;
         match readings.len() {
             0 | 1 => Ok(readings.pop().map(Position::Columns)),
-            _ => self.cannot_tell(&readings[readings.len() - 1]),
+            _ => self.cannot_tell(hints::of_named(self, &readings[readings.len() - 1])),
         }
     }
 
@@ -148,6 +155,8 @@ impl Clues<'_> {
             readings.iter_mut().for_each(|pair| pair.reverse());
         }
         let mut flat = names::flat_axes(names);
+        // Release 1 knew only English names, and took `x` and `y` beside any others.
+        readings.retain(|pair| flat.is_none() || !names::is_translated(&names[pair[0]]));
         if self.description.naming == Naming::Labels {
             self.named(names, &["x", "y"], false)?;
             let is_plain =
@@ -176,11 +185,11 @@ impl Clues<'_> {
                 if !options.coords.is_empty() && columns.len() == 1 =>
             {
                 let is_wkt = holds_wkt(&columns[0]) || names::geometry(names) == Some(columns[0]);
-                return Ok(if is_wkt {
-                    Position::Wkt(columns[0])
-                } else {
-                    Position::Columns(columns)
-                });
+                return match self.pair(columns[0], first) {
+                    Some(pair) if expect.axes.len() != 1 => pair,
+                    _ if is_wkt => Ok(Position::Wkt(columns[0])),
+                    _ => Ok(Position::Columns(columns)),
+                };
             }
             Some(position) => return Ok(position),
             None => {}
@@ -190,7 +199,7 @@ impl Clues<'_> {
             wkt = names::geometry(names).map_or(wkt, |named| vec![named]);
         }
         if let [only] = wkt[..] {
-            return Ok(Position::Wkt(only));
+            return self.pair(only, first).unwrap_or(Ok(Position::Wkt(only)));
         }
         let id = self.id()?;
         let kept = options.keep.iter().flatten().filter(|_| expect.purpose != Purpose::Join);
@@ -207,12 +216,44 @@ impl Clues<'_> {
         if !rest.is_empty() {
             return Ok(Position::Columns(rest));
         }
-        let is_numeric =
-            |column: &usize| Some(*column) != id && number::is_number(first(*column).trim());
-        self.cannot_tell(&Vec::from_iter((0..names.len()).filter(is_numeric).take(3)))
+        let is_pair = |column: &usize| {
+            let is_named = names::is_latitude_first(&names[*column]).is_some()
+                || names[*column].to_lowercase().contains("coord");
+            Pair::read(&first(*column)).is_some_and(|pair| is_named || pair.is_evident())
+        };
+        match Vec::from_iter((0..names.len()).filter(is_pair))[..] {
+            [] => {}
+            [only] => return self.pair(only, first).unwrap_or(Ok(Position::Wkt(only))),
+            [one, ..] => return self.cannot_tell(hints::of_named(self, &[one])),
+        }
+        self.cannot_tell(hints::of_values(self, first, id))
     }
 
-    fn cannot_tell<T>(self, example: &[usize]) -> Result<T> {
+    /// The position in a column whose first cell has two coordinates, if it has.
+    fn pair(self, column: usize, first: Sample<'_>) -> Option<Result<Position>> {
+        let (text, name) = (first(column), &self.description.names[column]);
+        let pair = Pair::read(&text)?;
+        let [one, other] = pair.values.map(f64::abs);
+        let has_angles = self.expect.axes.iter().any(|axis| names::angle(axis).is_some());
+        let is_flat = self.expect.geographic == Some(false) && !has_angles
+            || self.options.crs.as_ref().is_some_and(|own| own.is(CrsKind::Projected));
+        let is_latitude_first = match pair.is_latitude_first.or(names::is_latitude_first(name)) {
+            Some(stated) => Some(stated),
+            None if is_flat || one.max(other) > 360.0 || one.min(other) > 90.0 => None,
+            // People write the latitude first, but GeoJSON writes it second.
+            None if text.trim_start().starts_with('[') && one.max(other) <= 90.0 => {
+                let (name, text) = (names::quote(name), names::quote(&text));
+                return Some(Err(Error::input(format!(
+                    "column {name} has pairs such as {text}, which may have the latitude or the longitude first; \
+                     say which by renaming it lat_lon or lon_lat"
+                ))));
+            }
+            None => Some(one <= 90.0),
+        };
+        Some(Ok(Position::Pair { column, is_latitude_first }))
+    }
+
+    fn cannot_tell<T>(self, example: String) -> Result<T> {
         let names = &self.description.names;
         ensure!(
             self.description.naming != Naming::Labels || self.expect.purpose != Purpose::Query,
@@ -220,14 +261,9 @@ impl Clues<'_> {
             names::list(&self.expect.axes),
             names::list(names)
         );
-        let mut example = Vec::from_iter(example.iter().map(|&column| names[column].clone()));
-        if example.is_empty() {
-            example = vec!["a".into(), "b".into()];
-        }
         bail!(
-            "cannot tell which columns are the coordinates among {}; name them, as in {}",
-            names::list(names),
-            self.options.wording.of(Remedy::Coords(&example))
+            "cannot tell which columns are the coordinates among {}; name them, as in {example}",
+            names::list(names)
         )
     }
 }

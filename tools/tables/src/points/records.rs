@@ -6,7 +6,7 @@ use super::layout::Layout;
 use super::position::{Clues, Position};
 use super::sift::{Policy, Sifted, Sifter, Tally, geometries};
 use super::system::{Agreement, First};
-use super::{Expect, Purpose};
+use super::{Expect, Purpose, signs};
 use crate::cells::{Cells, Spelling};
 use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
@@ -34,6 +34,8 @@ pub struct Records {
     blanks: u64,
     marked: u64,
     totals: Option<u64>,
+    merged: Option<u64>,
+    stated: u64,
 }
 
 impl Records {
@@ -60,6 +62,8 @@ impl Records {
             blanks: 0,
             marked: 0,
             totals: None,
+            merged: None,
+            stated: 0,
         })
     }
 
@@ -76,7 +80,7 @@ impl Records {
         {
             total.0 += count;
             if let (None, Some((record, line, reason))) = (&total.1, first) {
-                let line = line.map(|line| format!("line {line}"));
+                let line = line.map(|line| format!("{} {line}", description.line_name()));
                 let unit =
                     description.unit.map(|unit| format!("{unit} {}", self.count + record + 1));
                 let place = Vec::from_iter(line.into_iter().chain(unit)).join(", ");
@@ -86,6 +90,8 @@ impl Records {
         sifted.numbers.iter_mut().for_each(|number| *number += self.count);
         self.count += sifted.records;
         self.comments += sifted.block.comments;
+        self.merged = self.merged.or(sifted.block.merged);
+        self.stated = self.stated.saturating_add(sifted.block.stated);
         self.blanks += sifted.block.blanks;
         self.marked += sifted.block.marked.len() as u64;
         if sifted.records > 0 {
@@ -147,9 +153,23 @@ impl Records {
 
     pub fn notes(&self, layout: &Layout, more: Option<String>) -> Vec<String> {
         let Self { opened, skipped, pointless, comments, marked, totals, .. } = self;
-        let mut notes = opened.reader.notes();
+        let mut notes = [opened.description.notes.clone(), opened.reader.notes()].concat();
+        notes.extend(self.merged.map(|line| {
+            let setting = self.wording.of(Remedy::NoQuotes);
+            format!("a quoted cell on line {line} runs over lines that look like rows; if the file has no quoting, use {setting}")
+        }));
+        if ![0, self.count].contains(&self.stated) {
+            notes.push(format!(
+                "it counts {}, but has {}",
+                count(self.stated, "point"),
+                self.count
+            ));
+        }
         notes.extend(totals.map(|line| {
-            format!("line {line} looks like a row of totals; remove it if it is no point")
+            format!(
+                "{} {line} looks like a row of totals; remove it if it is no point",
+                opened.description.line_name()
+            )
         }));
         notes.extend(layout.notes.iter().cloned().chain(more));
         if *comments > 0 {
@@ -167,6 +187,17 @@ impl Records {
         }
         if let (rows, Some(first)) = skipped {
             notes.push(format!("skipped {}, starting with {first}", count(*rows, "bad row")));
+        }
+        if 2 * skipped.0 > self.count {
+            let share = if skipped.0 == self.count {
+                "all".to_owned()
+            } else {
+                format!("{} of", skipped.0)
+            };
+            notes.push(format!(
+                "warning: {share} its {} were skipped, so it is probably not being read as it was meant",
+                count(self.count, "row")
+            ));
         }
         if let (rows, Some(first)) = pointless {
             notes.push(format!(
@@ -212,7 +243,7 @@ fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
         }
     }
     first.has_z = if is_join { expect.axes.len() == 3 } else { first.has_z };
-    let is_own = |column| matches!(position, Position::Wkt(own) if own == column);
+    let is_own = |column| matches!(position, Position::Wkt(own) | Position::Pair { column: own, .. } if own == column);
     let layout =
         Layout::new(clues, &|column| cell(if is_own(column) { row } else { 0 }, column), &first)?;
     Ok((layout, is_shown))
@@ -228,8 +259,12 @@ fn wanted(clues: Clues<'_>) -> Wanted {
         (clues.by_names(), clues.id(), description.naming == Naming::Keys)
     {
         let own = if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
+        let signs = Vec::from_iter(
+            own.iter().flat_map(|&column| signs::candidates(&description.names, column)),
+        );
         let is_needed = |column| {
             own.contains(&column)
+                || signs.iter().any(|own| own.0 == column)
                 || id == Some(column)
                 || may_keep(options, expect, &description.names, column)
         };

@@ -6,16 +6,16 @@ use arrow_select::take::take;
 use nearfile::limits::MAX_COORDINATE;
 
 use super::casts::Casts;
+use super::coordinate::Coordinate;
 use super::layout::Layout;
 use super::position::Position;
 use super::system::Agreement;
-use crate::cells::{Cells, Form, Spelling};
+use crate::cells::{Cells, Spelling};
 use crate::crs::System;
 use crate::declare::Misfits;
 use crate::error::{Result, Within};
 use crate::geometry::{self, Encoding, PointReader};
 use crate::names::quote;
-use crate::number::{self, Decimal};
 use crate::read::{Block, Description};
 use crate::remedy::{Remedy, Wording};
 
@@ -180,6 +180,11 @@ pub fn geometries(
         Position::Wkt(column) => {
             Some((block.column(column), Encoding::Wkt, description.spellings[column]))
         }
+        Position::Pair { column, is_latitude_first } => Some((
+            block.column(column),
+            Encoding::Pair(is_latitude_first == Some(true)),
+            description.spellings[column],
+        )),
         Position::Geometry => {
             let array = block.geometry.clone().unwrap_or_else(|| block.nulls());
             Some((array, description.geometry.as_ref()?.encoding.clone(), Spelling::Typed))
@@ -198,10 +203,10 @@ impl Sifter {
         let mut columns = Vec::new();
         if let Position::Columns(numbers) = &layout.position {
             for (axis, &column) in numbers.iter().enumerate() {
-                let cells = block.cells(description, column)?;
+                let own = Coordinate::of(&block, description, layout, (axis, column))?;
                 let places = sifted.coords.chunks_exact_mut(width).map(|point| &mut point[axis]);
-                places.zip(&*cells.numbers()).for_each(|(place, &value)| *place = value);
-                columns.push((column, cells));
+                places.zip(&*own.values()).for_each(|(place, &value)| *place = value);
+                columns.push(own);
             }
         }
         let shapes = geometries(&layout.position, description, &block);
@@ -255,37 +260,28 @@ impl Sifter {
                 }
             };
             let why = "is not an id, which is a whole number from 0 to 18446744073709551615";
-            in_point.or_else(|| Some(self.blame(ids.as_ref()?, row, why))).unwrap_or_default()
+            in_point
+                .or_else(|| {
+                    ids.as_ref().map(|(column, cells)| self.blame((*column, cells), row, why))
+                })
+                .unwrap_or_default()
         };
         sifted.sort(block, (&is_good, misfits), &explain, layout.has_coordinate(0), self.policy)
     }
 
-    fn blame(&self, (column, cells): &(usize, Cells), row: usize, reason: &str) -> String {
-        let name = quote(&self.description.names[*column]);
+    fn blame(&self, (column, cells): (usize, &Cells), row: usize, reason: &str) -> String {
+        let name = quote(&self.description.names[column]);
         match cells.show(row) {
             None => format!("column {name} is empty"),
             Some(cell) => format!("column {name}: {} {reason}", quote(&cell)),
         }
     }
 
-    fn fault_in_cell(&self, axis: usize, own: &(usize, Cells), row: usize) -> Option<String> {
-        let (cells, text) = (&own.1, own.1.show(row).unwrap_or_default());
-        let mark = |mark| self.wording.of(Remedy::Decimal(Some(mark)));
-        let is_written = matches!(cells.0, Form::Text(_, Spelling::Written(_)));
-        let reason = match (number::lenient(&text, cells.decimal()), cells.decimal()) {
-            (Some(value), _) => self.fault_in_value(axis, value)?,
-            _ if !is_written || !number::is_number(&text) => "is not a number".into(),
-            (_, Decimal::Point) => {
-                format!("is not a number; if its comma is a decimal mark, use {}", mark("comma"))
-            }
-            (_, Decimal::Comma) => {
-                format!(
-                    "is not a number in a file of decimal commas; for decimal points use {}",
-                    mark("point")
-                )
-            }
-        };
-        Some(self.blame(own, row, &reason))
+    fn fault_in_cell(&self, axis: usize, own: &Coordinate, row: usize) -> Option<String> {
+        let reason = own
+            .read(row, self.wording)
+            .map_or_else(Some, |value| self.fault_in_value(axis, value))?;
+        Some(self.blame((own.column, &own.cells), row, &reason))
     }
 
     fn fault_in_geometry(&self, points: &PointReader<'_>, row: usize) -> Option<String> {
@@ -311,7 +307,7 @@ impl Sifter {
             }
         };
         Some(match self.layout.position {
-            Position::Wkt(column) => {
+            Position::Wkt(column) | Position::Pair { column, .. } => {
                 format!("column {}: {reason}", quote(&self.description.names[column]))
             }
             _ => reason,
@@ -322,6 +318,9 @@ impl Sifter {
         let (layout, flat) = (&self.layout, self.wording.of(Remedy::FlatSpace));
         Some(match (layout.geographic, axis) {
             _ if layout.range(axis).contains(&value) => return None,
+            _ if value.is_nan() && matches!(self.description.unit, Some("point" | "vertex")) => {
+                "is not a finite number, which is how a scanner marks a point that it could not measure".into()
+            }
             _ if !value.is_finite() => "is not a finite number".into(),
             (true, 0) => {
                 format!("is not a longitude from -180 to 360; for projected data use {flat}")

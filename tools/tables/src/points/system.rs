@@ -50,7 +50,7 @@ pub fn stated(
     let Clues { description, options, .. } = clues;
     let is_described = match position {
         Position::Geometry => true,
-        Position::Wkt(_) => false,
+        Position::Wkt(_) | Position::Pair { .. } => false,
         Position::Columns(columns) if description.geometry.is_none() => {
             columns.starts_with(&[0, 1])
         }

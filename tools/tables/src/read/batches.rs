@@ -145,8 +145,8 @@ struct Batches {
     rest: RecordBatch,
 }
 
-pub fn open(reader: Box<dyn RecordBatchReader + Send>) -> Result<Begun> {
-    let description = describe(&reader.schema(), Naming::Labels)?;
+pub fn open(reader: Box<dyn RecordBatchReader + Send>, naming: Naming) -> Result<Begun> {
+    let description = describe(&reader.schema(), naming)?;
     Ok((Box::new(Batches { rest: RecordBatch::new_empty(reader.schema()), reader }), description))
 }
 

@@ -1,13 +1,22 @@
 //! The readers. Each gives a description of its table, and then blocks of rows as Arrow arrays.
 //!
-//! `open` picks the reader of a format. A reader does only what must be done in order, such as
-//! finding where records end, and leaves the rest to jobs that any thread may run.
+//! `open` gives an input's bytes to `identify`, which picks the reader of their format. A reader does only
+//! what must be done in order, such as finding where records end, and leaves the rest to jobs that any thread may run.
 
+mod apart;
+mod archive;
 mod batches;
 mod binary;
+mod cloud;
 mod contain;
+mod features;
+mod folder;
+mod identify;
+mod layers;
 mod open;
 mod options;
+#[cfg(feature = "spreadsheets")]
+mod sheet;
 mod text;
 
 use std::sync::Arc;
@@ -16,6 +25,7 @@ use arrow_array::{ArrayRef, NullArray};
 use arrow_schema::{Field, Schema, SchemaRef};
 pub use batches::{Role, encoding_of};
 pub use contain::contain;
+use nearfile::limits::{MAX_COLUMNS, MAX_DIMENSIONS};
 pub use open::{Input, Opened};
 pub use options::{Format, ReadOptions};
 
@@ -49,6 +59,15 @@ const MAX_RECORD: usize = 64 << 20;
 /// Refuses a record past the limit on its size.
 pub fn check_size(bytes: usize) -> Result<()> {
     ensure!(bytes <= MAX_RECORD, "a record is over the limit of 64 MiB");
+    Ok(())
+}
+
+/// Refuses more values in a record than a point can have.
+pub fn check_columns(count: usize) -> Result<()> {
+    ensure!(
+        count <= MAX_COLUMNS + MAX_DIMENSIONS,
+        "its columns are over the limits of 256 dimensions and 4,096 attributes"
+    );
     Ok(())
 }
 
@@ -100,6 +119,12 @@ pub struct Description {
     pub unit: Option<&'static str>,
     /// The number of records, where the input states it.
     pub count: Option<u64>,
+    /// Whether the lines of its records are the rows of a sheet.
+    pub lines_are_rows: bool,
+    /// Whether its format has layers to choose from.
+    pub has_layers: bool,
+    /// What has been assumed and passed over so far, for the user to check.
+    pub notes: Vec<String>,
 }
 
 impl Description {
@@ -131,6 +156,11 @@ impl Description {
             system.as_ref().is_some_and(|own| own.is(nearfile::CrsKind::Geographic));
         (self.geometry, self.system) =
             (Some(Geometry { encoding, geographic: is_geographic || is_curved }), system);
+    }
+
+    /// What the lines of its records are called.
+    pub fn line_name(&self) -> &'static str {
+        if self.lines_are_rows { "row" } else { "line" }
     }
 
     pub fn add(&mut self, name: String, spelling: Spelling) {
@@ -173,6 +203,10 @@ pub struct Block {
     pub is_repeated: bool,
     /// Whether the last record is labelled as a total.
     pub ends_in_totals: bool,
+    /// The first line with a quoted cell that runs over lines that look like rows.
+    pub merged: Option<u64>,
+    /// The sum of the counts of points that stand on lines of their own.
+    pub stated: u64,
     /// What stopped the reader after these records.
     pub failure: Option<Error>,
 }
@@ -245,6 +279,22 @@ pub trait Reader {
     /// What the reader has assumed so far, for the user to check.
     fn notes(&self) -> Vec<String> {
         Vec::new()
+    }
+}
+
+/// A reader over a function that decodes a block at a time, and an empty one at the end. It may add to the notes.
+struct Blocks<F>(F);
+
+impl<F: FnMut(&Wanted, &mut Vec<String>) -> Result<Block>> Reader for Blocks<F> {
+    fn next(
+        &mut self,
+        description: &mut Description,
+        wanted: &Wanted,
+        _: Amount,
+    ) -> Result<Option<Job>> {
+        let block = (self.0)(wanted, &mut description.notes)?;
+        Ok((block.rows > 0 || !block.faults.is_empty() || block.failure.is_some())
+            .then(|| done(block)))
     }
 }
 

@@ -40,6 +40,10 @@ pub struct ReadOptions {
     pub encoding: Option<&'static Encoding>,
     /// Whether the first row of delimited text names the columns.
     pub header: Option<bool>,
+    /// Whether quotation marks in delimited text are plain characters.
+    pub no_quotes: bool,
+    /// The sheet of a workbook, the layer of a GeoPackage or of GPX, the folder of KML, or the file in a zip archive.
+    pub layer: Option<String>,
     /// How messages name these settings.
     pub wording: Wording,
 }
@@ -62,6 +66,41 @@ pub enum Format {
     Las,
     /// PLY, text or binary.
     Ply,
+    /// PCD, in any of its encodings.
+    Pcd,
+    /// Points separated by spaces, after a line that counts them.
+    Pts,
+    /// Arrow IPC or Feather.
+    Arrow,
+    /// A workbook: `.xlsx`, `.xls` or `.ods`.
+    Spreadsheet,
+    /// A shapefile.
+    Shapefile,
+    /// A GeoPackage.
+    GeoPackage,
+    /// FlatGeobuf.
+    FlatGeobuf,
+    /// GPX or KML.
+    Xml,
+}
+
+impl Format {
+    pub(crate) fn is_text(self) -> bool {
+        matches!(self, Self::Csv | Self::Xyz | Self::Json | Self::Pts | Self::Xml)
+    }
+
+    /// Whether it is read by seeking, and not in order.
+    pub(crate) fn seeks(self) -> bool {
+        matches!(
+            self,
+            Self::Parquet
+                | Self::Npy
+                | Self::Las
+                | Self::Arrow
+                | Self::Spreadsheet
+                | Self::GeoPackage
+        )
+    }
 }
 
 impl FromStr for Format {
@@ -77,12 +116,32 @@ impl FromStr for Format {
             "npy" => Self::Npy,
             "las" | "laz" => Self::Las,
             "ply" => Self::Ply,
-            _ => return Err("give csv, xyz, json, parquet, npy, las or ply"),
+            "pcd" => Self::Pcd,
+            "pts" => Self::Pts,
+            "arrow" | "arrows" | "feather" | "ipc" => Self::Arrow,
+            "xlsx" | "xlsm" | "xls" | "ods" => Self::Spreadsheet,
+            "shp" => Self::Shapefile,
+            "gpkg" => Self::GeoPackage,
+            "fgb" => Self::FlatGeobuf,
+            "gpx" | "kml" | "kmz" => Self::Xml,
+            _ => {
+                return Err(
+                    "give the usual extension of a format that is read, such as csv, json or parquet",
+                );
+            }
         })
     }
 }
 
 impl ReadOptions {
+    /// Whether a setting names a column, which is how one asks for a column that is otherwise left out.
+    #[cfg_attr(not(any(feature = "geopackage", feature = "las")), expect(dead_code))]
+    pub(crate) fn mentions(&self, column: &str) -> bool {
+        let mut named =
+            self.keep.iter().flatten().chain(&self.coords).chain(&self.id).chain(&self.key);
+        named.any(|own| crate::names::same(own.trim(), column))
+    }
+
     /// The delimiter that is one character, `tab` or `space`.
     ///
     /// # Errors

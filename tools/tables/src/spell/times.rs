@@ -42,6 +42,12 @@ pub fn times(array: &dyn Array, legacy: Option<TimeUnit>) -> Result<Speller<'_>>
     };
     Ok(Box::new(move |row, text| {
         let ticks = ticks.value(row);
+        // These are how DuckDB and PostgreSQL hold the dates before and after all others.
+        let end = if *kind == DataType::Date32 { i32::MAX.into() } else { i64::MAX };
+        let is_date = matches!(kind, DataType::Date32 | DataType::Timestamp(..));
+        if is_date && ticks.saturating_abs() >= end {
+            return text.push_str(if ticks < 0 { "-infinity" } else { "infinity" });
+        }
         let time = match *kind {
             DataType::Date32 => instant(ticks * 86_400, TimeUnit::Second),
             DataType::Date64 => instant(ticks, TimeUnit::Millisecond),

@@ -27,6 +27,7 @@ fn every_sample_has_its_points() {
         ("formats/earthquakes.json", 1_707, 2, true),
         ("formats/cities-wkb.parquet", 243, 2, true),
         ("formats/cities-native.parquet", 243, 2, true),
+        ("formats/cities.fgb", 243, 2, true),
         ("formats/clusterable.npy", 2_309, 2, false),
         ("formats/simple.las", 1_065, 3, false),
         ("formats/las14.laz", 1_000, 3, false),

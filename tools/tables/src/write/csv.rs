@@ -8,10 +8,11 @@ use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait};
 use arrow_schema::{DataType, FieldRef};
 use memchr::memchr;
 
-use super::plan::{Origin, Plan};
+use super::plan::{Notes, Origin, Plan};
 use super::text::{Lines, cells, inert, is_plain_number};
-use super::{Encoder, Out};
+use super::{Choice, Encoder, Out};
 use crate::error::Result;
+use crate::remedy::Remedy;
 
 /// Whether a spreadsheet would evaluate a cell. A signed number is harmless, and so is a lone sign.
 #[inline]
@@ -26,10 +27,25 @@ fn is_formula(text: &str) -> bool {
 /// A cell that has any of these is quoted.
 const QUOTED: [u8; 4] = *b",\"\r\n";
 
+/// How text is written.
+struct Style {
+    on_terminal: bool,
+    /// The note for a cell that is guarded, unless none is to be.
+    guard: Option<(Notes, String)>,
+}
+
+impl Style {
+    /// Notes it if any of some cells is to be guarded, and says so.
+    fn guards<'a>(&self, mut cells: impl Iterator<Item = &'a str>) -> bool {
+        let guard = self.guard.as_ref().filter(|_| cells.any(is_formula));
+        guard.map(|(notes, note)| notes.add(note.clone())).is_some()
+    }
+}
+
 /// Appends text, guarded and quoted if it needs that.
-fn push_text(cell: &str, on_terminal: bool, line: &mut Vec<u8>) {
-    let guard = if is_formula(cell) { "'" } else { "" };
-    let cell = if on_terminal { inert(cell) } else { cell.into() };
+fn push_text(cell: &str, style: &Style, line: &mut Vec<u8>) {
+    let guard = if style.guard.is_some() && is_formula(cell) { "'" } else { "" };
+    let cell = if style.on_terminal { inert(cell) } else { cell.into() };
     if !cell.bytes().any(|byte| QUOTED.contains(&byte)) {
         line.extend(guard.bytes());
         return line.extend_from_slice(cell.as_bytes());
@@ -56,7 +72,7 @@ fn push_short(bytes: &[u8], length: usize, line: &mut Vec<u8>) {
 fn spelled<'a>(
     column: &'a (FieldRef, Origin),
     arrays: &'a [ArrayRef],
-    on_terminal: bool,
+    style: &Style,
 ) -> Result<(Cow<'a, [u8]>, Vec<usize>)> {
     let (array, spell) = cells((&column.0, &column.1), arrays)?;
     let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
@@ -83,9 +99,9 @@ fn spelled<'a>(
     });
     let each = || ends.windows(2).map(|ends| &text[ends[0]..ends[1]]);
     if is_plain_number(array.data_type())
-        || !(on_terminal
-            || QUOTED.iter().any(|&byte| memchr(byte, text.as_bytes()).is_some())
-            || each().any(is_formula))
+        || !(style.guards(each())
+            || style.on_terminal
+            || QUOTED.iter().any(|&byte| memchr(byte, text.as_bytes()).is_some()))
     {
         let bytes = match text {
             Cow::Borrowed(text) => text.as_bytes().into(),
@@ -95,7 +111,7 @@ fn spelled<'a>(
     }
     let (mut bytes, mut new_ends) = (Vec::with_capacity(text.len() + 64), vec![0]);
     new_ends.extend(each().map(|cell| {
-        push_text(cell, on_terminal, &mut bytes);
+        push_text(cell, style, &mut bytes);
         bytes.len()
     }));
     Ok((bytes.into(), new_ends))
@@ -122,12 +138,9 @@ fn end_line(text: &mut Vec<u8>, start: usize) {
 }
 
 /// Spells a column at a time, and then lays the cells out in rows.
-fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, on_terminal: bool) -> Result<Vec<u8>> {
-    let columns: Vec<_> = plan
-        .columns
-        .iter()
-        .map(|column| spelled(column, arrays, on_terminal))
-        .collect::<Result<_>>()?;
+fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, style: &Style) -> Result<Vec<u8>> {
+    let columns: Vec<_> =
+        plan.columns.iter().map(|column| spelled(column, arrays, style)).collect::<Result<_>>()?;
     let columns = Vec::from_iter(columns.iter().map(|(bytes, ends)| (&bytes[..], &ends[..])));
     let mut text =
         Vec::with_capacity(columns.iter().map(|(bytes, _)| bytes.len() + rows).sum::<usize>() + 32);
@@ -142,10 +155,17 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, on_terminal: bool) -> R
     Ok(text)
 }
 
-pub fn begin(out: Out, plan: Plan, on_terminal: bool) -> Result<Box<dyn Encoder>> {
+pub fn begin(out: Out, plan: Plan, on_terminal: bool, choice: &Choice) -> Result<Box<dyn Encoder>> {
+    let note = format!(
+        "text that a spreadsheet would run as a formula is written with ' before it; {} leaves it as it is",
+        choice.wording.of(Remedy::RawText)
+    );
+    let style =
+        Style { on_terminal, guard: (!choice.raw_text).then(|| (plan.notes.clone(), note)) };
+    style.guards(plan.columns.iter().map(|(field, _)| field.name().as_str()));
     let mut head = Vec::new();
     for (field, _) in &plan.columns {
-        push_text(field.name(), on_terminal, &mut head);
+        push_text(field.name(), &style, &mut head);
         head.push(b',');
     }
     end_line(&mut head, 0);
@@ -153,6 +173,6 @@ pub fn begin(out: Out, plan: Plan, on_terminal: bool) -> Result<Box<dyn Encoder>
         out,
         [&head, b""],
         "",
-        Arc::new(move |arrays, rows| encode(&plan, arrays, rows, on_terminal)),
+        Arc::new(move |arrays, rows| encode(&plan, arrays, rows, &style)),
     )
 }

@@ -1,18 +1,23 @@
 //! The writers. Pieces are gathered and encoded on any thread, and written in their order.
 
 mod aligned;
+mod arrow;
+mod cloud;
 mod csv;
 mod json;
+#[cfg(feature = "las")]
+mod las;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod plan;
+mod ply;
 mod text;
 
 use std::io::Write;
 
 use arrow_array::ArrayRef;
 pub use json::inert_json;
-use plan::Plan;
+use plan::{Notes, Plan};
 pub use text::inert;
 
 use crate::crs;
@@ -38,6 +43,20 @@ pub enum OutputFormat {
     Geojson,
     /// Parquet, which is GeoParquet if the rows have a geometry.
     Parquet,
+    /// Arrow IPC as a file, which is also Feather.
+    Arrow,
+    /// A LAS point cloud.
+    Las,
+    /// The same, compressed.
+    Laz,
+    /// The vertices of binary PLY.
+    Ply,
+}
+
+impl OutputFormat {
+    fn is_cloud(self) -> bool {
+        matches!(self, Self::Las | Self::Laz | Self::Ply)
+    }
 }
 
 /// The part of a result to write. The default is all of it.
@@ -47,6 +66,8 @@ pub struct Choice {
     pub select: Option<Vec<String>>,
     /// No more rows than this.
     pub limit: Option<u64>,
+    /// Whether text in CSV is written as it is, even if a spreadsheet would take it for a formula.
+    pub raw_text: bool,
     /// How messages name these settings.
     pub wording: Wording,
 }
@@ -78,7 +99,7 @@ pub struct Writer {
     /// The rows that may still be written.
     room: u64,
     name: String,
-    note: Option<String>,
+    notes: Notes,
 }
 
 fn blame(name: &str, error: Error) -> Error {
@@ -102,31 +123,37 @@ impl Writer {
     ) -> Result<Self> {
         let plan = Plan::new(heading, format, choice)?;
         let columns = plan.needed.clone();
-        let note = plan.crs.as_ref().filter(|crs| crs::to_geojson(crs).is_some()).map(|crs| {
-            format!("the GeoJSON is in {crs}, which its member `crs` names; GDAL reads that, but many programs take all GeoJSON to be in WGS 84")
-        });
+        let notes = plan.notes.clone();
+        if let Some(crs) = plan
+            .crs
+            .as_ref()
+            .filter(|crs| format == OutputFormat::Geojson && crs::to_geojson(crs).is_some())
+        {
+            notes.add(format!("the GeoJSON is in {crs}, which its member `crs` names; GDAL reads that, but many programs take all GeoJSON to be in WGS 84"));
+        }
         let encoder = match format {
             OutputFormat::Aligned => Ok(aligned::begin(out, plan)),
             OutputFormat::Csv | OutputFormat::InertCsv => {
-                csv::begin(out, plan, format == OutputFormat::InertCsv)
+                csv::begin(out, plan, format == OutputFormat::InertCsv, choice)
             }
             OutputFormat::Json | OutputFormat::Jsonl | OutputFormat::Geojson => {
                 json::begin(out, plan, format)
             }
             #[cfg(feature = "parquet")]
             OutputFormat::Parquet => parquet::begin(out, plan),
-            #[cfg(not(feature = "parquet"))]
-            OutputFormat::Parquet => {
-                Err(Error::input("this build writes no Parquet; turn on the feature `parquet`"))
-            }
+            OutputFormat::Arrow => arrow::begin(out, plan),
+            OutputFormat::Ply => cloud::begin(out, plan, "PLY", ply::write),
+            #[cfg(feature = "las")]
+            OutputFormat::Las => cloud::begin(out, plan, "LAS", las::write_plain),
+            #[cfg(feature = "las")]
+            OutputFormat::Laz => cloud::begin(out, plan, "LAZ", las::write_compressed),
+            #[cfg(not(all(feature = "las", feature = "parquet")))]
+            _ => Err(Error::input(
+                "this build does not write that format; turn on the feature `las` or `parquet`",
+            )),
         };
         let encoder = encoder.map_err(|error| blame(&name, error))?;
-        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name, note })
-    }
-
-    /// What other programs may get wrong about the result, for the user to know.
-    pub fn note(&self) -> Option<&str> {
-        self.note.as_deref()
+        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name, notes })
     }
 
     /// Adds rows.
@@ -161,11 +188,11 @@ impl Writer {
         self.encoder.flush().map_err(|error| blame(&self.name, error))
     }
 
-    /// Writes all that is left.
+    /// Writes all that is left. It gives notes on what was changed or left out, or what other programs may get wrong.
     ///
     /// # Errors
     /// As for [`Writer::flush`].
-    pub fn finish(self) -> Result<()> {
-        self.encoder.finish().map_err(|error| blame(&self.name, error))
+    pub fn finish(self) -> Result<Vec<String>> {
+        self.encoder.finish().map_err(|error| blame(&self.name, error)).map(|()| self.notes.all())
     }
 }

@@ -4,9 +4,6 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
-use arrow_array::{ArrayRef, BinaryArray};
-use arrow_buffer::OffsetBuffer;
 use arrow_schema::Schema;
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions,
@@ -23,7 +20,6 @@ use super::plan::{Origin, Plan};
 use super::{Encoder, Out, Rows};
 use crate::cells::Cells;
 use crate::error::Result;
-use crate::geometry::convert::push_point_wkb;
 use crate::ordered::Ordered;
 use crate::parquet_types::{
     NARROW_KEYS, RECORDED, stored_schemas, with_keys_for, written_array, written_field,
@@ -100,28 +96,12 @@ pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
     }))
 }
 
-fn points_in_wkb(axes: &[&ArrayRef]) -> ArrayRef {
-    let axes = Vec::from_iter(axes.iter().map(|axis| axis.as_primitive::<Float64Type>().values()));
-    let (rows, size, mut point) = (axes[0].len(), 5 + 8 * axes.len(), [0.0; 3]);
-    let mut wkb = Vec::with_capacity(rows * size);
-    for row in 0..rows {
-        point.iter_mut().zip(&axes).for_each(|(value, axis)| *value = axis[row]);
-        push_point_wkb(&point[..axes.len()], &mut wkb);
-    }
-    Arc::new(BinaryArray::new(OffsetBuffer::from_repeated_length(size, rows), wkb.into(), None))
-}
-
 fn encode(plan: &Plan, pieces: Vec<Rows>, mut writers: Vec<ArrowColumnWriter>) -> Result<Group> {
     let mut categories = vec![HashSet::new(); plan.columns.len()];
     for piece in pieces {
         let (arrays, mut writers) = ((piece.gather)()?, writers.iter_mut());
         for ((field, origin), categories) in plan.columns.iter().zip(&mut categories) {
-            let array = match origin {
-                Origin::Array(place, _) => written_array(&arrays[*place])?,
-                Origin::Point(places) => {
-                    points_in_wkb(&Vec::from_iter(places.iter().map(|&place| &arrays[place])))
-                }
-            };
+            let array = written_array(&origin.array(&arrays))?;
             if let Some(dictionary) =
                 array.as_any_dictionary_opt().filter(|_| categories.len() <= NARROW_KEYS)
             {

@@ -1,8 +1,12 @@
 //! Which columns of a result a format writes, under what names, and with what metadata.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{ArrayRef, BinaryArray};
+use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, FieldRef};
 use nearfile::Crs;
 use nearfile::internal::unique_names;
@@ -11,6 +15,7 @@ use serde_json::{Value, json};
 use super::{Choice, OutputFormat};
 use crate::error::{Cause, Error, Result};
 use crate::gather::{Heading, Shape};
+use crate::geometry::convert::push_point_wkb;
 use crate::geometry::{self, Encoding};
 use crate::names::{self, quote};
 use crate::read::{AXES_KEY, Original, encoding_of};
@@ -28,14 +33,51 @@ pub enum Origin {
     Point(Vec<usize>),
 }
 
+impl Origin {
+    /// Its array, where a point is WKB.
+    pub fn array(&self, arrays: &[ArrayRef]) -> ArrayRef {
+        let places = match self {
+            Self::Array(place, _) => return arrays[*place].clone(),
+            Self::Point(places) => places,
+        };
+        let axes = Vec::from_iter(
+            places.iter().map(|&place| arrays[place].as_primitive::<Float64Type>().values()),
+        );
+        let (rows, size, mut point) = (axes[0].len(), 5 + 8 * axes.len(), [0.0; 3]);
+        let mut wkb = Vec::with_capacity(rows * size);
+        for row in 0..rows {
+            point.iter_mut().zip(&axes).for_each(|(value, axis)| *value = axis[row]);
+            push_point_wkb(&point[..axes.len()], &mut wkb);
+        }
+        Arc::new(BinaryArray::new(OffsetBuffer::from_repeated_length(size, rows), wkb.into(), None))
+    }
+}
+
+/// What the user should know of a result. Any thread may add to it, and each note is kept once.
+#[derive(Clone, Default)]
+pub struct Notes(Arc<Mutex<Vec<String>>>);
+
+impl Notes {
+    pub fn add(&self, note: String) {
+        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if !all.contains(&note) {
+            all.push(note);
+        }
+    }
+
+    pub fn all(&self) -> Vec<String> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
 pub struct Plan {
+    pub notes: Notes,
     /// The columns of a piece that are to be gathered.
     pub needed: Vec<usize>,
     pub columns: Vec<(FieldRef, Origin)>,
-    /// The geometry of GeoJSON, and its reference system.
+    /// The geometry of GeoJSON or the points of a cloud, and the reference system of any geometry.
     pub feature: Option<Origin>,
     pub crs: Option<Crs>,
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
     pub metadata: HashMap<String, String>,
     /// Whether it begins with someone's own table, whose Arrow types should be recorded.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
@@ -97,10 +139,14 @@ impl Plan {
         };
         let dimensions =
             if let Shape::Beside(_, dimensions) = shape { dimensions } else { axes.len() };
-        if format == OutputFormat::Geojson && !matches!(dimensions, 0 | 2 | 3) {
-            return refuse(format!("GeoJSON holds points of 2 or 3 dimensions, not {dimensions}"));
+        if (format == OutputFormat::Geojson || format.is_cloud())
+            && !matches!(dimensions, 0 | 2 | 3)
+        {
+            let name = if format.is_cloud() { "a point cloud" } else { "GeoJSON" };
+            return refuse(format!("{name} holds points of 2 or 3 dimensions, not {dimensions}"));
         }
-        let adds_geometry = format == OutputFormat::Parquet && matches!(axes.len(), 2 | 3);
+        let adds_geometry = matches!(format, OutputFormat::Parquet | OutputFormat::Arrow)
+            && matches!(axes.len(), 2 | 3);
         if !is_carried {
             let given = fields.iter().map(|field| field.name().as_str());
             let names = unique_names(adds_geometry.then_some(GEOMETRY).into_iter().chain(given));
@@ -144,7 +190,7 @@ impl Plan {
             None => Origin::Array(place(column), Some(Encoding::Wkb)),
         };
         let feature = match shape {
-            _ if format != OutputFormat::Geojson => None,
+            _ if format != OutputFormat::Geojson && !format.is_cloud() => None,
             Shape::None => None,
             Shape::Axes(..) => Some(width),
             Shape::Column(column) | Shape::Beside(column, _) => Some(column),
@@ -156,8 +202,10 @@ impl Plan {
         let columns =
             written.iter().map(|&column| (fields[column].clone(), origin(column))).collect();
         let originals = written.iter().map(|&column| originals.get(column).cloned()?).collect();
-        let crs = crs.filter(|crs| feature.is_some() && !crs.identifier().is_empty());
+        let crs =
+            crs.filter(|crs| (feature.is_some() || adds_geometry) && !crs.identifier().is_empty());
         Ok(Self {
+            notes: Notes::default(),
             originals,
             crs,
             feature: feature.map(origin),

@@ -8,10 +8,9 @@ use arrow_array::{ArrayRef, Float64Array, Int64Array, UInt64Array};
 use nearfile::limits::{MAX_COLUMNS, MAX_DIMENSIONS};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::Blocks;
 use crate::error::{Result, Within, bail, ensure};
 use crate::names;
-use crate::read::{Begun, Block, Description, Naming, Wanted};
+use crate::read::{Begun, Block, Blocks, Description, Naming, Wanted};
 
 const BLOCK_CELLS: u64 = 1 << 18;
 const NOT_PLAIN: &str = "save a plain array of integers or floats";
@@ -67,7 +66,7 @@ pub fn open(mut file: File) -> Result<Begun> {
 
     let (mut row, mut bytes) = (0, Vec::new());
     let by_column = header.order() == Order::Fortran;
-    let reader = Blocks(move |_: &Wanted| -> Result<Block> {
+    let reader = Blocks(move |_: &Wanted, _: &mut Vec<String>| -> Result<Block> {
         let count = (BLOCK_CELLS / width).min(rows - row);
         let mut columns = Vec::new();
         for column in 0..width {

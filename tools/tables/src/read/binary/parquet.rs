@@ -10,10 +10,11 @@ use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 
-use super::Blocks;
-use crate::error::{Result, Within, ensure};
+use super::pages::Pages;
+use crate::error::{Error, Result, Within, ensure};
+use crate::names::quote;
 use crate::parquet_types::{load, spelling, table_array, table_field};
-use crate::read::{Begun, Block, MAX_RECORD, Naming, Role, Wanted, batches, check_size};
+use crate::read::{Begun, Block, Blocks, MAX_RECORD, Naming, Role, Wanted, batches, check_size};
 
 const DAMAGED: &str = "the Parquet file is cut short or damaged";
 
@@ -47,14 +48,12 @@ pub fn open(file: File) -> Result<Begun> {
     }
     description.originals = stored;
     let (width, mut batches) = (description.names.len(), None);
-    let decode = move |wanted: &Wanted| {
+    let decode = move |wanted: &Wanted, _: &mut Vec<String>| {
         let batches = match &mut batches {
             Some(batches) => batches,
-            None => {
-                batches.insert(begin(file.try_clone()?, &metadata, &roles, wanted).within(DAMAGED)?)
-            }
+            None => batches.insert(begin(file.try_clone()?, &metadata, &roles, wanted)?),
         };
-        let Some(batch) = batches.next().transpose().within(DAMAGED)? else {
+        let Some(batch) = batches.next().transpose().map_err(explain)? else {
             return Ok(Block::default());
         };
         check_rows(&batch)?;
@@ -65,6 +64,17 @@ pub fn open(file: File) -> Result<Begun> {
         Ok(batches::block(batch.num_rows(), arrays, width))
     };
     Ok((Box::new(Blocks(decode)), description))
+}
+
+/// The decoder passes on only the text of an error in a page.
+fn explain(error: arrow_schema::ArrowError) -> Error {
+    match Error::from(error) {
+        error if error.to_string().starts_with("a page ") => error,
+        error if error.to_string().contains("CRC") => {
+            Error::input("a page does not match its checksum").within(DAMAGED)
+        }
+        error => error.within(DAMAGED),
+    }
 }
 
 fn begin(
@@ -85,8 +95,26 @@ fn begin(
         bytes.fold(0, u64::saturating_add) / group.num_rows().max(1) as u64
     });
     let rows = (BLOCK_BYTES / row_bytes.max().unwrap_or(0).max(1)).clamp(1, BLOCK_ROWS);
-    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata.clone());
-    Ok(builder.with_projection(mask).with_batch_size(rows as usize).build()?)
+    let mut lists = Vec::new();
+    for group in metadata.metadata().row_groups() {
+        for (_, chunk) in
+            group.columns().iter().enumerate().filter(|&(leaf, _)| mask.leaf_included(leaf))
+        {
+            // Each value of a list takes four bytes at least, to say where it belongs.
+            let least = chunk
+                .num_values()
+                .saturating_mul(4)
+                .max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0));
+            let name = quote(chunk.column_path().parts().first().map_or("", String::as_str));
+            check_size((least / group.num_rows().max(1)).max(0) as usize)
+                .within(format_args!("column {name}"))?;
+            let (start, size) = chunk.byte_range();
+            lists.extend((chunk.column_descr().max_rep_level() > 0).then_some(start..start + size));
+        }
+    }
+    let builder =
+        ParquetRecordBatchReaderBuilder::new_with_metadata(Pages { file, lists }, metadata.clone());
+    builder.with_projection(mask).with_batch_size(rows as usize).build().within(DAMAGED)
 }
 
 /// Refuses a batch with a row past the limit. Only a very large batch can have one.

@@ -86,6 +86,11 @@ impl Text {
         (records, line)
     }
 
+    /// Puts other text in the place of [`Text::rest`].
+    pub fn replace(&mut self, text: String) {
+        (self.text, self.start) = (text, 0);
+    }
+
     /// Refuses a record that starts here, and is past the limit.
     #[inline]
     pub fn check(&self, length: usize) -> Result<()> {
@@ -136,7 +141,7 @@ impl Text {
             (_, bytes) => {
                 let is_control = |byte: &&u8| matches!(byte, 1..=8 | 14..=25);
                 let controls = bytes.iter().take(1024).filter(is_control).count();
-                ensure!(controls < 16, "it is neither text nor Parquet, .npy, LAS, LAZ or PLY");
+                ensure!(controls < 16, "it is neither text nor of a binary format that is read");
                 (None, 0)
             }
         };
@@ -163,14 +168,9 @@ impl Text {
                 self.decoder = Some(WINDOWS_1252.new_decoder_without_bom_handling());
             }
         }
-        if self.assumed_western {
-            // Western words have accents here and there; other scripts are all high bytes.
-            let foreign = self.raw.split(u8::is_ascii).any(|run| run.len() >= 4);
-            let mixed = self.raw.utf8_chunks().any(|part| !part.valid().is_ascii());
-            if self.seen_utf8 || mixed || foreign {
-                let ascii = self.raw.iter().take_while(|byte| byte.is_ascii()).count();
-                return Err(self.undecodable(UTF_8, ascii));
-            }
+        if self.assumed_western && (self.seen_utf8 || !may_be_western(&self.raw)) {
+            let ascii = self.raw.iter().take_while(|byte| byte.is_ascii()).count();
+            return Err(self.undecodable(UTF_8, ascii));
         }
         let Some(decoder) = &mut self.decoder else {
             return Ok(());
@@ -205,6 +205,13 @@ impl Text {
             format!("it is not UTF-8, so it was read as Windows-1252 ({setting} names another)");
         self.assumed_western.then_some(note)
     }
+}
+
+/// Whether some bytes have no UTF-8 beyond ASCII, and look like Western words. Those have accents here and
+/// there, while other scripts are all high bytes.
+pub fn may_be_western(bytes: &[u8]) -> bool {
+    bytes.split(u8::is_ascii).all(|run| run.len() < 4)
+        && bytes.utf8_chunks().all(|part| part.valid().is_ascii())
 }
 
 /// Counts LF, CR and CRLF alike.

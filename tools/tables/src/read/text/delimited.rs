@@ -7,13 +7,16 @@ use arrow_array::{ArrayRef, NullArray};
 
 use super::decode::{Text, line_breaks};
 use super::dialect::{Dialect, is_value, sniff};
-use super::split::{Fields, MAX_CELLS, split, uncomment, whole_records};
+use super::split::{Fields, MAX_CELLS, Syntax, split, uncomment, whole_records};
 use crate::cells::Spelling;
 use crate::error::{Error, Result, Within, ensure};
 use crate::names::{count, list};
+use crate::number::{self, is_number};
 use crate::read::{
-    Amount, Begun, Block, Description, Fault, Job, Naming, ReadOptions, Reader, Wanted, check_size,
+    Amount, Begun, Block, Description, Fault, Format, Job, Naming, ReadOptions, Reader, Wanted,
+    check_size,
 };
+use crate::remedy::{Remedy, Wording};
 
 /// A block is the whole records in about this many bytes.
 const BLOCK_BYTES: usize = 2 << 20;
@@ -22,18 +25,40 @@ const BLOCK_BYTES: usize = 2 << 20;
 const SAMPLE: usize = 1 << 16;
 const LARGEST_SAMPLE: usize = 1 << 20;
 
-const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
+/// Whether the first cell of a row labels it as a total.
+#[inline]
+pub fn is_total(label: &str) -> bool {
+    let words = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
+    label.starts_with(char::is_alphabetic)
+        && words.iter().any(|word| label.eq_ignore_ascii_case(word))
+}
+
+/// What is needed to split records and judge their shape.
+#[derive(Clone, Copy)]
+struct Rules {
+    syntax: Syntax,
+    padded: usize,
+    /// Whether a line with one whole number counts the points after it.
+    has_counts: bool,
+    wording: Wording,
+}
 
 struct Delimited {
     text: Text,
-    dialect: Dialect,
+    rules: Rules,
+    notes: Vec<String>,
     /// An error that waits until the records before it have been given.
     failure: Option<Error>,
 }
 
-pub fn open(mut text: Text, xyz: bool, options: &ReadOptions, axes: &[String]) -> Result<Begun> {
-    let mut size = SAMPLE;
-    let mut dialect = loop {
+pub fn open(
+    mut text: Text,
+    format: Option<Format>,
+    options: &ReadOptions,
+    axes: &[String],
+) -> Result<Begun> {
+    let (mut size, has_counts) = (SAMPLE, format == Some(Format::Pts));
+    let dialect = loop {
         while !text.live && text.rest().len() <= size && text.more()? {}
         let rest = text.rest();
         let cut = rest.len() > size;
@@ -42,7 +67,12 @@ pub fn open(mut text: Text, xyz: bool, options: &ReadOptions, axes: &[String]) -
             _ if text.ended && !cut => rest.len(),
             last_break => last_break.map_or(0, |at| at + 1),
         };
-        let dialect = sniff(&rest[..length], options, axes);
+        let first = rest[..length].trim_start().split(['\r', '\n']).next().filter(|_| has_counts);
+        let counted = first.filter(|own| number::whole::<u64>(own).is_some());
+        let skip = counted.map_or(0, |own| length - rest[..length].trim_start().len() + own.len());
+        let mut dialect = sniff(&rest[skip..length], options, axes);
+        dialect.start =
+            if skip > 0 && dialect.naming != Naming::Header { 0 } else { skip + dialect.start };
         if dialect.settled || length >= LARGEST_SAMPLE || !cut && !text.more()? {
             break dialect;
         }
@@ -55,13 +85,20 @@ pub fn open(mut text: Text, xyz: bool, options: &ReadOptions, axes: &[String]) -
         "its columns are far over the limits of 256 dimensions and 4,096 attributes"
     );
     text.advance(dialect.start)?;
+    let Dialect { syntax, padded, decimal, mut names, notes, .. } = dialect;
     let naming = match dialect.naming {
-        Naming::Numbers | Naming::Mixed if xyz => Naming::Xyz,
+        Naming::Numbers | Naming::Mixed if has_counts || format == Some(Format::Xyz) => Naming::Xyz,
         naming => naming,
     };
-    let names = std::mem::take(&mut dialect.names);
-    let description = Description::of(names, Spelling::Written(dialect.decimal), naming);
-    Ok((Box::new(Delimited { text, dialect, failure: None }), description))
+    let attributes: &[&str] = match names.len() {
+        _ if !has_counts || naming != Naming::Xyz => &[],
+        4 | 7 => &["intensity", "red", "green", "blue"],
+        _ => &[],
+    };
+    names.iter_mut().skip(3).zip(attributes).for_each(|(name, own)| *name = (*own).to_owned());
+    let description = Description::of(names, Spelling::Written(decimal), naming);
+    let rules = Rules { syntax, padded, has_counts, wording: options.wording };
+    Ok((Box::new(Delimited { text, rules, notes, failure: None }), description))
 }
 
 impl Reader for Delimited {
@@ -71,15 +108,14 @@ impl Reader for Delimited {
         wanted: &Wanted,
         _: Amount,
     ) -> Result<Option<Job>> {
-        let Dialect { delimiter, padded, .. } = self.dialect;
-        let text = &mut self.text;
+        let (rules, text) = (self.rules, &mut self.text);
         let mut size = if text.live { 1 } else { BLOCK_BYTES };
         let length = loop {
             while text.rest().len() < size && !text.ended && self.failure.is_none() {
                 self.failure = text.more().err();
             }
             let is_whole = text.ended && self.failure.is_none();
-            match whole_records(text.rest(), is_whole, delimiter, BLOCK_BYTES) {
+            match whole_records(text.rest(), is_whole, rules.syntax, BLOCK_BYTES) {
                 0 if text.ended || self.failure.is_some() => {
                     return self.failure.take().map_or(Ok(None), Err);
                 }
@@ -90,13 +126,11 @@ impl Reader for Delimited {
         let (records, line) = text.take(length);
         let keeps_blanks = wanted.blanks;
         let wanted = Vec::from_iter((0..description.names.len()).map(|column| wanted.has(column)));
-        Ok(Some(Box::new(move || {
-            parse(&records, line, (delimiter, padded), &wanted, keeps_blanks)
-        })))
+        Ok(Some(Box::new(move || parse(&records, line, rules, &wanted, keeps_blanks))))
     }
 
     fn notes(&self) -> Vec<String> {
-        self.text.note().into_iter().chain(self.dialect.notes.clone()).collect()
+        self.text.note().into_iter().chain(self.notes.clone()).collect()
     }
 }
 
@@ -104,18 +138,19 @@ impl Reader for Delimited {
 fn parse(
     mut text: &str,
     mut line: u64,
-    (delimiter, padded): (u8, usize),
+    Rules { syntax, padded, has_counts, wording }: Rules,
     wanted: &[bool],
     keeps_blanks: bool,
 ) -> Block {
     let (mut block, mut cells, width) = (Block::default(), Fields::default(), wanted.len());
+    let delimiter = syntax.delimiter;
     let rows =
         (line_breaks(text.as_bytes(), false) as usize + 1).min(text.len() / width.max(1) + 1);
     let builder = |column| (column, LargeStringBuilder::with_capacity(rows, text.len() / width));
     let mut builders = Vec::from_iter((0..width).filter(|&column| wanted[column]).map(builder));
     block.lines.reserve(rows);
     while !text.is_empty()
-        && let Some(found) = split(text, true, delimiter, &mut cells)
+        && let Some(found) = split(text, true, syntax, &mut cells)
     {
         let (record, own_line) = (&text[..found.length], line);
         if let Err(error) = check_size(record.len().saturating_sub("\r\n".len()))
@@ -127,6 +162,16 @@ fn parse(
         text = &text[found.length..];
         line += if found.is_one_line { 1 } else { line_breaks(record.as_bytes(), false) };
         let filled = cells.filled();
+        if !found.is_one_line && block.merged.is_none() && hides_rows(record, syntax, width) {
+            block.merged = Some(own_line);
+        }
+        if has_counts
+            && filled == 1
+            && let Some(count) = number::whole(cells.get(0))
+        {
+            block.stated = block.stated.saturating_add(count);
+            continue;
+        }
         if filled == 0 && record.trim().is_empty() && cells.len() < 2 {
             continue;
         }
@@ -144,9 +189,7 @@ fn parse(
             }
             marked = !is_spreadsheet_error(cells.get(0));
         }
-        let label = cells.get(0);
-        block.ends_in_totals = label.starts_with(char::is_alphabetic)
-            && TOTALS.iter().any(|word| label.eq_ignore_ascii_case(word));
+        block.ends_in_totals = is_total(cells.get(0));
         if found.stray_quote || !shaped {
             let reason = match found.stray_quote {
                 // Only the first bad row is ever named.
@@ -157,7 +200,10 @@ fn parse(
                 {
                     String::new()
                 }
-                true => "a quote is opened and not closed".into(),
+                true => format!(
+                    "a quote is opened and not closed; if the file has no quoting, use {}",
+                    wording.of(Remedy::NoQuotes)
+                ),
                 false => format!(
                     "found {} where {width} are expected: {}",
                     count(cells.len() as u64, "cell"),
@@ -182,6 +228,19 @@ fn parse(
         .iter_mut()
         .for_each(|(column, builder)| block.columns[*column] = Arc::new(builder.finish()));
     block
+}
+
+/// Whether several lines of a record would be rows with coordinates, if its quotes were only text.
+fn hides_rows(record: &str, syntax: Syntax, width: usize) -> bool {
+    let (plain, mut cells) = (Syntax { has_quotes: false, ..syntax }, Fields::default());
+    record
+        .split(['\r', '\n'])
+        .filter(|line| {
+            split(line, true, plain, &mut cells);
+            cells.len() == width && cells.iter().filter(|cell| is_number(cell)).count() >= 2
+        })
+        .nth(1)
+        .is_some()
 }
 
 /// Whether a line that starts with a comment mark holds something that could be a coordinate.

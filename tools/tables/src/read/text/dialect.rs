@@ -4,16 +4,17 @@
 //! coordinates, with numbers under those names. Failing that, the most regular table wins.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
-use super::split::{Fields, split, uncomment};
+use super::split::{Fields, Syntax, split, uncomment};
+use crate::angle::{self, Pair};
 use crate::number::{Decimal, is_number, proven_mark};
 use crate::read::{Naming, ReadOptions};
 use crate::{geometry, names};
 
 /// How a file is written.
 pub struct Dialect {
-    pub delimiter: u8,
+    pub syntax: Syntax,
     pub decimal: Decimal,
     pub names: Vec<String>,
     pub naming: Naming,
@@ -41,13 +42,29 @@ impl Row<'_> {
     }
 
     fn has_value(&self, column: usize) -> bool {
-        is_value(self.cells.get(column))
+        is_value(self.cells.get(column)) || self.has_pair(column)
+    }
+
+    /// Two numbers on a line of their own are more likely to be two cells.
+    fn has_pair(&self, column: usize) -> bool {
+        (self.cells.len() > 1 || self.text.starts_with(['"', '(', '[']))
+            && Pair::read(self.cells.get(column)).is_some_and(Pair::is_evident)
     }
 }
 
-/// Whether a cell is a number or a geometry.
+/// Whether a cell is a number, an angle or a geometry.
 pub fn is_value(cell: &str) -> bool {
-    is_number(cell.trim()) || geometry::wkt_type(cell).is_some()
+    is_number(cell.trim()) || geometry::wkt_type(cell).is_some() || angle::is_evident(cell)
+}
+
+/// The commonest number of tabs in the lines that have any.
+fn usual_tabs(sample: &str) -> usize {
+    let mut votes = BTreeMap::<usize, usize>::new();
+    sample
+        .split(['\r', '\n'])
+        .for_each(|line| *votes.entry(line.matches('\t').count()).or_default() += 1);
+    votes.remove(&0);
+    votes.into_iter().max_by_key(|&(_, votes)| votes).map_or(0, |(tabs, _)| tabs)
 }
 
 struct Header<'a> {
@@ -66,7 +83,7 @@ impl Header<'_> {
 
 /// The sample as one delimiter splits it.
 struct Reading<'a> {
-    delimiter: u8,
+    syntax: Syntax,
     /// The rows that are not blank.
     rows: Vec<Row<'a>>,
     /// The commonest number of cells in a data row.
@@ -74,24 +91,27 @@ struct Reading<'a> {
     /// The row that names the coordinates, and how many rows fit it.
     named: Option<Header<'a>>,
     fitting: usize,
+    /// Whether each row starts with a name of its own, for which the header has no cell.
+    has_row_names: bool,
 }
 
 impl<'a> Reading<'a> {
-    fn new(sample: &'a str, mut start: usize, delimiter: u8) -> Self {
+    fn new(sample: &'a str, mut start: usize, syntax: Syntax) -> Self {
         let (mut rows, mut cells) = (Vec::new(), Fields::default());
         let mut widths = BTreeMap::new();
         while start < sample.len()
-            && let Some(found) = split(&sample[start..], true, delimiter, &mut cells)
+            && let Some(found) = split(&sample[start..], true, syntax, &mut cells)
         {
             let text = &sample[start..][..found.length];
             if cells.filled() > 0 {
-                let row = Row {
+                let mut row = Row {
                     text,
                     start,
                     cells: cells.clone(),
                     comment: uncomment(text).is_some(),
-                    values: cells.iter().filter(|&cell| is_value(cell)).count(),
+                    values: 0,
                 };
+                row.values = (0..cells.len()).filter(|&column| row.has_value(column)).count();
                 if row.is_data() {
                     widths.entry(cells.len()).or_insert((0, Reverse(start))).0 += 1;
                 }
@@ -102,7 +122,42 @@ impl<'a> Reading<'a> {
         let width = widths.into_iter().max_by_key(|&(_, votes)| votes);
         let widest = rows.iter().filter(|row| !row.comment).map(|row| row.cells.len()).max();
         let width = width.map(|(width, _)| width).or(widest).unwrap_or(0);
-        Self { delimiter, rows, width, named: None, fitting: 0 }
+        Self { syntax, rows, width, named: None, fitting: 0, has_row_names: false }
+    }
+
+    /// R writes a header with no cell for the names of the rows. Those differ from each other, and are quoted,
+    /// or words, or the numbers that the rows had.
+    fn find_row_names(&mut self, options: &ReadOptions, axes: &[String]) {
+        let Some([header, data @ ..]) =
+            self.rows.iter().position(|row| !row.comment).map(|first| &self.rows[first..])
+        else {
+            return;
+        };
+        let data = Vec::from_iter(data.iter().filter(|row| !row.comment));
+        let is_short = header.values == 0
+            && header.cells.filled() + 1 == self.width
+            && header.cells.len() < self.width
+            && data.iter().all(|row| row.cells.len() == self.width)
+            && data.iter().any(|row| row.cells.filled() == self.width);
+        let names = names::unique([""].into_iter().chain(header.cells.iter()));
+        let coordinates = names::coordinates_in(&names, &options.coords, axes).filter(|_| is_short);
+        let labels = || data.iter().map(|row| row.cells.get(0));
+        let numbers: Option<Vec<u64>> = labels().map(|label| label.parse().ok()).collect();
+        let are_counted = numbers.is_some_and(|all| {
+            let has_fractions = data.iter().any(|row| row.text.contains('.'));
+            all.iter().copied().eq(1..=all.len() as u64)
+                || has_fractions && all[0] > 0 && all.is_sorted()
+        });
+        let are_quoted =
+            header.text.starts_with('"') && data.iter().all(|row| row.text.starts_with('"'));
+        self.has_row_names = is_short
+            && labels().collect::<HashSet<_>>().len() == data.len()
+            && (are_quoted || coordinates.is_some() && (are_counted || !labels().any(is_value)));
+        if let (true, Some(header)) =
+            (self.has_row_names, self.rows.iter_mut().find(|row| !row.comment))
+        {
+            header.cells.shift();
+        }
     }
 
     fn find_names(&mut self, options: &ReadOptions, axes: &[String]) {
@@ -121,9 +176,9 @@ impl<'a> Reading<'a> {
             }
             let mut cells = row.cells.clone();
             if let Some(rest) =
-                uncomment(row.text).filter(|_| self.delimiter == b' ' || cells.get(0) != "#")
+                uncomment(row.text).filter(|_| self.syntax.delimiter == b' ' || cells.get(0) != "#")
             {
-                split(rest, true, self.delimiter, &mut cells);
+                split(rest, true, self.syntax, &mut cells);
             }
             let names = names::unique(cells.iter());
             if let Some(coordinates) = names::coordinates_in(&names, &options.coords, axes) {
@@ -167,7 +222,7 @@ impl<'a> Reading<'a> {
         let could_head = |row: &Row| {
             plain(row)
                 && (row.cells.len() == self.width
-                    || self.delimiter != b' ' && row.cells.filled() > 1)
+                    || self.syntax.delimiter != b' ' && row.cells.filled() > 1)
         };
         // A spreadsheet pads its title to the width of the table, but fills only one cell of it.
         let header = self.rows.iter().enumerate().position(|(index, row)| {
@@ -189,7 +244,7 @@ impl<'a> Reading<'a> {
             let marks = cells(all).filter_map(|(_, text)| proven_mark(text));
             marks.map(|mark| if mark == Decimal::Comma { 1 } else { -1 }).sum()
         };
-        let comma = match (lead(false), self.delimiter) {
+        let comma = match (lead(false), self.syntax.delimiter) {
             (0, b',') => false,
             (0, b';') if lead(true) == 0 => {
                 cells(true).any(|(_, text)| text.contains(',') && is_number(text))
@@ -217,8 +272,11 @@ fn declared_delimiter(sample: &str) -> Option<(u8, usize)> {
 fn best_reading<'a>(sample: &'a str, options: &ReadOptions, axes: &[String]) -> Reading<'a> {
     let (declared, start) = declared_delimiter(sample).unzip();
     let read = |delimiter| {
-        let mut reading = Reading::new(sample, start.unwrap_or(0), delimiter);
+        let tabs = if delimiter == b'\t' { usual_tabs(sample) } else { 0 };
+        let syntax = Syntax { delimiter, has_quotes: !options.no_quotes, tabs };
+        let mut reading = Reading::new(sample, start.unwrap_or(0), syntax);
         if options.header != Some(false) {
+            reading.find_row_names(options, axes);
             reading.find_names(options, axes);
         }
         let has_data = reading.rows.iter().any(Row::is_data);
@@ -231,8 +289,8 @@ fn best_reading<'a>(sample: &'a str, options: &ReadOptions, axes: &[String]) -> 
         reading
     };
     let score = |reading: &Reading| {
-        let allowed = reading.delimiter != b',' || options.decimal != Some(Decimal::Comma);
-        let named = reading.named.is_some() && reading.delimiter != b' ';
+        let allowed = reading.syntax.delimiter != b',' || options.decimal != Some(Decimal::Comma);
+        let named = reading.named.is_some() && reading.syntax.delimiter != b' ';
         (reading.fitting, named, allowed, reading.regularity())
     };
     match options.delimiter.or(declared) {
@@ -273,15 +331,13 @@ pub fn sniff(sample: &str, options: &ReadOptions, axes: &[String]) -> Dialect {
             (names::count(1 + titles.count() as u64, "line"), names::quote(title.text.trim()));
         notes.push(format!("passed over {lines} above the table, starting with {title}"));
     }
-    if let Some((column, name)) =
-        (0..).zip(&names).find(|&(c, name)| !["", name].contains(&given(c)))
-    {
-        let (given, name) = (names::quote(given(column)), names::quote(name));
-        notes.push(format!("the header repeats {given}; column {} is now {name}", column + 1));
+    notes.extend(names::note_on_repeats(&Vec::from_iter((0..names.len()).map(given)), &names));
+    if reading.has_row_names {
+        notes.push("its header is one cell short, so the first column was read as the names of the rows, as R writes them".into());
     }
     let all_numbers = reading.typical().any(|row| row.values == names.len());
     Dialect {
-        delimiter: reading.delimiter,
+        syntax: reading.syntax,
         decimal: options.decimal.unwrap_or_else(|| reading.decimal(data, &coordinates)),
         naming: match heading {
             Some(_) => Naming::Header,

@@ -3,15 +3,15 @@
 //! time is in memory; `serde_json` parses each.
 
 use serde::Deserialize;
-use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::End;
 use super::decode::Text;
-use super::json_record::{Rows, describe};
+use super::json_record::{self, describe};
+use super::keyed::Rows;
 use crate::crs::System;
 use crate::error::{Result, bail};
-use crate::members::Members;
+use crate::members::{Members, without_bare_words};
 use crate::names::quote;
 use crate::read::{Amount, Begun, Description, Job, Naming, Reader, Wanted, done};
 
@@ -34,6 +34,8 @@ enum Stop {
     Short,
     /// It is not JSON: how many lines further on, and why.
     Invalid(usize, String),
+    /// The same, at what may be the start of `NaN` or `Infinity`.
+    Bare(usize, String),
 }
 
 /// A position in the text that has been decoded so far.
@@ -75,7 +77,12 @@ impl<'a> Scan<'a> {
                 let lines = error.line().saturating_sub(1);
                 let line = self.0.split('\n').nth(lines).unwrap_or_default();
                 let near = line.get(error.column().saturating_sub(1)..).unwrap_or(line);
-                Err(Stop::Invalid(lines, format!("{cause} at {}", quote(near.trim_end()))))
+                let is_bare = |word: &str| {
+                    near.starts_with(word) || !near.is_empty() && word.starts_with(near)
+                };
+                let stop =
+                    if is_bare("NaN") || is_bare("Infinity") { Stop::Bare } else { Stop::Invalid };
+                Err(stop(lines, format!("{cause} at {}", quote(near.trim_end()))))
             }
         }
     }
@@ -105,14 +112,16 @@ impl<'a> Scan<'a> {
                 features = Some(inside);
                 // The type may come after the features; then the first feature must vouch for it.
                 declared = declared
-                    || inside.peek()? == '{' && inside.value::<Value>()?["type"] == "Feature";
+                    || inside.peek()? == '{'
+                        && Members::parse(inside.value::<&RawValue>()?.get())
+                            .is_ok_and(|first| first.kind() == "Feature");
             }
             if declared && let Some(features) = features {
                 *self = features;
                 return Ok(Some(crs));
             }
             match key.as_str() {
-                "type" => declared = scan.value::<Value>()? == "FeatureCollection",
+                "type" => declared = scan.value::<&RawValue>()?.get() == r#""FeatureCollection""#,
                 "crs" => crs = Some(scan.value::<&RawValue>()?.get()),
                 _ => drop(scan.value::<&RawValue>()?),
             }
@@ -146,6 +155,7 @@ struct Json {
     end: Option<End>,
     /// Whether a `crs` is still to be looked for after the features.
     seeks_crs: bool,
+    has_bare_words: bool,
 }
 
 /// A pipe is read so far ahead, in the hope of its end.
@@ -163,7 +173,15 @@ fn last_crs(end: &str) -> Option<String> {
 
 pub fn open(text: Text, end: Option<End>) -> Begun {
     let (state, rows) = (State::Start, Rows::default());
-    let json = Json { text, state, in_collection: false, rows, end, seeks_crs: false };
+    let json = Json {
+        text,
+        state,
+        in_collection: false,
+        rows,
+        end,
+        seeks_crs: false,
+        has_bare_words: false,
+    };
     (Box::new(json), Description { naming: Naming::Keys, ..Description::default() })
 }
 
@@ -248,7 +266,12 @@ impl Json {
                 Ok((length, is_record)) => {
                     if is_record {
                         self.text.check(length)?;
-                        self.rows.read(&self.text.rest()[..length], first_line, description)?;
+                        json_record::read(
+                            &self.text.rest()[..length],
+                            first_line,
+                            &mut self.rows,
+                            description,
+                        )?;
                     }
                     self.text.advance(length)?;
                     if is_record {
@@ -264,6 +287,18 @@ impl Json {
                 Err(Stop::Short) => {
                     self.text.more()?;
                     continue;
+                }
+                Err(Stop::Bare(lines, cause)) => {
+                    if let Some(valid) = without_bare_words(self.text.rest()) {
+                        self.text.replace(valid);
+                        self.has_bare_words = true;
+                        continue;
+                    }
+                    // The text may end within the word.
+                    if self.text.rest().split('\n').nth(lines + 1).is_none() && self.text.more()? {
+                        continue;
+                    }
+                    (lines, cause)
                 }
                 Err(Stop::Invalid(lines, cause)) => (lines, cause),
             };
@@ -312,6 +347,7 @@ impl Reader for Json {
     }
 
     fn notes(&self) -> Vec<String> {
-        Vec::from_iter(self.text.note())
+        let bare = "JSON has no NaN or Infinity, so the first was read as null and the second as the text \"inf\"";
+        self.text.note().into_iter().chain(self.has_bare_words.then(|| bare.to_owned())).collect()
     }
 }

@@ -1,49 +1,63 @@
-//! The text formats: delimited cells and JSON, over one decoder.
+//! The text formats: delimited cells, JSON, GPX and KML, over one decoder.
 
 mod decode;
 mod delimited;
 mod dialect;
+mod gpx;
 mod json;
 mod json_record;
+mod keyed;
+mod kml;
+mod places;
 mod split;
 #[cfg(test)]
 mod tests;
+mod xml;
 
-use std::io::Read;
+use std::io::{Cursor, Read};
 
 use super::{Begun, Format, ReadOptions};
-use crate::error::{Result, bail};
-use crate::remedy::Remedy;
+use crate::error::Result;
 use decode::Text;
+pub use decode::may_be_western;
+#[cfg(feature = "spreadsheets")]
+pub use {
+    delimited::is_total,
+    dialect::{Dialect, sniff},
+    xml::{Step, Xml},
+};
 
 /// Gives the last bytes of a file, without disturbing the reading of it.
 pub type End = Box<dyn FnOnce() -> std::io::Result<Vec<u8>>>;
 
 /// Opens text as the format asked for, else as the one it starts like or its extension suggests.
 pub fn open(
-    (stream, end): (Box<dyn Read>, Option<End>),
+    (mut stream, end): (Box<dyn Read>, Option<End>),
     live: bool,
-    extension: Option<Format>,
+    format: Option<Format>,
     options: &ReadOptions,
     axes: &[String],
 ) -> Result<Begun> {
-    let format = options.format.or(extension);
-    if let Some(Format::Parquet | Format::Npy | Format::Las | Format::Ply) = format {
-        bail!(
-            "it does not start as files with its extension do; if it is text, use {}",
-            options.wording.of(Remedy::Format)
-        );
+    // XML may name its encoding, which is looked for only once the text has begun as XML does.
+    let mut head = Vec::new();
+    if stream.by_ref().take(1).read_to_end(&mut head)? > 0 && head == b"<" {
+        stream.by_ref().take(200).read_to_end(&mut head)?;
     }
-    let mut text = Text::new(stream, live, options);
-    let is_json = loop {
-        match json::starts(text.rest()) {
-            Some(is_json) => break is_json,
-            None if !text.more()? => break false,
-            None => {}
+    let encoding = options.encoding.or_else(|| xml::declared_encoding(&head));
+    let stream = Box::new(Cursor::new(head).chain(stream));
+    let mut text = Text::new(stream, live, &ReadOptions { encoding, ..options.clone() });
+    let started = loop {
+        match (json::starts(text.rest()), xml::starts(text.rest())) {
+            (Some(true), _) => break Some(Format::Json),
+            (_, Some(true)) => break Some(Format::Xml),
+            (Some(false), Some(false)) => break None,
+            _ if !text.more()? => break None,
+            _ => {}
         }
     };
-    if format == Some(Format::Json) || is_json && options.format.is_none() {
-        return Ok(json::open(text, end));
+    match options.format.or(started).or(format) {
+        Some(Format::Json) => Ok(json::open(text, end)),
+        Some(Format::Xml) => places::open(text, options),
+        format => delimited::open(text, format, options, axes),
     }
-    delimited::open(text, format == Some(Format::Xyz), options, axes)
 }

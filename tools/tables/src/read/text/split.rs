@@ -2,6 +2,9 @@
 //!
 //! Quoting is that of RFC 4180. The `csv` crate is not used because it cannot take spaces before
 //! a quote or runs of spaces as a delimiter, and it lets a stray quote swallow the rows after it.
+//!
+//! Much text that is separated by tabs has no quoting at all, and may have a quotation mark anywhere. So
+//! there a line that has all the cells of a row is one, and a quote counts only if it closes within its cell.
 
 use std::borrow::Cow;
 
@@ -29,10 +32,31 @@ impl Fields<'_> {
         self.0.iter().map(|cell| &**cell)
     }
 
+    /// Puts an empty cell before the others.
+    pub fn shift(&mut self) {
+        self.0.insert(0, "".into());
+    }
+
     /// The number of cells up to the last that is not empty.
     #[inline]
     pub fn filled(&self) -> usize {
         self.0.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+/// How records are written.
+#[derive(Clone, Copy)]
+pub struct Syntax {
+    /// A space means any run of spaces and tabs.
+    pub delimiter: u8,
+    pub has_quotes: bool,
+    /// The tabs in a whole row, if they are the delimiter; otherwise 0.
+    pub tabs: usize,
+}
+
+impl Syntax {
+    fn is_row(self, line: &[u8]) -> bool {
+        self.tabs > 0 && memchr::memchr_iter(b'\t', line).count() == self.tabs
     }
 }
 
@@ -56,14 +80,14 @@ pub fn uncomment(line: &str) -> Option<&str> {
 /// The length of the whole records at the start of `text`, which has all there is if it has
 /// `ended`. It stops soon after `enough` bytes. Only lines with a quote in them need be split to
 /// find it.
-pub fn whole_records(text: &str, ended: bool, delimiter: u8, enough: usize) -> usize {
+pub fn whole_records(text: &str, ended: bool, syntax: Syntax, enough: usize) -> usize {
     let (bytes, mut cells, mut at) = (text.as_bytes(), Fields::default(), 0);
     let line_start = |from: usize, to: usize| {
         memrchr2(b'\n', b'\r', &bytes[from..to]).map_or(from, |end| from + end + 1)
     };
-    while let Some(offset) = memchr(b'"', &bytes[at..]) {
+    while let Some(offset) = memchr(b'"', &bytes[at..]).filter(|_| syntax.has_quotes) {
         at = line_start(at, at + offset);
-        match (at < enough).then(|| split(&text[at..], ended, delimiter, &mut cells)).flatten() {
+        match (at < enough).then(|| split(&text[at..], ended, syntax, &mut cells)).flatten() {
             Some(found) => at += found.length,
             None => return at,
         }
@@ -103,16 +127,16 @@ fn split_plain<'a>(line: &'a str, delimiter: u8, cells: &mut Fields<'a>) {
     end_at(line.len());
 }
 
-/// Splits the first record of `text`. A space as `delimiter` means any run of spaces and tabs.
+/// Splits the first record of `text`.
 /// Returns `None` if the record may continue past `text`, which it cannot once that has `ended`.
 #[inline]
 pub fn split<'a>(
     text: &'a str,
     ended: bool,
-    delimiter: u8,
+    syntax: Syntax,
     cells: &mut Fields<'a>,
 ) -> Option<Split> {
-    let bytes = text.as_bytes();
+    let (bytes, Syntax { delimiter, has_quotes, .. }) = (text.as_bytes(), syntax);
     let spaced = delimiter == b' ';
     let line_end = |from: usize| match memchr2(b'\n', b'\r', &bytes[from..]) {
         Some(offset) => Some(from + offset),
@@ -128,14 +152,14 @@ pub fn split<'a>(
         _ => end + 1,
     };
     cells.0.clear();
-    let first = memchr3(b'\n', b'\r', b'"', bytes);
+    let first = memchr3(b'\n', b'\r', if has_quotes { b'"' } else { b'\n' }, bytes);
     // Most lines of a large file need no unquoting.
     if let Some(end) = first.filter(|&end| !spaced && bytes[end] != b'"' && end < MAX_CELLS) {
         split_plain(&text[..end], delimiter, cells);
         return Some(Split { length: length_to(end), stray_quote: false, is_one_line: true });
     }
     let (mut at, mut end, mut stray_quote) = (0, line_end(first.unwrap_or(bytes.len()))?, false);
-    let first_end = end;
+    let (first_end, is_row) = (end, syntax.is_row(&bytes[..end]));
     let mut push = |cell: Cow<'a, str>| {
         if cells.len() <= MAX_CELLS {
             cells.0.push(cell);
@@ -146,10 +170,19 @@ pub fn split<'a>(
         if spaced && at == end {
             break;
         }
-        if bytes.get(at) == Some(&b'"') && !stray_quote {
+        if bytes.get(at) == Some(&b'"') && has_quotes && !stray_quote {
             // A quote in a comment must not reach into the rows below.
-            let comment = uncomment(text).is_some();
-            match closing_quote(&bytes[..if comment { end } else { bytes.len() }], at + 1) {
+            let mut reach = uncomment(text).map(|_| end);
+            if is_row && end == first_end {
+                // The last cell of a row may go on, into a line that is no row itself.
+                reach = memchr(b'\t', &bytes[at..end]).map(|offset| at + offset).or(reach);
+                if reach.is_none() && closing_quote(&bytes[..end], at + 1).is_none() {
+                    let next =
+                        end + bytes[end..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
+                    reach = syntax.is_row(&bytes[next..line_end(next)?]).then_some(end);
+                }
+            }
+            match closing_quote(&bytes[..reach.unwrap_or(bytes.len())], at + 1) {
                 Some(close) => {
                     let last = if close < end { end } else { line_end(close)? };
                     let next = skip_padding(close + 1);
@@ -164,9 +197,9 @@ pub fn split<'a>(
                         }
                         continue;
                     }
-                    stray_quote = close > end;
+                    stray_quote = close > end && !is_row;
                 }
-                None if ended || comment => stray_quote = true,
+                None if ended || reach.is_some() => stray_quote = !is_row,
                 None => return None,
             }
         }

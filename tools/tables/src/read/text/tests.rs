@@ -1,7 +1,7 @@
 //! Delimited text and JSON as people save them.
 
-use super::split::{Fields, split};
-use crate::tests::{read, refused, show, survives_damage};
+use super::split::{Fields, Syntax, split};
+use crate::tests::{noted, read, refused, show, survives_damage};
 
 const CLEAN: &str = "name,x,y,w\nZürich,1.5,2,0.25\n\"a, b\",3,-4.5,\n";
 
@@ -105,10 +105,10 @@ fn ambiguity_names_the_flag_that_settles_it() {
 #[test]
 fn what_is_assumed_is_noted() {
     let text = b"Sites\na,x,y,n\n\xe9,1,2,\"1,500\"\n# gap\n#2,1,2,3\nTotal,2,4,\n";
-    let notes = read(text, "").unwrap().notes.join("\n");
-    for part in ["Windows-1252", "Sites", "1 comment", "as data", "line 6", "thousands"] {
-        assert!(notes.contains(part), "{part:?} is not in {notes:?}");
-    }
+    noted(
+        read(text, ""),
+        &["Windows-1252", "Sites", "1 comment", "as data", "line 6", "thousands"],
+    );
 }
 
 const FEATURES: [&str; 2] = [
@@ -175,9 +175,139 @@ fn a_line_splits_at_every_delimiter_wherever_it_falls() {
             let line: String = (0..length).map(character).collect();
             let text = format!("{line}\r\n1");
             let mut cells = Fields::default();
-            let found = split(&text, false, delimiter as u8, &mut cells);
+            let found = split(
+                &text,
+                false,
+                Syntax { delimiter: delimiter as u8, has_quotes: true, tabs: 0 },
+                &mut cells,
+            );
             assert_eq!(found.unwrap().length, line.len() + 2);
             assert!(cells.iter().eq(line.split(delimiter)), "{line:?}");
         }
     }
+}
+
+#[test]
+fn a_stray_quote_among_tabs_never_merges_rows() {
+    let cells = ["\"Old Mill", "6\"", "\"a\" b", "\"", "plain"];
+    for column in 0..3 {
+        for (one, other) in cells.iter().flat_map(|one| cells.map(|other| (*one, other))) {
+            let row = |mut own: Vec<&str>, cell| {
+                own.insert(column, cell);
+                own.join("\t")
+            };
+            let rows = [
+                row(vec!["x", "y"], "a"),
+                row(vec!["1", "2"], one),
+                row(vec!["3", "4"], "q"),
+                row(vec!["5", "6"], other),
+            ];
+            let expected = format!(
+                "x,y [1.0, 2.0, 3.0, 4.0, 5.0, 6.0] a=[Text({one:?}), Text(\"q\"), Text({other:?})]"
+            );
+            assert_eq!(show(read(rows.join("\n"), "")), expected, "{rows:?}");
+        }
+    }
+    let late = format!("a\tx\ty\n{}\"p\t1\t2\nq\"\t3\t4\n", "a\t0\t0\n".repeat(400_000));
+    assert_eq!(read(late, "").unwrap().coords.len(), 2 * 400_002);
+}
+
+#[test]
+fn real_quoting_among_tabs_still_holds() {
+    let text = "a\tx\ty\tb\n\"p\tq\"\t1\t2\t\"r\ns\"\n\"t\nu\"\t3\t4\t\"v\"\n";
+    assert_eq!(
+        show(read(text, "")),
+        r#"x,y [1.0, 2.0, 3.0, 4.0] a=[Text("p\tq"), Text("t\nu")] b=[Text("r\ns"), Text("v")]"#
+    );
+    assert_eq!(
+        show(read("a\tx\ty\n\"v\"\t1\t2", "--no-quotes")),
+        r#"x,y [1.0, 2.0] a=[Text("\"v\"")]"#
+    );
+    let commas = "a,x,y\n\"p,1,2\nq\",3,4\n";
+    noted(read(commas, ""), &["line 2", "--noquotes"]);
+    assert_eq!(read(commas, "--no-quotes").unwrap().coords, [1.0, 2.0, 3.0, 4.0]);
+}
+
+#[test]
+fn the_row_names_of_r_are_no_axis() {
+    for text in [
+        "\"x\" \"y\"\n\"1\" 1.5 2\n\"2\" 3 4\n",
+        "x y\n1 1.5 2\n2 3 4\n",
+        "x\ty\n7\t1.5\t2\n12\t3\t4\n",
+        "x,y\nFiji,1.5,2\nTonga,3,4\n",
+    ] {
+        assert_eq!(show(read(text, "--keep none")), "x,y [1.5, 2.0, 3.0, 4.0]", "{text}");
+        noted(read(text, ""), &["names of the rows"]);
+    }
+}
+
+#[test]
+fn json_may_have_the_words_that_python_writes_for_floats() {
+    let line = r#"{"x":1,"y":2,"s":"NaN","v":NaN,"w":-Infinity}"#;
+    assert_eq!(show(read(line, "")), r#"x,y [1.0, 2.0] s=[Text("NaN")] v=[Null] w=[Text("-inf")]"#);
+    // Some word is cut wherever the text is.
+    assert_eq!(read(format!("{line}\n").repeat(30_000), "").unwrap().coords.len(), 60_000);
+    refused(read(r#"{"x":1,"y":Nope}"#, ""), &["not valid JSON"]);
+}
+
+const GPX: &str = r#"<?xml version="1.0"?>
+<gpx xmlns:g="g"><metadata><name>no point</name></metadata>
+<wpt lat="2" lon="1"><name>A &amp; <![CDATA[<b>]]></name><link href="u"><text>t</text></link></wpt>
+<trk><name>run</name><trkseg/><trkseg>
+<trkpt lon="3" lat="4"><ele>5.5</ele><time>2024-01-31T12:00:00Z</time><extensions><g:x><g:hr>90</g:hr></g:x></extensions></trkpt>
+</trkseg></trk></gpx>"#;
+
+#[test]
+fn gpx_has_its_waypoints_and_its_tracks() {
+    assert_eq!(
+        show(read(GPX, "")),
+        concat!(
+            r#"longitude,latitude [1.0, 2.0, 3.0, 4.0] name=[Text("A & <b>"), Null] link=[Text("u"), Null] "#,
+            r#"link_text=[Text("t"), Null] track=[Null, Text("run")] segment=[Null, Int(2)] ele=[Null, Float(5.5)] "#,
+            r#"time=[Null, Text("2024-01-31T12:00:00Z")] hr=[Null, Int(90)]"#
+        )
+    );
+    assert_eq!(read(GPX, "--layer track_points").unwrap().coords, [3.0, 4.0]);
+    refused(read(GPX, "--layer tracks"), &["MultiLineString"]);
+    refused(
+        read(GPX.replace("lat=\"4\"", "lat=\"q\""), ""),
+        &["line 5, point 2", "not a position"],
+    );
+    refused(read(&GPX[..GPX.len() - 6], ""), &["ends too soon"]);
+    let declared = GPX.replace("?>", " encoding=\"windows-1251\"?>").replace("run", "Москва");
+    assert!(show(read(encoding_rs::WINDOWS_1251.encode(&declared).0, "")).contains("Москва"));
+    survives_damage(GPX.as_bytes());
+}
+
+const KML: &str = r#"<kml><Document><Schema><SimpleField name="zip" type="string"/></Schema><NetworkLink/>
+<Folder><name>shops</name><Placemark><name>12</name><ExtendedData><Data name="n"><value>7</value></Data>
+<SchemaData><SimpleData name="zip">00501</SimpleData></SchemaData></ExtendedData>
+<LookAt><longitude>9</longitude></LookAt><Point><coordinates> 1, 2 </coordinates></Point></Placemark></Folder>
+<Placemark><gx:Track><when>2024-01-31</when><when>2024-02-01</when><gx:coord>3 4</gx:coord><gx:coord>5 6</gx:coord></gx:Track></Placemark>
+</Document></kml>"#;
+
+#[test]
+fn kml_has_its_placemarks_with_their_data() {
+    assert_eq!(
+        show(read(KML, "")),
+        concat!(
+            r#"longitude,latitude [1.0, 2.0, 3.0, 4.0, 5.0, 6.0] name=[Text("12"), Null, Null] n=[Int(7), Null, Null] "#,
+            r#"zip=[Text("00501"), Null, Null] folder=[Text("shops"), Null, Null] "#,
+            r#"time=[Null, Text("2024-01-31"), Text("2024-02-01")]"#
+        )
+    );
+    noted(read(KML, ""), &["1 network link"]);
+    assert_eq!(read(KML, "--layer shops").unwrap().coords, [1.0, 2.0]);
+    refused(read(KML, "--layer q"), &["no folder \"q\"", "\"shops\""]);
+    survives_damage(KML.as_bytes());
+}
+
+#[test]
+fn xml_expands_no_entity_and_nests_only_so_deep() {
+    let laughs =
+        r#"<!DOCTYPE kml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><kml><name>&b;</name></kml>"#;
+    refused(read(laughs, ""), &["entity \"b\""]);
+    refused(read(format!("<kml>{}", "<a>".repeat(300)), ""), &["256 deep"]);
+    refused(read("<?xml version=\"1.0\"?><svg/>", ""), &["\"svg\"", "GPX and KML"]);
+    assert_eq!(show(read("<a>,x,y\nb,1,2", "--keep none")), "x,y [1.0, 2.0]");
 }

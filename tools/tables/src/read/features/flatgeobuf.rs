@@ -1,0 +1,182 @@
+//! FlatGeobuf, read in order and without its index. The crate checks each buffer and finds its fields.
+
+use std::io::{self, BufRead, Read};
+
+use flatgeobuf::packed_r_tree::PackedRTree;
+use flatgeobuf::{ColumnType, Geometry, GeometryType, Header};
+
+use super::rows::{self, Kind, Rows, Value};
+use super::wkb::Wkb;
+use crate::crs::System;
+use crate::error::{Result, Within, bail, ensure};
+use crate::read::{Begun, Blocks, Wanted, check_size};
+use crate::scalars::Scalar;
+
+const DAMAGED: &str = "the FlatGeobuf file is cut short or damaged";
+
+/// Reads a buffer, with the size that comes before it.
+fn read_buffer(stream: &mut impl Read, buffer: &mut Vec<u8>) -> Result<()> {
+    let mut size = [0; 4];
+    ensure!(stream.read_exact(&mut size).is_ok(), "{DAMAGED}");
+    let length = u32::from_le_bytes(size) as usize;
+    check_size(length)?;
+    buffer.resize(4 + length, 0);
+    buffer[..4].copy_from_slice(&size);
+    ensure!(stream.read_exact(&mut buffer[4..]).is_ok(), "{DAMAGED}");
+    Ok(())
+}
+
+/// How a type is given, and how it is stored if it is a number. Any other has its length before it.
+fn type_of(kind: ColumnType) -> (Kind, Option<Scalar>) {
+    let (kind, scalar) = match kind {
+        ColumnType::Bool => (Kind::Bool, Scalar::Bool),
+        ColumnType::Byte => (Kind::Int, Scalar::Int(1)),
+        ColumnType::UByte => (Kind::Int, Scalar::UInt(1)),
+        ColumnType::Short => (Kind::Int, Scalar::Int(2)),
+        ColumnType::UShort => (Kind::Int, Scalar::UInt(2)),
+        ColumnType::Int => (Kind::Int, Scalar::Int(4)),
+        ColumnType::UInt => (Kind::Int, Scalar::UInt(4)),
+        ColumnType::Long => (Kind::Int, Scalar::Int(8)),
+        ColumnType::ULong => (Kind::UInt, Scalar::UInt(8)),
+        ColumnType::Float => (Kind::Float, Scalar::Float(4)),
+        ColumnType::Double => (Kind::Float, Scalar::Float(8)),
+        ColumnType::Binary => return (Kind::Bytes, None),
+        _ => return (Kind::Text, None),
+    };
+    (kind, Some(scalar))
+}
+
+/// The value of each column. A feature lists only those that it has, each after the number of its column.
+fn values<'a>(mut bytes: &'a [u8], types: &[(Kind, Option<Scalar>)]) -> Option<Vec<Value<'a>>> {
+    let mut values = vec![Value::Null; types.len()];
+    let word = |scalar: Scalar, bytes: &mut &[u8]| {
+        Some(scalar.word(bytes.split_off(..scalar.size())?, false))
+    };
+    // Some writers leave one byte of padding.
+    while bytes.len() > 1 {
+        let column = word(Scalar::UInt(2), &mut bytes)? as usize;
+        let (kind, scalar) = *types.get(column)?;
+        let word = word(scalar.unwrap_or(Scalar::UInt(4)), &mut bytes)?;
+        values[column] = match kind {
+            Kind::Bool => Value::Bool(word != 0),
+            Kind::Int => Value::Int(word.cast_signed()),
+            Kind::UInt => Value::UInt(word),
+            Kind::Float => Value::Float(f64::from_bits(word)),
+            _ => {
+                let own = bytes.split_off(..word as usize)?;
+                str::from_utf8(own)
+                    .ok()
+                    .filter(|_| kind == Kind::Text)
+                    .map_or(Value::Bytes(own), Value::Text)
+            }
+        };
+    }
+    Some(values)
+}
+
+/// Appends a geometry as WKB, whose numbers for types are the same. Gives `None` for a curve, or one that is not valid.
+fn to_wkb(geometry: Geometry<'_>, kind: GeometryType, bytes: &mut Vec<u8>) -> Option<()> {
+    let kind = if kind == GeometryType::Unknown { geometry.type_() } else { kind };
+    // Parts may share their positions, so WKB can be far longer than the feature.
+    check_size(bytes.len()).ok()?;
+    let own = geometry.parts().and_then(|parts| parts.iter().next()).unwrap_or(geometry);
+    let [z, m] = [own.z(), own.m()]
+        .map(|values| values.map(|values| values.bytes()).filter(|own| !own.is_empty()));
+    let mut wkb = Wkb { bytes, xy: geometry.xy().map_or(&[], |xy| xy.bytes()), z, m };
+    if let GeometryType::MultiPolygon | GeometryType::GeometryCollection = kind {
+        let inner = if kind == GeometryType::MultiPolygon {
+            GeometryType::Polygon
+        } else {
+            GeometryType::Unknown
+        };
+        wkb.begin(kind.0.into(), Some(geometry.parts().map_or(0, |parts| parts.len())));
+        return geometry.parts().iter().flatten().try_for_each(|part| to_wkb(part, inner, bytes));
+    }
+    let count = wkb.len()?;
+    let runs = || {
+        let ends = geometry.ends().into_iter().flatten().map(|end| end as usize);
+        let mut ends = Vec::from_iter([0].into_iter().chain(ends).chain([count]));
+        ends.dedup();
+        ends.is_sorted().then(|| Vec::from_iter(ends.windows(2).map(|ends| ends[0]..ends[1])))
+    };
+    match kind {
+        GeometryType::Point if count == 0 => {
+            Wkb { bytes, xy: [f64::NAN.to_le_bytes(); 2].as_flattened(), z: None, m: None }.point(0)
+        }
+        GeometryType::Point => wkb.point(0),
+        GeometryType::MultiPoint => wkb.points(count),
+        GeometryType::LineString => wkb.lines(std::slice::from_ref(&(0..count)), false),
+        GeometryType::MultiLineString => wkb.lines(&runs()?, true),
+        GeometryType::Polygon => wkb.polygon(&runs()?),
+        _ => return None,
+    }
+    Some(())
+}
+
+fn system(header: Header<'_>) -> Option<System> {
+    let crs = header.crs()?;
+    let number = crs.code_string().map_or(crs.code().to_string(), str::to_owned);
+    let code = System::read(&format!("{}:{number}", crs.org().unwrap_or("EPSG")))
+        .filter(|_| number != "0");
+    System::best_of(code, crs.wkt().and_then(System::read))
+}
+
+pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
+    let (mut magic, mut buffer) = ([0; 8], Vec::new());
+    ensure!(stream.read_exact(&mut magic).is_ok() && magic.starts_with(b"fgb"), "{DAMAGED}");
+    read_buffer(&mut stream, &mut buffer)?;
+    let Ok(header) = flatgeobuf::size_prefixed_root_as_header(&buffer) else { bail!("{DAMAGED}") };
+    let (count, node, kind) =
+        (header.features_count(), header.index_node_size(), header.geometry_type());
+    ensure!(node != 1 && count < 1 << 48, "{DAMAGED}");
+    let stated = || header.columns().into_iter().flatten();
+    let types = Vec::from_iter(stated().map(|column| type_of(column.type_())));
+    let columns =
+        Vec::from_iter(stated().zip(&types).map(|(column, own)| (column.name().to_owned(), own.0)));
+    let description = rows::describe(&columns, Some("geometry"), system(header))?;
+    if node > 0 && count > 0 {
+        let index = PackedRTree::index_size(count as usize, node) as u64;
+        io::copy(&mut stream.by_ref().take(index), &mut io::sink())?;
+    }
+    let (mut number, mut wkb) = (0, Vec::new());
+    let reader = Blocks(move |wanted: &Wanted, _: &mut Vec<String>| {
+        let mut rows = Rows::new(&columns, wanted);
+        while !rows.is_full() {
+            if stream.fill_buf()?.is_empty() {
+                // A count of zero means that the writer did not know it.
+                ensure!(
+                    count == 0 || number == count,
+                    "{DAMAGED}: it has {number} of its {count} features"
+                );
+                break;
+            }
+            number += 1;
+            read_buffer(&mut stream, &mut buffer).within(format_args!("feature {number}"))?;
+            let Ok(feature) = flatgeobuf::size_prefixed_root_as_feature(&buffer) else {
+                bail!("feature {number}: {DAMAGED}")
+            };
+            ensure!(
+                feature.columns().is_none_or(|own| own.is_empty()),
+                "feature {number} has columns of its own, which are not read"
+            );
+            let Some(values) = values(feature.properties().map_or(&[], |own| own.bytes()), &types)
+            else {
+                bail!("feature {number}: {DAMAGED}")
+            };
+            values
+                .into_iter()
+                .enumerate()
+                .try_for_each(|(column, value)| rows.push(column, value))?;
+            wkb.clear();
+            let is_valid =
+                feature.geometry().map_or(Some(()), |geometry| to_wkb(geometry, kind, &mut wkb));
+            rows.end(
+                is_valid
+                    .map(|()| &wkb[..])
+                    .ok_or_else(|| "the geometry is a curve, or is damaged".into()),
+            );
+        }
+        rows.block()
+    });
+    Ok((Box::new(reader), description))
+}

@@ -1,0 +1,255 @@
+//! One layer of a GeoPackage, which is a table of an SQLite database. The file is only ever read.
+
+use std::path::Path;
+
+use chrono::NaiveDate;
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use rusqlite::limits::Limit;
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+use tempfile::NamedTempFile;
+
+use super::rows::{self, Columns, Kind, Rows, Value};
+use crate::crs::System;
+use crate::error::{Error, Result, Within, ensure};
+use crate::names;
+use crate::read::apart::{Apart, Outlet};
+use crate::read::identify::{Bytes, copy_into};
+use crate::read::{Begun, Block, Blocks, MAX_RECORD, ReadOptions, Wanted, check_size, layers};
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        match (error.sqlite_error_code(), check_size(usize::MAX)) {
+            (Some(ErrorCode::TooBig), Err(over)) => over,
+            (Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase), _) => {
+                Self::input("the GeoPackage is cut short or damaged")
+            }
+            _ => Self::input(format!("the GeoPackage cannot be read: {error}")),
+        }
+    }
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    let path = std::path::absolute(path)?;
+    let has_log = ["-wal", "-journal"].iter().any(|ending| {
+        let mut name = path.clone().into_os_string();
+        name.push(ending);
+        Path::new(&name).metadata().is_ok_and(|log| log.len() > 0)
+    });
+    // Unless a program has changes to it in a log, SQLite need not make files of its own beside it.
+    let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
+    let uri = format!("file:{name}?immutable={}", u8::from(!has_log));
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
+        | OpenFlags::SQLITE_OPEN_URI
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let connection = Connection::open_with_flags(uri, flags)?;
+    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, MAX_RECORD as i32)?;
+    connection.pragma_update(None, "trusted_schema", false)?;
+    Ok(connection)
+}
+
+fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+struct Layer {
+    name: String,
+    /// Its column of geometries, their type, and the number of their reference system.
+    geometry: Option<(String, String, i64)>,
+}
+
+fn all_layers(connection: &Connection) -> Result<Vec<Layer>> {
+    ensure!(
+        connection.table_exists(None, "gpkg_contents")?,
+        "this is an SQLite database, but no GeoPackage; export its table as CSV"
+    );
+    let mut tables = connection
+        .prepare("SELECT table_name FROM gpkg_contents WHERE lower(data_type) IN ('features', 'attributes', 'aspatial')")?;
+    let mut layers = Vec::new();
+    let has_shapes = connection.table_exists(None, "gpkg_geometry_columns")?;
+    for name in tables.query_map([], |row| row.get::<_, String>(0))? {
+        let query = "SELECT column_name, upper(geometry_type_name), srs_id FROM gpkg_geometry_columns WHERE lower(table_name) = lower(?)";
+        let name = name?;
+        let geometry =
+            has_shapes.then(|| connection.query_row(query, [&name], |row| row.try_into()));
+        let geometry = geometry.map(rusqlite::OptionalExtension::optional).transpose()?.flatten();
+        layers.push(Layer { name, geometry });
+    }
+    Ok(layers)
+}
+
+fn system(connection: &Connection, number: i64) -> Option<System> {
+    let text = |expression: &str| {
+        let query = format!("SELECT {expression} FROM gpkg_spatial_ref_sys WHERE srs_id = ?");
+        let text = connection.query_row(&query, [number], |row| row.get::<_, String>(0)).ok()?;
+        // These are what the standard and GDAL give a layer whose system is not known.
+        let is_stated = number > 0
+            && !["undefined", "NONE", "Undefined SRS"]
+                .iter()
+                .any(|word| text.starts_with(word) || text.contains("[\"Undefined"));
+        System::read(&text).filter(|_| is_stated)
+    };
+    let code = text("upper(organization) || ':' || organization_coordsys_id");
+    let is_unknown = |own: &System| own.crs().code == "GDAL:99999";
+    System::best_of(
+        code.filter(|own| !is_unknown(own)),
+        text("definition_12_063").or_else(|| text("definition")),
+    )
+}
+
+/// The type that a column is declared with. Times are text, since each may or may not have a zone.
+fn kind_of(declared: &str) -> Kind {
+    let declared = declared.to_uppercase();
+    match &declared[..] {
+        "BOOLEAN" => Kind::Bool,
+        "DATE" => Kind::Date,
+        _ if declared.starts_with("BLOB") => Kind::Bytes,
+        _ if declared.ends_with("INT") && !declared.ends_with("POINT")
+            || declared.starts_with("INT") =>
+        {
+            Kind::Int
+        }
+        _ if ["REAL", "FLOAT", "DOUBLE", "NUMERIC", "DECIMAL"]
+            .iter()
+            .any(|own| declared.starts_with(own)) =>
+        {
+            Kind::Float
+        }
+        _ => Kind::Text,
+    }
+}
+
+/// Gives a row a value, which SQLite may hold in another type than its column's.
+fn push(rows: &mut Rows<'_>, (column, kind): (usize, Kind), value: ValueRef<'_>) -> Result<()> {
+    let spelled;
+    let value = match (value, kind) {
+        (ValueRef::Null, _) => Value::Null,
+        (ValueRef::Integer(flag @ (0 | 1)), Kind::Bool) => Value::Bool(flag == 1),
+        (ValueRef::Integer(number), Kind::Float) => Value::Float(number as f64),
+        (ValueRef::Integer(_) | ValueRef::Real(_), Kind::Text) => {
+            spelled = value.as_i64().map_or_else(
+                |_| format!("{:?}", value.as_f64().unwrap_or(0.0)),
+                |own| own.to_string(),
+            );
+            Value::Text(&spelled)
+        }
+        (ValueRef::Integer(number), _) => Value::Int(number),
+        (ValueRef::Real(number), _) => Value::Float(number),
+        (ValueRef::Text(bytes) | ValueRef::Blob(bytes), _) => match (str::from_utf8(bytes), kind) {
+            (Err(_), _) | (_, Kind::Bytes) => Value::Bytes(bytes),
+            (Ok(text), Kind::Text) => Value::Text(text),
+            (Ok(""), _) => Value::Null,
+            (Ok(text), Kind::Date) => {
+                text.parse::<NaiveDate>().map_or(Value::Text(text), Value::Date)
+            }
+            (Ok(text), _) => Value::Text(text),
+        },
+    };
+    rows.push(column, value)
+}
+
+/// The WKB in a geometry, which follows a header and an envelope whose size is in the header's flags.
+fn wkb(value: ValueRef<'_>) -> Result<&[u8], String> {
+    let own = match value {
+        ValueRef::Null => Some(&[][..]),
+        ValueRef::Blob([b'G', b'P', _, flags, rest @ ..]) if flags & 0x20 == 0 => {
+            [0, 32, 48, 48, 64]
+                .get(usize::from(flags >> 1 & 7))
+                .and_then(|envelope| rest.get(4 + envelope..))
+        }
+        _ => None,
+    };
+    own.ok_or_else(|| "the geometry is not in the form that GeoPackage prescribes".into())
+}
+
+fn read(
+    connection: &Connection,
+    (query, columns): (&str, &Columns),
+    wanted: &Wanted,
+    outlet: &Outlet<Block>,
+) -> Result<()> {
+    let mut statement = connection.prepare(query)?;
+    let (mut found, mut rows) = (statement.query([])?, Rows::new(columns, wanted));
+    while let Some(row) = found.next()? {
+        for (column, (_, kind)) in
+            columns.iter().enumerate().filter(|(column, _)| wanted.has(*column))
+        {
+            push(&mut rows, (column, *kind), row.get_ref(column)?)?;
+        }
+        rows.end(wkb(row.get_ref(columns.len())?));
+        if rows.is_full() {
+            outlet.send(std::mem::replace(&mut rows, Rows::new(columns, wanted)).block()?)?;
+        }
+    }
+    outlet.send(rows.block()?)
+}
+
+pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
+    // SQLite opens a file by its name.
+    let mut copy = None;
+    if bytes.file.is_none() || !bytes.path.is_file() {
+        let file = copy.insert(NamedTempFile::new().within("cannot make a temporary file")?);
+        copy_into(bytes.stream, file.as_file_mut())?;
+    }
+    let connection = connect(copy.as_ref().map_or(&bytes.path, |copy| copy.path()))?;
+    let all = all_layers(&connection)?;
+    let has_points = |at: usize| {
+        Ok(all[at]
+            .geometry
+            .as_ref()
+            .is_some_and(|own| ["POINT", "MULTIPOINT", "GEOMETRY"].contains(&&own.1[..])))
+    };
+    let (chosen, note) = layers::choose(
+        &Vec::from_iter(all.iter().map(|own| own.name.clone())),
+        has_points,
+        "layer",
+        options,
+    )?;
+    let Layer { name, geometry } = &all[chosen];
+    let (shape, mut columns) = (geometry.as_ref().map(|own| own.0.as_str()), Columns::new());
+    let mut declared = connection.prepare("SELECT name, type, pk FROM pragma_table_info(?)")?;
+    for column in declared.query_map([name], |row| <(String, String, i64)>::try_from(row))? {
+        let (name, kind, key) = column?;
+        // GDAL numbers every layer's rows under this name, and does not show it as a column either.
+        let is_number = key > 0 && names::same(&name, "fid") && !options.mentions(&name);
+        if !is_number && !shape.is_some_and(|shape| names::same(shape, &name)) {
+            columns.push((name, kind_of(&kind)));
+        }
+    }
+    drop(declared);
+    let mut description = rows::describe(
+        &columns,
+        shape.map(|_| "geometry"),
+        geometry.as_ref().and_then(|own| system(&connection, own.2)),
+    )?;
+    description.notes.extend(note);
+    description.has_layers = true;
+    let counted = "SELECT feature_count FROM gpkg_ogr_contents WHERE table_name = ?";
+    description.count = connection
+        .query_row(counted, [name], |row| row.get::<_, i64>(0))
+        .ok()
+        .and_then(|count| count.try_into().ok());
+    let selected = columns
+        .iter()
+        .map(|(name, _)| identifier(name))
+        .chain([shape.map_or("NULL".into(), identifier)]);
+    let query = format!(
+        "SELECT {} FROM {} NOT INDEXED",
+        Vec::from_iter(selected).join(", "),
+        identifier(name)
+    );
+
+    let (mut unstarted, mut blocks) = (Some((connection, query, columns, copy)), None);
+    let reader = Blocks(move |wanted: &Wanted, _: &mut Vec<String>| {
+        if let Some((connection, query, columns, copy)) = unstarted.take() {
+            let wanted = wanted.clone();
+            blocks = Some(Apart::start(move |outlet| {
+                // A copy outlasts its connection.
+                let (_copy, connection) = (copy, connection);
+                read(&connection, (&query, &columns), &wanted, outlet)
+            })?);
+        }
+        Ok(blocks.as_ref().map(Apart::next).transpose()?.flatten().unwrap_or_default())
+    });
+    Ok((Box::new(reader), description))
+}

@@ -1,0 +1,72 @@
+//! Putting little-endian ISO WKB together from its pieces.
+
+pub const POINT: u32 = 1;
+pub const LINE: u32 = 2;
+pub const POLYGON: u32 = 3;
+
+/// What is added to a type for that of several.
+pub const MULTI: u32 = 3;
+
+/// A geometry whose positions are numbered, as the formats list them apart from their heights and measures.
+pub struct Wkb<'a> {
+    pub bytes: &'a mut Vec<u8>,
+    /// The x and the y of each position, and any height and measure of each, as little-endian floats.
+    pub xy: &'a [u8],
+    pub z: Option<&'a [u8]>,
+    pub m: Option<&'a [u8]>,
+}
+
+impl Wkb<'_> {
+    /// The number of positions, if there are as many heights and measures.
+    pub fn len(&self) -> Option<usize> {
+        let count = self.xy.len() / 16;
+        self.z.iter().chain(&self.m).all(|own| own.len() == 8 * count).then_some(count)
+    }
+
+    /// Begins a geometry, with the number of its parts unless it is a point.
+    pub fn begin(&mut self, kind: u32, parts: Option<usize>) {
+        let code = kind + 1000 * u32::from(self.z.is_some()) + 2000 * u32::from(self.m.is_some());
+        self.bytes.push(1);
+        self.bytes.extend(code.to_le_bytes());
+        self.bytes.extend(parts.iter().flat_map(|&parts| (parts as u32).to_le_bytes()));
+    }
+
+    fn position(&mut self, at: usize) {
+        self.bytes.extend_from_slice(&self.xy[16 * at..][..16]);
+        self.z
+            .iter()
+            .chain(&self.m)
+            .for_each(|own| self.bytes.extend_from_slice(&own[8 * at..][..8]));
+    }
+
+    pub fn point(&mut self, at: usize) {
+        self.begin(POINT, None);
+        self.position(at);
+    }
+
+    /// The positions of a line or a ring, after their number.
+    pub fn run(&mut self, positions: std::ops::Range<usize>) {
+        self.bytes.extend((positions.len() as u32).to_le_bytes());
+        positions.for_each(|at| self.position(at));
+    }
+
+    pub fn points(&mut self, count: usize) {
+        self.begin(MULTI + POINT, Some(count));
+        (0..count).for_each(|at| self.point(at));
+    }
+
+    pub fn lines(&mut self, lines: &[std::ops::Range<usize>], is_multi: bool) {
+        if is_multi {
+            self.begin(MULTI + LINE, Some(lines.len()));
+        }
+        for line in lines {
+            self.begin(LINE, None);
+            self.run(line.clone());
+        }
+    }
+
+    pub fn polygon(&mut self, rings: &[std::ops::Range<usize>]) {
+        self.begin(POLYGON, Some(rings.len()));
+        rings.iter().for_each(|ring| self.run(ring.clone()));
+    }
+}
