@@ -16,9 +16,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import plyfile
-import pyarrow.feather as feather
 import pyogrio
 from nearfile._inputs import Aim, Request
+from pyarrow import feather
 from timing import alternate, row, table
 
 COUNT = 1_000_000

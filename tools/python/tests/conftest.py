@@ -25,6 +25,7 @@ def command(tmp_path, monkeypatch):
         done = subprocess.run(
             f"exec '{COMMAND}' {line}",
             shell=True,
+            check=False,
             input=stdin,
             capture_output=True,
             preexec_fn=limit if limited else None,

@@ -17,12 +17,12 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
-import pyarrow.feather as feather
 import pyarrow.parquet as pq
 import pyogrio
 import pytest
 import shapely
 import xlwt
+from pyarrow import feather
 
 RNG = np.random.default_rng(1)
 COUNT = 300
@@ -62,7 +62,7 @@ def write_xls(rows, path):
         for column, value in enumerate(row):
             if isinstance(value, dt.date):
                 sheet.write(number, column, value, xlwt.easyxf(num_format_str="yyyy-mm-dd"))
-            elif value is not None and value == value:
+            elif pd.notna(value):
                 sheet.write(number, column, value)
     book.save(path)
 
@@ -247,7 +247,7 @@ def test_every_type_of_duckdb_opens(command):
     assert written > 40
     days = "(1, 2, DATE '2024-01-31'), (3, 4, 'infinity'), (5, 6, '-infinity')"
     duckdb.sql(f"COPY (SELECT *, d::TIMESTAMP t FROM (VALUES {days}) v(x, y, d)) TO 'a.parquet'")
-    rows = command("dump a.parquet --select d,t").stdout.split()
+    rows = command("dump a.parquet --select d,t --raw-text").stdout.split()
     assert rows[2:] == ["infinity,infinity", "-infinity,-infinity"]
 
 
