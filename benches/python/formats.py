@@ -96,7 +96,6 @@ FORMATS: dict[str, tuple[Callable[[Path], None], tuple[str, Callable[[Path], obj
     "kml": (write_layer, PYOGRIO),
     "feather": (write_layer, ("PyArrow", feather.read_table)),
     "xlsx": (write_sheet, ("openpyxl", with_openpyxl)),
-    "ods": (write_sheet, PYOGRIO),
     "las": (write_las, ("laspy", with_laspy)),
     "laz": (write_las, ("laspy", with_laspy)),
     "ply": (write_ply, ("plyfile", with_plyfile)),

@@ -58,6 +58,15 @@ def test_a_crop_has_all_that_its_cloud_had(command, name, point_format, crs):
     assert int(counted.stdout.split()[1]) == np.sum(before.withheld)
 
 
+def test_chunks_that_threads_unpack_keep_their_order(command):
+    points, numbers = laspy.create(point_format=6), np.arange(170_000)
+    points.x, points.gps_time = numbers, numbers
+    points.write("a.laz")
+    command("dump a.laz --keep gps_time -o b.laz")
+    after = laspy.read("b.laz")
+    assert np.array_equal(after.x, after["id"]) and np.array_equal(np.sort(after.gps_time), numbers)
+
+
 def test_what_las_cannot_hold_is_noted(command):
     with open("a.csv", "w") as file:
         file.write("lon,lat,name,intensity\n0.1234567890123,48,a,0.5\n170,-12,b,\n")

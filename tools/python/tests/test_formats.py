@@ -133,6 +133,16 @@ def test_a_layer_keeps_its_system_its_types_and_its_shapes(command, name):
         assert all(joined.is_valid) and list(joined.has_z) == list(shapely.has_z(shapes))
 
 
+@pytest.mark.parametrize("name", ["a.gpkg", "a.fgb"])
+def test_a_layer_that_threads_share_keeps_its_order(command, name):
+    numbers = np.arange(150_000)
+    places = gpd.points_from_xy(numbers, -numbers)
+    layer = gpd.GeoDataFrame({"n": numbers, "fid": numbers**2 + 5}, geometry=places, crs=2263)
+    layer.to_file(name, SPATIAL_INDEX="NO")
+    found = dumped(command, f"{name} --keep n")
+    assert all(np.array_equal(found[own], numbers) for own in ["id", "n", "x"])
+
+
 def test_layers_are_listed_or_chosen(command):
     frame().to_file("a.gpkg", layer="old sites")
     frame().set_geometry(shapely.buffer(frame().geometry.array, 1)).to_file("a.gpkg", layer="areas")

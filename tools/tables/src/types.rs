@@ -111,8 +111,12 @@ impl Evidence {
         evidence.fits = match &cells.0 {
             Form::Bool(_) => [true, false, false, false],
             Form::Int(array) => {
-                let (least, greatest) = array.iter().flatten().map(i128::from).fold((0, 0), widen);
-                of_integers(least, greatest)
+                let widen = |(least, greatest): (i64, i64), n: i64| (least.min(n), greatest.max(n));
+                let (least, greatest) = match array.null_count() {
+                    0 => array.values().iter().copied().fold((0, 0), widen),
+                    _ => array.iter().flatten().fold((0, 0), widen),
+                };
+                of_integers(least.into(), greatest.into())
             }
             Form::UInt(array) => {
                 [false, false, true, array.iter().flatten().all(|n| n <= EXACT_INTEGERS)]

@@ -155,8 +155,9 @@ impl Source {
     /// columns.
     pub(super) fn next_block(&mut self) -> Result<Option<Points>> {
         self.failure.take().map_or(Ok(()), Err)?;
-        // Only text leaves much work to other threads, so only that is read far ahead.
-        let is_prompt = self.is_live() || self.description().stored.is_some();
+        // Reading far ahead pays only if that leaves work to other threads.
+        let description = self.description();
+        let is_prompt = self.is_live() || description.stored.is_some() && !description.leaves_work;
         while !self.has_ended
             && if is_prompt { self.ahead.is_empty() } else { !self.ahead.is_full() }
         {

@@ -4,6 +4,7 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
 
+use arrow_array::types::{UInt8Type, UInt16Type};
 use arrow_array::{ArrayRef, NullArray, RecordBatch};
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
@@ -12,7 +13,7 @@ use nearfile::internal::place;
 use tempfile::SpooledTempFile;
 
 use super::keep::{Attribute, check_count};
-use crate::cells::{Cells, Spelling};
+use crate::cells::{Cells, Form, Spelling};
 use crate::error::{Result, Within, bail};
 use crate::names::quote;
 use crate::ordered::Ordered;
@@ -61,11 +62,22 @@ struct Packed {
     bytes: Vec<u8>,
 }
 
+/// Integers in the fewest bytes that hold them, since most of a point cloud's are small.
+fn narrowed(cells: &Cells) -> ArrayRef {
+    let whole = || cells.array().slice(0, cells.array().len());
+    let Form::Int(array) = &cells.0 else { return whole() };
+    match array.values().iter().fold(0, |bits, value| bits | value) {
+        0..0x100 => Arc::new(array.unary::<_, UInt8Type>(|value| value as u8)),
+        0x100..0x1_0000 => Arc::new(array.unary::<_, UInt16Type>(|value| value as u16)),
+        _ => whole(),
+    }
+}
+
 fn pack(attribute: Attribute) -> Result<Packed> {
     let (cells, mut bytes) = (attribute.cells()?, Vec::new());
     let (array, rows) = (cells.array(), cells.array().len());
     if array.null_count() < rows {
-        let batch = RecordBatch::try_from_iter([("", array.slice(0, rows))])?;
+        let batch = RecordBatch::try_from_iter([("", narrowed(&cells))])?;
         let mut writer = StreamWriter::try_new(&mut bytes, batch.schema_ref())?;
         writer.write(&batch).and_then(|()| writer.finish())?;
     }

@@ -21,7 +21,7 @@ pub struct Apart<T>(Receiver<Result<T>>);
 impl<T: Send + 'static> Apart<T> {
     /// Starts a decoder, which keeps only a little ahead.
     pub fn start(decode: impl FnOnce(&Outlet<T>) -> Result<()> + Send + 'static) -> Result<Self> {
-        let (sender, receiver) = sync_channel(1);
+        let (sender, receiver) = sync_channel(2);
         std::thread::Builder::new().spawn(move || {
             let outlet = Outlet(sender);
             if let Err(error) = contain(|| decode(&outlet)) {

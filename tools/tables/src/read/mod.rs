@@ -121,6 +121,8 @@ pub struct Description {
     pub count: Option<u64>,
     /// Whether the lines of its records are the rows of a sheet.
     pub lines_are_rows: bool,
+    /// Whether it has a schema, and yet its reader leaves much of the work on each block to the job.
+    pub leaves_work: bool,
     /// Whether its format has layers to choose from.
     pub has_layers: bool,
     /// What has been assumed and passed over so far, for the user to check.
@@ -296,6 +298,26 @@ impl<F: FnMut(&Wanted, &mut Vec<String>) -> Result<Block>> Reader for Blocks<F> 
         Ok((block.rows > 0 || !block.faults.is_empty() || block.failure.is_some())
             .then(|| done(block)))
     }
+}
+
+/// The same over a function that gives a job for each block, and `None` at the end.
+struct Jobs<F>(F);
+
+impl<F: FnMut(&Wanted, &mut Vec<String>) -> Result<Option<Job>>> Reader for Jobs<F> {
+    fn next(
+        &mut self,
+        description: &mut Description,
+        wanted: &Wanted,
+        _: Amount,
+    ) -> Result<Option<Job>> {
+        description.leaves_work = true;
+        (self.0)(wanted, &mut description.notes)
+    }
+}
+
+/// A job whose error is that of a block with no rows.
+fn job(work: impl FnOnce() -> Result<Block> + Send + 'static) -> Job {
+    Box::new(|| work().unwrap_or_else(|error| Block { failure: Some(error), ..Block::default() }))
 }
 
 /// A reader at its first record, and what it knows.

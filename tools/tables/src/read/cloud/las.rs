@@ -5,7 +5,7 @@ use std::io::{BufReader, Seek};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array};
-use las::{Header, PointData, Transform};
+use las::{Header, LazParallelism, PointData, ReaderOptions, Transform};
 use nearfile::CrsKind;
 
 use super::las_extras::{self, Extra};
@@ -14,7 +14,7 @@ use crate::crs::{System, geotiff};
 use crate::error::{Result, Within};
 use crate::names;
 use crate::number::EXACT_INTEGERS;
-use crate::read::{Begun, Block, Blocks, Description, Naming, ReadOptions, Wanted};
+use crate::read::{Begun, Block, Description, Jobs, Naming, ReadOptions, Wanted, job};
 use crate::remedy::Remedy;
 
 const BLOCK_BYTES: u64 = 1 << 20;
@@ -23,18 +23,22 @@ const DAMAGED: &str = "the LAS file is cut short or damaged";
 pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let mut file = BufReader::new(file);
     let note = las_sizes::check(&mut file).within(DAMAGED)?;
+    let chunk = las_sizes::longest_chunk(&mut file);
+    let threads = if chunk.is_some() { LazParallelism::Yes } else { LazParallelism::No };
     file.rewind()?;
-    let mut reader = las::Reader::new(file).within(DAMAGED)?;
-    let mut points = las::PointDataBuilder::new().for_header(reader.header()).build();
+    let reader =
+        las::Reader::with_options(file, ReaderOptions::default().with_laz_parallelism(threads));
+    let mut reader = reader.within(DAMAGED)?;
+    let points = las::PointDataBuilder::new().for_header(reader.header()).build();
     let (extras, mut unread): (Vec<_>, Vec<_>) =
         las_extras::all(reader.header()).into_iter().partition(|own| options.mentions(&own.name));
     let given =
         columns(&points).into_iter().map(|own| own.0).chain(extras.iter().map(|own| &own.name[..]));
     let names = names::unique(given);
-    let all = move |points: &PointData| -> Result<Vec<_>> {
+    let all = Arc::new(move |points: &PointData| -> Result<Vec<_>> {
         let usual = columns(points).into_iter().map(|own| Ok(own.1));
         usual.chain(extras.iter().map(|own| own.column(points))).collect()
-    };
+    });
     let description = Description {
         count: Some(reader.header().number_of_points()),
         system: system(reader.header()),
@@ -46,9 +50,11 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let (mut passed, setting) = (Vec::new(), options.wording.of(Remedy::Keep));
     passed.extend(reader.header().point_format().has_waveform.then(|| "the waveforms".to_owned()));
     let mut used = Vec::new();
-    let reader = Blocks(move |_: &Wanted, notes: &mut Vec<String>| {
-        let count = BLOCK_BYTES / points.record_len() as u64;
-        reader.fill_points(count, &mut points).within(DAMAGED)?;
+    let count = BLOCK_BYTES / points.record_len() as u64;
+    let count =
+        chunk.map_or(count, |chunk| count.max(chunk * rayon::current_num_threads().min(8) as u64));
+    let reader = Jobs(move |_: &Wanted, notes: &mut Vec<String>| {
+        let (points, all) = (reader.read_points(count).within(DAMAGED)?, all.clone());
         used.extend(
             unread.extract_if(.., |own: &mut Extra| own.is_used(&points)).map(|own| own.name),
         );
@@ -59,7 +65,7 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
             );
             notes.extend(passed.drain(..).map(|what| format!("passed over {what}")));
         }
-        Ok(Block::of(all(&points)?))
+        Ok((!points.is_empty()).then(|| job(move || all(&points).map(Block::of))))
     });
     Ok((Box::new(reader), description))
 }

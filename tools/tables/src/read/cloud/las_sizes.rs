@@ -40,6 +40,31 @@ pub fn check(file: &mut BufReader<File>) -> Result<Option<String>> {
     surplus(count, end.saturating_sub(start) / u64::from(header.point_format().len()))
 }
 
+/// The most points in a chunk of LAZ, if its table lists chunks that several threads can safely unpack at once.
+pub fn longest_chunk(file: &mut BufReader<File>) -> Option<u64> {
+    const MOST_BYTES: u64 = 8 << 20;
+    file.rewind().ok()?;
+    let header = Header::new(&mut *file)
+        .ok()
+        .filter(|own| own.point_format().is_compressed && own.number_of_points() > 0)?;
+    let laz = header.laz_vlr().ok()?;
+    let has_chunks = !header.all_vlrs().any(is_unchunked);
+    let table = has_chunks.then(|| laz::laszip::ChunkTable::read_from(&mut *file, &laz))?.ok()?;
+    let is_small = |own: &laz::laszip::ChunkTableEntry| {
+        own.byte_count <= MOST_BYTES
+            && own.point_count.saturating_mul(laz.items_size()) <= MOST_BYTES
+    };
+    let points = || table.as_ref().iter().map(|own| own.point_count);
+    let is_sound =
+        table.as_ref().iter().all(is_small) && points().sum::<u64>() >= header.number_of_points();
+    points().max().filter(|_| is_sound && table.len() > 1)
+}
+
+/// The first compressor that the LASzip record can name has no chunks.
+fn is_unchunked(vlr: &las::Vlr) -> bool {
+    las::laz::is_laszip_vlr(vlr) && vlr.data.starts_with(&[1, 0])
+}
+
 /// Compares the count in the header with the least number of points that the file seems to hold.
 fn surplus(count: u64, held: u64) -> Result<Option<String>> {
     ensure!(count > 0 || held == 0, "{UNCOUNTED}");
@@ -59,9 +84,7 @@ fn check_chunks(
     let (laz, format) = (header.laz_vlr()?, header.point_format());
     let record = u64::from(format.len());
     ensure!(laz.items_size() == record, "its two statements of a point's size differ");
-    // The first compressor that the LASzip record can name has no chunks.
-    let is_laszip = |vlr: &&las::Vlr| las::laz::is_laszip_vlr(vlr);
-    if header.all_vlrs().find(is_laszip).is_some_and(|vlr| vlr.data.starts_with(&[1, 0])) {
+    if header.all_vlrs().any(is_unchunked) {
         return Ok(0);
     }
     // Without a table, anything past the place of one is a point.

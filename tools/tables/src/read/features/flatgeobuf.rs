@@ -1,28 +1,33 @@
 //! FlatGeobuf, read in order and without its index. The crate checks each buffer and finds its fields.
 
 use std::io::{self, BufRead, Read};
+use std::sync::Arc;
 
 use flatgeobuf::packed_r_tree::PackedRTree;
 use flatgeobuf::{ColumnType, Geometry, GeometryType, Header};
 
-use super::rows::{self, Kind, Rows, Value};
+use super::rows::{self, Columns, Kind, Rows, Value};
 use super::wkb::Wkb;
 use crate::crs::System;
 use crate::error::{Result, Within, bail, ensure};
-use crate::read::{Begun, Blocks, Wanted, check_size};
+use crate::read::{Begun, Block, Jobs, Wanted, check_size, job};
 use crate::scalars::Scalar;
 
 const DAMAGED: &str = "the FlatGeobuf file is cut short or damaged";
 
-/// Reads a buffer, with the size that comes before it.
+/// A block has the features in about so many bytes, or fewer if they have so many cells.
+const BLOCK_BYTES: usize = 2 << 20;
+const BLOCK_CELLS: usize = 1 << 18;
+
+/// Appends a buffer, with the size that comes before it.
 fn read_buffer(stream: &mut impl Read, buffer: &mut Vec<u8>) -> Result<()> {
     let mut size = [0; 4];
     ensure!(stream.read_exact(&mut size).is_ok(), "{DAMAGED}");
-    let length = u32::from_le_bytes(size) as usize;
+    let (start, length) = (buffer.len() + 4, u32::from_le_bytes(size) as usize);
     check_size(length)?;
-    buffer.resize(4 + length, 0);
-    buffer[..4].copy_from_slice(&size);
-    ensure!(stream.read_exact(&mut buffer[4..]).is_ok(), "{DAMAGED}");
+    buffer.extend(size);
+    buffer.resize(start + length, 0);
+    ensure!(stream.read_exact(&mut buffer[start..]).is_ok(), "{DAMAGED}");
     Ok(())
 }
 
@@ -46,9 +51,13 @@ fn type_of(kind: ColumnType) -> (Kind, Option<Scalar>) {
     (kind, Some(scalar))
 }
 
-/// The value of each column. A feature lists only those that it has, each after the number of its column.
-fn values<'a>(mut bytes: &'a [u8], types: &[(Kind, Option<Scalar>)]) -> Option<Vec<Value<'a>>> {
-    let mut values = vec![Value::Null; types.len()];
+/// Finds the value of each column. A feature lists only those that it has, each after the number of its column.
+fn find_values<'a>(
+    mut bytes: &'a [u8],
+    types: &[(Kind, Option<Scalar>)],
+    values: &mut [Value<'a>],
+) -> Option<()> {
+    values.fill(Value::Null);
     let word = |scalar: Scalar, bytes: &mut &[u8]| {
         Some(scalar.word(bytes.split_off(..scalar.size())?, false))
     };
@@ -71,7 +80,7 @@ fn values<'a>(mut bytes: &'a [u8], types: &[(Kind, Option<Scalar>)]) -> Option<V
             }
         };
     }
-    Some(values)
+    Some(())
 }
 
 /// Appends a geometry as WKB, whose numbers for types are the same. Gives `None` for a curve, or one that is not valid.
@@ -121,6 +130,54 @@ fn system(header: Header<'_>) -> Option<System> {
     System::best_of(code, crs.wkt().and_then(System::read))
 }
 
+/// What the header says of every feature.
+struct Layer {
+    kind: GeometryType,
+    columns: Columns,
+    types: Vec<(Kind, Option<Scalar>)>,
+}
+
+impl Layer {
+    /// The features that end at these places in some bytes. The first has the number after `before`.
+    fn block(
+        &self,
+        (bytes, ends): (&[u8], &[usize]),
+        before: u64,
+        wanted: &Wanted,
+    ) -> Result<Block> {
+        let (mut rows, mut wkb) = (Rows::new(&self.columns, wanted), Vec::new());
+        let mut values = vec![Value::Null; self.types.len()];
+        for (ends, number) in ends.windows(2).zip(before + 1..) {
+            let feature = flatgeobuf::size_prefixed_root_as_feature(&bytes[ends[0]..ends[1]]).ok();
+            let Some(feature) = feature.filter(|own| {
+                find_values(
+                    own.properties().map_or(&[], |own| own.bytes()),
+                    &self.types,
+                    &mut values,
+                )
+                .is_some()
+            }) else {
+                bail!("feature {number}: {DAMAGED}")
+            };
+            ensure!(
+                feature.columns().is_none_or(|own| own.is_empty()),
+                "feature {number} has columns of its own, which are not read"
+            );
+            values.iter().enumerate().try_for_each(|(column, value)| rows.push(column, *value))?;
+            wkb.clear();
+            let is_valid = feature
+                .geometry()
+                .map_or(Some(()), |geometry| to_wkb(geometry, self.kind, &mut wkb));
+            rows.end(
+                is_valid
+                    .map(|()| &wkb[..])
+                    .ok_or_else(|| "the geometry is a curve, or is damaged".into()),
+            );
+        }
+        rows.block()
+    }
+}
+
 pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
     let (mut magic, mut buffer) = ([0; 8], Vec::new());
     ensure!(stream.read_exact(&mut magic).is_ok() && magic.starts_with(b"fgb"), "{DAMAGED}");
@@ -138,10 +195,12 @@ pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
         let index = PackedRTree::index_size(count as usize, node) as u64;
         io::copy(&mut stream.by_ref().take(index), &mut io::sink())?;
     }
-    let (mut number, mut wkb) = (0, Vec::new());
-    let reader = Blocks(move |wanted: &Wanted, _: &mut Vec<String>| {
-        let mut rows = Rows::new(&columns, wanted);
-        while !rows.is_full() {
+    let (mut number, most) = (0, BLOCK_CELLS / columns.len().max(4));
+    let layer = Arc::new(Layer { kind, columns, types });
+    let reader = Jobs(move |wanted: &Wanted, _: &mut Vec<String>| {
+        let (mut bytes, mut ends, before) =
+            (Vec::with_capacity(BLOCK_BYTES + 4096), vec![0], number);
+        while bytes.len() < BLOCK_BYTES && ends.len() <= most {
             if stream.fill_buf()?.is_empty() {
                 // A count of zero means that the writer did not know it.
                 ensure!(
@@ -151,32 +210,11 @@ pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
                 break;
             }
             number += 1;
-            read_buffer(&mut stream, &mut buffer).within(format_args!("feature {number}"))?;
-            let Ok(feature) = flatgeobuf::size_prefixed_root_as_feature(&buffer) else {
-                bail!("feature {number}: {DAMAGED}")
-            };
-            ensure!(
-                feature.columns().is_none_or(|own| own.is_empty()),
-                "feature {number} has columns of its own, which are not read"
-            );
-            let Some(values) = values(feature.properties().map_or(&[], |own| own.bytes()), &types)
-            else {
-                bail!("feature {number}: {DAMAGED}")
-            };
-            values
-                .into_iter()
-                .enumerate()
-                .try_for_each(|(column, value)| rows.push(column, value))?;
-            wkb.clear();
-            let is_valid =
-                feature.geometry().map_or(Some(()), |geometry| to_wkb(geometry, kind, &mut wkb));
-            rows.end(
-                is_valid
-                    .map(|()| &wkb[..])
-                    .ok_or_else(|| "the geometry is a curve, or is damaged".into()),
-            );
+            read_buffer(&mut stream, &mut bytes).within(format_args!("feature {number}"))?;
+            ends.push(bytes.len());
         }
-        rows.block()
+        let (layer, wanted) = (layer.clone(), wanted.clone());
+        Ok((number > before).then(|| job(move || layer.block((&bytes, &ends), before, &wanted))))
     });
     Ok((Box::new(reader), description))
 }

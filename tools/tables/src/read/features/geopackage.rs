@@ -1,12 +1,13 @@
 //! One layer of a GeoPackage, which is a table of an SQLite database. The file is only ever read.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use chrono::NaiveDate;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, ErrorCode, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags, params_from_iter};
 use tempfile::NamedTempFile;
 
 use super::rows::{self, Columns, Kind, Rows, Value};
@@ -16,6 +17,9 @@ use crate::names;
 use crate::read::apart::{Apart, Outlet};
 use crate::read::identify::{Bytes, copy_into};
 use crate::read::{Begun, Block, Blocks, MAX_RECORD, ReadOptions, Wanted, check_size, layers};
+
+/// About how many rows one thread reads at a time.
+const STRIPE_ROWS: u64 = 1 << 15;
 
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
@@ -29,14 +33,18 @@ impl From<rusqlite::Error> for Error {
     }
 }
 
-fn connect(path: &Path) -> Result<Connection> {
-    let path = std::path::absolute(path)?;
-    let has_log = ["-wal", "-journal"].iter().any(|ending| {
-        let mut name = path.clone().into_os_string();
+/// Whether a program has changes to a database in a log beside it.
+fn has_log(path: &Path) -> bool {
+    ["-wal", "-journal"].iter().any(|ending| {
+        let mut name = path.as_os_str().to_owned();
         name.push(ending);
         Path::new(&name).metadata().is_ok_and(|log| log.len() > 0)
-    });
-    // Unless a program has changes to it in a log, SQLite need not make files of its own beside it.
+    })
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    // Without a log, SQLite need not make files of its own beside it.
+    let (has_log, path) = (has_log(path), std::path::absolute(path)?);
     let name = percent_encode(path.as_os_str().as_encoded_bytes(), NON_ALPHANUMERIC);
     let uri = format!("file:{name}?immutable={}", u8::from(!has_log));
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
@@ -162,26 +170,53 @@ fn wkb(value: ValueRef<'_>) -> Result<&[u8], String> {
     own.ok_or_else(|| "the geometry is not in the form that GeoPackage prescribes".into())
 }
 
-fn read(
-    connection: &Connection,
-    (query, columns): (&str, &Columns),
-    wanted: &Wanted,
-    outlet: &Outlet<Block>,
-) -> Result<()> {
-    let mut statement = connection.prepare(query)?;
-    let (mut found, mut rows) = (statement.query([])?, Rows::new(columns, wanted));
-    while let Some(row) = found.next()? {
-        for (column, (_, kind)) in
-            columns.iter().enumerate().filter(|(column, _)| wanted.has(*column))
-        {
-            push(&mut rows, (column, *kind), row.get_ref(column)?)?;
+/// The rows of a layer, in stripes that several threads take in turn.
+struct Scan {
+    path: PathBuf,
+    /// It lasts for as long as it may be read.
+    _copy: Option<NamedTempFile>,
+    columns: Columns,
+    query: String,
+    /// The first row number, and the numbers in a stripe, unless the layer is read in one.
+    steps: Option<(i64, i64)>,
+    stripes: i64,
+}
+
+impl Scan {
+    /// Sends the blocks of every `step`-th stripe, and `None` after each stripe.
+    fn read(
+        &self,
+        (first, step): (usize, usize),
+        wanted: &Wanted,
+        outlet: &Outlet<Option<Block>>,
+    ) -> Result<()> {
+        let connection = connect(&self.path)?;
+        let range = if self.steps.is_some() { " WHERE _rowid_ BETWEEN ? AND ?" } else { "" };
+        let mut statement = connection.prepare(&format!("{}{range}", self.query))?;
+        let columns = Vec::from_iter(
+            self.columns.iter().map(|own| own.1).enumerate().filter(|own| wanted.has(own.0)),
+        );
+        for stripe in (first as i64..self.stripes).step_by(step) {
+            let ends = self.steps.iter().flat_map(|&(start, step)| {
+                [start + stripe * step, start + stripe * step + step - 1]
+            });
+            let (mut found, mut rows) =
+                (statement.query(params_from_iter(ends))?, Rows::new(&self.columns, wanted));
+            while let Some(row) = found.next()? {
+                for &(column, kind) in &columns {
+                    push(&mut rows, (column, kind), row.get_ref(column)?)?;
+                }
+                rows.end(wkb(row.get_ref(self.columns.len())?));
+                if rows.is_full() {
+                    outlet.send(Some(
+                        std::mem::replace(&mut rows, Rows::new(&self.columns, wanted)).block()?,
+                    ))?;
+                }
+            }
+            outlet.send(Some(rows.block()?)).and(outlet.send(None))?;
         }
-        rows.end(wkb(row.get_ref(columns.len())?));
-        if rows.is_full() {
-            outlet.send(std::mem::replace(&mut rows, Rows::new(columns, wanted)).block()?)?;
-        }
+        Ok(())
     }
-    outlet.send(rows.block()?)
 }
 
 pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
@@ -191,7 +226,8 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
         let file = copy.insert(NamedTempFile::new().within("cannot make a temporary file")?);
         copy_into(bytes.stream, file.as_file_mut())?;
     }
-    let connection = connect(copy.as_ref().map_or(&bytes.path, |copy| copy.path()))?;
+    let path = copy.as_ref().map_or(bytes.path, |copy| copy.path().to_owned());
+    let connection = connect(&path)?;
     let all = all_layers(&connection)?;
     let has_points = |at: usize| {
         Ok(all[at]
@@ -239,17 +275,39 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
         identifier(name)
     );
 
-    let (mut unstarted, mut blocks) = (Some((connection, query, columns, copy)), None);
+    // A view has no row numbers, and two connections to a file that is being changed could disagree.
+    let end = |end: &str| {
+        connection.query_row(
+            &format!("SELECT {end}(_rowid_) FROM {}", identifier(name)),
+            [],
+            |row| row.get::<_, i64>(0),
+        )
+    };
+    let ends = end("min")
+        .ok()
+        .zip(end("max").ok())
+        .filter(|&(least, greatest)| least >= 0 && greatest < 1 << 60 && !has_log(&path));
+    let stripes = ends
+        .and(description.count)
+        .map_or(1, |count| (count.min(1 << 32) / STRIPE_ROWS) as i64 + 1);
+    let steps = ends.map(|(least, greatest)| (least, (greatest - least) / stripes + 1));
+    let scan = Arc::new(Scan { path, _copy: copy, columns, query, steps, stripes });
+
+    let (mut threads, mut stripe) = (Vec::new(), 0);
     let reader = Blocks(move |wanted: &Wanted, _: &mut Vec<String>| {
-        if let Some((connection, query, columns, copy)) = unstarted.take() {
-            let wanted = wanted.clone();
-            blocks = Some(Apart::start(move |outlet| {
-                // A copy outlasts its connection.
-                let (_copy, connection) = (copy, connection);
-                read(&connection, (&query, &columns), &wanted, outlet)
-            })?);
+        let count = rayon::current_num_threads().min(stripes as usize).min(4);
+        for first in threads.len()..count {
+            let (scan, wanted) = (scan.clone(), wanted.clone());
+            threads.push(Apart::start(move |outlet| scan.read((first, count), &wanted, outlet))?);
         }
-        Ok(blocks.as_ref().map(Apart::next).transpose()?.flatten().unwrap_or_default())
+        while stripe < stripes as usize {
+            match threads[stripe % threads.len()].next()?.flatten() {
+                Some(block) if block.rows + block.faults.len() > 0 => return Ok(block),
+                Some(_) => {}
+                None => stripe += 1,
+            }
+        }
+        Ok(Block::default())
     });
     Ok((Box::new(reader), description))
 }
