@@ -103,3 +103,10 @@ def test_ply_goes_there_and_back(command, is_text, order):
     after = pd.DataFrame(plyfile.PlyData.read("b.ply")["vertex"].data)
     after = after.sort_values("id", ignore_index=True).drop(columns="id")
     pd.testing.assert_frame_equal(after, pd.DataFrame(vertices))
+
+
+def test_degrees_and_columns_that_fit_no_field(command):
+    pd.DataFrame({"lon": [2.5], "lat": [48.5], "intensity": [0.5]}).to_csv("a.csv", index=False)
+    assert 'written as "intensity_2"' in command("dump a.csv -o a.las").stderr
+    points = laspy.read("a.las")
+    assert (points.header.parse_crs().to_epsg(), points.intensity_2[0]) == (4326, 0.5)

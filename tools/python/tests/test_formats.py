@@ -203,6 +203,56 @@ def test_times_in_a_workbook(command):
     assert command("dump a.xlsx").stdout.splitlines()[1] == row
 
 
+def test_days_before_a_workbooks_calendar(command):
+    for epoch in [dt.datetime(1899, 12, 30), dt.datetime(1904, 1, 1)]:
+        book = openpyxl.Workbook()
+        book.epoch = epoch
+        book.active.append(["x", "y", "day", "at"])
+        book.active.append([1, 2, dt.date(1850, 2, 1), dt.datetime(1812, 6, 24, 6, 30)])
+        book.save("a.xlsx")
+        assert command("dump a.xlsx").stdout.endswith("1850-02-01,1812-06-24T06:30:00\n")
+
+
+def test_only_coordinates_set_the_decimal_mark_of_a_sheet(command):
+    table = pd.DataFrame({"x": [1.5, 2], "y": [3, 4], "pop": ["1,500", "2"], "at": ["1", "1,2"]})
+    table.to_excel("a.xlsx", index=False)
+    assert command("dump a.xlsx").stdout.splitlines()[1] == '0,1.5,3.0,"1,500",1'
+
+
+def test_formulas_that_were_never_calculated(command):
+    book = openpyxl.Workbook()
+    for row in [["x", "y", "sum"], [1, 2, "=A2+B2"], ["=A2+1", "=B2+1"], [5, 6, 7]]:
+        book.active.append(row)
+    book.save("a.xlsx")
+    error = command("dump a.xlsx", fails=True).stderr
+    assert 'row 3: column "x" has a formula with no saved value' in error
+    done = command("dump a.xlsx --skip-invalid")
+    assert done.stdout == "id,x,y,sum\n0,1.0,2.0,\n2,5.0,6.0,7\n"
+    assert "3 formulas with no saved value, starting in row 2" in done.stderr
+
+
+@pytest.mark.parametrize(("page", "byte"), [("CP437", 1), ("CP850", 2), ("CP852", 100)])
+def test_a_shapefile_in_a_code_page_of_dos(command, page, byte):
+    name = "Łódź" if page == "CP852" else "Zürich"
+    layer = gpd.GeoDataFrame({"name": [name]}, geometry=gpd.points_from_xy([1], [2]), crs=4326)
+    layer.to_file("a.shp", encoding=page)
+    assert command("dump a.shp").stdout.endswith(f",{name}\n")
+    Path("a.cpg").unlink()
+    table = Path("a.dbf").read_bytes()
+    Path("a.dbf").write_bytes(table[:29] + bytes([byte]) + table[30:])
+    assert gpd.read_file("a.shp").name[0] == name
+    assert command("dump a.shp").stdout.endswith(f",{name}\n")
+    assert "give its .shp" in command("dump a.dbf", fails=True).stderr
+
+
+def test_what_is_not_read_is_not_called_damaged(command):
+    with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("s.csv", "x,y\n1,2\n")
+    assert "unpack it first" in command("dump a.zip", fails=True).stderr
+    pl.DataFrame({"x": [1], "y": pl.Series([2], dtype=pl.Int128)}).write_ipc("a.arrow")
+    assert "128-bit integers" in command("dump a.arrow", fails=True).stderr
+
+
 def test_archives_as_macos_and_geonames_make_them(command):
     with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.mkdir("sites")

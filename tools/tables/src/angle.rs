@@ -71,7 +71,7 @@ pub fn read(text: &str) -> Option<(f64, Option<Angle>)> {
         parts[count] = number::parse(digits, decimal).filter(|&part| count == 0 || part <= 60.0)?;
         let marked = MARKS[count]
             .iter()
-            .chain(&[":"])
+            .chain(if letter.is_some() { &[":", "-"][..] } else { &[":"] })
             .find_map(|mark| after.trim_start().strip_prefix(mark));
         (rest, count) = (marked.unwrap_or(after).trim_start(), count + 1);
         is_marked |= marked.is_some();
@@ -96,7 +96,9 @@ pub fn read(text: &str) -> Option<(f64, Option<Angle>)> {
 pub fn is_evident(text: &str) -> bool {
     text.len() < 40
         && read(text).is_some_and(|(_, letter)| {
-            text.contains(['°', 'º']) || letter.is_some() && text.contains(['.', ',', ' '])
+            text.contains(['°', 'º'])
+                || letter.is_some()
+                    && (text.contains(['.', ',', ' ']) || text.matches('-').count() == 2)
         })
 }
 
@@ -161,6 +163,7 @@ mod tests {
             "N48°51'24''",
             "48 51 24",
             "48:51:24",
+            "48-51-24.000N",
             "48d51m24s",
             "48d51m24sN",
             "48 deg 51' 24.00\" N",
@@ -185,6 +188,7 @@ mod tests {
             "48.5°30'",
             "2.35 O",
             "48 51",
+            "48-51-24",
             "N",
             "",
             "48'51°",

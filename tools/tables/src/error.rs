@@ -71,11 +71,15 @@ impl From<nearfile::Error> for Error {
     }
 }
 
+pub(crate) const DAMAGED_ARROW: &str = "the Arrow file is cut short or damaged";
+
 impl From<arrow_schema::ArrowError> for Error {
     fn from(error: arrow_schema::ArrowError) -> Self {
         match error {
             arrow_schema::ArrowError::IoError(_, cause) => cause.into(),
             arrow_schema::ArrowError::ExternalError(cause) => Self::input(cause),
+            // These speak only of the decoder's own buffers.
+            arrow_schema::ArrowError::IpcError(_) => Self::input(DAMAGED_ARROW),
             // These come wrapped in the names of the layers that they have passed through.
             arrow_schema::ArrowError::ParquetError(text) => Self::input(
                 text.trim_start_matches("External: ").trim_start_matches("Parquet error: "),
@@ -101,7 +105,10 @@ impl From<parquet::errors::ParquetError> for Error {
 #[cfg(feature = "las")]
 impl From<las::Error> for Error {
     fn from(error: las::Error) -> Self {
-        Self::input(error)
+        match error {
+            las::Error::LasZipError(_) => Self::input("its compressed points cannot be decoded"),
+            other => Self::input(other),
+        }
     }
 }
 

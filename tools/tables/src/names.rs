@@ -177,6 +177,20 @@ pub fn angle(name: &str) -> Option<(Angle, String)> {
     Some((angle, words.concat()))
 }
 
+/// The column that has the minutes of an angle whose own column has only degrees, as `lat_min` has for `lat_deg`.
+pub fn minutes_of(names: &[String], column: usize) -> Option<usize> {
+    let (own, rest) = angle(&names[column])?;
+    let stem = ["degrees", "degree", "deg", "d"].iter().find_map(|word| rest.strip_suffix(word))?;
+    names.iter().position(|name| {
+        angle(name).is_some_and(|(other, rest)| {
+            other == own
+                && rest
+                    .strip_prefix(stem)
+                    .is_some_and(|word| ["minutes", "minute", "min", "m"].contains(&word))
+        })
+    })
+}
+
 /// Each longitude column with its latitude column. Bare names outrank those with more words.
 pub fn angle_pairs(names: &[String]) -> Vec<Vec<usize>> {
     let angles: Vec<_> = names.iter().map(|name| angle(name)).collect();

@@ -73,6 +73,7 @@ pub fn options(flags: &str) -> ReadOptions {
         match flag {
             "--coords" => options.coords = list(value()),
             "--keep" => options.keep = Some(list(value())),
+            "--crs" => options.crs = value().parse().ok(),
             "--id" => options.id = Some(value().into()),
             "--skip-invalid" => options.skip_invalid = true,
             "--no-quotes" => options.no_quotes = true,

@@ -20,7 +20,7 @@ Examples:
   nearfile build vectors.npy --tree ball -o vectors.near
   nearfile build particles.npy --periodic 10,10,open -o particles.near")]
 pub struct Build {
-    /// CSV, text, GeoJSON, JSON Lines, Parquet, .npy, LAS, LAZ or PLY; `-` is standard input
+    /// CSV, a workbook, GeoJSON, Parquet, a shapefile, LAS or any other of --input-format; `-` is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The index to write. An earlier file is replaced only by a complete one

@@ -9,6 +9,7 @@ use nearfile::{Crs, CrsKind};
 use super::position::{Clues, Position, Sample, is_plain};
 use super::system::{self, First};
 use super::{Expect, Purpose, signs};
+use crate::angle::hemisphere;
 use crate::cells::Spelling;
 use crate::crs::System;
 use crate::error::{Result, ensure};
@@ -108,9 +109,10 @@ impl Layout {
             Position::Pair { column, is_latitude_first } => {
                 let (name, text) = (quote(&clues.description.names[column]), quote(&row(column)));
                 let order = match is_latitude_first {
-                    Some(true) => {
+                    Some(true) if names::is_latitude_first(&name).is_none() => {
                         "the latitude and then the longitude; the name lon_lat would say otherwise"
                     }
+                    Some(true) => "the latitude and then the longitude",
                     Some(false) => "the longitude and then the latitude",
                     None => "x and then y",
                 };
@@ -137,12 +139,24 @@ impl Layout {
                 .map(|&column| names::angle(&names[column]).map(|own| own.0))
                 .collect(),
         };
-        self.signs = signs::find(names, columns, row);
+        self.signs = signs::find(names, columns, &self.angles, row);
+        let unused = names::position(names, "hemisphere")
+            .filter(|&own| self.geographic && hemisphere(&row(own)).is_some())
+            .filter(|_| self.signs.iter().all(Option::is_none));
+        self.notes.extend(unused.map(|own| {
+            format!(
+                "column {} changes no sign; it would if it were named N/S or E/W",
+                quote(&names[own])
+            )
+        }));
         for (&column, sign) in columns.iter().zip(&self.signs) {
             let (name, rest) = (
                 quote(&names[column]),
                 names::angle(&names[column]).map(|own| own.1).unwrap_or_default(),
             );
+            if let Some(minutes) = names::minutes_of(names, column) {
+                self.notes.push(format!("{} is not added to {name}", quote(&names[minutes])));
+            }
             if let Some(sign) = *sign {
                 self.notes.push(format!(
                     "took the hemisphere of {name} from column {}",

@@ -126,9 +126,16 @@ impl Clues<'_> {
             return Ok(Some(Position::Columns(columns)));
         }
         let mut readings = self.readings(names)?;
+        let split = |own: &Vec<usize>| Some([own[0], names::minutes_of(names, own[0])?]);
         match readings.len() {
             0 | 1 => Ok(readings.pop().map(Position::Columns)),
-            _ => self.cannot_tell(hints::of_named(self, &readings[readings.len() - 1])),
+            _ => match readings.iter().find_map(split) {
+                Some(parts) => bail!(
+                    "the columns {} are parts of one angle; join its degrees, minutes and seconds in one column, as in 48 51 24",
+                    names::list(&parts.map(|own| names[own].clone()))
+                ),
+                None => self.cannot_tell(hints::of_named(self, &readings[readings.len() - 1])),
+            },
         }
     }
 

@@ -11,7 +11,7 @@ use crate::cells::{Cells, Spelling};
 use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
 use crate::geometry;
-use crate::names::count;
+use crate::names::{self, count};
 use crate::read::{Amount, Block, Input, Job, Naming, Opened, ReadOptions, Wanted, contain};
 use crate::remedy::{Remedy, Wording};
 
@@ -259,8 +259,15 @@ fn wanted(clues: Clues<'_>) -> Wanted {
         (clues.by_names(), clues.id(), description.naming == Naming::Keys)
     {
         let own = if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
+        let may_be_angle = |&&column: &&usize| {
+            names::angle(&description.names[column]).is_some()
+                || expect.geographic.or(expect.geographic_if_named) == Some(true)
+                || options.crs.is_some()
+        };
         let signs = Vec::from_iter(
-            own.iter().flat_map(|&column| signs::candidates(&description.names, column)),
+            own.iter()
+                .filter(may_be_angle)
+                .flat_map(|&column| signs::candidates(&description.names, column)),
         );
         let is_needed = |column| {
             own.contains(&column)

@@ -325,6 +325,9 @@ impl Sifter {
             (true, 0) => {
                 format!("is not a longitude from -180 to 360; for projected data use {flat}")
             }
+            (true, _) if matches!(layout.position, Position::Pair { .. }) => {
+                "is not a latitude from -90 to 90; to give the order, rename the column lon_lat or lat_lon".into()
+            }
             (true, _) => format!(
                 "is not a latitude from -90 to 90; are the columns swapped, or is the data projected (use {flat})?"
             ),

@@ -6,18 +6,19 @@ use crate::names::{self, Angle};
 
 /// The columns that could have the hemisphere of a coordinate, each with whether its name says that it has.
 pub fn candidates(names: &[String], column: usize) -> Vec<(usize, bool)> {
-    let Some((angle, stem)) = names::angle(&names[column]) else { return Vec::new() };
+    let own = names::angle(&names[column]);
     let is_named = |name: &String| {
+        let Some((angle, stem)) = &own else { return false };
         let letters: String =
             name.to_lowercase().chars().filter(|own| own.is_alphabetic()).collect();
-        let bare: &[&str] = if angle == Angle::Latitude {
+        let bare: &[&str] = if *angle == Angle::Latitude {
             &["ns", "northsouth"]
         } else {
             &["ew", "we", "eastwest"]
         };
-        bare.contains(&letters.trim_end_matches("indicator"))
+        bare.contains(&letters.trim_end_matches("indicator").trim_end_matches("ind"))
             || names::angle(name).is_some_and(|(own, rest)| {
-                own == angle && rest.strip_prefix(&stem).is_some_and(names::is_hemisphere)
+                own == *angle && rest.strip_prefix(stem).is_some_and(names::is_hemisphere)
             })
     };
     let named = (0..names.len()).filter(|&other| other != column && is_named(&names[other]));
@@ -27,16 +28,21 @@ pub fn candidates(names: &[String], column: usize) -> Vec<(usize, bool)> {
 }
 
 /// For each coordinate, any column that has its hemisphere. One that is only beside it counts if both are so.
-pub fn find(names: &[String], columns: &[usize], first: Sample<'_>) -> Vec<Option<usize>> {
-    let own = |&column: &usize| {
-        let angle = names::angle(&names[column])?.0;
+pub fn find(
+    names: &[String],
+    columns: &[usize],
+    angles: &[Option<Angle>],
+    first: Sample<'_>,
+) -> Vec<Option<usize>> {
+    let own = |(&column, &angle): (&usize, &Option<Angle>)| {
+        let angle = angle?;
         candidates(names, column).into_iter().find(|&(other, is_named)| {
             let text = first(other);
             hemisphere(&text).is_some_and(|own| own.0 == angle)
                 || is_named && (text.is_empty() || text.eq_ignore_ascii_case("o"))
         })
     };
-    let found = Vec::from_iter(columns.iter().map(own));
+    let found = Vec::from_iter(columns.iter().zip(angles).map(own));
     let are_both = found.iter().flatten().count() == 2;
     found.into_iter().map(|own| own.filter(|own| own.1 || are_both).map(|own| own.0)).collect()
 }

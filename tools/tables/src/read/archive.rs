@@ -14,6 +14,7 @@ use crate::error::{Error, Result, Within, bail};
 use crate::names::{self, quote};
 
 const CHUNK: u64 = 1 << 18;
+const UNSUPPORTED: &str = "the zip archive is packed in a way that is not read; unpack it first";
 
 /// A file that several readers share, each with a position of its own.
 #[derive(Clone)]
@@ -58,7 +59,7 @@ fn explain(error: ZipError) -> Error {
             Error::input("the zip archive needs a password; unpack it first")
         }
         ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_) => {
-            Error::input("the zip archive is packed in a way that is not read; unpack it first")
+            Error::input(UNSUPPORTED)
         }
         _ => Error::input("the zip archive is cut short or damaged"),
     }
@@ -107,8 +108,11 @@ impl Archive {
             let mut left = member.size();
             loop {
                 let mut chunk = Vec::with_capacity(left.min(CHUNK) as usize);
-                let read = (&mut member).take(CHUNK).read_to_end(&mut chunk).ok();
-                match read.and_then(|read| left.checked_sub(read as u64)) {
+                let read = (&mut member).take(CHUNK).read_to_end(&mut chunk);
+                if read.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::Unsupported) {
+                    bail!("{UNSUPPORTED}");
+                }
+                match read.ok().and_then(|read| left.checked_sub(read as u64)) {
                     None => bail!("{} is damaged in the zip archive", quote(&name)),
                     Some(_) if chunk.is_empty() => return Ok(()),
                     Some(rest) => left = outlet.send(chunk).map(|()| rest)?,

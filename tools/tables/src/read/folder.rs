@@ -160,7 +160,13 @@ mod table {
             }
             parts.push(Part { path, name, values });
         }
-        let Some(first) = parts.first() else { bail!("the folder has no Parquet file") };
+        let Some(first) = parts.first() else {
+            ensure!(!others.is_empty(), "the folder has no Parquet file");
+            bail!(
+                "the folder has no Parquet file; give a file in it by name: {}",
+                names::list(&others)
+            )
+        };
         let mut description = open_part(first)?.1;
         for part in &parts[1..] {
             let own = open_part(part)?.1;

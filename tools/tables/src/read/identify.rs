@@ -144,6 +144,13 @@ impl Bytes {
                     )?
                 }
                 Some(Start::Refused(what)) if options.format.is_none() => bail!("this is {what}"),
+                None if options.format.is_none()
+                    && self.path.extension().is_some_and(|own| {
+                        ["dbf", "prj", "cpg"].iter().any(|part| own.eq_ignore_ascii_case(part))
+                    }) =>
+                {
+                    bail!("this is a part of a shapefile; give its .shp")
+                }
                 start => {
                     let started =
                         if let Some(Start::Of(format)) = start { Some(format) } else { None };

@@ -12,6 +12,9 @@ fn angles_and_pairs_give_the_same_places() {
         "decimalLatitude,decimalLongitude\n48.5,2.25\n-12.05,-77.5",
         "Longitude (deg),Latitude (deg)\n2.25,48.5\n-77.5,-12.05",
         "lat,lat_dir,lon,lon_dir\n48.5,N,2.25,E\n12.05,S,77.5,W",
+        "lat,lon,NS_IND,EW_IND\n48.5,2.25,N,E\n12.05,77.5,S,W",
+        "lat,lon\n48-30-00N,002-15-00E\n12-03-00S,077-30-00W",
+        "name,lat_lon\na,\"48.5, 2.25\"\n#2 well,\"-12.05, -77.5\"",
         "lat,a,lon,b\n48.5,N,2.25,E\n-12.05,south,77.5,w",
         "GPSLatitudeRef,GPSLongitudeRef,GPSLatitude,GPSLongitude\nN,E,48°30',2.25\nS,W,12.05,77.5",
         "name,place\na,\"(48.5, 2.25)\"\nb,\"-12.05,-77.5\"",
@@ -27,6 +30,8 @@ fn angles_and_pairs_give_the_same_places() {
             "{rows}"
         );
     }
+    let unnamed = read("48.5 S 2.5 W\n49.5 N 3.5 E", "--coords 3,1 --crs 4326 --keep none");
+    assert_eq!(unnamed.unwrap().coords, [-2.5, -48.5, 3.5, 49.5]);
     let multi = r#"{"type":"Feature","geometry":{"type":"MultiPoint","coordinates":[[2,48]]}}"#;
     assert_eq!(show(read(multi, "")), "longitude,latitude [2.0, 48.0]");
     refused(read(multi.replace("]]", "],[1,1]]"), ""), &["MultiPoint"]);
@@ -43,6 +48,14 @@ fn what_could_be_read_in_two_ways_is_refused() {
     refused(read("lat,ns,lon,ew\n48.5,N,2,O", ""), &["hemisphere \"O\""]);
     refused(read("a;b\nq;[2.35, 48.85]", ""), &["lat_lon or lon_lat"]);
     refused(read("x,y\n48.85 N,2.35 E", ""), &["--geospace"]);
+    refused(read("at\n\"2.35,48.85\"\n\"-122.4,37.7\"", ""), &["lon_lat or lat_lon"]);
+    let parts = "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\n48,51,24,2,21,3";
+    refused(read(parts, ""), &["parts of one angle"]);
+    noted(read(parts, "--coords lon_deg,lat_deg"), &["\"lat_min\" is not added"]);
+    noted(read("lat,lon,Hemisphere\n1,2,S", ""), &["changes no sign"]);
+    let commas =
+        "<kml><Placemark><Point><coordinates>2,35,48,85</coordinates></Point></Placemark></kml>";
+    refused(read(commas, ""), &["48,85"]);
     // A wind is no hemisphere, and release 1 took `x` and `y` beside names that it did not know.
     assert_eq!(read("lat,lon,wind\n1,2,W", "").unwrap().coords, [2.0, 1.0]);
     assert_eq!(read("x,y,Breitengrad,Längengrad\n1,2,3,4", "").unwrap().coords, [1.0, 2.0]);

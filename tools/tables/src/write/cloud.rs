@@ -10,6 +10,7 @@ use nearfile::Crs;
 use super::plan::{Notes, Origin, Plan};
 use super::{Encoder, Out, Rows};
 use crate::cells::{Cells, Form};
+use crate::crs::System;
 use crate::error::{Cause, Error, Result, Within};
 use crate::names;
 use crate::number::EXACT_INTEGERS;
@@ -139,7 +140,10 @@ pub fn begin(
         1 << 16,
         tempfile::tempfile().within("cannot make a temporary file")?,
     );
-    let cloud = Cloud { columns, count: 0, crs: plan.crs, notes: plan.notes, file };
+    // As in GeoJSON, degrees with no system are those of WGS 84.
+    let crs =
+        plan.crs.or_else(|| System::implied().filter(|_| plan.is_geographic).map(|own| own.crs));
+    let cloud = Cloud { columns, count: 0, crs, notes: plan.notes, file };
     Ok(Box::new(Waiting { out, cloud, places, write }))
 }
 

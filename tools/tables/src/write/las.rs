@@ -133,7 +133,7 @@ impl Record {
     }
 
     /// The record that describes the extra bytes. None takes the name of a field, which readers refuse.
-    fn describe_extras(&self, columns: &[Column]) -> Vlr {
+    fn describe_extras(&self, Cloud { columns, notes, .. }: &Cloud) -> Vlr {
         let fixed = PLAIN.iter().chain(&FLAGS).map(|own| own.0).chain([
             "X",
             "Y",
@@ -158,6 +158,12 @@ impl Record {
             };
             let (name, mut own) =
                 (names::claim(&plain[..plain.len().min(length)], &mut taken), [0; EXTRA_LENGTH]);
+            if name != columns[at].name {
+                let (old, new) = (names::quote(&columns[at].name), names::quote(&name));
+                notes.add(format!(
+                    "column {old} fits no field of LAS under that name, so it is written as {new}"
+                ));
+            }
             own[2] = 1 + EXTRA_TYPES.iter().position(|&kind| kind == scalar).unwrap_or(0) as u8;
             own[EXTRA_NAME][..name.len()].copy_from_slice(name.as_bytes());
             data.extend(own);
@@ -223,9 +229,7 @@ fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
     {
         builder.gps_time_type = GpsTimeType::Standard;
     }
-    builder
-        .vlrs
-        .extend((!record.extras.is_empty()).then(|| record.describe_extras(&cloud.columns)));
+    builder.vlrs.extend((!record.extras.is_empty()).then(|| record.describe_extras(cloud)));
     let system = if is_extended {
         wkt.map(|text| (2112, [text.as_bytes(), &[0]].concat()))
     } else {

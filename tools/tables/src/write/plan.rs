@@ -78,6 +78,7 @@ pub struct Plan {
     /// The geometry of GeoJSON or the points of a cloud, and the reference system of any geometry.
     pub feature: Option<Origin>,
     pub crs: Option<Crs>,
+    pub is_geographic: bool,
     pub metadata: HashMap<String, String>,
     /// Whether it begins with someone's own table, whose Arrow types should be recorded.
     #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
@@ -208,6 +209,7 @@ impl Plan {
             notes: Notes::default(),
             originals,
             crs,
+            is_geographic: geographic,
             feature: feature.map(origin),
             needed,
             columns,

@@ -6,12 +6,11 @@ use std::io::{BufReader, Read, Seek, SeekFrom};
 
 use arrow_array::RecordBatchReader;
 use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_schema::ArrowError;
 use nearfile::internal::check_memory;
 
-use crate::error::{Error, Result, Within, bail, ensure};
+use crate::error::{DAMAGED_ARROW as DAMAGED, Error, Result, Within, bail, ensure};
 use crate::read::{Begun, MAX_RECORD, Naming, batches, check_size};
-
-const DAMAGED: &str = "the Arrow file is cut short or damaged";
 
 struct Messages {
     file: BufReader<File>,
@@ -87,6 +86,15 @@ impl Messages {
     }
 }
 
+fn explain(error: ArrowError) -> Error {
+    match error {
+        ArrowError::ParseError(text) if text.contains("bit width of 128") => Error::input(
+            "it has a column of 128-bit integers, which Arrow's format does not define; cast or drop it",
+        ),
+        _ => Error::input(DAMAGED),
+    }
+}
+
 pub fn open(file: File) -> Result<Begun> {
     let mut messages = Messages { length: file.metadata()?.len(), file: BufReader::new(file) };
     let is_file = messages.read(0, 6)? == b"ARROW1";
@@ -100,8 +108,8 @@ pub fn open(file: File) -> Result<Begun> {
     }
     messages.file.rewind()?;
     let reader: Box<dyn RecordBatchReader + Send> = match is_file {
-        true => Box::new(FileReader::try_new(messages.file, None).within(DAMAGED)?),
-        false => Box::new(StreamReader::try_new(messages.file, None).within(DAMAGED)?),
+        true => Box::new(FileReader::try_new(messages.file, None).map_err(explain)?),
+        false => Box::new(StreamReader::try_new(messages.file, None).map_err(explain)?),
     };
     let (reader, mut description) = batches::open(reader, Naming::Header)?;
     description.count = Some(count);

@@ -5,6 +5,8 @@ use std::io::{BufRead, Read};
 
 use chrono::NaiveDate;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
+use oem_cp::code_table_type::TableType;
 
 use super::rows::{Columns, Kind, Rows, Value};
 use crate::error::{Result, bail, ensure};
@@ -18,22 +20,33 @@ use crate::scalars::Scalar;
 const DAMAGED: &str = "its .dbf is cut short or damaged";
 
 /// The code pages that the language byte of a header stands for, where that is sure.
-const LANGUAGES: [(u8, &str); 14] = [
-    (0x13, "932"),
-    (0x26, "866"),
-    (0x4d, "936"),
-    (0x4e, "949"),
-    (0x4f, "950"),
-    (0x50, "874"),
-    (0x65, "866"),
-    (0x7d, "1255"),
-    (0x7e, "1256"),
-    (0xc8, "1250"),
-    (0xc9, "1251"),
-    (0xca, "1254"),
-    (0xcb, "1253"),
-    (0xcc, "1257"),
+const LANGUAGES: [(&[u8], &str); 19] = [
+    (&[0x01, 0x0b, 0x0d, 0x0f, 0x11, 0x15, 0x18, 0x19, 0x1b], "437"),
+    (&[0x02, 0x0a, 0x0e, 0x10, 0x12, 0x14, 0x16, 0x1a, 0x1d, 0x25, 0x37], "850"),
+    (&[0x1f, 0x22, 0x23, 0x40, 0x64], "852"),
+    (&[0x08, 0x17, 0x66], "865"),
+    (&[0x6a], "737"),
+    (&[0x6b], "857"),
+    (&[0x13], "932"),
+    (&[0x26, 0x65], "866"),
+    (&[0x4d], "936"),
+    (&[0x4e], "949"),
+    (&[0x4f], "950"),
+    (&[0x50], "874"),
+    (&[0x7d], "1255"),
+    (&[0x7e], "1256"),
+    (&[0xc8], "1250"),
+    (&[0xc9], "1251"),
+    (&[0xca], "1254"),
+    (&[0xcb], "1253"),
+    (&[0xcc], "1257"),
 ];
+
+/// The code page of DOS that a `.cpg` names, as in `CP850`. The web's encodings do not include those.
+fn dos_page(text: &str) -> Option<&'static TableType> {
+    let number = text.trim().trim_start_matches(|own: char| !own.is_ascii_digit());
+    DECODING_TABLE_CP_MAP.get(&number.parse().ok()?)
+}
 
 /// The encoding that a `.cpg` names, as in `UTF-8`, `1251`, `ANSI 1251` or `88595`.
 fn code_page(text: &str) -> Option<&'static Encoding> {
@@ -54,6 +67,7 @@ fn code_page(text: &str) -> Option<&'static Encoding> {
 /// How text is decoded.
 struct Decoder {
     stated: Option<&'static Encoding>,
+    dos: Option<&'static TableType>,
     /// Where none is stated, whether there has been UTF-8 beyond ASCII, and whether there has been something else.
     has_unicode: bool,
     has_western: bool,
@@ -64,6 +78,7 @@ impl Decoder {
     fn decode<'a>(&mut self, bytes: &'a [u8], is_cut: bool) -> Result<Cow<'a, str>> {
         let text = match (self.stated.unwrap_or(UTF_8), str::from_utf8(bytes)) {
             (_, Ok(text)) if text.is_ascii() => return Ok(text.into()),
+            // Old tools left a language byte of DOS on text that is UTF-8.
             (own, Ok(text)) if own == UTF_8 => {
                 self.has_unicode = true;
                 Some(text.into())
@@ -76,6 +91,9 @@ impl Decoder {
                     && (self.stated.is_some() || self.has_unicode) =>
             {
                 str::from_utf8(&bytes[..error.valid_up_to()]).ok().map(Into::into)
+            }
+            _ if self.dos.is_some() => {
+                self.dos.and_then(|own| own.decode_string_checked(bytes)).map(Into::into)
             }
             _ if self.stated.is_none() && may_be_western(bytes) => {
                 self.has_western = true;
@@ -119,17 +137,23 @@ impl<R: BufRead> Dbf<R> {
             [(4, 4), (8, 2), (10, 2)].map(|(at, size)| Scalar::UInt(size).word(&head[at..], false));
         stream.by_ref().take(length.saturating_sub(32)).read_to_end(&mut fields)?;
         ensure!(fields.len() as u64 + 32 == length && width > 0, "{DAMAGED}");
-        let language = LANGUAGES.iter().find(|own| own.0 == head[29]).map(|own| own.1);
+        let language = LANGUAGES.iter().find(|own| own.0.contains(&head[29])).map(|own| own.1);
         let page = page.filter(|page| !page.trim().is_empty()).or(language);
         let stated = options.encoding.or(page.and_then(code_page));
-        if let (Some(page), None) = (page, stated) {
+        let dos = page.filter(|_| stated.is_none()).and_then(dos_page);
+        if let (Some(page), None, None) = (page, stated, dos) {
             notes.push(format!(
                 "passed over its .cpg, since {} is no encoding that is known",
                 quote(page.trim())
             ));
         }
-        let mut decoder =
-            Decoder { stated, has_unicode: false, has_western: false, wording: options.wording };
+        let mut decoder = Decoder {
+            stated,
+            dos,
+            has_unicode: false,
+            has_western: false,
+            wording: options.wording,
+        };
         let (mut columns, mut places, mut passed, mut start) =
             (Vec::new(), Vec::new(), Vec::new(), 1);
         for field in fields.chunks_exact(32).take_while(|field| field[0] != b'\r') {

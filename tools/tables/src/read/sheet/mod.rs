@@ -15,7 +15,9 @@ use rows::{Cell, Row, Workbook};
 use super::apart::{Apart, Outlet};
 use super::archive::{Archive, Shared};
 use super::text::{Dialect, is_total, sniff};
-use super::{Amount, Begun, Block, Description, Job, ReadOptions, Reader, Wanted, done, layers};
+use super::{
+    Amount, Begun, Block, Description, Fault, Job, ReadOptions, Reader, Wanted, done, layers,
+};
 use crate::cells::Spelling;
 use crate::error::{Result, Within, bail, ensure};
 use crate::names::{self, count, quote};
@@ -29,9 +31,13 @@ const SAMPLE_BYTES: usize = 1 << 20;
 const BLOCK_CELLS: usize = 1 << 16;
 const BLOCK_BYTES: usize = 4 << 20;
 
+const CALCULATE: &str = "open the workbook in a spreadsheet program, and save it";
+
 /// Where a sheet has its table.
 struct Table {
     dialect: Dialect,
+    /// The columns that are named as coordinates.
+    coordinates: Option<Vec<usize>>,
     /// Its first column, and its first row of data.
     column: u32,
     row: u32,
@@ -55,37 +61,41 @@ impl Table {
             return Ok(None);
         };
         super::check_columns((last - column) as usize)?;
-        let (mut sample, mut marks) = (String::new(), [false; 2]);
+        let mut sample = String::new();
         for row in &rows {
             let mut cells = vec![String::new(); (last - column + 1) as usize];
             for (at, cell) in &row.cells {
                 let own = &mut cells[(at - column) as usize];
-                cell.spell(Decimal::Point, own);
-                *own = own.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
-                if let (Cell::Text(_), Some(mark)) = (cell, proven_mark(own)) {
-                    marks[usize::from(mark == Decimal::Comma)] = true;
+                match cell {
+                    Cell::Unsaved => own.push('0'),
+                    _ => cell.spell(Decimal::Point, own),
                 }
+                *own = own.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
             }
             sample.extend([&cells.join("\t"), "\n"]);
         }
-        // Only numbers that are stored as text have a mark of their own. The others are given the same.
-        let decimal = options.decimal.or(Some(if marks == [false, true] {
-            Decimal::Comma
-        } else {
-            Decimal::Point
-        }));
-        let options =
-            ReadOptions { delimiter: Some(b'\t'), no_quotes: true, decimal, ..options.clone() };
-        let dialect = sniff(&sample, &options, axes);
+        let tabbed = ReadOptions { delimiter: Some(b'\t'), no_quotes: true, ..options.clone() };
+        let mut dialect = sniff(&sample, &tabbed, axes);
+        let coordinates = names::coordinates_in(&dialect.names, &options.coords, axes);
+        // Only coordinates that are stored as text show a mark. Other numbers are given the same.
+        let has_mark = |mark| {
+            rows.iter().flat_map(|row| &row.cells).any(|(at, cell)| {
+                coordinates.as_ref().is_none_or(|own| own.contains(&((at - column) as usize)))
+                    && matches!(cell, Cell::Text(text) if proven_mark(text) == Some(mark))
+            })
+        };
+        let is_comma = has_mark(Decimal::Comma) && !has_mark(Decimal::Point);
+        dialect.decimal =
+            options.decimal.unwrap_or(if is_comma { Decimal::Comma } else { Decimal::Point });
         let above = sample[..dialect.start].matches('\n').count();
         let row = above.checked_sub(1).map_or(0, |last| rows[last].number + 1);
-        Ok(Some(Self { dialect, column, row }))
+        Ok(Some(Self { dialect, coordinates, column, row }))
     }
 
     /// Sends its rows in blocks.
     fn read(&self, book: &mut Workbook, sheet: &str, outlet: &Outlet<Message>) -> Result<()> {
         let width = self.dialect.names.len();
-        let (mut waiting, mut bytes, mut outside) = (Vec::new(), 0, None);
+        let (mut waiting, mut bytes, mut outside, mut unsaved) = (Vec::new(), 0, None, None);
         rows::for_each(book, sheet, &mut |mut row| {
             if row.number < self.row {
                 return Ok(true);
@@ -96,6 +106,9 @@ impl Table {
             });
             if row.cells.len() < cells {
                 outside.get_or_insert((0, row.number + 1)).0 += (cells - row.cells.len()) as u64;
+            }
+            for _ in row.cells.iter().filter(|own| matches!(own.1, Cell::Unsaved)) {
+                unsaved.get_or_insert((0, row.number + 1)).0 += 1;
             }
             bytes += row.bytes;
             waiting.extend((!row.cells.is_empty()).then_some(row));
@@ -111,10 +124,40 @@ impl Table {
                 count(cells, "cell")
             )))?;
         }
+        if let Some((cells, row)) = unsaved {
+            outlet.send(Message::Note(format!(
+                "passed over {} with no saved value, starting in row {row}; {CALCULATE}",
+                count(cells, "formula")
+            )))?;
+        }
         if waiting.is_empty() { Ok(()) } else { outlet.send(Message::Rows(self.block(waiting))) }
     }
 
-    fn block(&self, rows: Vec<Row>) -> Block {
+    /// Takes out the rows whose coordinates were never calculated.
+    fn take_faults(&self, rows: &mut Vec<Row>) -> Vec<Fault> {
+        let (mut faults, mut before) = (Vec::new(), 0);
+        rows.retain(|row| {
+            let unsaved = row.cells.iter().filter(|own| matches!(own.1, Cell::Unsaved));
+            let column = unsaved
+                .map(|own| (own.0 - self.column) as usize)
+                .find(|at| self.coordinates.as_ref().is_some_and(|own| own.contains(at)));
+            faults.extend(column.map(|at| Fault {
+                before,
+                line: Some(u64::from(row.number) + 1),
+                reason: format!(
+                    "column {} has a formula with no saved value; {CALCULATE}",
+                    quote(&self.dialect.names[at])
+                ),
+                marked: false,
+            }));
+            before += usize::from(column.is_none());
+            column.is_none()
+        });
+        faults
+    }
+
+    fn block(&self, mut rows: Vec<Row>) -> Block {
+        let faults = self.take_faults(&mut rows);
         let mut columns = Vec::from_iter(
             self.dialect.names.iter().map(|_| LargeStringBuilder::with_capacity(rows.len(), 0)),
         );
@@ -131,6 +174,7 @@ impl Table {
         }
         let label = rows.last().and_then(|row| row.cells.first());
         Block {
+            faults,
             lines: rows.iter().map(|row| u64::from(row.number) + 1).collect(),
             ends_in_totals: matches!(label, Some((_, Cell::Text(text))) if is_total(text)),
             ..Block::of(
@@ -174,8 +218,7 @@ fn open(mut book: Workbook, options: &ReadOptions, axes: &[String]) -> Result<Be
         } else if let Some(table) = Table::find(&mut book, &sheet.name, options, axes)
             .within(format_args!("sheet {}", quote(&sheet.name)))?
         {
-            let is_named =
-                names::coordinates_in(&table.dialect.names, &options.coords, axes).is_some();
+            let is_named = table.coordinates.is_some();
             tables.push((is_named && sheet.visible == SheetVisible::Visible, table));
             sheets.push(sheet.name);
         }

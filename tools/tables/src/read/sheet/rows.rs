@@ -4,6 +4,7 @@ use std::fmt::Write;
 use std::io::BufReader;
 
 use calamine::{Data, ExcelDateTime, Reader, Sheets};
+use chrono::{NaiveDate, NaiveDateTime, TimeDelta};
 
 use crate::error::{Error, Result, Within, ensure};
 use crate::number::{Decimal, EXACT_INTEGERS};
@@ -26,18 +27,29 @@ pub enum Cell {
     Text(String),
     /// The text of a date, a time, a truth or an error.
     Other(String),
+    /// A formula that was never calculated, as libraries write them.
+    Unsaved,
 }
 
 /// A date, with its time if it has one; or a time of day or a duration, which a sheet holds in the same way.
 fn spell_time(time: ExcelDateTime) -> String {
     let days = time.as_f64();
-    let (mut text, milliseconds) = if time.is_duration() || days < 1.0 {
+    let (mut text, milliseconds) = if time.is_duration() || days.abs() < 1.0 {
         let all = (days.abs() * 86_400_000.0).round() as u64;
         let sign = if days < 0.0 { "-" } else { "" };
         (
             format!("{sign}{:02}:{:02}:{:02}", all / 3_600_000, all / 60_000 % 60, all / 1000 % 60),
             all % 1000,
         )
+    } else if days < 0.0 {
+        // The crate gives the epoch for any earlier day. In the usual calendar, writers count those from the day before it.
+        let (year, month, day) =
+            if time.to_ymd_hms_milli().0 == 1904 { (1904, 1, 1) } else { (1899, 12, 30) };
+        let epoch = NaiveDate::from_ymd_opt(year, month, day).unwrap_or_default();
+        let moment = NaiveDateTime::from(epoch)
+            + TimeDelta::milliseconds((days * 86_400_000.0).round() as i64);
+        let format = if days.fract() == 0.0 { "%F" } else { "%FT%T%.f" };
+        (moment.format(format).to_string(), 0)
     } else {
         let (year, month, day, hour, minute, second, milliseconds) = time.to_ymd_hms_milli();
         let clock = (days.fract() != 0.0).then(|| format!("T{hour:02}:{minute:02}:{second:02}"));
@@ -86,6 +98,7 @@ impl Cell {
     pub fn spell(&self, decimal: Decimal, text: &mut String) {
         match *self {
             Self::Text(ref own) | Self::Other(ref own) => text.push_str(own),
+            Self::Unsaved => {}
             Self::Number(number)
                 if number.fract() == 0.0 && number.abs() <= EXACT_INTEGERS as f64 =>
             {
@@ -118,8 +131,8 @@ pub fn for_each(
     visit: &mut dyn FnMut(Row) -> Result<bool>,
 ) -> Result<()> {
     let mut row = Row::default();
-    let mut add = |(number, column): (u32, u32), data: Data| {
-        let Some(cell) = Cell::of(data) else { return Ok(true) };
+    let mut add = |(number, column): (u32, u32), cell: Option<Cell>| {
+        let Some(cell) = cell else { return Ok(true) };
         let is_in_order =
             row.cells.last().is_none_or(|last| (row.number, last.0) < (number, column));
         ensure!(is_in_order && number < u32::MAX, "{DAMAGED}: its cells are out of order");
@@ -135,8 +148,12 @@ pub fn for_each(
     };
     if let Sheets::Xlsx(book) = book {
         let mut cells = book.worksheet_cells_reader(sheet).map_err(explain)?;
-        while let Some(cell) = cells.next_cell().map_err(explain)? {
-            if !add(cell.get_position(), cell.get_value().clone().into())? {
+        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(explain)? {
+            let own = match Data::from(cell.value) {
+                Data::Empty => cell.formula.map(|_| Cell::Unsaved),
+                data => Cell::of(data),
+            };
+            if !add(cell.pos, own)? {
                 return Ok(());
             }
         }
@@ -144,7 +161,7 @@ pub fn for_each(
         let cells = book.worksheet_range(sheet).map_err(explain)?;
         let (top, left) = cells.start().unwrap_or_default();
         for (number, column, data) in cells.used_cells() {
-            if !add((top + number as u32, left + column as u32), data.clone())? {
+            if !add((top + number as u32, left + column as u32), Cell::of(data.clone()))? {
                 return Ok(());
             }
         }

@@ -8,6 +8,7 @@ use arrow_array::{ArrayRef, NullArray};
 use super::decode::{Text, line_breaks};
 use super::dialect::{Dialect, is_value, sniff};
 use super::split::{Fields, MAX_CELLS, Syntax, split, uncomment, whole_records};
+use crate::angle::Pair;
 use crate::cells::Spelling;
 use crate::error::{Error, Result, Within, ensure};
 use crate::names::{count, list};
@@ -246,7 +247,8 @@ fn hides_rows(record: &str, syntax: Syntax, width: usize) -> bool {
 /// Whether a line that starts with a comment mark holds something that could be a coordinate.
 fn could_be_data(cells: &Fields<'_>, delimiter: u8) -> bool {
     let bare_mark = delimiter == b' ' && matches!(cells.get(0), "#" | "//");
-    !bare_mark && cells.iter().any(is_value) || is_spreadsheet_error(cells.get(0))
+    let is_place = |cell| is_value(cell) || Pair::read(cell).is_some_and(Pair::is_evident);
+    !bare_mark && cells.iter().any(is_place) || is_spreadsheet_error(cells.get(0))
 }
 
 /// `#N/A`, `#DIV/0!`, `#NAME?` and their translations.

@@ -54,7 +54,8 @@ fn positions(text: &str) -> String {
         tuple.push_str(word);
         if !words.peek().is_some_and(|next| next.starts_with(',') || word.ends_with(',')) {
             json.push_str(if json.is_empty() { "" } else { "," });
-            push_position(tuple.trim_end_matches(',').split(','), &mut json);
+            // A fourth number means decimal commas, and so stays with the third to be refused.
+            push_position(tuple.trim_end_matches(',').splitn(3, ','), &mut json);
             tuple.clear();
         }
     }

@@ -96,6 +96,7 @@ pub fn open(text: Text, options: &ReadOptions) -> Result<Begun> {
     let (grammar, unit): (Box<dyn Grammar>, _) = match xml.name() {
         "gpx" => (Box::new(Gpx::new(options)?), "point"),
         "kml" | "Document" | "Folder" => (Box::new(Kml::new(options)), "placemark"),
+        "" => bail!("the file is empty: it has no XML"),
         root => {
             bail!("this is XML of the kind {}, and of XML only GPX and KML are read", quote(root))
         }
