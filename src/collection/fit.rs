@@ -68,23 +68,10 @@ impl Schema {
         }
         Ok(())
     }
-
-    /// For each of these columns, the one among `given` that fills it: that of the same name, or
-    /// else of the same name but for letter case. One that nothing fills is to be null.
-    ///
-    /// # Errors
-    /// [`Error::UnknownColumn`] if one of `given` fills none.
-    pub fn place_columns(&self, given: &[String]) -> Result<Vec<Option<usize>>> {
-        let places = place(&self.columns, given.iter().map(String::as_str));
-        match (0..given.len()).find(|number| !places.contains(&Some(*number))) {
-            Some(number) => Err(unknown(&self.columns, &given[number])),
-            None => Ok(places),
-        }
-    }
 }
 
-/// As [`Schema::place_columns`], but any of `given` may fill no column. This serves the table layer,
-/// and is no part of the API.
+/// For each of `fields`, the one among `given` that fills it: that of the same name, or else of the same
+/// name but for letter case. This serves the table layer, and is no part of the API.
 pub fn place<'a>(
     fields: &[Field],
     given: impl Iterator<Item = &'a str> + Clone,
