@@ -103,13 +103,14 @@ FORMATS: dict[str, tuple[Callable[[Path], None], tuple[str, Callable[[Path], obj
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    Path(sys.argv[1]).mkdir(exist_ok=True)
     table("Reading 1M points", "format", "peer", "its reading", "ours", "lead", "our whole build")
     for name in sys.argv[2:] or FORMATS:
         (write, (peer, theirs)), path = FORMATS[name], Path(sys.argv[1]) / f"sites.{name}"
         if not path.exists():
             write(path)
         build = partial(nearfile.build, path, path.with_suffix(".near"))
-        rounds = 1 if name in ["xlsx", "ods", "kml"] else 5
+        rounds = 1 if name in ["xlsx", "kml"] else 5
         times = alternate(partial(theirs, path), partial(read, path), build, rounds=rounds)
         cells = [f"{time:.3f} s" for time in times]
         row(f"`.{name}`", peer, *cells[:2], f"**{times[0] / times[1]:.2f}**", cells[2])
