@@ -9,12 +9,11 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, BinaryArray, new_null_array};
 use arrow_schema::{DataType, Field};
-use serde_json::json;
 
 use crate::cells::{Cells, Spelling};
-use crate::crs::{self, System};
+use crate::crs::System;
 use crate::error::{Result, Within, ensure};
-use crate::gather::{Heading, Shape, arrow_type, field, to_arrow, with_extension};
+use crate::gather::{Heading, Shape, arrow_type, as_wkb, field, to_arrow, with_extension};
 use crate::geometry::{self, convert};
 use crate::names::{self, quote};
 use crate::number::Decimal;
@@ -184,13 +183,10 @@ impl Carried {
             if let Some(geometry) = &description.geometry {
                 let name =
                     names::claim("geometry", &mut description.names.iter().cloned().collect());
-                let stated = crs.map_or_else(|| json!({}), |crs| json!({"crs": crs::to_json(crs)}));
                 let geographic = geometry.geographic && crs.is_some();
                 metadata.insert("geo".to_owned(), geometry::metadata(&name, &[], geographic, crs));
                 let own = Field::new(name, DataType::Binary, true);
-                heading
-                    .fields
-                    .push(with_extension(own, "geoarrow.wkb", &stated.to_string()).into());
+                heading.fields.push(as_wkb(own, crs).into());
                 columns.push((Role::Geometry, Conversion::GeoJsonToWkb));
             }
         }

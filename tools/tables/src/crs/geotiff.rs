@@ -5,7 +5,7 @@ use las::crs::{GeoTiffCrs, GeoTiffData};
 use nearfile::{Crs, CrsKind};
 
 use super::parts::{Family, Parts};
-use super::{System, definition_of, is_default};
+use super::{System, definition_of, epsg_codes};
 
 // The numbers of keys, from the OGC's GeoTIFF standard.
 const MODEL: u16 = 1024;
@@ -76,9 +76,8 @@ pub fn system(keys: &GeoTiffCrs) -> Option<System> {
 
 /// The record of keys that states a system, if a code of EPSG for its plane, and perhaps one for its heights, is enough.
 pub fn keys(crs: &Crs) -> Option<Vec<u8>> {
-    let codes = if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? };
     let mut codes =
-        codes.split('+').map(|code| code.parse().ok().filter(|code| CODES.contains(code)));
+        epsg_codes(crs)?.map(|code| code.parse().ok().filter(|code| CODES.contains(code)));
     let mut keys = match crs.kind {
         CrsKind::Projected => vec![(MODEL, 1), (PROJECTED, codes.next()??)],
         CrsKind::Geographic => vec![(MODEL, 2), (GEODETIC, codes.next()??)],

@@ -242,12 +242,17 @@ pub fn to_json(crs: &Crs) -> Value {
     json.unwrap_or_else(|| text.as_str().into())
 }
 
+/// The numbers of a system in EPSG's dataset: that of its plane, and then any of its heights.
+#[cfg(feature = "las")]
+fn epsg_codes(crs: &Crs) -> Option<impl Iterator<Item = &str>> {
+    Some(if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? }.split('+'))
+}
+
 /// A system in WKT, as it was given or else as the dataset has it.
 #[cfg(feature = "las")]
 pub fn to_wkt(crs: &Crs) -> Option<String> {
     let listed = || {
-        let codes = if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? };
-        let all = codes.split('+').map(|code| epsg_utils::epsg_to_wkt2(code.parse().ok()?).ok());
+        let all = epsg_codes(crs)?.map(|code| epsg_utils::epsg_to_wkt2(code.parse().ok()?).ok());
         Some(match all.collect::<Option<Vec<_>>>()?[..] {
             [one] => one.to_owned(),
             ref both => {

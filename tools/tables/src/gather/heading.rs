@@ -15,6 +15,13 @@ pub fn field(name: impl Into<String>, kind: DataType) -> Field {
     Field::new(name, kind, true)
 }
 
+/// Marks a field as GeoArrow's WKB, in any reference system.
+pub fn as_wkb(field: Field, crs: Option<&Crs>) -> Field {
+    let stated = crs
+        .map_or(serde_json::json!({}), |crs| serde_json::json!({"crs": crate::crs::to_json(crs)}));
+    with_extension(field, "geoarrow.wkb", &stated.to_string())
+}
+
 /// The field with an Arrow extension type.
 pub fn with_extension(field: Field, name: &str, metadata: &str) -> Field {
     let mut pairs = field.metadata().clone();

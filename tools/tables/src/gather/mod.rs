@@ -6,6 +6,6 @@ mod matches;
 mod piece;
 
 pub use arrow::{View, arrow_type, to_arrow};
-pub use heading::{Heading, Shape, field, point_types, with_extension};
+pub use heading::{Heading, Shape, as_wkb, field, point_types, with_extension};
 pub use matches::Matches;
 pub use piece::{Piece, piece_rows};

@@ -8,13 +8,11 @@ use arrow_array::{RecordBatch, RecordBatchOptions};
 use arrow_ipc::writer::FileWriter;
 use arrow_schema::{DataType, Field, Schema};
 use arrow_select::take::take;
-use serde_json::json;
 
 use super::plan::{Origin, Plan};
 use super::{Encoder, Out, Rows};
-use crate::crs;
 use crate::error::Result;
-use crate::gather::with_extension;
+use crate::gather::as_wkb;
 use crate::ordered::Ordered;
 
 struct Arrow {
@@ -25,13 +23,7 @@ struct Arrow {
 
 pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
     let fields = plan.columns.iter().map(|(field, origin)| match (origin, field.data_type()) {
-        (Origin::Point(_), _) => {
-            let stated = plan
-                .crs
-                .as_ref()
-                .map_or_else(|| json!({}), |crs| json!({"crs": crs::to_json(crs)}));
-            with_extension(Field::clone(field), "geoarrow.wkb", &stated.to_string())
-        }
+        (Origin::Point(_), _) => as_wkb(Field::clone(field), plan.crs.as_ref()),
         // Each batch has a dictionary of its own, and a file may have only one.
         (_, DataType::Dictionary(_, values)) => {
             Field::new(field.name(), DataType::clone(values), true)

@@ -4,8 +4,8 @@ use std::io::BufRead;
 
 use super::BLOCK_CELLS;
 use crate::error::{Result, Within, ensure};
-use crate::names::quote;
-use crate::read::{Block, Fault, check_size};
+use crate::names::{self, quote};
+use crate::read::{Block, Description, Fault, Naming, check_size};
 use crate::scalars::Scalar;
 
 /// The most bytes in a header.
@@ -204,6 +204,13 @@ impl<R: BufRead> Lines<R> {
         });
         Ok(overfull.into_iter().chain(more).collect())
     }
+}
+
+/// Describes records with these names, whose columns are like these. `unit` is what the format calls one.
+pub fn describe(given: &[&str], like: &[arrow_array::ArrayRef], unit: &'static str) -> Description {
+    let unique = names::unique(given.iter().copied());
+    let notes = Vec::from_iter(names::note_on_repeats(given, &unique));
+    Description { notes, ..Description::of_numbers(unique, like, Naming::Header, unit) }
 }
 
 pub fn cut_short(left: u64) -> crate::Error {

@@ -11,8 +11,8 @@ use nearfile::internal::check_memory;
 use super::BLOCK_CELLS;
 use super::lines::{self, Lines, Property};
 use crate::error::{Result, Within, bail, ensure};
-use crate::names::{self, quote};
-use crate::read::{Begun, Block, Blocks, Description, Naming, Wanted, check_columns};
+use crate::names::quote;
+use crate::read::{Begun, Block, Blocks, Wanted, check_columns};
 use crate::scalars::Scalar;
 
 struct Field {
@@ -181,13 +181,7 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
     let (given, like): (Vec<_>, Vec<_>) =
         shown(&fields, is_text, lines::columns(&properties, &[])).into_iter().unzip();
     let given = Vec::from_iter(given.iter().map(String::as_str));
-    let mut description = Description::of_numbers(
-        names::unique(given.iter().copied()),
-        &like,
-        Naming::Header,
-        "point",
-    );
-    description.notes.extend(names::note_on_repeats(&given, &description.names));
+    let mut description = lines::describe(&given, &like, "point");
     description.notes.extend(viewpoint.map(|own| {
         format!("passed over its VIEWPOINT, {}; the points are as it stores them", quote(&own))
     }));

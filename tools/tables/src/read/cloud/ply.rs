@@ -6,7 +6,7 @@ use super::BLOCK_CELLS;
 use super::lines::{self, Lines, Property, cut_short};
 use crate::error::{Result, Within, bail, ensure};
 use crate::names::{self, quote};
-use crate::read::{Begun, Block, Blocks, Description, Naming, Wanted, check_columns};
+use crate::read::{Begun, Block, Blocks, Wanted, check_columns};
 use crate::scalars::Scalar;
 
 struct Element {
@@ -117,13 +117,7 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
     let others = elements.iter().filter(|own| own.count > 0);
     passed.extend(others.map(|own| format!("{} of the element {}", own.count, quote(&own.name))));
     let like = lines::columns(&vertices.properties, &[]);
-    let mut description = Description::of_numbers(
-        names::unique(given.iter().copied()),
-        &like,
-        Naming::Header,
-        "vertex",
-    );
-    description.notes.extend(names::note_on_repeats(&given, &description.names));
+    let mut description = lines::describe(&given, &like, "vertex");
     description
         .notes
         .extend((!passed.is_empty()).then(|| format!("passed over {}", passed.join(", and "))));

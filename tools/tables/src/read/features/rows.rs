@@ -10,11 +10,10 @@ use arrow_array::builder::{
 use arrow_array::{ArrayRef, BooleanArray, NullArray};
 use arrow_schema::{DataType, Field, Schema};
 use chrono::NaiveDate;
-use serde_json::json;
 
-use crate::crs::{self, System};
+use crate::crs::System;
 use crate::error::Result;
-use crate::gather::with_extension;
+use crate::gather::as_wkb;
 use crate::geometry::{self, Encoding};
 use crate::names::{self, quote};
 use crate::read::{Block, Description, Fault, Naming, Wanted, batches, check_columns, check_size};
@@ -137,13 +136,8 @@ pub fn describe(
             names::claim(name, &mut unique.iter().cloned().collect()),
             system.as_ref().map(System::crs),
         );
-        let stated = crs.map_or_else(|| json!({}), |crs| json!({"crs": crs::to_json(crs)}));
         metadata.insert("geo".to_owned(), geometry::metadata(&name, &[], false, crs));
-        fields.push(with_extension(
-            Field::new(name, DataType::LargeBinary, true),
-            "geoarrow.wkb",
-            &stated.to_string(),
-        ));
+        fields.push(as_wkb(Field::new(name, DataType::LargeBinary, true), crs));
     }
     let mut description =
         batches::describe(&Arc::new(Schema::new_with_metadata(fields, metadata)), Naming::Header)?;

@@ -15,9 +15,7 @@ use rows::{Cell, Row, Workbook};
 use super::apart::{Apart, Outlet};
 use super::archive::{Archive, Shared};
 use super::text::{Dialect, is_total, sniff};
-use super::{
-    Amount, Begun, Block, Description, Fault, Job, ReadOptions, Reader, Wanted, done, layers,
-};
+use super::{Begun, Block, Blocks, Description, Fault, ReadOptions, Wanted, layers};
 use crate::cells::Spelling;
 use crate::error::{Result, Within, bail, ensure};
 use crate::names::{self, count, quote};
@@ -189,25 +187,6 @@ enum Message {
     Note(String),
 }
 
-struct Sheet(Apart<Message>);
-
-impl Reader for Sheet {
-    fn next(
-        &mut self,
-        description: &mut Description,
-        _: &Wanted,
-        _: Amount,
-    ) -> Result<Option<Job>> {
-        loop {
-            match self.0.next()? {
-                Some(Message::Note(note)) => description.notes.push(note),
-                Some(Message::Rows(block)) => return Ok(Some(done(block))),
-                None => return Ok(None),
-            }
-        }
-    }
-}
-
 fn open(mut book: Workbook, options: &ReadOptions, axes: &[String]) -> Result<Begun> {
     let (mut sheets, mut tables) = (Vec::new(), Vec::new());
     for sheet in
@@ -241,10 +220,17 @@ fn open(mut book: Workbook, options: &ReadOptions, axes: &[String]) -> Result<Be
         has_layers: true,
         ..Description::of(names.clone(), Spelling::Written(*decimal), *naming)
     };
-    Ok((
-        Box::new(Sheet(Apart::start(move |outlet| table.read(&mut book, &sheet, outlet))?)),
-        description,
-    ))
+    let messages = Apart::start(move |outlet| table.read(&mut book, &sheet, outlet))?;
+    let reader = Blocks(move |_: &Wanted, notes: &mut Vec<String>| {
+        loop {
+            match messages.next()? {
+                Some(Message::Note(note)) => notes.push(note),
+                Some(Message::Rows(block)) => return Ok(block),
+                None => return Ok(Block::default()),
+            }
+        }
+    });
+    Ok((Box::new(reader), description))
 }
 
 /// Opens `.xlsx` or `.ods`.
