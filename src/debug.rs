@@ -1,8 +1,8 @@
 //! `Debug` for the types that hold closures or large buffers, and so show only their names.
 
 use crate::{
-    Batch, BoxQuery, Builder, GraphQuery, Groups, NearestFirst, PairQuery, Query, Rows, Selection,
-    Stream, Tracker, Transaction,
+    AlongQuery, Area, Batch, BoxQuery, Builder, ClusterQuery, Clusters, GraphQuery, Groups,
+    NearestFirst, PairQuery, Query, Route, Rows, Selection, Stream, Tracker, Transaction,
 };
 
 macro_rules! opaque_debug {
@@ -18,3 +18,4 @@ macro_rules! opaque_debug {
 opaque_debug!(Builder<'_>, Stream<'_>, Transaction<'_>, Query<'_>, BoxQuery<'_, '_>, Batch<'_>);
 opaque_debug!(GraphQuery<'_>, PairQuery<'_>, Tracker<'_>, NearestFirst<'_>);
 opaque_debug!(Groups, Rows<'_>, Selection);
+opaque_debug!(Area, Route, AlongQuery<'_>, ClusterQuery<'_>, Clusters);

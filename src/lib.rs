@@ -31,6 +31,7 @@
 mod array;
 mod build;
 mod bulk;
+mod cluster;
 mod collection;
 mod column;
 mod debug;
@@ -44,6 +45,7 @@ mod meaning;
 mod memory;
 mod progress;
 mod search;
+mod shape;
 mod trees;
 mod value;
 
@@ -68,6 +70,7 @@ pub mod internal {
 pub use array::{Array, ArrayValues};
 pub use build::{Builder, Stream};
 pub use bulk::{Answers, Batch, Graph, GraphMethod, GraphQuery, Groups, Pair, PairQuery};
+pub use cluster::{ClusterQuery, Clusters};
 pub use collection::{Added, Collection, Rows, SegmentInfo, Transaction};
 pub use column::Column;
 pub use error::{Error, Result};
@@ -75,10 +78,11 @@ pub use filter::{Expr, Filter, Operand, col};
 pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Crs, CrsKind, Kernel, Metric, Scalar, Space};
 pub use index::{
-    BoxQuery, Explanation, Index, Info, NearestFirst, Node, PageInfo, Point, Query, SectionInfo,
-    Selection, Shape, Tracker, Verification, Visit,
+    AlongQuery, BoxQuery, ColumnStats, Explanation, Index, Info, NearestFirst, Node, PageInfo,
+    Passed, Point, Query, SectionInfo, Selection, Shape, Stats, Tracker, Verification, Visit,
 };
 pub use meaning::{Hint, Meaning, Time};
 pub use progress::Progress;
 pub use search::collect::Neighbor;
+pub use shape::{Area, Edges, Route};
 pub use value::{ColumnType, Value};

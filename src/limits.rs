@@ -26,3 +26,6 @@ pub const MAX_RST_MEMORY: u64 = 2 << 30;
 
 /// The deepest nesting of a filter expression.
 pub const MAX_FILTER_DEPTH: usize = 64;
+
+/// The most vertices of one [`Area`](crate::Area) or [`Route`](crate::Route).
+pub const MAX_VERTICES: usize = 50_000_000;

@@ -5,7 +5,8 @@
 use std::sync::LazyLock;
 
 use nearfile::{
-    Builder, Column, ColumnType, Crs, GraphMethod, Index, Result, Space, Split, Time, TreeKind,
+    Area, Builder, Column, ColumnType, Crs, Edges, GraphMethod, Index, Result, Route, Space, Split,
+    Time, TreeKind,
 };
 
 const PAGE: usize = 4096;
@@ -67,6 +68,7 @@ fn ask(index: &Index) -> Vec<Result<()>> {
         let passing = index.everywhere().matching(&index.compile(&filter.parse()?)?).select()?;
         (0..index.schema()?.columns.len()).try_for_each(|column| passing.meant(column).map(drop))
     };
+    let ring = [[[0.0, 0.0], [9.0, 1.0], [2.0, 8.0], [0.0, 0.0]]];
     let mut tracker = index.tracker().k(2);
     vec![
         index.nearest(&at).map(drop),
@@ -85,6 +87,13 @@ fn ask(index: &Index) -> Vec<Result<()>> {
         walk(),
         index.crs().and(index.get_by_key("K7")).map(drop),
         meant(),
+        Area::new(&[ring], Edges::Straight)
+            .and_then(|area| index.inside(&area).stats(&["size"]))
+            .map(drop),
+        Route::new(&ring, Edges::Straight)
+            .and_then(|route| index.along(&route).k(3).run())
+            .map(drop),
+        index.cluster(2.0, 3).run().map(drop),
     ]
 }
 

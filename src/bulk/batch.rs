@@ -5,7 +5,10 @@ use super::meter::{Meter, Report};
 use super::stretch::Stretch;
 use super::subset::Subset;
 use super::{Answers, Groups};
-use crate::index::{Conditions, Settings, filter_methods, settings_methods};
+use crate::index::{
+    ColumnStats, Conditions, Settings, Stats, Summands, filter_methods, settings_methods,
+};
+use crate::memory;
 use crate::search::Trace;
 use crate::{Array, Error, Explanation, Index, Progress, Result, Scalar};
 
@@ -189,6 +192,24 @@ impl<'a> Batch<'a> {
     /// As for [`Batch::run`].
     pub fn counts(&self) -> Result<Vec<u64>> {
         self.with_queries(self.conditions.index, None, |all| all.counts())
+    }
+
+    /// What some columns come to in each answer, as [`Query::stats`](crate::Query::stats) gives it.
+    ///
+    /// # Errors
+    /// As for that and [`Batch::run`].
+    pub fn stats(&self, columns: &[&str]) -> Result<Vec<Stats>> {
+        let index = self.conditions.index;
+        let summands = Summands::new(index, columns)?;
+        self.with_queries(index, None, |all| {
+            memory::check(
+                all.len(),
+                2 * size_of::<Stats>() + columns.len() * size_of::<ColumnStats>(),
+            )?;
+            all.map(Stats { count: 0, columns: Vec::new() }, |search, bound, slots| {
+                summands.over(search, (all.wanted, bound), slots)
+            })
+        })
     }
 
     /// The work of all the searches, as each would do it alone, on the tree.

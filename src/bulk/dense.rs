@@ -4,9 +4,9 @@ use std::cell::Cell;
 
 use crate::error::Checked;
 use crate::format::SpaceKind;
-use crate::geometry::Scale;
+use crate::geometry::{Scale, Verdict};
 use crate::index::Prepared;
-use crate::search::{Search, Sieve, Verdict, Wanted};
+use crate::search::{Search, Sieve, Wanted};
 use crate::trees::Subtree;
 
 /// With fewer axes or fewer queries, the product cannot win.

@@ -13,12 +13,13 @@ use crate::error::Checked;
 use crate::format::SectionKind;
 use crate::format::ids::Ids;
 use crate::format::points::{self, TILE};
+use crate::geometry::Verdict;
 use crate::geometry::simd::vectorized;
 use crate::geometry::{Extent, Interval, Place, Ruler};
 use crate::index::Prepared;
 use crate::search::collect::{BLOCK, Block};
 use crate::search::kernel::{General, lanes};
-use crate::search::{Verdict, measure, slot};
+use crate::search::{measure, slot};
 use crate::trees::{BoundAt, Branch, Segment};
 
 /// A leaf with more points is halved, which bounds what one step can find.

@@ -4,19 +4,24 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::Progress;
 
-pub(super) type Report<'a> = Option<&'a (dyn Fn(Progress) + Sync)>;
+pub(crate) type Report<'a> = Option<&'a (dyn Fn(Progress) + Sync)>;
 
 const STEP: usize = 32;
 
-pub(super) struct Meter<'a> {
+pub(crate) struct Meter<'a> {
     report: Report<'a>,
+    stage: &'static str,
     done: AtomicU64,
     total: u64,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(report: Report<'a>, total: u64) -> Self {
-        Self { report, done: AtomicU64::new(0), total }
+        Self { report, stage: "searching", done: AtomicU64::new(0), total }
+    }
+
+    pub fn named(self, stage: &'static str) -> Self {
+        Self { stage, ..self }
     }
 
     /// Reports with nothing new done, so that a caller can stop work that counts no query for a while.
@@ -24,10 +29,10 @@ impl<'a> Meter<'a> {
         self.add(0);
     }
 
-    fn add(&self, queries: u64) {
+    pub fn add(&self, queries: u64) {
         if let Some(report) = self.report {
             let done = self.done.fetch_add(queries, Relaxed) + queries;
-            report(Progress { stage: "searching", done: done.min(self.total), total: self.total });
+            report(Progress { stage: self.stage, done: done.min(self.total), total: self.total });
         }
     }
 

@@ -18,4 +18,5 @@ pub use answers::Answers;
 pub use batch::Batch;
 pub use graph::{Graph, GraphMethod, GraphQuery};
 pub use groups::Groups;
+pub(crate) use meter::{Meter, Report};
 pub use pairs::{Pair, PairQuery};

@@ -7,9 +7,9 @@ use std::cell::Cell;
 use rayon::prelude::*;
 
 use crate::error::Checked;
-use crate::geometry::Interval;
+use crate::geometry::{Interval, Verdict};
 use crate::search::collect::Nearest;
-use crate::search::{Search, Sieve, Verdict};
+use crate::search::{Search, Sieve};
 use crate::trees::Subtree;
 use crate::{Index, Result};
 

@@ -9,7 +9,7 @@ use super::meter::Meter;
 use super::order::{self, number_of};
 use super::sweep::{Guess, Queries, sweep};
 use super::{Answers, Groups, dense};
-use crate::error::Result;
+use crate::error::{Checked, Result};
 use crate::format::SpaceKind;
 use crate::geometry::sphere;
 use crate::index::Prepared;
@@ -231,26 +231,40 @@ impl Stretch<'_> {
         answers.fill(&order, None, room, &solve)
     }
 
-    /// The size of the answer to each query of `order`.
-    fn count_each(&self, order: &[u64]) -> Result<Vec<u64>> {
-        let mut counts = Vec::with_capacity(order.len());
-        self.for_each(order, None, |Turn { search, bound, .. }| {
-            counts.push(search.count(self.wanted, bound)?);
+    /// What `ask` makes of the search, the bound and the [slots](Turn::slots) of each query of `order`.
+    fn ask_each<T>(
+        &self,
+        order: &[u64],
+        ask: &impl Fn(&Search<'_>, f64, Option<&[u64]>) -> Checked<T>,
+    ) -> Result<Vec<T>> {
+        let mut results = Vec::with_capacity(order.len());
+        self.for_each(order, None, |Turn { search, bound, slots, .. }| {
+            results.push(ask(search, bound, slots)?);
             Ok(true)
         })?;
-        Ok(counts)
+        Ok(results)
+    }
+
+    /// The same for every query, in their own order. `blank` holds each place until then.
+    pub fn map<T: Clone + Send>(
+        &self,
+        blank: T,
+        ask: impl Fn(&Search<'_>, f64, Option<&[u64]>) -> Checked<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let _reading = self.prepared.index.expect_queries(self.len());
+        let (order, mut results) = (self.order()?, vec![blank; self.len()]);
+        let pieces = order.par_chunks((order.len() / 64).clamp(1, 512)).panic_fuse();
+        let pieces: Vec<_> =
+            pieces.map(|order| self.ask_each(order, &ask)).collect::<Result<_>>()?;
+        for (&entry, result) in order.iter().zip(pieces.into_iter().flatten()) {
+            results[number_of(entry)] = result;
+        }
+        Ok(results)
     }
 
     /// The size of each answer.
     pub fn counts(&self) -> Result<Vec<u64>> {
-        let _reading = self.prepared.index.expect_queries(self.len());
-        let (order, mut counts) = (self.order()?, vec![0; self.len()]);
-        let pieces = order.par_chunks((order.len() / 64).clamp(1, 512)).panic_fuse();
-        let pieces: Vec<_> = pieces.map(|order| self.count_each(order)).collect::<Result<_>>()?;
-        for (&entry, count) in order.iter().zip(pieces.into_iter().flatten()) {
-            counts[number_of(entry)] = count;
-        }
-        Ok(counts)
+        self.map(0, |search, bound, _| search.count(self.wanted, bound))
     }
 
     /// The numbers of `count` queries from all over the stretch.
@@ -266,7 +280,9 @@ impl Stretch<'_> {
             return Ok(());
         }
         let total = |counts: Vec<u64>| counts.into_iter().fold(0, u64::saturating_add) as usize;
-        let guess = total(self.count_each(&self.sample(tried))?).saturating_mul(self.len() / tried);
+        let sample = self
+            .ask_each(&self.sample(tried), &|search, bound, _| search.count(self.wanted, bound))?;
+        let guess = total(sample).saturating_mul(self.len() / tried);
         memory::check(guess, size).or_else(|_| memory::check(total(self.counts()?), size))
     }
 

@@ -5,10 +5,8 @@
 
 use crate::build::Builder;
 use crate::error::{Error, Result};
-use crate::geometry::{Interval, Scale};
 use crate::index::{Index, Point, Prepared};
 use crate::memory;
-use crate::search::{Search, Target};
 
 /// A subset is made if it has at most so many points for each query,
 pub(super) const POINTS_PER_QUERY: u64 = 4;
@@ -31,9 +29,7 @@ impl Subset {
 
     pub fn new(prepared: &Prepared<'_>) -> Result<Self> {
         let (whole, mut passing) = (prepared.index, Vec::new());
-        let everywhere = vec![Interval { low: -f64::MAX, high: f64::MAX }; whole.header().axes()];
-        Search { target: Target::Box(&everywhere), scale: Scale::Plain, ..prepared.at(&[], None) }
-            .gather(0.0, false, &mut passing)?;
+        prepared.everywhere(|search| search.gather(0.0, false, &mut passing))?;
         memory::check(passing.len(), 64 + 32 * whole.header().axes())?;
         passing.sort_unstable_by_key(|found| found.id);
         let (mut ids, mut coordinates) = (Vec::new(), Vec::new());

@@ -66,7 +66,7 @@ impl Filter {
             Ok(Plan::Test(Test { source, values, passes_null }))
         };
         Ok(Self {
-            plan: compile(expr, false, &test)?,
+            plan: compile(expr, false, schema, &test)?,
             memos: Arc::default(),
             axes: schema.axes.clone(),
             geographic: schema.space == Space::Geographic,
@@ -93,6 +93,7 @@ impl Filter {
 fn compile(
     expr: &Expr,
     negated: bool,
+    schema: &Schema,
     test: &dyn Fn(&str, &Condition, bool) -> Result<Plan>,
 ) -> Result<Plan> {
     let negated = negated != expr.negated;
@@ -101,9 +102,10 @@ fn compile(
             Err(Error::invalid(format!("the filter nests more than {MAX_FILTER_DEPTH} deep")))
         }
         Node::All(terms) => {
-            let plans = terms.iter().map(|term| compile(term, negated, test));
+            let plans = terms.iter().map(|term| compile(term, negated, schema, test));
             plans.collect::<Result<_>>().map(if negated { Plan::any } else { Plan::all })
         }
+        Node::Inside(area) => Plan::inside(area, negated, &schema.space, schema.axes.len()),
         Node::Test(name, condition) => test(name, condition, negated),
     }
 }

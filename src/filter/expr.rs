@@ -5,6 +5,7 @@ use std::ops::Not;
 use super::pattern::Pattern;
 use crate::Value;
 use crate::limits::MAX_FILTER_DEPTH;
+use crate::shape::Area;
 
 /// A [`Value`] that owns its text.
 #[derive(Clone, Debug)]
@@ -49,11 +50,12 @@ pub(super) enum Condition {
 #[derive(Clone, Debug)]
 pub(super) enum Node {
     Test(String, Condition),
+    Inside(Area),
     All(Vec<Expr>),
     TooDeep,
 }
 
-/// A condition on a point's attributes, begun with [`col`].
+/// A condition on a point, begun with [`col`] or [`Expr::inside`].
 ///
 /// As in SQL, a comparison with a null is never true, and neither is its negation.
 ///
@@ -72,6 +74,11 @@ pub struct Expr {
 }
 
 impl Expr {
+    /// True of the points in an area, or on its edge.
+    pub fn inside(area: &Area) -> Self {
+        Self { node: Node::Inside(area.clone()), negated: false, depth: 0 }
+    }
+
     /// True where both are.
     pub fn and(self, other: Self) -> Self {
         let depth = self.depth_in_all().max(other.depth_in_all());

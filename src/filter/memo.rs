@@ -15,8 +15,9 @@ use super::set::Set;
 use super::test::{Source, Test, Values};
 use crate::error::Checked;
 use crate::format::{Header, ids};
+use crate::geometry::Verdict;
+use crate::search::Positions;
 use crate::search::collect::BLOCK;
-use crate::search::{Positions, Verdict};
 use crate::trees::{Segment, Subtree};
 
 /// A smaller segment is scanned in microseconds, and gets no memo.
@@ -137,7 +138,7 @@ fn lookup_cost(plan: &Plan, header: &Header) -> u64 {
         Plan::All(plans) | Plan::Any(plans) => {
             plans.iter().fold(0, |sum, plan| sum.saturating_add(lookup_cost(plan, header)))
         }
-        Plan::Like { .. } | Plan::Known { .. } => 0,
+        Plan::Like { .. } | Plan::Inside(_) | Plan::Known { .. } => 0,
     }
 }
 
@@ -151,7 +152,7 @@ fn look_up(plan: &Plan, segment: &Segment) -> Checked<Plan> {
         Plan::All(plans) => return each(plans).map(Plan::All),
         Plan::Any(plans) => return each(plans).map(Plan::Any),
         Plan::Test(test) => Listed::of(test, &file.header),
-        Plan::Like { .. } | Plan::Known { .. } => None,
+        Plan::Like { .. } | Plan::Inside(_) | Plan::Known { .. } => None,
     };
     let Some(listed) = listed else { return Ok(plan.clone()) };
     let mut positions = Positions::default();

@@ -3,6 +3,7 @@
 
 mod compile;
 mod expr;
+mod inside;
 mod memo;
 mod parse;
 mod pattern;

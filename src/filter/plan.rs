@@ -3,13 +3,15 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::inside::Inside;
 use super::pattern::Pattern;
 use super::set::Set;
 use super::test::{Source, Test, Values, retain_each};
-use crate::error::Checked;
+use crate::error::{Checked, Result};
 use crate::format::SectionKind;
-use crate::geometry::{Interval, Space};
-use crate::search::{Positions, Verdict};
+use crate::geometry::{Interval, Space, Verdict};
+use crate::search::Positions;
+use crate::shape::Area;
 use crate::trees::{Segment, Subtree};
 
 #[derive(Clone, Debug)]
@@ -21,6 +23,7 @@ pub(crate) enum Plan {
         pattern: Pattern,
         negated: bool,
     },
+    Inside(Inside),
     All(Vec<Plan>),
     Any(Vec<Plan>),
     /// The positions that pass or, if it is inverted, those that fail. It suits one segment alone.
@@ -78,9 +81,20 @@ impl Plan {
         Self::Test(Test { source, values, passes_null: false })
     }
 
+    /// The points in an area or, if it is negated, the others.
+    pub(crate) fn inside(
+        area: &Area,
+        negated: bool,
+        space: &Space,
+        dimensions: usize,
+    ) -> Result<Self> {
+        area.check(space, dimensions).map(|()| Self::Inside(Inside { area: area.clone(), negated }))
+    }
+
     pub(crate) fn judge(&self, segment: &Segment, node: &Subtree) -> Checked<Verdict> {
         let (plans, mut verdict, decisive) = match self {
             Self::Test(test) => return test.judge(segment, node),
+            Self::Inside(inside) => return inside.judge(segment, node),
             Self::Like { .. } => return Ok(Verdict::Crossing),
             Self::All(plans) => (plans, Verdict::Inside, Verdict::Outside),
             Self::Any(plans) => (plans, Verdict::Outside, Verdict::Inside),
@@ -108,6 +122,7 @@ impl Plan {
         match self {
             _ if mask == 0 => Ok(0),
             Self::Test(test) => test.retain(segment, first, mask),
+            Self::Inside(inside) => inside.retain(segment, first, mask),
             Self::Like { place, pattern, negated } => {
                 let layout = &segment.schema()?.layouts[*place];
                 let section = segment.file.section(SectionKind::Attributes);
@@ -139,7 +154,7 @@ mod tests {
             Plan::Test(test) => format!("{:?}", test.source),
             Plan::All(plans) => format!("all({})", list(plans)),
             Plan::Any(plans) => format!("any({})", list(plans)),
-            Plan::Like { .. } | Plan::Known { .. } => "other".to_owned(),
+            Plan::Like { .. } | Plan::Inside(_) | Plan::Known { .. } => "other".to_owned(),
         }
     }
 

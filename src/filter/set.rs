@@ -2,11 +2,10 @@
 
 use super::expr::{Condition, Literal};
 use crate::error::{Error, Result};
-use crate::geometry::Interval;
+use crate::geometry::{Interval, Verdict};
 use crate::meaning::Order;
 use crate::meaning::calendar::Spelled;
 use crate::meaning::number::{Exact, Written};
-use crate::search::Verdict;
 use crate::search::collect::BLOCK;
 use crate::search::kernel::lanes;
 use crate::value::{ColumnType, Value};

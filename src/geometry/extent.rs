@@ -16,6 +16,9 @@ pub(crate) type Extent = SmallVec<[Interval; 4]>;
 impl Interval {
     pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
 
+    /// Every finite value.
+    pub const ALL: Self = Self { low: -f64::MAX, high: f64::MAX };
+
     pub fn at(value: f64) -> Self {
         Self { low: value, high: value }
     }
@@ -52,6 +55,11 @@ impl Interval {
 
     pub fn contains(self, value: f64) -> bool {
         self.low <= value && value <= self.high
+    }
+
+    #[inline]
+    pub fn meets(self, other: Self) -> bool {
+        self.low <= other.high && other.low <= self.high
     }
 
     /// The first of the widest axes of a box, or `None` if the box is one point.

@@ -1,4 +1,4 @@
-//! What encloses the points of a node.
+//! What encloses the points of a node, and where they stand.
 
 use smallvec::SmallVec;
 
@@ -31,4 +31,15 @@ impl Hull {
             }
         }
     }
+}
+
+/// Where the points of a node stand against a condition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Verdict {
+    /// None passes.
+    Outside,
+    /// Some may.
+    Crossing,
+    /// All pass.
+    Inside,
 }

@@ -12,7 +12,7 @@ pub(crate) mod sphere;
 
 pub use crs::{Crs, CrsKind};
 pub(crate) use extent::{Extent, Interval};
-pub(crate) use hull::{Ball, Hull, Place};
+pub(crate) use hull::{Ball, Hull, Place, Verdict};
 pub use metric::Metric;
 pub(crate) use metric::{Edge, Scale, minkowski, wrap};
 pub(crate) use ruler::{Ruler, SLACK, TINY, outward};

@@ -13,7 +13,7 @@ use std::f64::consts::{PI, SQRT_2};
 use super::{Interval, SLACK};
 
 /// The mean radius of the Earth, in metres.
-pub(super) const RADIUS: f64 = 6_371_008.8;
+pub(crate) const RADIUS: f64 = 6_371_008.8;
 
 /// The bits of a key that are kept.
 pub(crate) const KEY_BITS: u64 = !0x3f;
@@ -28,7 +28,7 @@ pub(crate) const LONGEST_BACK_CHORD: f64 = SQRT_2 - 1e-13;
 /// The sine and cosine of an angle in degrees: exact at multiples of 90, and equal for angles a
 /// whole turn apart.
 #[inline]
-fn sin_cos(degrees: f64) -> (f64, f64) {
+pub(crate) fn sin_cos(degrees: f64) -> (f64, f64) {
     let quadrant = (degrees / 90.0 + 4.5) as i32 - 4;
     let (sin, cos) = libm::sincos((degrees - 90.0 * f64::from(quadrant)).to_radians());
     let turns = quadrant as usize & 3;

@@ -1,15 +1,17 @@
-//! Searches for the points in a box, or at one place.
+//! Searches for the points in a box, in an area, or at one place.
 
 use super::conditions::{Conditions, filter_methods};
+use super::{Settings, Stats, Summands};
 use crate::error::Checked;
 use crate::filter::Plan;
 use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
 use crate::search::collect::Count;
 use crate::search::{Search, Sieve, Target, Trace};
+use crate::shape::Area;
 use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
 
-/// A search for the points in a box, from [`Index::in_box`] or [`Index::find`].
+/// A search for the points in a box or an area, from [`Index::in_box`], [`Index::inside`] or [`Index::find`].
 ///
 /// In a periodic space it compares coordinates as they were given, without wrapping.
 #[must_use = "a query does nothing until it is run"]
@@ -17,36 +19,51 @@ pub struct BoxQuery<'a, 'index> {
     /// The same as in `conditions`, for as long as the points found may use it.
     index: &'index Index,
     conditions: Conditions<'a>,
-    min: &'a [f64],
-    /// `None` for the single place `min`.
-    max: Option<&'a [f64]>,
+    region: Region<'a>,
 }
 
-impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
-    pub(super) fn between(index: &'index Index, min: &'a [f64], max: &'a [f64]) -> Self {
-        Self { index, conditions: Conditions::new(index), min, max: Some(max) }
-    }
+#[derive(Clone, Copy)]
+pub(super) enum Region<'a> {
+    Between(&'a [f64], &'a [f64]),
+    Inside(&'a Area),
+    At(&'a [f64]),
+}
 
-    pub(super) fn at(index: &'index Index, place: &'a [f64]) -> Self {
-        Self { index, conditions: Conditions::new(index), min: place, max: None }
-    }
-
-    filter_methods!();
-
-    /// The box on the tree's axes, and any further test that its points must pass.
-    fn region(&self, index: &Index) -> Result<(Extent, Option<Plan>)> {
-        let Some(max) = self.max else {
-            let mut vector = [0.0; 3];
-            index.locate(self.min, None, &mut vector)?;
-            let round =
-                |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
-            let mut place: Vec<f64> = self.min.iter().map(round).collect();
-            if index.header().space == SpaceKind::Geographic {
-                place = sphere::unit_vector(place[0], place[1]).to_vec();
+impl Region<'_> {
+    /// A box around it on the tree's axes, and any further test that its points must pass.
+    fn locate(self, index: &Index) -> Result<(Extent, Option<Plan>)> {
+        match self {
+            Self::Between(min, max) => Self::between(index, min, max),
+            Self::Inside(area) => {
+                let (space, dimensions) =
+                    (&index.first().geometry()?.frame.space, index.dimensions());
+                let (plan, [across, up]) =
+                    (Plan::inside(area, false, space, dimensions)?, area.extent());
+                let sides = match space {
+                    Space::Geographic => sphere::enclose(across, up).into_iter().collect(),
+                    _ => [across, up]
+                        .into_iter()
+                        .chain([Interval::ALL].into_iter().cycle())
+                        .take(dimensions)
+                        .collect(),
+                };
+                Ok((sides, Some(plan)))
             }
-            return Ok((place.into_iter().map(Interval::at).collect(), None));
-        };
-        for corner in [self.min, max] {
+            Self::At(place) => {
+                index.locate(place, None, &mut [0.0; 3])?;
+                let round =
+                    |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
+                let mut place: Vec<f64> = place.iter().map(round).collect();
+                if index.header().space == SpaceKind::Geographic {
+                    place = sphere::unit_vector(place[0], place[1]).to_vec();
+                }
+                Ok((place.into_iter().map(Interval::at).collect(), None))
+            }
+        }
+    }
+
+    fn between(index: &Index, min: &[f64], max: &[f64]) -> Result<(Extent, Option<Plan>)> {
+        for corner in [min, max] {
             if corner.len() != index.dimensions() {
                 return Err(Error::WrongDimension {
                     row: None,
@@ -61,7 +78,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         }
         let geographic = index.header().space == SpaceKind::Geographic;
         let sides: Extent =
-            self.min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
+            min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
         if let Some(axis) =
             (usize::from(geographic)..sides.len()).find(|&axis| sides[axis].width() < 0.0)
         {
@@ -71,7 +88,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             )));
         }
         if geographic {
-            for corner in [self.min, max] {
+            for corner in [min, max] {
                 Space::Geographic.check_point(2, Scalar::F64, corner, None)?;
             }
             return Ok(on_sphere(sides[0], sides[1]));
@@ -80,6 +97,14 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         let side = |side: &Interval| Interval { low: finite(side.low), high: finite(side.high) };
         Ok((sides.iter().map(side).collect(), None))
     }
+}
+
+impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
+    pub(super) fn new(index: &'index Index, region: Region<'a>) -> Self {
+        Self { index, conditions: Conditions::new(index), region }
+    }
+
+    filter_methods!();
 
     fn search<R>(
         &self,
@@ -87,7 +112,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         trace: Option<&Trace>,
         work: impl FnOnce(&Search<'_>) -> Checked<R>,
     ) -> Result<R> {
-        let (sides, plan) = self.region(index)?;
+        let (sides, plan) = self.region.locate(index)?;
         let sieve = self.conditions.sieve(index, plan.as_ref())?;
         Ok(work(&Search {
             parts: &index.parts,
@@ -101,11 +126,12 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         })?)
     }
 
-    /// The points in the box, in order of id.
+    /// The points, in order of id.
     ///
     /// # Errors
     /// [`Error::WrongDimension`] or [`Error::BadCoordinate`] for a corner, [`Error::Invalid`] if a
-    /// minimum is above its maximum, or [`Error::Damaged`] if a page that it needs is.
+    /// minimum is above its maximum or the area [does not suit the index](Area::check), or
+    /// [`Error::Damaged`] if a page that it needs is.
     pub fn run(&self) -> Result<Vec<Point<'index>>> {
         let (index, mut found) = (self.index, Vec::new());
         self.search(index, None, |search| search.gather(0.0, false, &mut found))?;
@@ -122,12 +148,23 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         self.index.select(self.run()?.into_iter().map(Ok))
     }
 
-    /// The number of points in the box. Subtrees inside it are counted unread.
+    /// The number of points. Subtrees that are wholly inside are counted unread.
     ///
     /// # Errors
     /// As for [`BoxQuery::run`].
     pub fn count(&self) -> Result<u64> {
         self.search(self.index, None, count)
+    }
+
+    /// The number of points, and the sum, the mean, the least and the greatest of some of their columns.
+    ///
+    /// # Errors
+    /// As for [`BoxQuery::run`] and [`Query::stats`](crate::Query::stats).
+    pub fn stats(&self, columns: &[&str]) -> Result<Stats> {
+        let summands = Summands::new(self.index, columns)?;
+        self.search(self.index, None, |search| {
+            summands.over(search, (Settings::EVERYTHING.wanted, 0.0), None)
+        })
     }
 
     /// Does what [`BoxQuery::run`] does, and reports the work in place of the answer.

@@ -7,8 +7,9 @@ use smallvec::SmallVec;
 use crate::error::Checked;
 use crate::filter::{Memo, Plan};
 use crate::format::ids::Ids;
+use crate::geometry::Verdict;
 use crate::search::kernel::lanes;
-use crate::search::{Few, Part, Sieve, Verdict, slot};
+use crate::search::{Few, Part, Sieve, slot};
 use crate::trees::Subtree;
 use crate::{Filter, Index, Point, Result};
 

@@ -1,5 +1,6 @@
 //! The public face of an index: opening it, and the queries it answers.
 
+mod along;
 mod boxed;
 mod conditions;
 mod explain;
@@ -13,6 +14,7 @@ mod prepared;
 mod query;
 mod selection;
 mod settings;
+mod stats;
 mod tracker;
 mod verify;
 
@@ -20,6 +22,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use along::{AlongQuery, Passed};
 pub use boxed::BoxQuery;
 pub(crate) use conditions::{Conditions, filter_methods};
 pub use explain::{Explanation, Visit};
@@ -32,14 +35,18 @@ pub(crate) use prepared::Prepared;
 pub use query::Query;
 pub use selection::Selection;
 pub(crate) use settings::{Settings, settings_methods};
+pub(crate) use stats::Summands;
+pub use stats::{ColumnStats, Stats};
 pub use tracker::Tracker;
 pub use verify::Verification;
 
+use self::boxed::Region;
 use crate::format::ids::Ids;
 use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
 use crate::geometry::Edge;
 use crate::limits::MAX_DIMENSIONS;
 use crate::search::{Part, Wanted, slot};
+use crate::shape::Area;
 use crate::trees::Segment;
 use crate::{Crs, CrsKind, Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
 
@@ -277,7 +284,13 @@ impl Index {
         min: &'a [f64],
         max: &'a [f64],
     ) -> BoxQuery<'a, 'index> {
-        BoxQuery::between(self, min, max)
+        BoxQuery::new(self, Region::Between(min, max))
+    }
+
+    /// Begins a search for the points in an area, its edges included. To keep any other query within one, use
+    /// [`Expr::inside`].
+    pub fn inside<'a, 'index: 'a>(&'index self, area: &'a Area) -> BoxQuery<'a, 'index> {
+        BoxQuery::new(self, Region::Inside(area))
     }
 
     /// Begins a search of the box that holds every point, so that only filters decide.
@@ -293,7 +306,7 @@ impl Index {
     /// Begins a search for the points at exactly this place. On an `f32` index the place is first
     /// rounded, as the points were.
     pub fn find<'a, 'index: 'a>(&'index self, place: &'a [f64]) -> BoxQuery<'a, 'index> {
-        BoxQuery::at(self, place)
+        BoxQuery::new(self, Region::At(place))
     }
 
     /// The point with this id.

@@ -3,7 +3,7 @@
 use super::Settings;
 use super::conditions::{Applied, Conditions};
 use crate::format::SpaceKind;
-use crate::geometry::{Ruler, Scale};
+use crate::geometry::{Interval, Ruler, Scale};
 use crate::search::{Gate, Search, Sieve, Target, Trace, Wanted};
 use crate::{Error, Index, Metric, Result};
 
@@ -68,6 +68,12 @@ impl<'a> Prepared<'a> {
             sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
         }
+    }
+
+    /// Gives `work` a search that finds every point that passes, each with a key of zero.
+    pub fn everywhere<R>(&self, work: impl FnOnce(&Search<'_>) -> R) -> R {
+        let sides = vec![Interval::ALL; self.index.header().axes()];
+        work(&Search { target: Target::Box(&sides), scale: Scale::Plain, ..self.at(&[], None) })
     }
 
     pub fn ruler(&self) -> Result<Ruler<'a>> {

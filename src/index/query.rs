@@ -1,7 +1,7 @@
 //! Queries around a point.
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Prepared, Settings, settings_methods};
+use super::{Prepared, Settings, Stats, Summands, settings_methods};
 use crate::error::Checked;
 use crate::format::SpaceKind;
 use crate::geometry::sphere;
@@ -137,6 +137,30 @@ impl<'a> Query<'a> {
     /// As for [`Query::run`].
     pub fn count(&self) -> Result<u64> {
         self.count_in(self.conditions.index, None)
+    }
+
+    /// The number of points in the answer, and the sum, the mean, the least and the greatest of some of their
+    /// columns, which may be attributes or axes.
+    ///
+    /// ```
+    /// use nearfile::{Builder, Column, ColumnType, Index, Value};
+    ///
+    /// let beds = Column::from_values("beds", ColumnType::Int, [Some(30), None, Some(12), Some(99)])?;
+    /// let index = Index::from_bytes(Builder::new(1).points(&[0.0, 1.0, 2.0, 9.0]).column(&beds).to_bytes()?)?;
+    /// let stats = index.query(&[1.0]).within(1.0).stats(&["beds"])?;
+    /// assert_eq!((stats.count, stats.columns[0].sum, stats.columns[0].mean), (3, Value::Int(42), Some(21.0)));
+    /// # Ok::<(), nearfile::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`Query::run`], [`UnknownColumn`](crate::Error::UnknownColumn), or [`Invalid`](crate::Error::Invalid)
+    /// for a column of mere text or a sum of integers that does not fit 64 bits.
+    pub fn stats(&self, columns: &[&str]) -> Result<Stats> {
+        let index = self.conditions.index;
+        let summands = Summands::new(index, columns)?;
+        self.search(index, self.point, None, |search, bound| {
+            summands.over(search, (self.settings.wanted, bound), None)
+        })
     }
 
     fn count_in(&self, index: &Index, trace: Option<&Trace>) -> Result<u64> {

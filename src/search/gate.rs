@@ -8,18 +8,8 @@ use std::ops::Range;
 use super::collect::BLOCK;
 use super::{Few, Part};
 use crate::error::Checked;
+use crate::geometry::Verdict;
 use crate::trees::{BoundAt, Subtree};
-
-/// Where the points of a node stand against a condition.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Verdict {
-    /// None passes.
-    Outside,
-    /// Some may.
-    Crossing,
-    /// All pass.
-    Inside,
-}
 
 /// The conditions of a query, on the points of any part of an index.
 pub(crate) trait Sieve {

@@ -11,6 +11,7 @@ mod few;
 mod gate;
 mod home;
 pub(crate) mod kernel;
+mod nearby;
 mod part;
 mod party;
 mod positions;
@@ -23,7 +24,8 @@ mod unfolded;
 
 pub(crate) use answer::Wanted;
 pub(crate) use few::Few;
-pub(crate) use gate::{Gate, Sieve, Verdict};
+pub(crate) use gate::{Gate, Sieve};
+pub(crate) use nearby::Nearby;
 pub(crate) use part::{IdReader, Part, slot, split_slot};
 pub(crate) use party::{PARTY, Party};
 pub(crate) use positions::Positions;
@@ -31,6 +33,7 @@ pub(crate) use scan::measure;
 pub(crate) use trace::Trace;
 
 use crate::geometry::{Interval, Scale};
+use crate::shape::Track;
 use crate::{Kernel, Metric};
 
 /// What a search is measured from.
@@ -40,6 +43,8 @@ pub(crate) enum Target<'a> {
     Point(&'a [f64], Metric),
     /// A box on the tree's axes. Keys are 0 inside it and infinite outside.
     Box(&'a [Interval]),
+    /// A line. Keys are those of its nearest place.
+    Line(&'a Track),
 }
 
 /// One search, ready to run over the parts of an index.

@@ -101,6 +101,14 @@ impl Positions {
         (self.word(first / 64) >> (first % 64) | high) as u32
     }
 
+    /// Cuts a range into runs of up to 32, and gives each that has any of the set, with the mask of those.
+    pub fn blocks(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, u32)> {
+        let runs = range.clone().step_by(32).map(move |first| first..range.end.min(first + 32));
+        let mask =
+            |run: &Range<u64>| self.mask(run.start) & u32::MAX >> (32 - (run.end - run.start));
+        runs.map(move |run| (run.clone(), mask(&run))).filter(|(_, mask)| *mask != 0)
+    }
+
     #[cold]
     fn chunk_ranks(&self) -> Vec<u64> {
         let mut total = 0;
@@ -114,7 +122,7 @@ impl Positions {
 
     /// How many of the set are below a position.
     #[inline(always)]
-    fn rank(&self, position: u64) -> u64 {
+    pub fn rank(&self, position: u64) -> u64 {
         let (number, word) = ((position / CHUNK) as usize, (position / 64) as usize % WORDS);
         let Some(chunk) = self.chunks.get(number) else { return self.count };
         let within = chunk.as_ref().map_or(0, |chunk| {

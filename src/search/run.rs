@@ -5,7 +5,7 @@ use fearless_simd::Simd;
 use super::collect::{Collector, Offer, Wants};
 use super::home::Homing;
 use super::kernel::{
-    Balls, Bounds, Compact, FromBox, FromPoint, General, Keys, Narrow, Probe, Region, Wrapped,
+    Balls, Bounds, Compact, FromBox, FromPoint, General, Keys, Line, Narrow, Probe, Region, Wrapped,
 };
 use super::scan::Scan;
 use super::traverse::{Ranked, Stored, resume, traverse};
@@ -178,6 +178,10 @@ impl Search<'_> {
                 let kernel = Region::new(simd, header, frame, sides);
                 self.walk_any::<_, _, false>(simd, part, &kernel, || FromBox(sides), collector)
             }
+            Target::Line(track) => {
+                let kernel = Line::new(header, frame, track, collector.wants().bound);
+                self.walk_any::<_, _, RANKED>(Kernel::SCALAR, part, &kernel, || &kernel, collector)
+            }
         }
     }
 
@@ -194,7 +198,7 @@ impl Search<'_> {
         let segment = &*self.parts[part].segment;
         let bounds = match self.target {
             Target::Point(..) => segment.nearness(),
-            Target::Box(_) => SectionKind::Bounds,
+            Target::Box(_) | Target::Line(_) => SectionKind::Bounds,
         };
         let kd = KdTree::new(&segment.file, &segment.kd, bounds);
         let linked = LinkedTree::new(&segment.file, bounds);

@@ -6,12 +6,12 @@ use std::ops::Range;
 use super::collect::{BLOCK, Block, Offer, Wants};
 use super::kernel::{Keys, lanes};
 use super::traverse::Visitor;
-use super::{Gate, Search, Verdict, slot, split_slot};
+use super::{Gate, Search, slot, split_slot};
 use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::points::TILE;
 use crate::format::{Section, SectionKind};
-use crate::geometry::Scale;
+use crate::geometry::{Scale, Verdict};
 use crate::trees::BoundAt;
 
 /// Measures the block that begins at the tile boundary `first`, and keeps the lanes that are inside

@@ -215,6 +215,9 @@ impl World {
     /// Tests joined at random. They are mostly of one column, so that they merge.
     fn condition(&self, rng: &mut StdRng, column: usize, depth: u32) -> Condition {
         let column = if rng.random_bool(0.8) { column } else { rng.random_range(0..4) };
+        if depth == 0 && self.settings.dimensions > 1 && rng.random_bool(0.1) {
+            return self.in_area(rng);
+        }
         if depth == 0 {
             return self.test(rng, column);
         }
@@ -288,6 +291,8 @@ macro_rules! ask {
         if $around.ties { query.with_ties() } else { query }
     }};
 }
+
+mod shapes;
 
 /// The scan's sines are not the library's, so on the globe distances agree only this closely, and
 /// points that are so nearly tied may come in either order.
@@ -568,6 +573,14 @@ fn check(seed: u64) {
         asked.check_boxes(rng, &places[4], &places[4].iter().map(|x| x * 0.9).collect::<Vec<_>>());
         if asked.passing.len() < 600 || (world.settings.duplicates == 0.0 && round < 2) {
             asked.check_all_points(rng);
+        }
+        if world.settings.dimensions > 1 && round < 2 {
+            asked.check_area(rng);
+            asked.check_route(rng);
+        }
+        asked.check_stats(rng, &places);
+        if asked.passing.len() < 600 && round < 2 {
+            asked.check_clusters(rng);
         }
         asked.check_single(rng, &places[1]);
     }

@@ -1,6 +1,6 @@
 //! A damaged file gives the right answer or an error.
 
-use nearfile::{Builder, Error, Index, Metric, Result, Space, col};
+use nearfile::{Area, Builder, Edges, Error, Index, Metric, Result, Route, Space, col};
 use rayon::prelude::*;
 
 use crate::attributes::columns;
@@ -15,7 +15,7 @@ pub fn sample(space: Space, variant: Variant, count: usize) -> Vec<u8> {
 }
 
 /// The result of each kind of query, as text.
-pub fn answers(index: &Index) -> [Result<String>; 8] {
+pub fn answers(index: &Index) -> [Result<String>; 9] {
     let at = vec![1.0; index.dimensions()];
     let tied = || {
         let is_globe = index.schema()?.space == Space::Geographic;
@@ -43,7 +43,17 @@ pub fn answers(index: &Index) -> [Result<String>; 8] {
         let found = Vec::from_iter((0..found.len()).flat_map(|query| found.neighbors(query)));
         Ok(format!("{values:?} {east:?} {:?}", index.select_found(&found)?.column(0)?))
     };
+    let shaped = || {
+        let ring = [[[-9.0, -9.0], [8.0, -2.0], [0.0, 9.0], [-9.0, -9.0]]];
+        let inside = index.inside(&Area::new(&[ring], Edges::Straight)?).stats(&["float"])?;
+        let clusters = index.cluster(0.9, 3).run()?.into_parts();
+        let route = Route::new(&[[[0.0, 0.0], [0.5, 0.5]]], Edges::Straight)?;
+        let is_periodic = matches!(index.schema()?.space, Space::Periodic(_));
+        let passed = (!is_periodic).then(|| index.along(&route).k(3).run()).transpose()?;
+        Ok(format!("{inside:?} {clusters:?} {passed:?}"))
+    };
     [
+        shaped(),
         grouped(),
         index.nearest(&at).map(|found| format!("{found:?}")),
         index.knn(&at, 40).map(|found| format!("{found:?}")),

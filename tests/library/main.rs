@@ -16,6 +16,7 @@ mod meaning;
 mod moving;
 mod oracle;
 mod queries;
+mod shapes;
 mod shortcuts;
 mod specification;
 mod spilling;

@@ -8,7 +8,7 @@ use fearless_simd::{f64x8, prelude::*};
 use super::{Bounds, load};
 use crate::format::balls::{self, LANES};
 use crate::format::points::value_at;
-use crate::geometry::{Interval, Ruler, SLACK, TINY, outward};
+use crate::geometry::{Ball, Hull, Interval, Ruler, SLACK, TINY, outward};
 use crate::{Metric, Scalar};
 
 /// What balls are measured from.
@@ -104,6 +104,28 @@ impl Probe for FromBox<'_> {
         }
         let key = |is_zero: bool| if is_zero { 0.0 } else { f64::INFINITY };
         (Interval { low: key(gap.sqrt() <= outward(radius)), high: key(inside) }, 0.0)
+    }
+}
+
+/// A box, from which keys are measured to the box around each ball.
+pub(crate) struct NearBox<'a>(pub &'a [Interval], pub Ruler<'a>);
+
+impl Probe for NearBox<'_> {
+    fn axes(&self) -> usize {
+        self.0.len()
+    }
+
+    fn against(&self, centre: &[u8], radius: f64) -> (Interval, f64) {
+        let Self(sides, ruler) = self;
+        let centre = (0..sides.len()).map(|axis| value_at(centre, Scalar::F64, axis)).collect();
+        let around = Hull::Ball(Ball { centre, radius }).into_extent();
+        (
+            Interval {
+                low: ruler.between::<false>(sides, &around),
+                high: ruler.between::<true>(sides, &around),
+            },
+            0.0,
+        )
     }
 }
 

@@ -20,6 +20,8 @@ const AXES_PER_CHECK: usize = 16;
 pub(crate) struct General<'a, S> {
     simd: S,
     point: &'a [f64],
+    /// Bounds hold from every place between `point` and this.
+    corner: &'a [f64],
     origin: &'a [f64],
     periods: Option<&'a [f64]>,
     metric: Metric,
@@ -96,6 +98,7 @@ impl<'a, S: Simd> General<'a, S> {
         Self {
             simd,
             point,
+            corner: point,
             origin: &frame.origin,
             periods: frame.periods(),
             metric,
@@ -103,6 +106,11 @@ impl<'a, S: Simd> General<'a, S> {
             bound_scalar: header.bound_scalar,
             sphere: header.space == SpaceKind::Geographic,
         }
+    }
+
+    /// The same, with bounds from the whole box that goes from its point up to a corner.
+    pub fn up_to(self, corner: &'a [f64]) -> Self {
+        Self { corner, ..self }
     }
 
     #[inline(always)]
@@ -123,13 +131,14 @@ impl<'a, S: Simd> General<'a, S> {
         let simd = self.simd;
         let low = load(simd, record, self.bound_scalar, 2 * axis) + origin;
         let high = load(simd, record, self.bound_scalar, 2 * axis + 1) + origin;
-        let (before, after) = (low - value, f64x8::splat(simd, value) - high);
+        let corner = self.corner[axis];
+        let (before, after) = (low - corner, f64x8::splat(simd, value) - high);
         match self.period(axis) {
             None if UPPER => before.min(after),
             None => before.max(after).max(0.0),
             Some(period) => {
                 let error = (before.abs() + after.abs() + period) * (16.0 * f64::EPSILON);
-                let radius = (high - low) * 0.5 + error;
+                let radius = (high - low + (corner - value)) * 0.5 + error;
                 let centre = wrap_roughly((before - after) * 0.5, period);
                 let bound = if UPPER { centre + radius } else { (centre - radius).max(0.0) };
                 low.simd_le(high).select(bound, f64x8::splat(simd, f64::INFINITY))

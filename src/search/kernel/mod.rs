@@ -5,14 +5,16 @@
 
 mod ball;
 mod general;
+mod line;
 mod narrow;
 mod power;
 mod region;
 mod wrapped;
 
-pub(crate) use ball::{Balls, FromBox, FromPoint, Probe};
+pub(crate) use ball::{Balls, FromBox, FromPoint, NearBox, Probe};
 use fearless_simd::{f32x8, f64x8, prelude::*, u8x32, u8x64};
 pub(crate) use general::General;
+pub(crate) use line::Line;
 pub(crate) use narrow::{Compact, Narrow, without};
 pub(crate) use region::Region;
 pub(crate) use wrapped::Wrapped;
