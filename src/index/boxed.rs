@@ -6,7 +6,6 @@ use crate::error::Checked;
 use crate::filter::Plan;
 use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
-use crate::search::collect::Count;
 use crate::search::{Search, Sieve, Target, Trace};
 use crate::shape::Area;
 use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
@@ -186,8 +185,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
 }
 
 fn count(search: &Search<'_>) -> Checked<u64> {
-    let mut count = Count { bound: 0.0, count: 0 };
-    search.run(&mut count).map(|()| count.count)
+    search.count(Settings::EVERYTHING.wanted, 0.0)
 }
 
 /// A box of unit vectors around a bounding box, and the exact test on longitude and latitude.

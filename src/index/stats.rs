@@ -124,7 +124,7 @@ fn read(text: &str, reader: Reader, kind: ColumnType) -> Option<u64> {
 impl<'a> Summands<'a> {
     pub fn new(index: &'a Index, names: &[&str]) -> Result<Self> {
         let schema = index.schema()?;
-        let known = schema.names().split_off(1);
+        let known = if names.is_empty() { Vec::new() } else { schema.names().split_off(1) };
         let find = |&name: &&str| {
             let place = known.iter().position(|own| own == name);
             let place = place.or_else(|| Some(schema.axes.len() + schema.column(name).ok()?));
@@ -195,6 +195,9 @@ impl<'a> Summands<'a> {
         (wanted, bound): (Wanted, f64),
         slots: Option<&[u64]>,
     ) -> Checked<Stats> {
+        if self.columns.is_empty() {
+            return Ok(Stats { count: search.count(wanted, bound)?, columns: Vec::new() });
+        }
         let begin = |&(_, _, kind): &(_, _, ColumnType)| {
             let floats = (kind == ColumnType::Float).then(XsumSmall::new);
             Tally { kind, count: 0, integers: 0, floats, least: u64::MAX, greatest: 0 }

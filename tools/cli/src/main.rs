@@ -10,6 +10,7 @@ mod output;
 mod reading;
 mod rounding;
 mod settings;
+mod shapes;
 mod terminal;
 mod units;
 
@@ -32,6 +33,7 @@ Examples:
   nearfile build cities.csv -o cities.near
   nearfile knn cities.near --lat 48.8584 --lon 2.2945 -k 3 --where \"population >= 2500000\"
   nearfile range cloud.near --at 1.5,-2,0.25 --radius 0.1 --count
+  nearfile inside cities.near countries.gpkg --stats population --carry
 
 Each command has its own examples, as in `nearfile knn --help`."
 )]

@@ -1,7 +1,9 @@
 //! The flags that say how to read a table, and how messages name them.
 
 use clap::ValueEnum;
-use nearfile_tables::{Decimal, Declaration, Encoding, ReadOptions, Remedy, System, Wording};
+use nearfile_tables::{
+    Decimal, Declaration, Encoding, ReadOptions, Remedy, Sought, System, Wording,
+};
 
 /// The flags of every command that reads points.
 #[derive(clap::Args, Clone, Default)]
@@ -122,6 +124,8 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Merge => "--merge".into(),
     Remedy::GeoSpace => "--space geo".into(),
     Remedy::Keep => "--keep".into(),
+    Remedy::Carry => "--carry".into(),
+    Remedy::Edges(edges) => format!("--edges {edges}"),
     Remedy::Select => "--select".into(),
     Remedy::On => "--on".into(),
     Remedy::SkipInvalid => "--skip-invalid".into(),
@@ -157,6 +161,11 @@ pub const OF_INDEX: Wording =
 /// For queries of an INDEX that is a point file.
 pub const OF_QUERIES: Wording =
     Wording(|remedy| of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"));
+
+/// For shapes that the flags for reading do not describe.
+pub const OF_SHAPES: Wording = Wording(|remedy| {
+    of_second(remedy, "--shape-", "in `nearfile inside` or `along`, once INDEX is built")
+});
 
 /// Names as one argument of a shell.
 fn pasteable(names: &[String]) -> String {
@@ -203,6 +212,7 @@ impl ReadFlags {
             header: (self.header || self.no_header).then_some(self.header),
             no_quotes: self.no_quotes,
             layer: self.layer.clone(),
+            sought: Sought::Points,
             wording: WORDING,
         }
     }

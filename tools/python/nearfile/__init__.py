@@ -10,13 +10,14 @@
 """
 
 from . import _native
-from ._answers import MISSING, Answers, Graph, Neighbors, Pairs
+from ._answers import MISSING, Answers, Clusters, Graph, Members, Neighbors, Pairs, Passages, Passed
 from ._build import build, join
 from ._collection import Collection, Transaction
 from ._index import Index, Tracker, open
 from ._inputs import InputWarning
 from ._kdtree import KDTree, cKDTree
 from ._native import BadFileError, DamagedError, LockedError, UnsupportedError
+from ._shapes import Shapes
 from ._table import Table
 
 __version__: str = _native.VERSION
@@ -25,6 +26,7 @@ __all__ = [
     "MISSING",
     "Answers",
     "BadFileError",
+    "Clusters",
     "Collection",
     "DamagedError",
     "Graph",
@@ -32,8 +34,12 @@ __all__ = [
     "InputWarning",
     "KDTree",
     "LockedError",
+    "Members",
     "Neighbors",
     "Pairs",
+    "Passages",
+    "Passed",
+    "Shapes",
     "Table",
     "Tracker",
     "Transaction",

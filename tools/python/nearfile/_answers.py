@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from ._arrays import Floats, Ids
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
+
+T = TypeVar("T")
 
 #: The id beside an infinite distance, where a query has fewer than k neighbours.
 MISSING = np.uint64(2**64 - 1)
@@ -36,7 +39,32 @@ class Pairs:
 
 
 @dataclass(frozen=True, eq=False)
-class Answers:
+class _Ragged(ABC, Generic[T]):
+    """An answer to each of several queries, in flat arrays."""
+
+    offsets: NDArray[np.int64]
+    ids: Ids
+
+    @abstractmethod
+    def _part(self, span: slice) -> T: ...
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, query: int) -> T:
+        query = range(len(self))[operator.index(query)]
+        return self._part(slice(self.offsets[query], self.offsets[query + 1]))
+
+    def __iter__(self) -> Iterator[T]:
+        return map(self.__getitem__, range(len(self)))
+
+    def queries(self) -> NDArray[np.int64]:
+        """Give the number of the query that each entry answers."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+
+@dataclass(frozen=True, eq=False)
+class Answers(_Ragged[Neighbors]):
     """Answers of differing lengths. Query `i` has the entries `offsets[i]:offsets[i + 1]`.
 
     >>> import nearfile
@@ -45,24 +73,46 @@ class Answers:
     ([0, 2, 3], [0, 1])
     """
 
-    offsets: NDArray[np.int64]
-    ids: Ids
     distances: Floats
 
-    def __len__(self) -> int:
-        return len(self.offsets) - 1
-
-    def __getitem__(self, query: int) -> Neighbors:
-        query = range(len(self))[operator.index(query)]
-        span = slice(self.offsets[query], self.offsets[query + 1])
+    def _part(self, span: slice) -> Neighbors:
         return Neighbors(self.ids[span], self.distances[span])
 
-    def __iter__(self) -> Iterator[Neighbors]:
-        return map(self.__getitem__, range(len(self)))
 
-    def queries(self) -> NDArray[np.int64]:
-        """Give the number of the query that each entry answers."""
-        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+@dataclass(frozen=True, eq=False)
+class Members(_Ragged[Ids]):
+    """The points in each of some polygons. Polygon `i` has `ids[offsets[i]:offsets[i + 1]]`, in order."""
+
+    def _part(self, span: slice) -> Ids:
+        return self.ids[span]
+
+
+class Passed(NamedTuple):
+    """The points near one line: their ids, their distances from it, and how far along it they lie."""
+
+    ids: Ids
+    distances: Floats
+    along: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Passages(_Ragged[Passed]):
+    """The points near each of some lines. Line `i` has the entries `offsets[i]:offsets[i + 1]`."""
+
+    distances: Floats
+    along: Floats
+
+    def _part(self, span: slice) -> Passed:
+        return Passed(self.ids[span], self.distances[span], self.along[span])
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """The ids of points in order, the cluster of each or -1 for noise, and whether each is a core."""
+
+    ids: Ids
+    labels: NDArray[np.int64]
+    core: NDArray[np.bool_]
 
 
 def padded(

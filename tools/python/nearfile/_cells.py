@@ -218,21 +218,31 @@ def column(name: str, values: Any) -> Column:
     return _objects(name, array[~nulls].tolist(), nulls)
 
 
-def geometry(name: str, shapes: Any) -> Column:
+def _projjson(crs: Any) -> str | None:
+    return None if crs is None else str(crs.to_json())
+
+
+def shapes(name: str, objects: NDArray[Any], crs: Any) -> Column:
+    """Give an array of Shapely's geometries, which are in a system of pyproj's or in none."""
+    import shapely
+
+    encoded = [wkb or b"" for wkb in shapely.to_wkb(objects, flavor="iso")]
+    return Column(name, (encoded, _projjson(crs)), shapely.is_missing(objects))
+
+
+def geometry(name: str, series: Any) -> Column:
     """Give the geometries of a GeoSeries."""
     import shapely
 
-    crs = None if shapes.crs is None else shapes.crs.to_json()
-    objects = np.asarray(shapes.array)
+    objects = np.asarray(series.array)
     kinds = shapely.get_type_id(objects)
     if (kinds > 0).any():
-        encoded = [wkb or b"" for wkb in shapely.to_wkb(objects, flavor="iso")]
-        return Column(name, (encoded, crs), kinds < 0)
+        return shapes(name, objects, series.crs)
     places = shapely.get_coordinates(objects, include_z=bool(shapely.has_z(objects).any()))
     if len(places) < len(objects):
         present, places = places, np.full((len(objects), places.shape[1]), np.nan)
         places[(kinds == 0) & ~shapely.is_empty(objects)] = present
-    return Column(name, (list(places.T), crs), kinds < 0)
+    return Column(name, (list(places.T), _projjson(series.crs)), kinds < 0)
 
 
 def array(values: Any, nulls: NDArray[np.bool_]) -> NDArray[Any]:

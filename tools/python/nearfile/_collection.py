@@ -9,7 +9,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _build, _index, _inputs, _native
+from . import _arrays, _build, _index, _inputs, _native, _shapes
 from ._arrays import Ids, StrPath
 from ._index import Index
 from ._inputs import Reading
@@ -74,11 +74,16 @@ class Collection:
         return transaction.commit()[0]
 
     def delete(
-        self, ids: ArrayLike | None = None, *, where: str | None = None, keys: Any = None
+        self,
+        ids: ArrayLike | None = None,
+        *,
+        where: str | None = None,
+        keys: Any = None,
+        inside: Any = None,
     ) -> Ids:
         """Commit one `Transaction.delete`, and give the ids that were there."""
         transaction = self.begin()
-        transaction.delete(ids, where=where, keys=keys)
+        transaction.delete(ids, where=where, keys=keys, inside=inside)
         return transaction.commit()[0]
 
     def compact(self) -> None:
@@ -179,19 +184,31 @@ class Transaction:
         self._changes.append((table.coordinates.flatten(), own, table.attributes, table.crs, *how))
 
     def delete(
-        self, ids: ArrayLike | None = None, *, where: str | None = None, keys: Any = None
+        self,
+        ids: ArrayLike | None = None,
+        *,
+        where: str | None = None,
+        keys: Any = None,
+        inside: Any = None,
     ) -> None:
         """Delete points by id or by key, or those that pass a filter as they were before this transaction.
 
+        The filter is `where`, or being `inside` any of some polygons, or both.
+
         An id or a key that is absent is no error. A mask of booleans is one: give `ids[mask]`.
         """
-        if sum(given is not None for given in (ids, where, keys)) != 1:
-            raise ValueError("give either ids or where, or keys")
+        is_filtered = where is not None or inside is not None
+        if (ids is not None) + (keys is not None) + is_filtered != 1:
+            raise ValueError("give either ids or where, or keys; inside goes alone or with where")
         if ids is not None:
             self._changes.append(_arrays.ids(ids).copy())
             _inputs.warn(self._collection.snapshot()._native.note_on_id(True))
+        elif is_filtered:
+            self._changes.append(
+                (where, _shapes.union(inside, self._collection.snapshot()._native))
+            )
         else:
-            self._changes.append(where if keys is None else _inputs.keys(keys))
+            self._changes.append(_inputs.keys(keys))
 
     def commit(self) -> list[Ids]:
         """Make the changes durable, and give for each the ids that it inserted or deleted."""

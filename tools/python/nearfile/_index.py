@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _cells, _inputs, _native
-from ._answers import MISSING, Answers, Graph, Neighbors, Pairs, padded
+from . import _arrays, _cells, _inputs, _native, _shapes
+from ._answers import MISSING, Answers, Clusters, Graph, Members, Neighbors, Pairs, Passages, padded
 from ._arrays import Ids, StrPath
 from ._inputs import Reading
 from ._join import Join, On
@@ -43,6 +43,13 @@ def _from_bytes(content: bytes) -> Index:
     return Index(_native.Index.from_bytes(content), None, ())
 
 
+def _figures(table: _native.Table, shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
+    """Give the columns of a table of sums, each in the shape of the queries."""
+    arrays = [_cells.array(*table.column(at)) for at in range(len(table.names()))]
+    arrays[0] = arrays[0].view(np.int64)
+    return {name: own.reshape(shape)[()] for name, own in zip(table.names(), arrays, strict=True)}
+
+
 class Index:
     """An index, from `build` or `open`. Any number of threads may query it.
 
@@ -56,6 +63,9 @@ class Index:
     - `within` and `radius` include their edge, and may be an array with one for each point. On a
       geographic or projected index, one may be text with a unit, as in "2km".
     - `where` is a filter, as in `"population >= 1e6 and country in ('FR', 'DE')"`.
+    - `inside` keeps only the points that are in any of some polygons.
+    - `shapes`, `lines` and `inside` are a Shapely geometry or WKT, a sequence of those, a
+      GeoSeries, a table or a file that has geometry, or `Shapes`.
     - `metric` is "euclidean", "manhattan", "chebyshev", or a Minkowski power.
     - `eps` accepts neighbours up to `1 + eps` times as far as the true ones.
     - `workers` is the number of threads; -1 is one for each core.
@@ -115,10 +125,13 @@ class Index:
         k: int | None,
         radius: Any,
         where: str | None,
-        metric: Metric,
+        metric: Metric = "euclidean",
         eps: float = 0.0,
         ties: bool = False,
+        inside: Any = None,
     ) -> _native.Query:
+        area = _shapes.union(inside, self._native)
+        whole = self._native if self._whole is None else self._whole
         radius = inf if radius is None else _arrays.length(radius, self._native)
         return _native.Query(
             self._native,
@@ -127,9 +140,7 @@ class Index:
             _arrays.power(metric),
             eps,
             bool(ties),
-            None
-            if where is None
-            else (where, self._native if self._whole is None else self._whole),
+            None if where is None and area is None else (where, area, whole),
         )
 
     def query(
@@ -141,6 +152,7 @@ class Index:
         within: ArrayLike | None = None,
         with_ties: bool = False,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         eps: float = 0.0,
         workers: int = -1,
@@ -151,7 +163,9 @@ class Index:
         """
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
         radii = _arrays.radii(within, shape) if within is not None and np.ndim(within) else None
-        query = self._ask(k, within if radii is None else None, where, metric, eps, with_ties)
+        query = self._ask(
+            k, within if radii is None else None, where, metric, eps, with_ties, inside=inside
+        )
         offsets, ids, distances = query.neighbors(points, radii, _arrays.threads(workers))
         return Answers(offsets.view(np.int64), ids, distances)
 
@@ -163,6 +177,7 @@ class Index:
         *,
         within: ArrayLike | None = None,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         eps: float = 0.0,
         workers: int = -1,
@@ -178,7 +193,7 @@ class Index:
         """
         x, k = _arrays.floats(self._in_order(x)), operator.index(k)
         found = self.query(
-            x, k, within=within, where=where, metric=metric, eps=eps, workers=workers
+            x, k, within=within, where=where, inside=inside, metric=metric, eps=eps, workers=workers
         )
         ids, distances = padded(
             found.offsets.view(np.uint64), found.ids, found.distances, k, MISSING
@@ -193,11 +208,14 @@ class Index:
         *,
         within: ArrayLike | None = None,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         workers: int = -1,
     ) -> Neighbors:
         """Find the nearest to each point: `knn` for `k=1`, without the last axis."""
-        ids, distances = self.knn(x, 1, within=within, where=where, metric=metric, workers=workers)
+        ids, distances = self.knn(
+            x, 1, within=within, where=where, inside=inside, metric=metric, workers=workers
+        )
         return Neighbors(ids[..., 0][()], distances[..., 0][()])
 
     def within(
@@ -207,11 +225,14 @@ class Index:
         radius: ArrayLike,
         *,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         workers: int = -1,
     ) -> Answers:
         """Find the points within a radius of each point, nearest first."""
-        return self.query(x, within=radius, where=where, metric=metric, workers=workers)
+        return self.query(
+            x, within=radius, where=where, inside=inside, metric=metric, workers=workers
+        )
 
     def count(
         self,
@@ -220,13 +241,14 @@ class Index:
         radius: ArrayLike,
         *,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         workers: int = -1,
     ) -> NDArray[np.int64]:
         """Count the points within a radius of each point."""
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
         radii = _arrays.radii(_arrays.length(radius, self._native), shape)
-        query = self._ask(None, None, where, metric)
+        query = self._ask(None, None, where, metric, inside=inside)
         return (
             query.counts(points, radii, _arrays.threads(workers)).view(np.int64).reshape(shape)[()]
         )
@@ -238,6 +260,7 @@ class Index:
         *,
         within: float | str | None = None,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
     ) -> Iterator[tuple[int, float]]:
         """Yield the id and distance of each neighbour of one point, searching as they are needed.
@@ -247,8 +270,9 @@ class Index:
         (2, 1.0)
         """
         point, given, k = self._point(x), 0, 16
+        inside = None if inside is None else _shapes.kept(inside)
         while True:
-            found = self.query(point, k, within=within, where=where, metric=metric)
+            found = self.query(point, k, within=within, where=where, inside=inside, metric=metric)
             yield from zip(
                 found.ids[given:].tolist(), found.distances[given:].tolist(), strict=True
             )
@@ -263,10 +287,14 @@ class Index:
         within: float | str | None = None,
         with_ties: bool = False,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
     ) -> Tracker:
         """Begin following a query that moves."""
-        return Tracker(self, _native.Tracker(self._ask(k, within, where, metric, ties=with_ties)))
+        return Tracker(
+            self,
+            _native.Tracker(self._ask(k, within, where, metric, ties=with_ties, inside=inside)),
+        )
 
     def explain(
         self,
@@ -276,12 +304,13 @@ class Index:
         *,
         within: float | str | None = None,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         eps: float = 0.0,
     ) -> dict[str, int]:
         """Report the work of `query` at one point."""
         names = ["nodes_visited", "subtrees_taken_whole", "distances_computed", "pages_touched"]
-        work = self._ask(k, within, where, metric, eps).explain(self._point(x))
+        work = self._ask(k, within, where, metric, eps, inside=inside).explain(self._point(x))
         return dict(zip(names, work, strict=True))
 
     def in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> Ids:
@@ -291,6 +320,122 @@ class Index:
     def count_in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> int:
         """Count the points that `in_box` would list."""
         return self._native.box_count((self._point(min), self._point(max)), where)
+
+    def inside(self, shapes: Any, /, *, where: str | None = None, workers: int = -1) -> Members:
+        """List the ids in each of some polygons, their edges included.
+
+        >>> import nearfile
+        >>> index = nearfile.build([[1, 1], [2, 2], [3, 3]])
+        >>> index.inside("POLYGON ((0 0, 4 0, 0 4, 0 0))").ids.tolist()
+        [0, 1]
+        """
+        areas, query = _shapes.ready(shapes, self._native).areas, self._ask(None, None, where)
+        offsets, ids = areas.ids(query, _arrays.threads(workers))
+        return Members(offsets.view(np.int64), ids)
+
+    def count_inside(
+        self, shapes: Any, /, *, where: str | None = None, workers: int = -1
+    ) -> NDArray[np.int64]:
+        """Count the points that `inside` would list for each polygon. For a lone one it is a number."""
+        return self.stats_inside(shapes, [], where=where, workers=workers)["count"]
+
+    def along(
+        self,
+        lines: Any,
+        /,
+        radius: float | str | None = None,
+        k: int | None = None,
+        *,
+        where: str | None = None,
+        inside: Any = None,
+        workers: int = -1,
+    ) -> Passages:
+        """Find the points within a radius of each line, or the `k` nearest to it, or both.
+
+        They come in the order that the line passes them, each once.
+
+        >>> import nearfile
+        >>> index = nearfile.build([[9, 1], [5, 7], [2, -2]])
+        >>> passed = index.along("LINESTRING (0 0, 10 0)", radius=2)
+        >>> passed.ids.tolist(), passed.along.tolist()
+        ([2, 0], [2.0, 9.0])
+        """
+        if radius is None and k is None:
+            raise ValueError("give a radius, or k, or both")
+        routes, query = (
+            _shapes.ready(lines, self._native).routes,
+            self._ask(k, radius, where, inside=inside),
+        )
+        offsets, ids, distances, along = routes.passages(query, _arrays.threads(workers))
+        return Passages(offsets.view(np.int64), ids, distances, along)
+
+    def stats(
+        self,
+        x: ArrayLike,
+        /,
+        radius: ArrayLike,
+        columns: Sequence[str],
+        *,
+        where: str | None = None,
+        inside: Any = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> dict[str, NDArray[Any]]:
+        """Sum some columns over the points within a radius of each point, without listing those.
+
+        The result has "count", and then "v_sum", "v_mean", "v_min" and "v_max" for each column "v".
+        Nulls are passed over. Where there is no value, the four are null in the way of `get`.
+
+        >>> import nearfile
+        >>> index = nearfile.build([[0], [1], [5]], columns={"beds": [30, 12, 99]})
+        >>> index.stats([[0], [5]], 2, ["beds"])["beds_sum"].tolist()
+        [42, 99]
+        """
+        points, shape = _arrays.points(self._in_order(x), self.dimensions)
+        radii = _arrays.radii(_arrays.length(radius, self._native), shape)
+        query, names = self._ask(None, None, where, metric, inside=inside), _inputs.listed(columns)
+        return _figures(
+            _native.stats_around(query, points, radii, names, _arrays.threads(workers)), shape
+        )
+
+    def stats_in_box(
+        self, min: ArrayLike, max: ArrayLike, /, columns: Sequence[str], *, where: str | None = None
+    ) -> dict[str, NDArray[Any]]:
+        """Give the figures of `stats` for the points in a box."""
+        query, corners = self._ask(None, None, where), (self._point(min), self._point(max))
+        return _figures(_native.stats_in_box(query, *corners, _inputs.listed(columns)), ())
+
+    def stats_inside(
+        self, shapes: Any, /, columns: Sequence[str], *, where: str | None = None, workers: int = -1
+    ) -> dict[str, NDArray[Any]]:
+        """Give the figures of `stats` for the points in each of some polygons."""
+        ready, query = _shapes.ready(shapes, self._native), self._ask(None, None, where)
+        table = ready.areas.stats(query, _inputs.listed(columns), _arrays.threads(workers))
+        return _figures(table, () if ready.is_one and len(table) == 1 else (len(table),))
+
+    def cluster(
+        self,
+        radius: float | str,
+        min_points: int,
+        *,
+        where: str | None = None,
+        inside: Any = None,
+        metric: Metric = "euclidean",
+        workers: int = -1,
+    ) -> Clusters:
+        """Find clusters by DBSCAN, in memory that does not grow with the radius.
+
+        A point is a core if `min_points` lie within the radius, itself included. Any other joins
+        its nearest core within the radius, or is noise. Clusters count from 0 in order of their
+        least id. A point that fails `where` takes no part.
+
+        >>> import nearfile
+        >>> nearfile.build([[0], [1], [2], [9]]).cluster(1, 3).labels.tolist()
+        [0, 0, 0, -1]
+        """
+        query = self._ask(None, radius, where, metric, inside=inside)
+        least = _arrays.count(operator.index(min_points), "min_points") or 0
+        return Clusters(*_native.cluster(query, least, _arrays.threads(workers)))
 
     def find(
         self, x: ArrayLike | None = None, /, *, where: str | None = None, key: Any = None
@@ -362,6 +507,7 @@ class Index:
         on: On = None,
         where: str | None = None,
         *,
+        inside: Any = None,
         with_ties: bool = False,
         metric: Metric = "euclidean",
         coords: Sequence[Any] | None = None,
@@ -393,7 +539,7 @@ class Index:
         [4.0]
         """
         join = Join(k, within, radius, with_ties, how, on, where, metric, coords, workers, reading)
-        return join(self._native, table)
+        return join(self._native, table, inside)
 
     def graph(
         self,
@@ -402,6 +548,7 @@ class Index:
         within: float | str | None = None,
         with_ties: bool = False,
         where: str | None = None,
+        inside: Any = None,
         metric: Metric = "euclidean",
         method: Literal["batch", "rst"] = "batch",
         workers: int = -1,
@@ -412,7 +559,7 @@ class Index:
         >>> nearfile.build([[0], [1], [5]]).graph(1).to_sparse().toarray().tolist()
         [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 4.0, 0.0]]
         """
-        query = self._ask(k, within, where, metric, ties=with_ties)
+        query = self._ask(k, within, where, metric, ties=with_ties, inside=inside)
         sources, (offsets, ids, distances) = query.graph(method, _arrays.threads(workers))
         return Graph(sources, Answers(offsets.view(np.int64), ids, distances))
 
@@ -422,7 +569,7 @@ class Index:
         if other is None:
             return None
         _inputs.warn(self._native.check_system(other._native))
-        return other._ask(None, None, where, "euclidean")
+        return other._ask(None, None, where)
 
     def pairs(
         self,
@@ -430,12 +577,13 @@ class Index:
         other: Index | None = None,
         *,
         where: str | None = None,
+        inside: Any = None,
         other_where: str | None = None,
         metric: Metric = "euclidean",
         workers: int = -1,
     ) -> Pairs:
         """Find the pairs within a radius: each once, or else between this index and another."""
-        query = self._ask(None, radius, where, metric)
+        query = self._ask(None, radius, where, metric, inside=inside)
         ids, distances = query.pairs(self._other(other, other_where), _arrays.threads(workers))
         return Pairs(ids.reshape(-1, 2), distances)
 
@@ -445,13 +593,14 @@ class Index:
         other: Index | None = None,
         *,
         where: str | None = None,
+        inside: Any = None,
         other_where: str | None = None,
         metric: Metric = "euclidean",
         workers: int = -1,
     ) -> NDArray[np.int64]:
         """Count the pairs within a radius, or within each of an array of radii, in one pass."""
         radii = _arrays.floats(_arrays.length(radius, self._native))
-        query = self._ask(None, None, where, metric)
+        query = self._ask(None, None, where, metric, inside=inside)
         counts = query.count_pairs(
             self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)
         )

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from . import _arrays, _cells, _inputs, _native, _table
+from . import _arrays, _cells, _inputs, _native, _shapes, _table
 from ._cells import is_a
 
 On: TypeAlias = str | Sequence[str] | Mapping[Any, str] | None
@@ -48,7 +48,9 @@ class Join:
             return list(self.on.items())
         return [(name, name) for name in self.on or []]
 
-    def _run(self, index: _native.Index, table: Any, *, row_numbers: bool) -> _table.Table:
+    def _run(
+        self, index: _native.Index, table: Any, inside: Any, *, row_numbers: bool
+    ) -> _table.Table:
         if self.how not in ("left", "inner"):
             raise ValueError(f"how is {self.how!r}; it must be 'left' or 'inner'")
         if self.radius is not None and (self.k != 1 or self.within is not None or self.with_ties):
@@ -64,6 +66,7 @@ class Join:
             "inner": self.how == "inner",
             "on": [(str(own), str(other)) for own, other in self._pairs()],
             "filter": self.where,
+            "inside": _shapes.union(inside, index),
             "row_numbers": row_numbers,
             "threads": _arrays.threads(self.workers),
         }
@@ -74,10 +77,10 @@ class Join:
         _inputs.warn(notes)
         return _table.Table(joined, axes, _table.crs_for(crs, index))
 
-    def __call__(self, index: _native.Index, table: Any) -> Any:
+    def __call__(self, index: _native.Index, table: Any, inside: Any = None) -> Any:
         given, table = table, _inputs.as_table(table)
         if _inputs.is_stream(table):
-            return _like_arrow(table, self._run(index, table, row_numbers=False))
+            return _like_arrow(table, self._run(index, table, inside, row_numbers=False))
         if not (isinstance(table, Mapping) or _is_data_frame(table)):
             raise TypeError(
                 f"join takes a table or a path, not {type(table)}; for an array use knn, "
@@ -91,7 +94,7 @@ class Join:
             found = _inputs.find(names, _inputs.Aim.at(index, "join"), self.coords, None, options)
         needed = [*(found.columns if found else []), *matched]
         columns = _inputs.cells(table, needed, tries_all=not (found or has_shapes))
-        added = self._run(index, _native.Table(columns), row_numbers=True)
+        added = self._run(index, _native.Table(columns), inside, row_numbers=True)
 
         if is_a(table, "polars", "DataFrame"):
             rows, *others = sys.modules["polars"].DataFrame(added)

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use nearfile::internal::{collect, reserve};
-use nearfile::{Error, Rows, Transaction};
+use nearfile::{Area, Error, Rows, Transaction};
 use nearfile_tables::misfit;
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -13,6 +13,7 @@ use crate::attributes::Attributes;
 use crate::error::Result;
 use crate::index::{Array, Index, compile};
 use crate::read::{Crs, WORDING};
+use crate::shapes::Union;
 use crate::work::{self, Stop};
 
 type Ids<'py> = PyReadonlyArray1<'py, u64>;
@@ -30,14 +31,14 @@ enum Given<'py> {
     /// An index, the key that the collection must have, and whether to merge and to evolve.
     InsertAll(PyRef<'py, Index>, Option<String>, bool, bool),
     Delete(Ids<'py>),
-    DeleteWhere(String),
+    DeleteWhere(Option<String>, Option<PyRef<'py, Union>>),
     DeleteKeys(Vec<String>),
 }
 
 enum Change<'a> {
     Insert(Rows<'a>, Option<&'a nearfile::Index>),
     Delete(&'a [u64]),
-    DeleteWhere(&'a str),
+    DeleteWhere(Option<&'a str>, Option<&'a Area>),
     DeleteKeys(&'a [String]),
 }
 
@@ -62,7 +63,9 @@ impl Given<'_> {
                 Change::Insert(key.as_deref().into_iter().fold(rows, Rows::key), Some(&index.0))
             }
             Self::Delete(ids) => Change::Delete(ids.as_slice()?),
-            Self::DeleteWhere(text) => Change::DeleteWhere(text),
+            Self::DeleteWhere(text, area) => {
+                Change::DeleteWhere(text.as_deref(), area.as_ref().map(|own| &own.0))
+            }
             Self::DeleteKeys(keys) => Change::DeleteKeys(keys),
         })
     }
@@ -89,8 +92,8 @@ impl Change<'_> {
                     done.extend(transaction.delete(id)?.then_some(id));
                 }
             }
-            Self::DeleteWhere(text) => {
-                let filter = compile(&base, Some(text))?;
+            Self::DeleteWhere(text, area) => {
+                let filter = compile(&base, text, area)?;
                 let all = filter.iter().fold(base.everywhere(), nearfile::BoxQuery::matching);
                 let ids = collect(all.run()?.iter().map(nearfile::Point::id))?;
                 return Change::Delete(&ids).make(transaction, stop);

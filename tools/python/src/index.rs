@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use nearfile::internal::{Replacement, check_memory, collect, union, unique_names};
-use nearfile::{BoxQuery, ColumnType, Crs, CrsKind, Filter, Point, Space};
+use nearfile::{Area, BoxQuery, ColumnType, Crs, CrsKind, Expr, Filter, Point, Space};
 use nearfile_tables::{Heading, Length, View, note_on_id, piece_rows};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
@@ -23,8 +23,19 @@ pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
 #[pyclass(frozen, module = "nearfile._native")]
 pub struct Index(pub nearfile::Index);
 
-pub fn compile(index: &nearfile::Index, text: Option<&str>) -> Result<Option<Filter>> {
-    Ok(text.map(|text| index.compile(&text.parse()?)).transpose()?)
+/// The filter for the points that pass some text and are in an area.
+pub fn compile(
+    index: &nearfile::Index,
+    text: Option<&str>,
+    area: Option<&Area>,
+) -> Result<Option<Filter>> {
+    let expr = text
+        .map(str::parse)
+        .transpose()?
+        .into_iter()
+        .chain(area.map(Expr::inside))
+        .reduce(Expr::and);
+    Ok(expr.map(|expr| index.compile(&expr)).transpose()?)
 }
 
 fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Point<'a>> {
@@ -63,7 +74,7 @@ impl Index {
         filter: Option<&str>,
         work: impl FnOnce(BoxQuery<'_, '_>) -> nearfile::Result<R> + Send,
     ) -> Result<R> {
-        let filter = compile(&self.0, filter)?;
+        let filter = compile(&self.0, filter, None)?;
         let query = max.as_ref().map_or_else(|| self.0.find(&min), |max| self.0.in_box(&min, max));
         let query = filter.iter().fold(query, BoxQuery::matching);
         Ok(py.detach(|| work(query))?)
@@ -265,7 +276,7 @@ impl Index {
         filter: Option<&str>,
     ) -> Result<Table> {
         let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
-        let ((names, places), filter) = (self.places(columns)?, compile(index, filter)?);
+        let ((names, places), filter) = (self.places(columns)?, compile(index, filter, None)?);
         let all = Heading::default()
             .with("id", ColumnType::UInt)
             .with_points(index, View::Meant)?

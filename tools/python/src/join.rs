@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use crate::error::Result;
 use crate::index::{Index, compile};
 use crate::read::{Reading, input};
+use crate::shapes::Union;
 use crate::table::Table;
 use crate::work;
 
@@ -20,6 +21,7 @@ pub struct Settings {
     inner: bool,
     on: Vec<(String, String)>,
     filter: Option<String>,
+    inside: Option<Py<Union>>,
     /// Whether the result has the number of each row, in place of the table's columns.
     row_numbers: bool,
     threads: usize,
@@ -35,9 +37,12 @@ pub fn join(
     reading: Reading,
     settings: Settings,
 ) -> Result<Joined> {
-    let Settings { k, within, with_ties, power, inner, on, filter, row_numbers, threads } =
+    let Settings { k, within, with_ties, power, inner, on, filter, inside, row_numbers, threads } =
         settings;
-    let (k, filter) = (k.unwrap_or(usize::MAX), compile(&index.0, filter.as_deref())?);
+    let (k, filter) = (
+        k.unwrap_or(usize::MAX),
+        compile(&index.0, filter.as_deref(), inside.as_ref().map(|own| &own.get().0))?,
+    );
     let join = Join { k, within, with_ties, metric: Metric::Minkowski(power), inner, on, filter };
     let (py, table, options) = (table.py(), input(table)?, reading.options()?);
     // The rows of a frame are told by their numbers, so none may be skipped.

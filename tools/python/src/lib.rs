@@ -11,6 +11,7 @@ mod join;
 mod queries;
 mod read;
 mod rows;
+mod shapes;
 mod system;
 mod table;
 mod tracker;
@@ -34,6 +35,8 @@ mod _native {
     use super::queries::Query;
     #[pymodule_export]
     use super::read::{Crs, find_coordinates, is_folder, read};
+    #[pymodule_export]
+    use super::shapes::{Areas, Routes, Union, cluster, is_geometry, stats_around, stats_in_box};
     #[pymodule_export]
     use super::system::{check_memory, replace};
     #[pymodule_export]

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 
 use crate::error::{Failure, Result, invalid};
 use crate::index::{Array, Index, compile};
+use crate::shapes::Union;
 use crate::work::{self, Stop};
 
 /// So few queries are not worth handing to another thread.
@@ -24,6 +25,9 @@ type Flat<'py> = (Array<'py, usize>, Array<'py, u64>, Array<'py, f64>);
 fn flat(py: Python<'_>, (offsets, ids, distances): (Vec<usize>, Vec<u64>, Vec<f64>)) -> Flat<'_> {
     (offsets.into_pyarray(py), ids.into_pyarray(py), distances.into_pyarray(py))
 }
+
+/// The text and the area of a filter, and the index that it is compiled for, of which the one that is asked may be a part.
+type Where<'py> = (Option<String>, Option<PyRef<'py, Union>>, PyRef<'py, Index>);
 
 /// An index, and what is asked of it.
 #[pyclass(frozen, module = "nearfile._native")]
@@ -50,7 +54,7 @@ macro_rules! configure {
 pub(crate) use configure;
 
 impl Query {
-    fn batch<R: Send>(
+    pub fn batch<R: Send>(
         &self,
         py: Python<'_>,
         (points, radii): (&[f64], Option<&[f64]>),
@@ -86,7 +90,6 @@ impl Query {
 
 #[pymethods]
 impl Query {
-    /// A filter comes with the index that it is compiled for, of which this one may be a part.
     #[new]
     fn new(
         index: &Index,
@@ -95,9 +98,11 @@ impl Query {
         power: f64,
         eps: f64,
         ties: bool,
-        filter: Option<(String, PyRef<'_, Index>)>,
+        filter: Option<Where<'_>>,
     ) -> Result<Self> {
-        let filter = filter.map_or(Ok(None), |(text, whole)| compile(&whole.0, Some(&text)))?;
+        let filter = filter.map_or(Ok(None), |(text, area, whole)| {
+            compile(&whole.0, text.as_deref(), area.as_ref().map(|own| &own.0))
+        })?;
         let k = k.unwrap_or(usize::MAX);
         Ok(Self {
             index: index.0.clone(),

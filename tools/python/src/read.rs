@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use nearfile::Column;
 use nearfile::internal::reserve;
 use nearfile_tables::{
-    Decimal, Declaration, Expect, Input, Inputs, Purpose, ReadOptions, Remedy, System, Wording,
+    Decimal, Declaration, Expect, Input, Inputs, Purpose, ReadOptions, Remedy, Sought, System,
+    Wording,
 };
 use numpy::IntoPyArray;
 use pyo3::IntoPyObjectExt;
@@ -44,8 +45,9 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Layer(None) => "layer=".into(),
     Remedy::Layer(Some(name)) => format!("layer={name:?}"),
     Remedy::NoQuotes => "quotes=False".into(),
-    // Python writes no CSV.
-    Remedy::RawText => String::new(),
+    Remedy::Edges(edges) => format!("edges={edges:?}"),
+    // Python writes no CSV, and its callers have their shapes' columns already.
+    Remedy::RawText | Remedy::Carry => String::new(),
     Remedy::Both(one, other) => format!("{one}, {other}"),
 });
 
@@ -127,6 +129,7 @@ impl Reading {
             header,
             no_quotes: self.quotes == Some(false),
             layer: self.layer,
+            sought: Sought::Points,
             wording: WORDING,
         })
     }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, BinaryArray, new_null_array};
 use arrow_schema::{DataType, Field};
+use nearfile::Crs;
 
 use crate::cells::{Cells, Spelling};
 use crate::crs::System;
@@ -19,7 +20,7 @@ use crate::names::{self, quote};
 use crate::number::Decimal;
 use crate::ordered::Ordered;
 use crate::points::{Expect, Source};
-use crate::read::{Block, Input, Naming, ReadOptions, Role};
+use crate::read::{Block, Description, Input, Naming, ReadOptions, Role};
 use crate::remedy::{Remedy, Wording};
 use crate::types::{Evidence, Typed};
 
@@ -72,17 +73,26 @@ impl Typing {
     }
 }
 
+/// What a block shows of each of its columns that is to be typed.
+fn evidence_in(
+    columns: &[ArrayRef],
+    spellings: &[Spelling],
+    typing: Typing,
+) -> Result<Vec<Evidence>> {
+    let of = |(array, &spelling)| match typing.applies_to(spelling) {
+        true => Ok(Evidence::of(&Cells::spelled(array, spelling)?)),
+        false => Ok(Evidence::default()),
+    };
+    columns.iter().zip(spellings).map(of).collect()
+}
+
 /// Reads a table to its end, and gives what that shows of each column that is to be typed.
 fn survey(source: &mut Source, typing: Typing) -> Result<Vec<Evidence>> {
     let (mut surveys, mut all) = (Ordered::<Result<Vec<Evidence>>>::default(), Vec::new());
     loop {
         if let Some(points) = source.next_points()? {
             let spellings = source.description().spellings.clone();
-            let of = move |(array, spelling)| match typing.applies_to(spelling) {
-                true => Ok(Evidence::of(&Cells::spelled(&array, spelling)?)),
-                false => Ok(Evidence::default()),
-            };
-            surveys.push(move || points.block.columns.into_iter().zip(spellings).map(of).collect());
+            surveys.push(move || evidence_in(&points.block.columns, &spellings, typing));
             if !surveys.is_full() {
                 continue;
             }
@@ -110,11 +120,11 @@ impl Carried {
         let description = source.description();
         let is_typed = description.spellings.iter().any(|&spelling| typing.applies_to(spelling));
         let Some(again) = again.filter(|_| is_typed || description.naming == Naming::Keys) else {
-            let carried = Self::new(&source, &[], typing, options.wording)?;
+            let carried = Self::of_source(&source, &[], typing, options.wording)?;
             return Ok((source, carried));
         };
         let evidence = survey(&mut source, typing)?;
-        let mut carried = Self::new(&source, &evidence, typing, options.wording)?;
+        let mut carried = Self::of_source(&source, &evidence, typing, options.wording)?;
         let (names, setting) =
             (&source.description().names, options.wording.of(Remedy::Decimal(None)));
         carried
@@ -124,26 +134,51 @@ impl Carried {
         Ok((Source::open(again, options, expect)?, carried))
     }
 
-    fn new(
+    /// For a table that is held whole. It says nothing of the reference system.
+    pub fn of_blocks(
+        description: &Description,
+        blocks: &[Block],
+        typing: Typing,
+        wording: Wording,
+    ) -> Result<Self> {
+        let mut all = vec![Evidence::default(); description.names.len()];
+        for block in blocks {
+            let own = evidence_in(&block.columns, &description.spellings, typing)?;
+            all.iter_mut().zip(own).for_each(|(all, own)| all.add(own));
+        }
+        Self::new(description, None, &all, typing, wording)
+    }
+
+    fn of_source(
         source: &Source,
         evidence: &[Evidence],
         typing: Typing,
         wording: Wording,
     ) -> Result<Self> {
-        let (description, mut columns, mut metadata) =
-            (source.description(), Vec::new(), HashMap::new());
+        let description = source.description();
         // A table's geometry is carried in its own system, even where its points are those of other columns.
         let crs = match description.geometry.is_some() && !source.is_shaped() {
             true => description.system.as_ref().map(System::crs),
             false => source.crs(),
         };
+        Self::new(description, crs, evidence, typing, wording).within(source.name())
+    }
+
+    fn new(
+        description: &Description,
+        crs: Option<&Crs>,
+        evidence: &[Evidence],
+        typing: Typing,
+        wording: Wording,
+    ) -> Result<Self> {
+        let (mut columns, mut metadata) = (Vec::new(), HashMap::new());
         let mut heading = Heading { crs: crs.cloned(), ..Heading::default() };
         let of_text = |column: usize| -> Result<_> {
             let (name, spelling) = (&description.names[column], description.spellings[column]);
             let text = field(name, DataType::LargeUtf8);
             Ok(match evidence.get(column).filter(|_| typing.applies_to(spelling)) {
                 Some(evidence) => {
-                    let typed = evidence.settle(name, wording).within(source.name())?;
+                    let typed = evidence.settle(name, wording)?;
                     (
                         field(name, arrow_type(typed.kind, evidence.has_nanoseconds())),
                         Conversion::Typed(spelling, typed),
@@ -205,6 +240,11 @@ impl Carried {
             )
         }));
         Ok(Self { heading, columns, width: description.names.len(), notes })
+    }
+
+    /// The place among the fields of the one that has a role.
+    pub fn place(&self, role: Role) -> Option<usize> {
+        self.columns.iter().position(|own| own.0 == role)
     }
 
     /// Some rows of a column of the table in the type that was found for it, if it is a declared time.

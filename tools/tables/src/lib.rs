@@ -44,6 +44,7 @@ mod points;
 mod read;
 mod remedy;
 mod scalars;
+mod shapes;
 mod spell;
 mod store;
 #[cfg(test)]
@@ -57,14 +58,15 @@ pub use crs::System;
 pub use declare::{Declaration, Type};
 pub use encoding_rs::Encoding;
 pub use error::{Cause, Error, Result};
-pub use gather::{Heading, Matches, Piece, View, piece_rows};
+pub use gather::{Heading, Matches, Piece, Summed, View, piece_rows};
 pub use join::{Join, Joining};
 pub use length::Length;
 pub use number::Decimal;
 pub use points::{
     Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, read_ids,
 };
-pub use read::{Format, Input, ReadOptions};
+pub use read::{Format, Input, ReadOptions, Sought};
 pub use remedy::{Remedy, Wording};
+pub use shapes::{Outline, ShapeOptions, Shapes, is_geometry};
 pub use store::{Base, misfit, note_on_id, stored_column};
 pub use write::{Choice, OutputFormat, Writer, inert, inert_json};

@@ -27,6 +27,10 @@ pub enum Remedy<'a> {
     GeoSpace,
     /// The columns to keep.
     Keep,
+    /// The columns of shapes to carry into a result.
+    Carry,
+    /// That the edges of shapes are `straight` or `spherical`.
+    Edges(&'a str),
     /// The columns to write.
     Select,
     /// The columns whose values must match in a join.

@@ -2,24 +2,24 @@
 
 use anyhow::Result;
 use nearfile::{Batch, ColumnType, Index, Metric};
-use nearfile_tables::{Attribute, Heading, Matches, Piece, View, Writer};
+use nearfile_tables::{Attribute, Heading, Matches, Piece, Summed, View, Writer};
 
 use super::search::Search;
 
 /// What each query finds.
 #[derive(Clone, Copy)]
-pub enum Shape {
+pub enum Shape<'a> {
     Neighbors,
     Points,
-    Count,
+    Stats(&'a Summed),
 }
 
-impl Shape {
+impl Shape<'_> {
     pub fn heading(self, index: &Index, is_numbered: bool) -> Result<Heading> {
         let heading = Heading::default();
         let heading = if is_numbered { heading.with("query", ColumnType::UInt) } else { heading };
         let heading = match self {
-            Self::Count => return Ok(heading.with("count", ColumnType::UInt)),
+            Self::Stats(summed) => return Ok(heading.with_stats(summed)),
             Self::Points => heading.with("id", ColumnType::UInt),
             Self::Neighbors => {
                 heading.with("id", ColumnType::UInt).with("distance", ColumnType::Float)
@@ -63,39 +63,41 @@ impl Queries<'_> {
 pub type Ask<'a> = &'a dyn Fn(Queries<'_>, &mut Writer) -> Result<()>;
 
 /// What `knn` and `range` ask around each point.
-pub struct Around {
+pub struct Around<'a> {
     pub k: usize,
     pub radius: f64,
     pub with_ties: bool,
     pub metric: Metric,
     pub eps: f64,
-    pub count: bool,
+    /// What to give in place of the points.
+    pub summed: Option<&'a Summed>,
 }
 
-impl Around {
+impl Around<'_> {
     pub fn ask(
         &self,
         search: &Search<'_>,
         queries: Queries<'_>,
         writer: &mut Writer,
     ) -> Result<()> {
+        let only_counts = self.summed.is_some_and(|summed| summed.names().is_empty());
         let points = queries.points.chunks(search.index.dimensions()).enumerate();
         for (at, point) in points.take_while(|_| search.options.explain) {
             let radius = queries.radii.map_or(self.radius, |radii| radii[at].min(self.radius));
             let query =
                 search.around(point).k(self.k).within(radius).metric(self.metric).eps(self.eps);
             let query = if self.with_ties { query.with_ties() } else { query };
-            let work = || if self.count { query.explain_count() } else { query.explain() };
+            let work = || if only_counts { query.explain_count() } else { query.explain() };
             search.explain(format_args!("query {}", queries.numbers[at]), work)?;
         }
         let batch = search.filter.iter().fold(search.index.batch(queries.points), Batch::matching);
         let batch = queries.radii.into_iter().fold(batch, Batch::within_each);
         let batch = batch.k(self.k).within(self.radius).metric(self.metric).eps(self.eps);
         let batch = if self.with_ties { batch.with_ties() } else { batch };
-        if self.count {
-            let counts = batch.counts()?;
-            let each = Vec::from_iter(0..counts.len() as u32);
-            return Ok(queries.write(&each, writer, |piece| Ok(piece.with_numbers(counts)))?);
+        if let Some(summed) = self.summed {
+            let all = batch.stats(&summed.names())?;
+            let each = Vec::from_iter(0..all.len() as u32);
+            return Ok(queries.write(&each, writer, |piece| Ok(piece.with_stats(summed, all)))?);
         }
         Ok(Matches::of(&batch, &search.index, queries.carried, &mut |matches| {
             queries.write(&matches.rows.clone(), writer, |piece| {

@@ -14,6 +14,7 @@ use crate::destination::refuse_overwriting;
 use crate::load::{Fate, PointOptions, at_path, is_index};
 use crate::reading::WORDING;
 use crate::settings::Resources;
+use crate::shapes::ShapeFlags;
 use crate::terminal::{Progress, note, say};
 use crate::usage;
 
@@ -191,29 +192,36 @@ impl Insert {
 
 /// Delete points from a collection
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("which").required(true), after_help = "\
+#[command(
+    group = clap::ArgGroup::new("which").required(true).multiple(true).args(["ids", "keys", "ids_file", "filter", "inside"]),
+    group = clap::ArgGroup::new("listed").conflicts_with_all(["filter", "inside"]),
+    mut_arg("inside", |inside| inside.help("Delete the points in any of these polygons, or with --where those of them that pass")),
+    after_help = "\
 Examples:
   nearfile delete fleet --ids 7,9
   nearfile delete fleet --keys VAN-17,VAN-18
   nearfile delete fleet --ids-file retired.csv
-  nearfile delete places --where \"population < 1000\"")]
+  nearfile delete places --where \"population < 1000\"
+  nearfile delete places --inside flooded.geojson")]
 pub struct Delete {
     #[command(flatten)]
     writer: Writer,
     /// The ids to delete. One that is absent is reported, and is no error
-    #[arg(long, value_name = "N,..", value_delimiter = ',', group = "which")]
+    #[arg(long, value_name = "N,..", value_delimiter = ',', group = "listed")]
     ids: Vec<u64>,
     /// The keys to delete, in a collection that has them. One that is absent is reported too
-    #[arg(long, value_name = "K,..", value_delimiter = ',', group = "which")]
+    #[arg(long, value_name = "K,..", value_delimiter = ',', group = "listed")]
     keys: Vec<String>,
     /// A file of ids: a list, or a table with a column `id`; `-` is standard input
-    #[arg(long, value_name = "FILE", group = "which")]
+    #[arg(long, value_name = "FILE", group = "listed")]
     ids_file: Option<PathBuf>,
     /// Delete the points that pass, as in "size < 10"
-    #[arg(long = "where", value_name = "FILTER", group = "which")]
+    #[arg(long = "where", value_name = "FILTER")]
     filter: Option<String>,
     #[command(flatten)]
     resources: Resources,
+    #[command(flatten)]
+    shapes: ShapeFlags,
 }
 
 impl Delete {
@@ -221,7 +229,7 @@ impl Delete {
         let (mut ids, heading) = self.ids_file.as_deref().map_or(Ok((self.ids, None)), read_ids)?;
         self.writer.commit(&self.resources, |transaction| {
             let base = transaction.base();
-            if let Some(filter) = compile(&base, self.filter.as_deref())? {
+            if let Some(filter) = compile(&base, self.filter.as_deref(), self.shapes.areas(&base)?.as_ref())? {
                 ids = base
                     .everywhere()
                     .matching(&filter)
@@ -238,7 +246,8 @@ impl Delete {
             }
             let is_mark = |own: char| !own.is_alphanumeric() && own != '_';
             let names_id = |filter: &String| filter.split(is_mark).any(|word| word == "id");
-            if self.keys.is_empty() && self.filter.as_ref().is_none_or(names_id) {
+            let is_by_id = self.keys.is_empty() && self.shapes.inside.is_none();
+            if self.filter.as_ref().map_or(is_by_id, names_id) {
                 let names = base.schema()?.columns.iter().map(|field| field.name.as_str());
                 note_on_id(names, WORDING).iter().for_each(note);
             }

@@ -19,13 +19,13 @@ Examples:
   nearfile dump cities.near --nodes --depth 2 --format dot")]
 pub struct Dump {
     /// List the nodes below the root, breadth first, instead of the points
-    #[arg(long, conflicts_with_all = ["filter", "explain", "salvage"])]
+    #[arg(long, conflicts_with_all = ["filter", "inside", "explain", "salvage"])]
     nodes: bool,
     /// List no nodes deeper than this
     #[arg(long, value_name = "N", requires = "nodes")]
     depth: Option<u32>,
     /// Save every point whose pages are intact, and say how many were lost
-    #[arg(long, conflicts_with_all = ["filter", "explain", "limit"])]
+    #[arg(long, conflicts_with_all = ["filter", "inside", "explain", "limit"])]
     salvage: bool,
     #[command(flatten)]
     search: SearchOptions,

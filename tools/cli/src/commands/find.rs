@@ -20,10 +20,10 @@ Examples:
   nearfile find fleet --key VAN-17")]
 pub struct Find {
     /// The id of the point
-    #[arg(long = "id", value_name = "N", conflicts_with_all = ["at", "lat", "lon", "queries", "filter", "explain"])]
+    #[arg(long = "id", value_name = "N", conflicts_with_all = ["at", "lat", "lon", "queries", "filter", "inside", "explain"])]
     wanted: Option<u64>,
     /// The key of the point, in an index that was built with --key
-    #[arg(long = "key", value_name = "K", allow_hyphen_values = true, conflicts_with_all = ["wanted", "at", "lat", "lon", "queries", "filter", "explain"])]
+    #[arg(long = "key", value_name = "K", allow_hyphen_values = true, conflicts_with_all = ["wanted", "at", "lat", "lon", "queries", "filter", "inside", "explain"])]
     named: Option<String>,
     #[command(flatten)]
     place: PlaceOptions,

@@ -11,6 +11,7 @@ use super::search::{compile, parse};
 use crate::load::{PointOptions, is_index, total_length};
 use crate::output::OutputOptions;
 use crate::reading::{OF_INDEX, WORDING};
+use crate::shapes::ShapeFlags;
 use crate::terminal::{Progress, note};
 use crate::units;
 use crate::{is_about_arguments, usage};
@@ -80,6 +81,8 @@ pub struct Join {
     #[arg(long, value_name = "NAME")]
     index_layer: Option<String>,
     #[command(flatten)]
+    shapes: ShapeFlags,
+    #[command(flatten)]
     output: OutputOptions,
     #[command(flatten)]
     points: PointOptions,
@@ -143,7 +146,7 @@ impl Join {
             metric: self.metric,
             inner: self.how == How::Inner,
             on: self.on.iter().map(pair).collect(),
-            filter: compile(&index, self.filter.as_deref())?,
+            filter: compile(&index, self.filter.as_deref(), self.shapes.areas(&index)?.as_ref())?,
         };
         let mut options = ReadOptions { keep: self.output.select.clone(), ..given };
         // A type that has found its column in a file of points need not find one in the table too.
@@ -160,9 +163,12 @@ impl Join {
             Cause::Index(cause) if is_about_arguments(cause) => usage(error),
             _ => error.into(),
         })?;
-        self.output.write(joining.heading().clone(), &[&self.table, &self.index], |writer| {
-            Ok(joining.write(writer, &|done| progress.0.set_position(done))?)
-        })?;
+        let inputs = [&self.table, &self.index].into_iter().chain(&self.shapes.inside);
+        self.output.write(
+            joining.heading().clone(),
+            &Vec::from_iter(inputs.map(PathBuf::as_path)),
+            |writer| Ok(joining.write(writer, &|done| progress.0.set_position(done))?),
+        )?;
         drop(progress);
         joining.notes().into_iter().chain(joining.unmatched()).for_each(note);
         Ok(())

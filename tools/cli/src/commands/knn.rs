@@ -53,7 +53,7 @@ impl Knn {
         let k = if prompted && self.k.is_none() { prompt::k()? } else { self.k.unwrap_or(1) };
         let Self { with_ties, metric, eps, .. } = self;
         search.check(metric, eps)?;
-        let around = Around { k, radius, with_ties, metric, eps, count: false };
+        let around = Around { k, radius, with_ties, metric, eps, summed: None };
         let request = Request {
             search,
             shape: Shape::Neighbors,

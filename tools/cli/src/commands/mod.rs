@@ -1,14 +1,17 @@
 //! One file a command, and what the query commands share.
 
+mod along;
 mod answer;
 mod boxed;
 mod build;
 mod change;
+mod cluster;
 mod dump;
 mod edges;
 mod find;
 mod graph;
 mod help;
+mod inside;
 mod inspect;
 mod join;
 mod knn;
@@ -30,9 +33,12 @@ pub enum Command {
     Knn(knn::Knn),
     Range(range::Range),
     Box(boxed::Boxed),
+    Inside(inside::Inside),
+    Along(along::Along),
     Find(find::Find),
     Graph(graph::Graph),
     Pairs(pairs::Pairs),
+    Cluster(cluster::Cluster),
     Dump(dump::Dump),
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
@@ -53,6 +59,9 @@ impl Command {
             Self::Knn(command) => command.run(),
             Self::Range(command) => command.run(),
             Self::Box(command) => command.run(),
+            Self::Inside(command) => command.run(),
+            Self::Along(command) => command.run(),
+            Self::Cluster(command) => command.run(),
             Self::Find(command) => command.run(),
             Self::Graph(command) => command.run(),
             Self::Pairs(command) => command.run(),

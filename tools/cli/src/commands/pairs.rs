@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nearfile::{Metric, PairQuery};
-use nearfile_tables::Length;
+use nearfile::{ColumnType, Metric, PairQuery};
+use nearfile_tables::{Heading, Length, Piece};
 
 use super::edges;
 use super::search::{SearchOptions, compile};
@@ -48,7 +48,7 @@ impl Pairs {
         search.check(self.metric, 0.0)?;
         let other = self.other.as_ref().map(|other| points.open_beside(other, path)).transpose()?;
         let other_filter =
-            compile(other.as_ref().unwrap_or(&search.index), self.other_where.as_deref())?;
+            compile(other.as_ref().unwrap_or(&search.index), self.other_where.as_deref(), None)?;
         let progress = self.search.output.progress("finding pairs", Some(1));
         let report = |step| progress.show(step);
         let query =
@@ -65,7 +65,10 @@ impl Pairs {
             if self.count { query.explain_count() } else { query.explain() }
         })?;
         if self.count {
-            return search.write_count(query.count()?, self.other.as_deref());
+            let (heading, count) =
+                (Heading::default().with("count", ColumnType::UInt), query.count()?);
+            let piece = Piece::new(1).with_numbers(vec![count]);
+            return search.write(heading, self.other.as_deref(), |writer| Ok(writer.push(piece)?));
         }
         edges::write(&search, self.other.as_deref(), |edges| {
             query.for_each(|pairs| {

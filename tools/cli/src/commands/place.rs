@@ -82,7 +82,7 @@ pub struct PlaceOptions {
 /// What a command asks at each place.
 pub struct Request<'a> {
     pub search: &'a Search<'a>,
-    pub shape: Shape,
+    pub shape: Shape<'a>,
     /// The column of a query file that holds each query's radius.
     pub radius_column: Option<&'a str>,
     pub ask: Ask<'a>,

@@ -6,16 +6,16 @@ use nearfile_tables::Length;
 
 use super::answer::{Around, Shape};
 use super::place::{PlaceOptions, Request};
-use super::search::SearchOptions;
+use super::search::{SearchOptions, Summary};
 use crate::units;
 
-/// Find or count the points within a radius
+/// Find, count or sum the points within a radius
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   nearfile range cities.near --lat 48.8584 --lon 2.2945 --radius 50km
   nearfile range cloud.near --queries probes.npy --radius 0.1 --count
-  nearfile range cities.near --queries masts.csv --radius-column reach")]
+  nearfile range cities.near --queries masts.csv --radius-column reach --stats population")]
 pub struct Range {
     /// The radius, its edge included; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
     #[arg(
@@ -29,9 +29,8 @@ pub struct Range {
     /// The column of the query file that holds each query's own radius
     #[arg(long, value_name = "COL", requires = "queries")]
     radius_column: Option<String>,
-    /// Count the points instead of listing them
-    #[arg(long)]
-    count: bool,
+    #[command(flatten)]
+    summary: Summary,
     /// euclidean, manhattan, chebyshev or minkowski:P
     #[arg(long, default_value = "euclidean", value_parser = units::metric)]
     metric: Metric,
@@ -44,19 +43,20 @@ pub struct Range {
 impl Range {
     pub fn run(self) -> Result<()> {
         let search = &self.search.open()?;
-        let (radius, Self { metric, count, .. }) = (search.radius(self.radius)?, &self);
-        search.check(*metric, 0.0)?;
+        let (radius, metric) = (search.radius(self.radius)?, self.metric);
+        search.check(metric, 0.0)?;
+        let summed = self.summary.columns(&search.index)?;
         let around = Around {
             k: usize::MAX,
             radius,
             with_ties: false,
-            metric: *metric,
+            metric,
             eps: 0.0,
-            count: *count,
+            summed: summed.as_ref(),
         };
         self.place.answer(&Request {
             search,
-            shape: if *count { Shape::Count } else { Shape::Neighbors },
+            shape: summed.as_ref().map_or(Shape::Neighbors, Shape::Stats),
             radius_column: self.radius_column.as_deref(),
             ask: &|queries, writer| around.ask(search, queries, writer),
         })

@@ -4,12 +4,16 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use nearfile::{BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query};
-use nearfile_tables::{Heading, Length, Piece, View, Writer, piece_rows};
+use nearfile::{
+    AlongQuery, Area, BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query,
+    Route,
+};
+use nearfile_tables::{Heading, Length, Piece, Shapes, Summed, View, Writer, piece_rows};
 
-use crate::load::PointOptions;
+use crate::load::{PointOptions, is_index};
 use crate::output::OutputOptions;
 use crate::reading::WORDING;
+use crate::shapes::{self, ShapeFlags};
 use crate::terminal::say;
 use crate::{blame_arguments, usage};
 
@@ -25,16 +29,50 @@ pub struct SearchOptions {
     #[arg(long, help_heading = None)]
     pub explain: bool,
     #[command(flatten)]
+    pub shapes: ShapeFlags,
+    #[command(flatten)]
     pub output: OutputOptions,
     #[command(flatten)]
     pub points: PointOptions,
+}
+
+/// What may be given in place of the points.
+#[derive(clap::Args)]
+pub struct Summary {
+    /// Count the points instead of listing them
+    #[arg(long)]
+    count: bool,
+    /// Count them, and give the sum, the mean, the least and the greatest of these columns
+    #[arg(long, value_name = "COLS", value_delimiter = ',')]
+    stats: Vec<String>,
+}
+
+impl Summary {
+    /// The columns to sum, which for a count are none, unless the points are to be listed.
+    pub fn columns(&self, index: &Index) -> Result<Option<Summed>> {
+        let is_asked = self.count || !self.stats.is_empty();
+        is_asked.then(|| Summed::new(index, &self.stats)).transpose().map_err(blame_arguments)
+    }
+
+    pub fn only_counts(&self) -> bool {
+        self.count && self.stats.is_empty()
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Carry {
+    /// Add the shapes' other columns to each result, as shape_NAME; --carry=a,b adds only those
+    #[arg(long, value_name = "COLS", value_delimiter = ',', num_args = 0.., require_equals = true)]
+    carry: Option<Vec<String>>,
 }
 
 /// An open index with its filter.
 pub struct Search<'a> {
     pub options: &'a SearchOptions,
     pub index: Index,
+    /// That of `--where` and `--inside` together.
     pub filter: Option<Filter>,
+    pub inside: Option<Shapes<Area>>,
 }
 
 impl SearchOptions {
@@ -45,7 +83,18 @@ impl SearchOptions {
     }
 
     pub fn over(&self, index: Index) -> Result<Search<'_>> {
-        Ok(Search { options: self, filter: compile(&index, self.filter.as_deref())?, index })
+        let inside = self.shapes.areas(&index)?;
+        Ok(Search {
+            options: self,
+            filter: compile(&index, self.filter.as_deref(), inside.as_ref())?,
+            index,
+            inside,
+        })
+    }
+
+    /// The files that a result must not replace.
+    pub fn inputs<'a>(&'a self, other: Option<&'a Path>) -> Vec<&'a Path> {
+        [Some(&*self.path), self.shapes.inside.as_deref(), other].into_iter().flatten().collect()
     }
 }
 
@@ -53,8 +102,14 @@ pub fn parse(text: Option<&str>) -> Result<Option<Expr>> {
     text.map(str::parse).transpose().map_err(|error| usage(format_args!("--where: {error}")))
 }
 
-pub fn compile(index: &Index, text: Option<&str>) -> Result<Option<Filter>> {
-    let expr = parse(text)?;
+/// The filter for the points that pass a `--where` and are in any of some polygons.
+pub fn compile(
+    index: &Index,
+    text: Option<&str>,
+    inside: Option<&Shapes<Area>>,
+) -> Result<Option<Filter>> {
+    let area = inside.map(Shapes::union).transpose()?;
+    let expr = parse(text)?.into_iter().chain(area.as_ref().map(Expr::inside)).reduce(Expr::and);
     expr.map(|expr| index.compile(&expr)).transpose().map_err(blame_arguments)
 }
 
@@ -64,15 +119,28 @@ impl Search<'_> {
         Ok(length.map_or(Ok(f64::INFINITY), |length| length.for_index(&self.index, WORDING))?)
     }
 
-    pub fn write_count(&self, count: u64, other_input: Option<&Path>) -> Result<()> {
-        let heading = Heading::default().with("count", ColumnType::UInt);
-        self.write(heading, other_input, |writer| {
-            Ok(writer.push(Piece::new(1).with_numbers(vec![count]))?)
-        })
-    }
-
     pub fn around<'q>(&'q self, point: &'q [f64]) -> Query<'q> {
         self.filter.iter().fold(self.index.query(point), Query::matching)
+    }
+
+    pub fn along<'q>(&'q self, route: &'q Route) -> AlongQuery<'q> {
+        self.filter.iter().fold(self.index.along(route), AlongQuery::matching)
+    }
+
+    /// Reads the shapes that a command is about. The reading flags describe them, unless INDEX is a point file. Bad
+    /// rows are skipped in both.
+    pub fn shapes<T>(
+        &self,
+        read: shapes::Read<T>,
+        given: &Path,
+        carry: &Carry,
+    ) -> Result<Shapes<T>> {
+        let SearchOptions { path, shapes, points, output, .. } = self.options;
+        let mut options = shapes.options(is_index(path).then(|| points.read.options()));
+        options.read.skip_invalid = points.read.skip_invalid;
+        options.read.keep = carry.carry.clone().filter(|names| !names.is_empty());
+        options.carry = carry.carry.is_some().then(|| output.typing());
+        shapes::read(read, given, &options, &self.index)
     }
 
     /// Has the index check settings before any query is read, so that they are not blamed on one.
@@ -99,8 +167,7 @@ impl Search<'_> {
         other_input: Option<&Path>,
         fill: impl FnOnce(&mut Writer) -> Result<()>,
     ) -> Result<()> {
-        let path = &self.options.path;
-        self.options.output.write(heading, &[path, other_input.unwrap_or(path)], fill)
+        self.options.output.write(heading, &self.options.inputs(other_input), fill)
     }
 
     /// Writes points with their ids.

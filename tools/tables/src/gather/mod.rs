@@ -4,8 +4,10 @@ mod arrow;
 mod heading;
 mod matches;
 mod piece;
+mod stats;
 
 pub use arrow::{View, arrow_type, to_arrow};
 pub use heading::{Heading, Shape, as_wkb, field, point_types, with_extension};
 pub use matches::Matches;
 pub use piece::{Piece, piece_rows};
+pub use stats::Summed;

@@ -74,12 +74,18 @@ impl Piece {
     ///
     /// # Errors
     /// If the names of its columns are on a damaged page.
-    pub fn with_points(mut self, index: &Index, points: Selection, view: View) -> Result<Self> {
-        let (axes, attributes) = (index.dimensions(), index.schema()?.columns.len());
+    pub fn with_points(self, index: &Index, points: Selection, view: View) -> Result<Self> {
+        self.with_numbers(points.ids().to_vec()).with_columns(index, points, view)
+    }
+
+    /// The same, without their ids.
+    ///
+    /// # Errors
+    /// As for [`Piece::with_points`].
+    pub fn with_columns(mut self, index: &Index, points: Selection, view: View) -> Result<Self> {
+        let (index, columns) = (index.clone(), index.dimensions() + index.schema()?.columns.len());
         self.bytes += self.rows * (PIECE_BYTES / index.points_in(PIECE_BYTES));
-        let (piece, index) = (self.with_numbers(points.ids().to_vec()), index.clone());
-        Ok(piece
-            .with_maker(axes + attributes, move |wanted| gather((&index, &points), view, wanted)))
+        Ok(self.with_maker(columns, move |wanted| gather((&index, &points), view, wanted)))
     }
 
     /// Adds the id, the distance, the coordinates and the attributes of each match.

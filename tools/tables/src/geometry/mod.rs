@@ -64,7 +64,7 @@ pub fn split_srid(text: &str) -> (&str, &str) {
 }
 
 /// The bytes of WKB in hexadecimal, as PostGIS exports it, if the text begins as that does.
-fn from_hex(text: &str, most: usize) -> Option<Vec<u8>> {
+pub fn from_hex(text: &str, most: usize) -> Option<Vec<u8>> {
     let digits = text.trim().trim_start_matches("\\x").as_bytes();
     let is_whole = digits.len() >= 18
         && digits.len().is_multiple_of(2)

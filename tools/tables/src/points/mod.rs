@@ -28,6 +28,7 @@ pub use inputs::Places;
 pub use keep::Attribute;
 pub use layout::{Found, find_coordinates};
 pub use source::{Points, Source};
+pub use system::{are_degrees, check_system};
 
 use nearfile::{Crs, Field, Index, Scalar, Space};
 

@@ -80,10 +80,7 @@ impl Records {
         {
             total.0 += count;
             if let (None, Some((record, line, reason))) = (&total.1, first) {
-                let line = line.map(|line| format!("{} {line}", description.line_name()));
-                let unit =
-                    description.unit.map(|unit| format!("{unit} {}", self.count + record + 1));
-                let place = Vec::from_iter(line.into_iter().chain(unit)).join(", ");
+                let place = description.place(self.count + record, *line).unwrap_or_default();
                 total.1 = Some(format!("{name} {place}: {reason}"));
             }
         }

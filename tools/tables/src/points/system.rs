@@ -23,7 +23,7 @@ pub struct First {
     pub system: Option<System>,
 }
 
-fn are_degrees([x, y]: [f64; 2]) -> bool {
+pub fn are_degrees([x, y]: [f64; 2]) -> bool {
     (-180.0..=360.0).contains(&x) && (-90.0..=90.0).contains(&y)
 }
 
@@ -78,15 +78,35 @@ pub fn stated(
     Some(given.clone())
 }
 
-fn mixed(
-    found: impl std::fmt::Display,
-    expected: impl std::fmt::Display,
+/// Refuses `things` in a system that cannot be measured against the points of the index, and gives any note on it.
+/// `first` is one of their places.
+pub fn check_system(
+    things: &str,
+    own: &System,
+    first: Option<[f64; 2]>,
+    expect: &Expect,
     wording: Wording,
-) -> Error {
-    Error::input(format!(
-        "its points are in {found}, but those of the index are in {expected}; {}",
-        wording.of(Remedy::Convert)
-    ))
+) -> Result<Option<String>> {
+    let mixed = |expected: &dyn std::fmt::Display| {
+        let remedy = wording.of(Remedy::Convert);
+        Error::input(format!(
+            "its {things} are in {}, but those of the index are in {expected}; {remedy}",
+            own.crs
+        ))
+    };
+    match &expect.crs {
+        _ if is_belied(own, first) => Ok(None),
+        Some(crs) => crs.check(&own.crs).map_err(|_| mixed(crs)),
+        None if own.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) => {
+            Err(mixed(&"longitude and latitude"))
+        }
+        None => Ok(None),
+    }
+}
+
+/// GeoJSON is often written in a projection without a word.
+fn is_belied(system: &System, first: Option<[f64; 2]>) -> bool {
+    system.is_implied && !first.is_none_or(are_degrees)
 }
 
 /// Refuses points that cannot be measured against those of the index.
@@ -97,15 +117,8 @@ pub fn check(
     first: &First,
 ) -> Result<Option<String>> {
     let Clues { description, options: crate::ReadOptions { wording, .. }, expect } = clues;
-    // GeoJSON is often written in a projection without a word.
-    let system = system.filter(|own| !own.is_implied || first.place.is_none_or(are_degrees));
-    match (system, &expect.crs) {
-        (Some(own), Some(crs)) => crs.check(&own.crs).map_err(|_| mixed(&own.crs, crs, *wording)),
-        (Some(own), None)
-            if own.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) =>
-        {
-            Err(mixed(&own.crs, "longitude and latitude", *wording))
-        }
+    match (system.filter(|own| !is_belied(own, first.place)), &expect.crs) {
+        (Some(own), _) => check_system("points", own, first.place, expect, *wording),
         (None, Some(crs)) if crs.kind == CrsKind::Projected => {
             let names = column_names(position, description);
             ensure!(

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, NullArray, RecordBatch, RecordBatchReader};
 use arrow_schema::{DataType, Field, SchemaRef};
+use nearfile::Edges;
 use serde_json::Value;
 
 use super::{AXES_KEY, Amount, Begun, Block, Description, Job, Naming, Reader, Wanted, done};
@@ -55,8 +56,18 @@ pub fn encoding_of(field: &Field, geo: &Value) -> Option<Encoding> {
     described.or(marked).map(encoding_named)
 }
 
-/// The encoding of a geometry, its system, and whether its edges are curved.
-type Stated = (Encoding, Option<System>, bool);
+/// The encoding of a geometry, its system, and any edges that are not straight.
+type Stated = (Encoding, Option<System>, Option<Edges>);
+
+/// The edges in the metadata of GeoArrow or GeoParquet. Geodesics of an ellipsoid become those of the sphere.
+fn edges_in(stated: &Value) -> Option<Edges> {
+    let curved = if stated["orientation"] == "counterclockwise" {
+        Edges::Oriented
+    } else {
+        Edges::Spherical
+    };
+    stated["edges"].as_str().filter(|&edges| edges != "planar").map(|_| curved)
+}
 
 /// The geometry of a field that is one by its GeoArrow type, or else by its name.
 fn undescribed(field: &Field, schema: &SchemaRef) -> Option<Stated> {
@@ -66,7 +77,7 @@ fn undescribed(field: &Field, schema: &SchemaRef) -> Option<Stated> {
             DataType::Binary | DataType::LargeBinary | DataType::BinaryView
         );
         let named = names::geometry(&[field.name().clone()]).filter(|_| is_bytes);
-        return named.map(|_| (Encoding::Wkb, None, false));
+        return named.map(|_| (Encoding::Wkb, None, None));
     };
     let stated: Value =
         serde_json::from_str(field.extension_type_metadata().unwrap_or("")).unwrap_or_default();
@@ -78,7 +89,7 @@ fn undescribed(field: &Field, schema: &SchemaRef) -> Option<Stated> {
     };
     // Parquet cannot say that a system is unknown, so writers leave its default.
     let system = system.map(|own| System { is_implied: stated["crs"] == "OGC:CRS84", ..own });
-    Some((encoding, system, stated["edges"].as_str().is_some_and(|edges| edges != "planar")))
+    Some((encoding, system, edges_in(&stated)))
 }
 
 /// Describes a table by its schema, and gives each field's role.
@@ -96,7 +107,8 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
             _ if geometry.is_some() => None,
             Some(name) if name == field.name() => {
                 let system = described.get("crs").map_or_else(System::implied, System::of_json);
-                Some((encoding_of(field, &geo).unwrap_or(Encoding::Wkb), system, false))
+                let edges = edges_in(described).or_else(|| undescribed(field, schema)?.2);
+                Some((encoding_of(field, &geo).unwrap_or(Encoding::Wkb), system, edges))
             }
             Some(_) => None,
             None => undescribed(field, schema),
@@ -119,8 +131,10 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
         unit: Some("row"),
         ..Description::of(names::unique(given.into_iter()), Spelling::Typed, naming)
     };
-    if let Some((encoding, system, is_curved)) = geometry {
-        description.set_geometry(encoding, system, is_curved);
+    if let Some((encoding, system, edges)) = geometry {
+        // In GeoParquet it is the system alone that says whether points are on the globe.
+        description.set_geometry(encoding, system, edges.is_some() && primary.is_none());
+        description.edges = edges;
     }
     Ok(description)
 }

@@ -5,11 +5,11 @@ use crate::error::{Result, bail};
 use crate::names::{self, quote};
 use crate::remedy::Remedy;
 
-/// The layer that was asked for, or else the only one that `has_points`, with a note on the others. If none
-/// seems to have any, it is the first. `noun` is what the format calls a layer.
+/// The layer that was asked for, or else the only one that `has_any` of what is sought, with a note on the others.
+/// If none seems to have any, it is the first. `noun` is what the format calls a layer.
 pub fn choose(
     layers: &[String],
-    mut has_points: impl FnMut(usize) -> Result<bool>,
+    mut has_any: impl FnMut(usize) -> Result<bool>,
     noun: &str,
     options: &ReadOptions,
 ) -> Result<(usize, Option<String>)> {
@@ -32,13 +32,14 @@ pub fn choose(
     }
     let mut likely = Vec::new();
     for layer in 0..layers.len() {
-        likely.extend(has_points(layer)?.then_some(layer));
+        likely.extend(has_any(layer)?.then_some(layer));
     }
     if likely.len() > 1 {
         let names = Vec::from_iter(likely.iter().map(|&layer| layers[layer].clone()));
         bail!(
-            "it has {} that may hold points: {}; choose one, as in {}",
+            "it has {} that may hold {}s: {}; choose one, as in {}",
             names::count(names.len() as u64, noun),
+            options.sought.noun(),
             names::list(&names),
             setting(Some(&names[0]))
         );

@@ -25,9 +25,10 @@ use arrow_array::{ArrayRef, NullArray};
 use arrow_schema::{Field, Schema, SchemaRef};
 pub use batches::{Role, encoding_of};
 pub use contain::contain;
+use nearfile::Edges;
 use nearfile::limits::{MAX_COLUMNS, MAX_DIMENSIONS};
 pub use open::{Input, Opened};
-pub use options::{Format, ReadOptions};
+pub use options::{Format, ReadOptions, Sought};
 
 use crate::cells::{Cells, Spelling};
 use crate::crs::System;
@@ -107,6 +108,10 @@ pub struct Description {
     pub spellings: Vec<Spelling>,
     pub naming: Naming,
     pub geometry: Option<Geometry>,
+    /// What joins the vertices of its geometry, if it says.
+    pub edges: Option<Edges>,
+    /// Whether its lines are those of a GPS.
+    pub has_tracks: bool,
     /// The reference system of the geometry or, without one, of the first columns.
     pub system: Option<System>,
     /// Any that the input has gone on to state, after its first records were given.
@@ -163,6 +168,13 @@ impl Description {
     /// What the lines of its records are called.
     pub fn line_name(&self) -> &'static str {
         if self.lines_are_rows { "row" } else { "line" }
+    }
+
+    /// Where a record is, by its line and its number from 0, if either would find it.
+    pub fn place(&self, record: u64, line: Option<u64>) -> Option<String> {
+        let line = line.map(|line| format!("{} {line}", self.line_name()));
+        let unit = self.unit.map(|unit| format!("{unit} {}", record + 1));
+        line.into_iter().chain(unit).reduce(|line, unit| format!("{line}, {unit}"))
     }
 
     pub fn add(&mut self, name: String, spelling: Spelling) {

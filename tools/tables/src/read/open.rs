@@ -82,6 +82,10 @@ impl Input {
         folder::is_table(path.as_ref())
     }
 
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Whether it is standard input, or a pipe by another name.
     pub(crate) fn is_pipe(&self) -> bool {
         let is_special =

@@ -44,8 +44,32 @@ pub struct ReadOptions {
     pub no_quotes: bool,
     /// The sheet of a workbook, the layer of a GeoPackage or of GPX, the folder of KML, or the file in a zip archive.
     pub layer: Option<String>,
+    /// What is looked for, which decides the layer if none is named.
+    pub sought: Sought,
     /// How messages name these settings.
     pub wording: Wording,
+}
+
+/// The geometry that an input is read for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Sought {
+    /// Points.
+    #[default]
+    Points,
+    /// Polygons and multipolygons.
+    Polygons,
+    /// Lines and multilines.
+    Lines,
+}
+
+impl Sought {
+    pub(crate) fn noun(self) -> &'static str {
+        match self {
+            Self::Points => "point",
+            Self::Polygons => "polygon",
+            Self::Lines => "line",
+        }
+    }
 }
 
 /// A family of files that one reader handles.

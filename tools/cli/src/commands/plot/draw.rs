@@ -1,26 +1,26 @@
 //! A scene as SVG.
 
+use std::collections::HashSet;
 use std::fmt::Write;
 
 use anyhow::Result;
 use indicatif::HumanCount;
-use nearfile::Index;
+use nearfile::{Clusters, Index};
 use svg::Document;
 use svg::Node as _;
 use svg::node::element::{ClipPath, Element, Group, Path, Rectangle};
 
 use super::canvas::{Area, Canvas, Spot, WIDTH, label};
-use super::scene::{Mark, Question, Role, Scene};
+use super::scene::{MOST_DOTS, Mark, Question, Role, Scene};
 use crate::terminal::Progress;
-
-/// More points are drawn as a density.
-pub const MOST_DOTS: usize = 20_000;
 
 /// The side of a square of the density, in pixels.
 const SQUARE: f64 = 3.0;
 
 const SHADES: [&str; 6] = ["#cfd4da", "#aab2bb", "#848e9a", "#5f6a78", "#3c4654", "#151c26"];
 const DEPTHS: [&str; 4] = ["#d55e00", "#0072b2", "#009e73", "#cc79a7"];
+const CLUSTERS: [&str; 8] =
+    ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#a6b800"];
 const POINT: &str = "#4a5461";
 const ANSWER: &str = "#d55e00";
 
@@ -80,6 +80,22 @@ fn points(index: &Index, scene: &Scene, canvas: &Canvas) -> Result<(Group, Strin
         .zip(SHADES)
         .map(|(data, shade)| Path::new().set("d", data).set("fill", shade));
     Ok((shaded.fold(group, Group::add), format!("points, 1 to {} a square", HumanCount(most))))
+}
+
+/// The points of clusters in their colours, over the noise. Of those in one square, only the first is drawn.
+fn clustered(clusters: &Clusters, scene: &Scene, canvas: &Canvas) -> Result<Group> {
+    let (mut taken, mut layers) = (HashSet::new(), vec![Vec::new(); 1 + CLUSTERS.len()]);
+    for (point, &label) in clusters.points().zip(clusters.labels()) {
+        let pixel = canvas.pixel(scene.projection.of_stored(point)?);
+        if taken.insert((pixel.map(|own| (own / SQUARE) as i32), label < 0)) {
+            layers[usize::try_from(label).map_or(0, |label| 1 + label % CLUSTERS.len())]
+                .push(pixel);
+        }
+    }
+    let coloured = layers.into_iter().zip([SHADES[1]].into_iter().chain(CLUSTERS));
+    Ok(coloured
+        .map(|(pixels, colour)| dots(pixels.into_iter(), colour, 3.5))
+        .fold(Group::new(), Group::add))
 }
 
 fn outline(mark: &Mark, canvas: &Canvas) -> Element {
@@ -152,12 +168,31 @@ pub fn picture(
     index: &Index,
     scene: &Scene,
     question: Option<&Question<'_>>,
+    clusters: Option<&Clusters>,
 ) -> Result<Document> {
     let canvas = Canvas::new(scene.view, scene.projection.stretch(scene.view));
-    let (points, points_name) = points(index, scene, &canvas)?;
     let swatch =
         |colour: &str, size: f64| Group::new().add(dots([[7.0, -4.0]].into_iter(), colour, size));
-    let mut legend = vec![(points_name, swatch(POINT, 4.0))];
+    let (points, mut legend) = match clusters {
+        None => points(index, scene, &canvas)
+            .map(|(points, name)| (points, vec![(name, swatch(POINT, 4.0))]))?,
+        Some(clusters) => {
+            let noise =
+                HumanCount(clusters.labels().iter().filter(|&&label| label < 0).count() as u64);
+            let count = HumanCount(clusters.count() as u64);
+            let legend = vec![
+                (
+                    format!(
+                        "clusters ({count}), in {} colours",
+                        CLUSTERS.len().min(clusters.count())
+                    ),
+                    swatch(CLUSTERS[0], 5.0),
+                ),
+                (format!("noise ({noise})"), swatch(SHADES[1], 5.0)),
+            ];
+            (clustered(clusters, scene, &canvas)?, legend)
+        }
+    };
     let mut body = Group::new().set("clip-path", "url(#view)").add(points);
     for (name, style, marks) in layers(scene) {
         let shown = marks.into_iter().filter(|mark| canvas.shows(mark.area));
@@ -179,11 +214,13 @@ pub fn picture(
             format!("answers ({})", HumanCount(question.answers.len() as u64)),
             swatch(ANSWER, 5.0),
         ));
-        let (mut lines, mut last) = (String::new(), f64::INFINITY);
-        for [x, y] in scene.ring.iter().map(|&spot| canvas.pixel(spot)) {
-            // A ring that leaves one edge of the map comes back at the other.
-            write!(lines, "{}{x} {y}", if (x - last).abs() > WIDTH / 2.0 { 'M' } else { 'L' })?;
-            last = x;
+        let mut lines = String::new();
+        for line in &question.lines {
+            let mut pixels = Vec::from_iter(line.iter().map(|&spot| canvas.pixel(spot)));
+            pixels.dedup_by(|a, b| (a[0] - b[0]).abs() + (a[1] - b[1]).abs() < 0.5);
+            for (at, [x, y]) in pixels.into_iter().enumerate() {
+                write!(lines, "{}{x} {y}", if at == 0 { 'M' } else { 'L' })?;
+            }
         }
         let cross = |[x, y]: Spot| format!("M{x} {y}m-6 0h12m-6-6v12");
         let ink = |data: String| {
@@ -193,8 +230,11 @@ pub fn picture(
                 .set("stroke", "#111")
                 .set("stroke-width", 1.4)
         };
-        body = body.add(ink(lines + &cross(canvas.pixel(scene.projection.of(question.point)))));
-        legend.push(("query".to_owned(), Group::new().add(ink(cross([7.0, -4.0])))));
+        lines.extend(question.point.map(|point| cross(canvas.pixel(point))));
+        body = body.add(ink(lines));
+        let sample =
+            if question.point.is_some() { cross([7.0, -4.0]) } else { "M0 0l5-9l9 5".to_owned() };
+        legend.push(("query".to_owned(), Group::new().add(ink(sample))));
         write!(title, "; distances computed: {}", HumanCount(question.work.distances_computed))?;
     }
 

@@ -2,27 +2,33 @@
 
 mod canvas;
 mod draw;
+mod projection;
 mod scene;
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
-use nearfile::{Metric, Schema};
+use nearfile::{Index, Metric, Neighbor, Point, Route, Schema};
+use nearfile_tables::{Length, Outline, Shapes};
 
-use self::scene::{Projection, Question, Scene};
-use nearfile_tables::Length;
-
+use self::projection::Projection;
+use self::scene::{Question, Scene};
+use super::cluster;
 use super::place::PointPlace;
-use super::search::SearchOptions;
-use crate::units;
-use crate::{blame_arguments, usage};
+use super::search::{Search, SearchOptions};
+use crate::{blame_arguments, shapes, units, usage};
 
-/// Draw the points and the tree, or the work of one query, as SVG
+/// Draw the points and the tree, the work of one query, or clusters, as SVG
 #[derive(clap::Args)]
 #[command(mut_arg("format", |format| format.hide(true)), after_help = "\
 Examples:
   nearfile plot cities.near -o cities.svg
   nearfile plot cloud.near --axes x,z --depth 3 -o side.svg
   nearfile plot cities.near --lat 48.8584 --lon 2.2945 --radius 500km -o range.svg
-  nearfile plot points.csv --tree ball --at 1.5,2 -k 10 -o knn.svg")]
+  nearfile plot points.csv --tree ball --at 1.5,2 -k 10 -o knn.svg
+  nearfile plot cities.near --inside france.geojson -o inside.svg
+  nearfile plot cities.near --along trip.gpx --radius 20km -o along.svg
+  nearfile plot cities.near --radius 100km --min-points 5 -o clusters.svg")]
 pub struct Plot {
     /// The two axes to draw, by name or by number from 1 [default: the first two]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
@@ -30,18 +36,24 @@ pub struct Plot {
     /// Draw nodes down to this depth; 0 draws none [default: as many as can be told apart]
     #[arg(long, value_name = "N")]
     depth: Option<u32>,
-    /// With a place: how many neighbours to find [default: 1, or all within --radius]
+    /// With a place or lines: how many neighbours to find [default: 1, or all within --radius]
     #[arg(short)]
     k: Option<usize>,
-    /// With a place: go no further than this
+    /// With a place or lines: go no further than this. With --min-points: the radius of clusters
     #[arg(long, alias = "within", value_name = "R", allow_hyphen_values = true)]
     radius: Option<Length>,
-    /// With a place: euclidean, manhattan, chebyshev or minkowski:P
+    /// With a place or clusters: euclidean, manhattan, chebyshev or minkowski:P
     #[arg(long, default_value = "euclidean", value_parser = units::metric)]
     metric: Metric,
-    /// With a place: show all the points, not only its surroundings
+    /// Show all the points, not only the surroundings of a query
     #[arg(long)]
     whole: bool,
+    /// Draw the points near these lines, taken as one route: WKT, or a file that holds geometry
+    #[arg(long, value_name = "LINES", conflicts_with_all = ["at", "lat", "metric"])]
+    along: Option<PathBuf>,
+    /// Draw the clusters that `nearfile cluster` finds with this and --radius
+    #[arg(long, value_name = "N", requires = "radius", conflicts_with_all = ["at", "lat", "along", "k", "explain"])]
+    min_points: Option<usize>,
     #[command(flatten)]
     place: PointPlace,
     #[command(flatten)]
@@ -69,43 +81,113 @@ impl Plot {
         }
     }
 
+    /// The query that the flags ask for, if any.
+    fn ask<'a>(
+        &self,
+        search: &'a Search<'_>,
+        (point, routes): (Option<&[f64]>, Option<&Shapes<Route>>),
+        projection: Projection,
+    ) -> Result<Option<Question<'a>>> {
+        let (index, radius) = (&search.index, search.radius(self.radius)?);
+        let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { 1 });
+        let mut lines = Vec::new();
+        let areas = search.inside.iter().map(|own| (&own.outlines, own.edges, true));
+        for (outlines, edges, is_ring) in
+            areas.chain(routes.map(|own| (&own.outlines, own.edges, false)))
+        {
+            lines.extend(vertices(outlines).flat_map(|own| projection.trace(own, edges, is_ring)));
+        }
+        let (answers, work) = match (point, routes, &search.inside) {
+            (Some(point), ..) => {
+                let query = search.around(point).k(k).within(radius).metric(self.metric);
+                let found = query.run().map_err(blame_arguments)?;
+                let reach =
+                    found.last().filter(|_| found.len() >= k).map_or(radius, |last| last.distance);
+                if self.metric == Metric::Euclidean && reach < 1e150 {
+                    lines.extend(projection.circle(point, reach));
+                }
+                (points(index, found)?, query.explain()?)
+            }
+            (_, Some(routes), _) => {
+                let route = Route::new(&Vec::from_iter(vertices(&routes.outlines)), routes.edges)?;
+                let query = search.along(&route).k(k).within(radius);
+                (points(index, query.run()?.iter().map(|own| own.neighbor))?, query.explain()?)
+            }
+            _ if self.min_points.is_some() => return Ok(None),
+            (.., Some(_)) if self.k.is_none() && self.radius.is_none() => {
+                let query = search.filtered(index.everywhere());
+                (query.run()?, query.explain()?)
+            }
+            _ if self.k.is_some()
+                || self.radius.is_some()
+                || search.filter.is_some()
+                || self.search.explain =>
+            {
+                return Err(usage(
+                    "-k, --radius, --where and --explain need a place: --at, or --lat and --lon; or else --along",
+                ));
+            }
+            _ => return Ok(None),
+        };
+        search.explain("query 0", || Ok(work.clone()))?;
+        Ok(Some(Question { point: point.map(|point| projection.of(point)), lines, answers, work }))
+    }
+
     pub fn run(self) -> Result<()> {
         let search = self.search.open()?;
-        let schema = search.index.schema()?;
-        let output = &self.search.output;
+        let (index, output) = (&search.index, &self.search.output);
         let is_other = output.extension().is_some_and(|extension| extension != "svg");
         if output.has_format() || output.is_terminal() || is_other {
             return Err(usage("a plot is SVG; give -o OUT.svg, and no --format"));
         }
-        let (axes, point) = (self.axes(schema)?, self.place.point(&search.index)?);
-        let is_asked = self.k.is_some()
-            || self.radius.is_some()
-            || search.filter.is_some()
-            || self.search.explain;
-        if point.is_none() && is_asked {
-            return Err(usage(
-                "-k, --radius, --where and --explain need a place: --at, or --lat and --lon",
-            ));
+        let (axes, point) = (self.axes(index.schema()?)?, self.place.point(index)?);
+        let read =
+            |given| shapes::read(Shapes::routes, given, &self.search.shapes.options(None), index);
+        let routes = self.along.as_deref().map(read).transpose()?;
+        let outlines = routes
+            .iter()
+            .map(|own| &own.outlines)
+            .chain(search.inside.iter().map(|own| &own.outlines));
+        let meridian = point
+            .as_ref()
+            .map_or_else(|| { outlines }.next().map_or(0.0, |own| meridian(own)), |point| point[0]);
+        let projection = Projection::new(index, axes, meridian)?;
+        let question = self.ask(&search, (point.as_deref(), routes.as_ref()), projection)?;
+        let find = |count| cluster::find(&search, search.radius(self.radius)?, count, self.metric);
+        let clusters = self.min_points.map(find).transpose()?;
+        let depth = self.depth.or(clusters.as_ref().map(|_| 0));
+        let mut scene = Scene::new(index, projection, question.as_ref(), depth, self.whole)?;
+        if let Some(clusters) = clusters.as_ref().filter(|_| !self.whole) {
+            scene.view = projection.around(clusters.points().map(Ok))?;
         }
-        let question = point.as_ref().map(|point| {
-            let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { 1 });
-            let radius = search.radius(self.radius)?;
-            let query = search.around(point).k(k).within(radius).metric(self.metric);
-            let answers = query.run().map_err(blame_arguments)?;
-            search.explain("query 0", || query.explain())?;
-            let reach =
-                answers.last().filter(|_| answers.len() >= k).map_or(radius, |last| last.distance);
-            let is_round = self.metric == Metric::Euclidean;
-            anyhow::Ok(Question { point, answers, work: query.explain()?, reach, is_round })
-        });
-        let question = question.transpose()?;
-        let projection = Projection::new(&search.index, axes, point.as_deref())?;
-        let scene =
-            Scene::new(&search.index, projection, question.as_ref(), self.depth, self.whole)?;
         let name = self.search.path.file_name().context("the index has no name")?.to_string_lossy();
-        let picture = draw::picture(&name, &search.index, &scene, question.as_ref())?;
-        let mut output = self.search.output.open_text(&[&self.search.path])?;
+        let picture = draw::picture(&name, index, &scene, question.as_ref(), clusters.as_ref())?;
+        let mut output = output.open_text(&self.search.inputs(self.along.as_deref()))?;
         output.write(&format!("{picture}\n"))?;
         output.finish()
     }
+}
+
+fn points(
+    index: &Index,
+    found: impl IntoIterator<Item = Neighbor>,
+) -> nearfile::Result<Vec<Point<'_>>> {
+    found.into_iter().map(|own| index.point(&own)).collect()
+}
+
+/// Each ring or line of some shapes.
+fn vertices(outlines: &[Outline]) -> impl Iterator<Item = &Vec<[f64; 2]>> {
+    outlines.iter().flatten().flatten()
+}
+
+/// The antimeridian if a map that is centred on it has some shapes much closer together, and otherwise zero.
+fn meridian(outlines: &[Outline]) -> f64 {
+    let span = |centre: f64| {
+        let longitudes =
+            vertices(outlines).flatten().map(|own| (own[0] - centre + 180.0).rem_euclid(360.0));
+        let (west, east) =
+            longitudes.fold((360.0, 0.0), |(west, east), own| (own.min(west), own.max(east)));
+        east - west
+    };
+    if span(180.0) + 30.0 < span(0.0) { 180.0 } else { 0.0 }
 }

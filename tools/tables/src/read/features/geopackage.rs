@@ -16,7 +16,9 @@ use crate::error::{Error, Result, Within, ensure};
 use crate::names;
 use crate::read::apart::{Apart, Outlet};
 use crate::read::identify::{Bytes, copy_into};
-use crate::read::{Begun, Block, Blocks, MAX_RECORD, ReadOptions, Wanted, check_size, layers};
+use crate::read::{
+    Begun, Block, Blocks, MAX_RECORD, ReadOptions, Sought, Wanted, check_size, layers,
+};
 
 /// About how many rows one thread reads at a time.
 const STRIPE_ROWS: u64 = 1 << 15;
@@ -229,15 +231,16 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let path = copy.as_ref().map_or(bytes.path, |copy| copy.path().to_owned());
     let connection = connect(&path)?;
     let all = all_layers(&connection)?;
-    let has_points = |at: usize| {
-        Ok(all[at]
-            .geometry
-            .as_ref()
-            .is_some_and(|own| ["POINT", "MULTIPOINT", "GEOMETRY"].contains(&&own.1[..])))
+    let kinds = match options.sought {
+        Sought::Points => ["POINT", "MULTIPOINT", "GEOMETRY"],
+        Sought::Polygons => ["POLYGON", "MULTIPOLYGON", "GEOMETRY"],
+        Sought::Lines => ["LINESTRING", "MULTILINESTRING", "GEOMETRY"],
     };
+    let has_any =
+        |at: usize| Ok(all[at].geometry.as_ref().is_some_and(|own| kinds.contains(&&own.1[..])));
     let (chosen, note) = layers::choose(
         &Vec::from_iter(all.iter().map(|own| own.name.clone())),
-        has_points,
+        has_any,
         "layer",
         options,
     )?;

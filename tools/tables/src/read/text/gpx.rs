@@ -3,7 +3,7 @@
 use super::places::{Grammar, Passed, Place, geometry, push_position};
 use super::xml::{Step, Xml};
 use crate::error::Result;
-use crate::read::{ReadOptions, check_size, layers};
+use crate::read::{ReadOptions, Sought, check_size, layers};
 
 /// The layers as GDAL names them, each with the element of its rows.
 const LAYERS: [(&str, &str); 5] = [
@@ -19,8 +19,9 @@ const TEXTS: [&str; 8] = ["name", "cmt", "desc", "src", "sym", "type", "url", "u
 
 #[derive(Default)]
 pub struct Gpx {
-    /// The element of the rows. Without one, every point is a row.
+    /// The element of the rows. Without one, every point is a row, or every route and track if it `seeks_lines`.
     layer: Option<&'static str>,
+    seeks_lines: bool,
     /// The row that is being read, with the depth of its element, and one that is ready.
     place: Option<(Place, usize)>,
     ready: Option<Place>,
@@ -39,13 +40,19 @@ impl Gpx {
         let names = LAYERS.map(|own| own.0.to_owned());
         let chosen =
             options.layer.as_ref().map(|_| layers::choose(&names, |_| Ok(true), "layer", options));
-        Ok(Self { layer: chosen.transpose()?.map(|(at, _)| LAYERS[at].1), ..Self::default() })
+        let seeks_lines = options.sought == Sought::Lines;
+        Ok(Self {
+            layer: chosen.transpose()?.map(|(at, _)| LAYERS[at].1),
+            seeks_lines,
+            ..Self::default()
+        })
     }
 
     fn open(&mut self, xml: &mut Xml) -> Result<()> {
         let (name, depth) = (xml.name(), xml.path().len());
         let is_point = matches!((name, depth), ("wpt", 2) | ("rtept", 3) | ("trkpt", 4));
         let is_path = matches!((name, depth), ("rte" | "trk", 2));
+        let is_sought = if self.seeks_lines { is_path } else { is_point };
         let position = |json: &mut String| {
             push_position(["lon", "lat"].iter().map(|own| xml.attribute(own).unwrap_or("")), json)
         };
@@ -69,7 +76,7 @@ impl Gpx {
             Some((place, own)) if name == "link" && depth == *own + 1 => {
                 place.add(name, xml.attribute("href").unwrap_or(""), true)?;
             }
-            None if self.layer.map_or(is_point, |own| own == name && (is_point || is_path)) => {
+            None if self.layer.map_or(is_sought, |own| own == name && (is_point || is_path)) => {
                 let (mut place, mut coordinates) = (Place::default(), String::new());
                 position(&mut coordinates);
                 place.shape = geometry("Point", &coordinates);

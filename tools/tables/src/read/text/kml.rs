@@ -1,4 +1,5 @@
-//! The placemarks of KML, with their data. Each position of a `gx:Track` is a point of its own, with its time.
+//! The placemarks of KML, with their data. Each position of a `gx:Track` is a point of its own, with its time,
+//! unless lines are sought.
 
 use std::collections::VecDeque;
 
@@ -6,7 +7,7 @@ use super::places::{Grammar, Passed, Place, geometry, push_position};
 use super::xml::{Step, Xml};
 use crate::error::{Result, ensure};
 use crate::names::{self, quote};
-use crate::read::{ReadOptions, check_columns, check_size};
+use crate::read::{ReadOptions, Sought, check_columns, check_size};
 use crate::remedy::Remedy;
 
 /// What is no placemark, but may be shown as one.
@@ -40,6 +41,7 @@ pub struct Kml {
     layer: Option<(String, String)>,
     seen: Vec<String>,
     has_layer: bool,
+    seeks_lines: bool,
     /// The names of the folders that are open.
     folders: Vec<String>,
     current: Option<Placemark>,
@@ -152,7 +154,7 @@ impl Placemark {
 impl Kml {
     pub fn new(options: &ReadOptions) -> Self {
         let layer = options.layer.clone().map(|own| (own, options.wording.of(Remedy::Layer(None))));
-        Self { layer, ..Self::default() }
+        Self { layer, seeks_lines: options.sought == Sought::Lines, ..Self::default() }
     }
 
     fn end_placemark(&mut self, mut placemark: Placemark) -> Result<()> {
@@ -175,6 +177,12 @@ impl Grammar for Kml {
                 xml.attribute("name").unwrap_or_default().clone_into(&mut own.datum);
             }
             (Step::Open, Some(_), _) => {}
+            (Step::Close, Some(own), "Track") if self.seeks_lines => {
+                own.shapes.push((
+                    "LineString",
+                    format!("[{}]", Vec::from_iter(own.track.drain(..)).join(",")),
+                ));
+            }
             (Step::Close, Some(own), _) if own.depth < xml.path().len() => own.close(xml)?,
             (Step::Close, Some(_), _) => {
                 self.current.take().map_or(Ok(()), |own| self.end_placemark(own))?

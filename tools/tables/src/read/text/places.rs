@@ -15,7 +15,7 @@ use crate::geometry::Encoding;
 use crate::names::{self, quote};
 use crate::number::Decimal;
 use crate::read::{
-    Amount, Begun, Description, Job, Naming, ReadOptions, Reader, Wanted, check_columns,
+    Amount, Begun, Description, Job, Naming, ReadOptions, Reader, Sought, Wanted, check_columns,
     check_size, done,
 };
 
@@ -93,8 +93,12 @@ struct Places {
 pub fn open(text: Text, options: &ReadOptions) -> Result<Begun> {
     let mut xml = Xml::new(text);
     xml.next()?;
+    let has_tracks = xml.name() == "gpx";
     let (grammar, unit): (Box<dyn Grammar>, _) = match xml.name() {
-        "gpx" => (Box::new(Gpx::new(options)?), "point"),
+        "gpx" => (
+            Box::new(Gpx::new(options)?),
+            if options.sought == Sought::Lines { "track" } else { "point" },
+        ),
         "kml" | "Document" | "Folder" => (Box::new(Kml::new(options)), "placemark"),
         "" => bail!("the file is empty: it has no XML"),
         root => {
@@ -105,6 +109,7 @@ pub fn open(text: Text, options: &ReadOptions) -> Result<Begun> {
         naming: Naming::Keys,
         unit: Some(unit),
         has_layers: true,
+        has_tracks,
         ..Description::default()
     };
     description.set_geometry(Encoding::GeoJson, System::implied(), false);

@@ -1,0 +1,142 @@
+//! The vertices of polygons and lines, from any encoding. Heights and measures are left out.
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef};
+use geo_traits::{
+    CoordTrait, GeometryCollectionTrait, GeometryTrait, GeometryType, LineStringTrait,
+    MultiLineStringTrait, MultiPolygonTrait, PolygonTrait,
+};
+use wkb::reader::Wkb;
+
+use crate::cells::{Cells, Spelling};
+use crate::error::Result;
+use crate::geometry::{self, Encoding, NULL, convert};
+use crate::names::quote;
+use crate::read::Sought;
+use crate::spell;
+
+/// The parts of a shape. Each is the rings of a polygon, or else one line.
+pub type Outline = Vec<Vec<Vec<[f64; 2]>>>;
+
+/// Gives the outline in a row, or why there is none.
+pub type OutlineReader<'a> = Box<dyn Fn(usize) -> Result<Outline, String> + 'a>;
+
+fn other_type(kind: &str, sought: Sought) -> String {
+    format!("the geometry is a {}, not a {}", kind.escape_debug(), sought.noun())
+}
+
+fn add(geometry: &Wkb<'_>, sought: Sought, outline: &mut Outline) -> Result<(), String> {
+    fn line(line: &impl LineStringTrait<T = f64>) -> Vec<[f64; 2]> {
+        line.coords().map(|own| [own.x(), own.y()]).collect()
+    }
+    fn polygon(polygon: &impl PolygonTrait<T = f64>) -> Vec<Vec<[f64; 2]>> {
+        polygon.exterior().into_iter().chain(polygon.interiors()).map(|ring| line(&ring)).collect()
+    }
+    match (geometry.as_type(), sought) {
+        (GeometryType::Polygon(own), Sought::Polygons) => outline.push(polygon(own)),
+        (GeometryType::MultiPolygon(all), Sought::Polygons) => {
+            outline.extend(all.polygons().map(polygon))
+        }
+        (GeometryType::LineString(own), Sought::Lines) => outline.push(vec![line(own)]),
+        (GeometryType::MultiLineString(all), Sought::Lines) => {
+            outline.extend(all.line_strings().map(|own| vec![line(own)]));
+        }
+        (GeometryType::GeometryCollection(all), _) => {
+            all.geometries().try_for_each(|own| add(own, sought, outline))?
+        }
+        _ => return Err(other_type(&format!("{:?}", geometry.geometry_type()), sought)),
+    }
+    Ok(())
+}
+
+fn of_wkb(bytes: &[u8], sought: Sought) -> Result<Outline, String> {
+    let mut outline = Outline::new();
+    add(&convert::read_wkb(bytes)?, sought, &mut outline).map(|()| outline)
+}
+
+/// Whether text begins as WKT, hexadecimal WKB or GeoJSON does.
+pub fn is_geometry(text: &str) -> bool {
+    geometry::wkt_type(text).is_some()
+        || text.trim_start().starts_with('{') && text.contains("\"coordinates\"")
+}
+
+fn of_text(text: &str, sought: Sought) -> Result<Outline, String> {
+    convert::check_parsed_size(text).map_err(|error| error.to_string())?;
+    let wkb = match text.trim_start().as_bytes() {
+        [] => return Err(NULL.into()),
+        [b'{', ..] => convert::geojson_to_wkb(text).ok_or("GeoJSON"),
+        _ => {
+            geometry::from_hex(text, usize::MAX).or_else(|| convert::wkt_to_wkb(text)).ok_or("WKT")
+        }
+    };
+    of_wkb(
+        &wkb.map_err(|format| {
+            format!("{} is not valid {format} with finite numbers", quote(text))
+        })?,
+        sought,
+    )
+}
+
+/// Each item of a row of GeoArrow's lists.
+fn items<T>(
+    array: &ArrayRef,
+    row: usize,
+    read: impl Fn(&ArrayRef, usize) -> Result<T, String>,
+) -> Result<Vec<T>, String> {
+    let own = list(array, row)?;
+    (0..own.len()).map(|at| read(&own, at)).collect()
+}
+
+fn list(array: &ArrayRef, row: usize) -> Result<ArrayRef, String> {
+    let own = array.as_list_opt::<i32>().map(|lists| lists.value(row));
+    own.or_else(|| Some(array.as_list_opt::<i64>()?.value(row)))
+        .ok_or_else(|| format!("the geometry has {} where GeoArrow has a list", array.data_type()))
+}
+
+fn of_native(array: &ArrayRef, row: usize, kind: &str, sought: Sought) -> Result<Outline, String> {
+    let line = |array: &ArrayRef, row: usize| {
+        let (own, encoding) = (list(array, row)?, Encoding::Native("point".into()));
+        let points = geometry::points(&own, &encoding, Spelling::Typed)
+            .map_err(|error| error.to_string())?;
+        Ok(Vec::from_iter(
+            (0..own.len()).map(|at| points(at).map_or([f64::NAN; 2], |own| [own.x, own.y])),
+        ))
+    };
+    let polygon = |array: &ArrayRef, row| items(array, row, line);
+    match (geometry::type_named(kind).unwrap_or(kind), sought) {
+        ("Polygon", Sought::Polygons) => Ok(vec![polygon(array, row)?]),
+        ("MultiPolygon", Sought::Polygons) => items(array, row, polygon),
+        ("LineString", Sought::Lines) => Ok(vec![vec![line(array, row)?]]),
+        ("MultiLineString", Sought::Lines) => {
+            items(array, row, |array, row| Ok(vec![line(array, row)?]))
+        }
+        (kind, _) => Err(other_type(kind, sought)),
+    }
+}
+
+/// Reads the outlines of a column of geometries.
+pub fn outlines<'a>(
+    array: &'a ArrayRef,
+    encoding: &'a Encoding,
+    spelling: Spelling,
+    sought: Sought,
+) -> Result<OutlineReader<'a>> {
+    let read: OutlineReader<'a> = match (encoding, spell::bytes(array)) {
+        (_, Some(bytes)) => Box::new(move |row| of_wkb(bytes(row), sought)),
+        (Encoding::Native(kind), _) => Box::new(move |row| of_native(array, row, kind, sought)),
+        _ => {
+            let text = Cells::spelled(array, spelling)?.text();
+            Box::new(move |row| of_text(text.value(row), sought))
+        }
+    };
+    let nulls = array.logical_nulls();
+    Ok(Box::new(move |row| {
+        if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
+            return Err(NULL.into());
+        }
+        // An empty part, such as a track's segment with no fix in it, adds nothing to the others.
+        let mut outline = read(row)?;
+        outline.retain(|part| part.iter().any(|vertices| !vertices.is_empty()));
+        Ok(outline)
+    }))
+}
