@@ -100,23 +100,19 @@ impl Sources {
         memory::check(sources.points.len(), 32)?;
         Ok(sources)
     }
+}
 
-    /// The ids in order, and the place among them of each point.
-    fn rank(&self) -> (Vec<u64>, Vec<u64>) {
-        let ids = self.points.iter().map(|&(id, _)| id);
-        let (least, greatest) =
-            ids.clone().fold((u64::MAX, 0), |(a, b), id| (a.min(id), b.max(id)));
-        if greatest.wrapping_sub(least).wrapping_add(1) == self.points.len() as u64
-            && least <= greatest
-        {
-            return ((least..=greatest).collect(), ids.map(|id| id - least).collect());
-        }
-        let mut by_id: Vec<(u64, usize)> = ids.zip(0..).collect();
-        by_id.par_sort_unstable();
-        let mut ranks = vec![0; by_id.len()];
-        by_id.iter().zip(0..).for_each(|(&(_, number), rank)| ranks[number] = rank);
-        (by_id.into_iter().map(|(id, _)| id).collect(), ranks)
+/// Some ids in order, and the place among them of each as it was given.
+pub(crate) fn rank_ids(ids: impl ExactSizeIterator<Item = u64> + Clone) -> (Vec<u64>, Vec<u64>) {
+    let (least, greatest) = ids.clone().fold((u64::MAX, 0), |(a, b), id| (a.min(id), b.max(id)));
+    if greatest.wrapping_sub(least).wrapping_add(1) == ids.len() as u64 && least <= greatest {
+        return ((least..=greatest).collect(), ids.map(|id| id - least).collect());
     }
+    let mut by_id: Vec<(u64, usize)> = ids.zip(0..).collect();
+    by_id.par_sort_unstable();
+    let mut ranks = vec![0; by_id.len()];
+    by_id.iter().zip(0..).for_each(|(&(_, number), rank)| ranks[number] = rank);
+    (by_id.into_iter().map(|(id, _)| id).collect(), ranks)
 }
 
 /// Searches for one more than is wanted from each point, and drops the point itself.
@@ -277,7 +273,7 @@ impl<'a> GraphQuery<'a> {
             let whole = (usize::MAX, Room { size, most: usize::MAX, keeps_slots: false });
             let (count, room) = if streams { (window.queries, window.room(false)) } else { whole };
             let sources = Sources::find(&prepared, first, count)?;
-            let (ids, order) = sources.rank();
+            let (ids, order) = rank_ids(sources.points.iter().map(|&(id, _)| id));
             let solve = |ranks: Range<usize>, found: &mut Found<'_>| match &refinement {
                 Some(sets) => {
                     sets.answer(&sources.points[ranks], wanted, prepared.bound, &meter, found)

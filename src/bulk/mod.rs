@@ -16,6 +16,7 @@ mod sweep;
 
 pub use answers::Answers;
 pub use batch::Batch;
+pub(crate) use graph::rank_ids;
 pub use graph::{Graph, GraphMethod, GraphQuery};
 pub use groups::Groups;
 pub(crate) use meter::{Meter, Report};

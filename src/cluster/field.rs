@@ -8,34 +8,30 @@ use std::ops::Range;
 use fearless_simd::Simd;
 use rayon::prelude::*;
 
+use super::gauge::Gauge;
 use super::marks::Marks;
 use crate::bulk::{Meter, Report};
 use crate::error::{Checked, Result};
-use crate::format::SectionKind;
-use crate::format::points::{self, TILE};
-use crate::geometry::simd::vectorized;
-use crate::geometry::{Extent, Interval, Kernel, Ruler, Scale, outward};
+use crate::format::points::TILE;
+use crate::geometry::{Kernel, Ruler, Scale, outward};
 use crate::index::Prepared;
 use crate::search::collect::{BLOCK, Block, Each};
-use crate::search::kernel::{General, lanes};
-use crate::search::{Nearby, Positions, measure, slot, split_slot};
+use crate::search::kernel::lanes;
+use crate::search::{Nearby, Positions, slot, split_slot};
 use crate::trees::{Branch, Segment, Subtree};
 
 /// A larger subtree is shared among threads.
 const SHARED: u64 = 2048;
 
-/// A leaf's box rules out points of a group on so many axes, before they are measured.
-const SCREENED_AXES: usize = 3;
-
 pub(super) struct Field<'a> {
     pub prepared: &'a Prepared<'a>,
-    ruler: Ruler<'a>,
+    pub ruler: Ruler<'a>,
     /// The first number of each part, and then the end of the last.
     starts: Vec<u64>,
     /// The numbers of the points that pass the filters, and are not deleted.
     pub members: Positions,
     /// Two points that differ by more on any axis that does not wrap are not neighbours.
-    span: f64,
+    pub span: f64,
     report: Report<'a>,
 }
 
@@ -60,9 +56,8 @@ pub(super) trait Pass {
     /// Hears that all of those points are neighbours of these lanes, unless it needs keys.
     fn take(&mut self, lanes: u32, numbers: &Range<u64>);
 
-    /// Hears of some targets that are neighbours of a lane, the first of which has this number. Says whether it may
-    /// now want fewer lanes.
-    fn offer(&mut self, lane: usize, first: u64, block: &Block) -> Checked<bool>;
+    /// Hears which of 32 points, the first of which has this number, are neighbours of each of some lanes.
+    fn offer(&mut self, lanes: u32, first: u64, blocks: &[Block; BLOCK]) -> Checked<()>;
 
     fn finish(self);
 }
@@ -100,11 +95,12 @@ impl<'a> Field<'a> {
 
     /// The number and the slot of each member, in order.
     pub fn each_member(&self) -> impl Iterator<Item = (u64, u64)> {
-        let parts = self.starts.windows(2).enumerate();
-        let all = parts.flat_map(|(part, ends)| {
-            (ends[0]..ends[1]).map(move |own| (own, slot(part, own - ends[0])))
-        });
-        all.filter(|&(number, _)| self.members.contains(number))
+        self.starts.windows(2).enumerate().flat_map(|(part, ends)| {
+            let blocks = self.members.blocks(ends[0]..ends[1]);
+            let numbers = blocks
+                .flat_map(|(some, mask)| lanes(mask).map(move |lane| some.start + lane as u64));
+            numbers.map(move |number| (number, slot(part, number - ends[0])))
+        })
     }
 
     /// Makes a pass over each group that has any of the `subjects`.
@@ -115,11 +111,11 @@ impl<'a> Field<'a> {
         begin: impl Fn(&Group) -> P + Sync,
     ) -> Checked<()> {
         let meter = Meter::new(self.report, subjects.count).named(stage);
-        let work = |part: usize, branch: &Branch, group: Group| {
+        let work = |gauge: &mut Gauge, part: usize, branch: &Branch, group: Group| {
             let mut pass = begin(&group);
             match self.prepared.index.kernel.0 {
-                Some(simd) => self.explore(simd, (part, branch), &group, &mut pass),
-                None => self.explore(Kernel::SCALAR, (part, branch), &group, &mut pass),
+                Some(simd) => self.explore(simd, (part, branch), &group, (gauge, &mut pass)),
+                None => self.explore(Kernel::SCALAR, (part, branch), &group, (gauge, &mut pass)),
             }?;
             pass.finish();
             meter.add(subjects.count_in(&group.numbers));
@@ -128,11 +124,13 @@ impl<'a> Field<'a> {
         (0..self.starts.len() - 1).into_par_iter().try_for_each(|part| {
             let segment = self.segment(part);
             let root = segment.root(segment.nearness())?;
-            root.map_or(Ok(()), |root| self.for_each_group(part, &root, subjects, &work))
+            root.map_or(Ok(()), |root| {
+                self.for_each_group(&mut Gauge::new(), (part, &root), subjects, &work)
+            })
         })
     }
 
-    fn segment(&self, part: usize) -> &Segment {
+    pub fn segment(&self, part: usize) -> &Segment {
         &self.prepared.index.parts[part].segment
     }
 
@@ -143,10 +141,10 @@ impl<'a> Field<'a> {
 
     fn for_each_group(
         &self,
-        part: usize,
-        branch: &Branch,
+        gauge: &mut Gauge,
+        (part, branch): (usize, &Branch),
         subjects: &Positions,
-        work: &(dyn Fn(usize, &Branch, Group) -> Checked<()> + Sync),
+        work: &(dyn Fn(&mut Gauge, usize, &Branch, Group) -> Checked<()> + Sync),
     ) -> Checked<()> {
         let (segment, numbers) = (self.segment(part), self.numbers(part, &branch.positions));
         let length = numbers.end - numbers.start;
@@ -154,19 +152,19 @@ impl<'a> Field<'a> {
             return Ok(());
         }
         if length > BLOCK as u64 && segment.is_uniform(branch)? {
-            return work(part, branch, Group { numbers, lanes: 1, is_uniform: true });
+            return work(gauge, part, branch, Group { numbers, lanes: 1, is_uniform: true });
         }
         if length <= BLOCK as u64 || branch.fan_out(segment) == 0 {
             return subjects.blocks(numbers).try_for_each(|(numbers, lanes)| {
-                work(part, branch, Group { numbers, lanes, is_uniform: false })
+                work(gauge, part, branch, Group { numbers, lanes, is_uniform: false })
             });
         }
-        let (children, visit) =
-            (segment.children(branch)?, |child| self.for_each_group(part, child, subjects, work));
-        if length > SHARED {
-            children.par_iter().try_for_each(visit)
-        } else {
-            children.iter().try_for_each(visit)
+        let children = segment.children(branch)?;
+        let visit =
+            |gauge: &mut Gauge, child| self.for_each_group(gauge, (part, child), subjects, work);
+        match length > SHARED {
+            true => children.par_iter().try_for_each_init(Gauge::new, visit),
+            false => children.iter().try_for_each(|child| visit(gauge, child)),
         }
     }
 
@@ -176,27 +174,16 @@ impl<'a> Field<'a> {
         simd: S,
         (part, branch): (usize, &Branch),
         group: &Group,
-        pass: &mut P,
+        (gauge, pass): (&mut Gauge, &mut P),
     ) -> Checked<()> {
         let (segment, start) = (self.segment(part), group.numbers.start - self.starts[part]);
-        let axes = segment.file.header.axes();
-        let (mut places, mut columns) = (vec![0.0; BLOCK * axes], [[0.0; BLOCK]; SCREENED_AXES]);
-        let mut extent = Extent::from_elem(Interval::EMPTY, axes);
-        for lane in lanes(group.lanes) {
-            let place = &mut places[lane * axes..][..axes];
-            points::read_into(&segment.file, start + lane as u64, place)?;
-            extent
-                .iter_mut()
-                .zip(&*place)
-                .for_each(|(side, &value)| *side = side.join(Interval::at(value)));
-            columns.iter_mut().zip(&*place).for_each(|(column, &value)| column[lane] = value);
-        }
+        let mut extent = gauge.load(&segment.file, start, group.lanes)?;
         // Points that were folded together may lie in images that are far apart.
         if segment.is_folded() && !group.is_uniform {
             extent = branch.hull.clone().into_extent();
         }
         let mut explorer =
-            Explorer { field: self, simd, part, group, places, columns, pass, wanted: group.lanes };
+            Explorer { field: self, simd, part, group, gauge, pass, wanted: group.lanes };
         explorer.meet(&group.numbers, group.is_uniform)?;
         for (number, part) in self.prepared.index.parts.iter().enumerate() {
             explorer.part = number;
@@ -213,9 +200,7 @@ struct Explorer<'a, S, P> {
     /// The part that is being searched.
     part: usize,
     group: &'a Group,
-    /// The group's points lane by lane, and their first axes again axis by axis.
-    places: Vec<f64>,
-    columns: [[f64; BLOCK]; SCREENED_AXES],
+    gauge: &'a mut Gauge,
     pass: &'a mut P,
     /// The lanes that the latest node may matter to.
     wanted: u32,
@@ -230,29 +215,9 @@ impl<S: Simd, P: Pass> Explorer<'_, S, P> {
         both.into_iter().filter(|numbers| !numbers.is_empty())
     }
 
-    /// The lanes that are near enough to a node's box on each of the first axes.
-    #[inline(always)]
-    fn screen(&self, node: &Subtree) -> Checked<u32> {
-        let (segment, Field { span, ruler, .. }) = (self.field.segment(self.part), self.field);
-        let mut near = u32::MAX;
-        for (axis, column) in self.columns.iter().enumerate().take(self.places.len() / BLOCK) {
-            if ruler.periods.is_none_or(|periods| periods[axis].is_infinite()) {
-                let side = segment.side(node.bound, axis)?;
-                let is_near =
-                    |value: f64| (side.low - value <= *span) & (value - side.high <= *span);
-                near &= (0..BLOCK)
-                    .fold(0, |mask, lane| mask | u32::from(is_near(column[lane])) << lane);
-            }
-        }
-        Ok(near)
-    }
-
     /// Measures the lanes that are wanted against the targets among some numbers of the present part.
     fn meet(&mut self, numbers: &Range<u64>, is_uniform: bool) -> Checked<()> {
-        let Self { field, simd, part, .. } = *self;
-        let axes = self.places.len() / BLOCK;
-        let (segment, offset) = (field.segment(part), field.starts[part]);
-        let (file, frame) = (&segment.file, &segment.geometry()?.frame);
+        let offset = self.field.starts[self.part];
         let mut positions = numbers.start - offset..numbers.end - offset;
         if is_uniform {
             // They are in order of id, so the first can speak for them all.
@@ -262,31 +227,25 @@ impl<S: Simd, P: Pass> Explorer<'_, S, P> {
             let first = some.start - offset + u64::from(mask.trailing_zeros());
             positions = first..first + 1;
         }
-        let mut block = Block::EMPTY;
         for first in (positions.start & !(TILE as u64 - 1)..positions.end).step_by(BLOCK) {
-            let targets = self.pass.targets().mask(offset + first);
-            block.first = slot(part, first);
-            for lane in lanes(if targets == 0 { 0 } else { self.wanted }) {
-                if self.wanted >> lane & 1 == 0 {
-                    continue;
-                }
-                let place = &self.places[lane * axes..][..axes];
-                let keys = General::new(simd, &file.header, frame, place, field.ruler.metric);
-                let bound = field.prepared.bound;
-                measure(
-                    file.section(SectionKind::Points),
-                    &keys,
-                    first,
-                    &positions,
-                    bound,
-                    &mut block,
-                )?;
-                block.mask &= targets;
-                if block.mask != 0 && is_uniform && !P::NEEDS_KEYS {
-                    self.pass.take(1 << lane, numbers);
-                } else if block.mask != 0 && self.pass.offer(lane, offset + first, &block)? {
-                    self.wanted &= self.pass.wants(numbers);
-                }
+            let (skip, end) =
+                (positions.start.saturating_sub(first), (positions.end - first).min(BLOCK as u64));
+            let targets = self.pass.targets().mask(offset + first)
+                & u32::MAX << skip
+                & u32::MAX >> (BLOCK as u64 - end);
+            if targets == 0 {
+                continue;
+            }
+            let near = self.gauge.measure(
+                self.simd,
+                self.field,
+                (self.part, first, targets),
+                self.wanted,
+            )?;
+            match near {
+                0 => {}
+                _ if is_uniform && !P::NEEDS_KEYS => self.pass.take(near, numbers),
+                _ => self.pass.offer(near, offset + first, &self.gauge.blocks)?,
             }
         }
         Ok(())
@@ -305,7 +264,7 @@ impl<S: Simd, P: Pass> Nearby for Explorer<'_, S, P> {
     }
 
     fn open(&mut self, node: Subtree, is_uniform: bool) -> Checked<()> {
-        self.wanted &= vectorized!(self.simd, self.screen(&node))?;
+        self.wanted &= self.gauge.screen(self.simd, self.field, self.part, node.bound)?;
         let others = self.others(self.field.numbers(self.part, &node.positions));
         { others }.try_for_each(|numbers| {
             if self.wanted == 0 { Ok(()) } else { self.meet(&numbers, is_uniform) }

@@ -6,14 +6,13 @@
 //! what has been united, and lets a subtree that is all one cluster be passed over.
 
 mod field;
+mod gauge;
 mod marks;
 mod passes;
 mod sets;
 
-use rayon::prelude::*;
-
 use self::field::Field;
-use crate::bulk::Report;
+use crate::bulk::{Report, rank_ids};
 use crate::error::{Error, Result};
 use crate::geometry::Metric;
 use crate::index::{Conditions, Index, Point, Settings, filter_methods};
@@ -22,7 +21,7 @@ use crate::progress::Progress;
 use crate::search::IdReader;
 
 /// More than the bytes that each point takes at any one time, the answer included.
-const BYTES_PER_POINT: usize = 48;
+const BYTES_PER_POINT: usize = 64;
 
 /// A search for clusters, from [`Index::cluster`].
 ///
@@ -91,19 +90,11 @@ impl Clusters {
 }
 
 impl Index {
-    /// Begins a search for clusters by DBSCAN. It takes about 40 bytes for each point, whatever the radius.
+    /// Begins a search for clusters by DBSCAN. It takes about 50 bytes for each point, whatever the radius.
     pub fn cluster(&self, radius: f64, min_points: usize) -> ClusterQuery<'_> {
         let settings = Settings { radius, ..Settings::EVERYTHING };
         ClusterQuery { conditions: Conditions::new(self), settings, min_points, progress: None }
     }
-}
-
-/// A point, with the core that stands for its cluster.
-struct Member {
-    id: u64,
-    slot: u64,
-    root: u32,
-    is_core: bool,
 }
 
 impl<'a> ClusterQuery<'a> {
@@ -145,37 +136,35 @@ impl<'a> ClusterQuery<'a> {
         let sets = passes::unite_cores(&field, &cores)?;
         let nearest = passes::attach_borders(&field, &cores, &doubtful)?;
 
-        let (mut members, mut ids, mut nearest) =
-            (Vec::new(), IdReader::new(&index.parts), nearest.into_iter());
-        memory::reserve(&mut members, count as usize)?;
-        let mut next_core = 0..;
-        for (number, slot) in field.each_member() {
-            let is_core = cores.contains(number);
-            let core = match is_core {
-                true => next_core.next(),
-                false => doubtful.contains(number).then(|| nearest.next()).flatten(),
+        let (mut given, mut reader) = (Vec::new(), IdReader::new(&index.parts));
+        memory::reserve(&mut given, count as usize)?;
+        field.each_member().try_for_each(|(_, slot)| reader.get(slot).map(|id| given.push(id)))?;
+        let (ids, places) = rank_ids(given.iter().copied());
+        given.fill(0);
+        // Until all are placed, a label is the first core of its set.
+        let (mut slots, mut labels, mut core) =
+            (given, vec![-1; ids.len()], vec![false; ids.len()]);
+        let (mut ranks, mut nearest) = (0.., nearest.into_iter());
+        field.each_member().zip(places).for_each(|((number, slot), place)| {
+            let (place, is_core) = (place as usize, cores.contains(number));
+            let own = if is_core {
+                ranks.next()
+            } else {
+                doubtful.contains(number).then(|| nearest.next()).flatten()
             };
-            let root = core
-                .filter(|&core| core != passes::NONE)
-                .map_or(passes::NONE, |core| sets.find(core));
-            members.push(Member { id: ids.get(slot)?, slot, root, is_core });
-        }
-        drop((sets, nearest));
-        members.par_sort_unstable_by_key(|member| member.id);
-        let (mut labels, mut count) = (vec![passes::NONE; cores.count as usize], 0);
-        let label = |member: &Member| {
-            let Some(label) = labels.get_mut(member.root as usize) else { return -1 };
-            if *label == passes::NONE {
-                (*label, count) = (count, count + 1);
+            (slots[place], core[place]) = (slot, is_core);
+            labels[place] =
+                own.filter(|&own| own != passes::NONE).map_or(-1, |own| sets.find(own).into());
+        });
+        drop(sets);
+        let (mut numbers, mut count) = (vec![passes::NONE; cores.count as usize], 0);
+        for label in labels.iter_mut().filter(|label| **label >= 0) {
+            let number = &mut numbers[*label as usize];
+            if *number == passes::NONE {
+                (*number, count) = (count, count + 1);
             }
-            i64::from(*label)
-        };
-        let labels = memory::collect(members.iter().map(label))?;
-        let core = memory::collect(members.iter().map(|member| member.is_core))?;
-        let slots = memory::collect(members.iter().map(|member| member.slot))?;
-        // This takes over the memory of the members.
-        let mut ids = Vec::from_iter(members.into_iter().map(|member| member.id));
-        ids.shrink_to_fit();
+            *label = (*number).into();
+        }
         Ok(Clusters { index: index.clone(), slots, ids, labels, core, count: count as usize })
     }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use arrayvec::ArrayVec;
+
 use super::field::{Field, Group, Pass};
 use super::marks::Marks;
 use super::sets::Sets;
@@ -59,9 +61,9 @@ impl Pass for Counting<'_> {
         lanes(mask).for_each(|lane| self.add(lane, count));
     }
 
-    fn offer(&mut self, lane: usize, _: u64, block: &Block) -> Checked<bool> {
-        self.add(lane, block.mask.count_ones().into());
-        Ok(false)
+    fn offer(&mut self, mask: u32, _: u64, blocks: &[Block; BLOCK]) -> Checked<()> {
+        lanes(mask).for_each(|lane| self.add(lane, blocks[lane].mask.count_ones().into()));
+        Ok(())
     }
 
     fn finish(self) {
@@ -130,15 +132,29 @@ impl Pass for Uniting<'_> {
         let theirs = ranks(self.cores, numbers);
         if !theirs.is_empty() {
             self.sets.merge(theirs.clone());
-            lanes(mask).for_each(|lane| _ = self.sets.unite(self.rank(lane), theirs.start));
+            lanes(mask).for_each(|lane| self.sets.unite(self.rank(lane), theirs.start));
         }
     }
 
-    fn offer(&mut self, lane: usize, first: u64, block: &Block) -> Checked<bool> {
-        let (own, rank, cores) =
-            (self.rank(lane), self.cores.rank(first) as u32, self.cores.mask(first));
-        Ok(lanes(block.mask)
-            .fold(false, |any, other| any | self.sets.unite(own, rank + before(cores, other))))
+    fn offer(&mut self, mask: u32, first: u64, blocks: &[Block; BLOCK]) -> Checked<()> {
+        let (rank, cores) = (self.cores.rank(first) as u32, self.cores.mask(first));
+        // The targets that have been united so far, as masks that share none, each with one core of its set.
+        let mut united = ArrayVec::<(u32, u32), BLOCK>::new();
+        for lane in lanes(mask) {
+            let (own, hits) = (self.rank(lane), blocks[lane].mask);
+            let mut known = 0;
+            united.retain(|&mut (others, core)| {
+                if others & hits != 0 {
+                    self.sets.unite(own, core);
+                    known |= others;
+                }
+                others & hits == 0
+            });
+            lanes(hits & !known)
+                .for_each(|other| self.sets.unite(own, rank + before(cores, other)));
+            united.push((hits | known, own));
+        }
+        Ok(())
     }
 
     fn finish(self) {}
@@ -186,10 +202,12 @@ impl Pass for Attaching<'_> {
 
     fn take(&mut self, _: u32, _: &Range<u64>) {}
 
-    fn offer(&mut self, lane: usize, first: u64, block: &Block) -> Checked<bool> {
+    fn offer(&mut self, mask: u32, first: u64, blocks: &[Block; BLOCK]) -> Checked<()> {
         let id = |slot| IdReader::new(self.parts).get(slot);
-        for other in lanes(block.mask) {
-            let (key, slot) = (block.keys[other], block.first + other as u64);
+        for (lane, other) in
+            lanes(mask).flat_map(|lane| lanes(blocks[lane].mask).map(move |other| (lane, other)))
+        {
+            let (key, slot) = (blocks[lane].keys[other], blocks[lane].first + other as u64);
             let is_better = match self.best[lane] {
                 Some(best) if key == best.key => id(slot)? < id(best.slot)?,
                 best => best.is_none_or(|best| key < best.key),
@@ -198,7 +216,7 @@ impl Pass for Attaching<'_> {
                 self.best[lane] = Some(Candidate { key, slot, number: first + other as u64 });
             }
         }
-        Ok(false)
+        Ok(())
     }
 
     fn finish(self) {

@@ -42,9 +42,8 @@ impl Sets {
         }
     }
 
-    /// Says whether the two were apart.
     #[inline]
-    pub fn unite(&self, mut one: u32, mut other: u32) -> bool {
+    pub fn unite(&self, mut one: u32, mut other: u32) {
         loop {
             (one, other) = (self.find(one), self.find(other));
             let (early, late) = (one.min(other), one.max(other));
@@ -53,7 +52,7 @@ impl Sets {
                     .compare_exchange(late, early, Relaxed, Relaxed)
                     .is_ok()
             {
-                return early != late;
+                return;
             }
         }
     }

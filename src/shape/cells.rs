@@ -13,7 +13,7 @@ use crate::geometry::{Interval, Verdict};
 use crate::memory;
 
 /// A cell with no more edges is not halved.
-const FEW_EDGES: usize = 8;
+const FEW_EDGES: usize = 12;
 
 /// An edge is listed in each cell that it meets, but in no more than so many on average.
 const COPIES: usize = 12;
@@ -57,8 +57,8 @@ pub(super) struct Cells {
 /// Whether an edge crosses the path from a place in a cell with this top, apart from the ray upward.
 #[inline]
 fn crosses_turn(edge: &Edge, [x, _]: Spot, top: f64) -> bool {
-    let [one, other] = edge.ends.map(|end| (end[1] > top) & (end[0] > x));
-    one != other
+    let is_past = |end: Spot| (end[1] > top) & (end[0] > x);
+    is_past(edge.ends[0]) != is_past(edge.ends[1])
 }
 
 fn halves(rectangle: Rectangle, axis: usize, at: f64) -> [Rectangle; 2] {

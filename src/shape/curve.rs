@@ -23,11 +23,12 @@ fn dot(a: Vector, b: Vector) -> f64 {
 }
 
 fn mix(a: Vector, weight: f64, b: Vector, other_weight: f64) -> Vector {
-    [0, 1, 2].map(|axis| a[axis] * weight + b[axis] * other_weight)
+    let own = |axis: usize| a[axis] * weight + b[axis] * other_weight;
+    [own(0), own(1), own(2)]
 }
 
 fn less(a: Vector, b: Vector) -> Vector {
-    [0, 1, 2].map(|axis| a[axis] - b[axis])
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
 pub(super) fn length(a: Vector) -> f64 {
@@ -210,10 +211,10 @@ impl Piece {
             let squared = dot(less(point, place), less(point, place));
             if self.curve.is_some() { sphere::key(squared, &point, &place) } else { squared }
         };
-        let [mut early, mut late] =
-            [0, 1].map(|end| (end as f64, dot(less(point, self.ends[end]), self.headings[end])));
+        let ahead = |end: usize| dot(less(point, self.ends[end]), self.headings[end]);
+        let (mut early, mut late) = ((0.0, ahead(0)), (1.0, ahead(1)));
         if !(early.1 > 0.0 && late.1 < 0.0) {
-            let keys = self.ends.map(key);
+            let keys = [key(self.ends[0]), key(self.ends[1])];
             let end = usize::from((keys[1], self.along[1]) < (keys[0], self.along[0]));
             return (keys[end], end as f64);
         }

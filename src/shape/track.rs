@@ -122,9 +122,12 @@ impl Track {
             }
             return;
         }
-        let [low, high] =
-            [(node + 1, (first, half)), (node + 2 * half, (first + half, count - half))]
-                .map(|(node, pieces)| (self.gap(node, seeker.point), node, pieces));
+        let low = (self.gap(node + 1, seeker.point), node + 1, (first, half));
+        let high = (
+            self.gap(node + 2 * half, seeker.point),
+            node + 2 * half,
+            (first + half, count - half),
+        );
         for (gap, node, pieces) in if low.0 <= high.0 { [low, high] } else { [high, low] } {
             if gap <= seeker.reach {
                 self.descend(node, pieces, tried, seeker);

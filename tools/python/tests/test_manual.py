@@ -13,7 +13,11 @@ ROOT = Path(__file__).parents[3]
 
 @pytest.mark.parametrize(
     ("page", "expected"),
-    [("README.md", "[0. 5.]"), ("docs/python.md", "'London' 'Berlin' 'Madrid'")],
+    [
+        ("README.md", "[0. 5.]"),
+        ("docs/python.md", "'London' 'Berlin' 'Madrid'"),
+        ("docs/shapes.md", "'Lyon'"),
+    ],
 )
 def test_examples_run(tmp_path, page, expected):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

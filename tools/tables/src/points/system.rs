@@ -90,7 +90,7 @@ pub fn check_system(
     let mixed = |expected: &dyn std::fmt::Display| {
         let remedy = wording.of(Remedy::Convert);
         Error::input(format!(
-            "its {things} are in {}, but those of the index are in {expected}; {remedy}",
+            "its {things} are in {}, but the index is in {expected}; {remedy}",
             own.crs
         ))
     };

@@ -231,11 +231,22 @@ pub fn picture(
                 .set("stroke-width", 1.4)
         };
         lines.extend(question.point.map(|point| cross(canvas.pixel(point))));
-        body = body.add(ink(lines));
+        // The outlines of many shapes would hide the answers.
+        body = body.add(if question.lines.len() > 50 {
+            ink(lines).set("stroke-width", 0.3)
+        } else {
+            ink(lines)
+        });
         let sample =
             if question.point.is_some() { cross([7.0, -4.0]) } else { "M0 0l5-9l9 5".to_owned() };
         legend.push(("query".to_owned(), Group::new().add(ink(sample))));
-        write!(title, "; distances computed: {}", HumanCount(question.work.distances_computed))?;
+        if question.is_measured {
+            write!(
+                title,
+                "; distances computed: {}",
+                HumanCount(question.work.distances_computed)
+            )?;
+        }
     }
 
     let axes = &index.schema()?.axes;
@@ -256,7 +267,7 @@ pub fn picture(
         ));
         x += 34.0 + (6.3 * name.len() as f64).round();
     }
-    let (width, height) = (WIDTH + 130.0, canvas.height + 114.0);
+    let (width, height) = (130.0 + WIDTH.max(x - 35.0), canvas.height + 114.0);
     let document = Document::new()
         .set("width", width)
         .set("height", height)

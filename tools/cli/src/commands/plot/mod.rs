@@ -130,7 +130,14 @@ impl Plot {
             _ => return Ok(None),
         };
         search.explain("query 0", || Ok(work.clone()))?;
-        Ok(Some(Question { point: point.map(|point| projection.of(point)), lines, answers, work }))
+        let is_measured = point.is_some() || routes.is_some();
+        Ok(Some(Question {
+            is_measured,
+            point: point.map(|point| projection.of(point)),
+            lines,
+            answers,
+            work,
+        }))
     }
 
     pub fn run(self) -> Result<()> {
@@ -189,5 +196,6 @@ fn meridian(outlines: &[Outline]) -> f64 {
             longitudes.fold((360.0, 0.0), |(west, east), own| (own.min(west), own.max(east)));
         east - west
     };
-    if span(180.0) + 30.0 < span(0.0) { 180.0 } else { 0.0 }
+    let side = vertices(outlines).flatten().map(|own| own[0]).sum();
+    if span(180.0) + 30.0 < span(0.0) { 180_f64.copysign(side) } else { 0.0 }
 }

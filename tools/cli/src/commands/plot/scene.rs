@@ -25,6 +25,8 @@ pub struct Question<'a> {
     pub lines: Vec<Vec<Spot>>,
     pub answers: Vec<Point<'a>>,
     pub work: Explanation,
+    /// Whether its answers are found by their distances.
+    pub is_measured: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
