@@ -22,7 +22,7 @@ const SHARE: usize = 2048;
 pub struct Passed {
     /// The point, with its distance from the nearest place of the route.
     pub neighbor: Neighbor,
-    /// The length of the route up to that place. Where several are equally near, it is the first.
+    /// The length of the route up to that place. Of passes that are equally near, but for rounding, the first counts.
     pub along: f64,
 }
 

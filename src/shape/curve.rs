@@ -179,9 +179,9 @@ impl Piece {
         start + total
     }
 
-    /// How far along the route it begins.
-    pub fn start(&self) -> f64 {
-        self.along[0].min(self.along[1])
+    /// Whether a share of its way is the end of it that the route reaches last.
+    pub fn ends_at(&self, share: f64) -> bool {
+        share == f64::from(self.along[0] <= self.along[1])
     }
 
     /// Halfway between its ends.

@@ -11,6 +11,9 @@ use crate::memory;
 /// More than a chord to a curve can be too long by, where the curve bends round the point.
 const CURVE_ERROR: f64 = 1e-9;
 
+/// Two passes are equally near if their distances differ by less than this share of the coordinates.
+const TIE: f64 = 1e-13;
+
 pub(crate) struct Track {
     pieces: Vec<Piece>,
     /// The box of each node, before those of its first half and then those of its second. A leaf is one
@@ -20,23 +23,6 @@ pub(crate) struct Track {
     scale: Scale,
     /// More than the absolute error of any straight distance to a piece.
     error: f64,
-}
-
-/// The place of a track that is nearest to some point.
-#[derive(Clone, Copy)]
-pub(crate) struct Foot {
-    pub key: f64,
-    /// Its piece, and its share of the way along that.
-    piece: usize,
-    share: f64,
-}
-
-/// One search for a [`Foot`].
-struct Seeker {
-    point: Vector,
-    best: Foot,
-    /// A box that is farther than the root of this has no place as near.
-    reach: f64,
 }
 
 fn arrange(pieces: &mut [Piece], boxes: &mut Vec<[Interval; 3]>) {
@@ -88,17 +74,6 @@ impl Track {
     }
 
     #[inline]
-    fn consider(&self, piece: usize, seeker: &mut Seeker) {
-        let ((key, share), best) = (self.pieces[piece].nearest(seeker.point), seeker.best);
-        let is_earlier = || {
-            self.pieces.get(best.piece).is_none_or(|own| self.pieces[piece].start() < own.start())
-        };
-        if key < best.key || key == best.key && is_earlier() {
-            (seeker.best, seeker.reach) = (Foot { key, piece, share }, self.straight(key).powi(2));
-        }
-    }
-
-    #[inline]
     fn gap(&self, node: usize, point: Vector) -> f64 {
         self.boxes[node].iter().zip(point).fold(0.0, |sum, (side, value)| {
             let nearest = if value < side.low { side.low } else { value };
@@ -107,52 +82,69 @@ impl Track {
         })
     }
 
-    /// Looks among the `count` pieces from `first`, which are those of a node, but for one.
+    /// Shows `visit` the pieces of a node whose boxes are no farther from a point than the root of `reach`, nearer
+    /// ones first. It may lower that. The node has `count` pieces from `first`.
     fn descend(
         &self,
-        node: usize,
-        (first, count): (usize, usize),
-        tried: usize,
-        seeker: &mut Seeker,
+        (node, first, count): (usize, usize, usize),
+        point: Vector,
+        reach: &mut f64,
+        visit: &mut impl FnMut(usize, &mut f64),
     ) {
         let half = count / 2;
         if half == 0 {
-            if first != tried {
-                self.consider(first, seeker);
-            }
-            return;
+            return visit(first, reach);
         }
-        let low = (self.gap(node + 1, seeker.point), node + 1, (first, half));
-        let high = (
-            self.gap(node + 2 * half, seeker.point),
-            node + 2 * half,
-            (first + half, count - half),
-        );
-        for (gap, node, pieces) in if low.0 <= high.0 { [low, high] } else { [high, low] } {
-            if gap <= seeker.reach {
-                self.descend(node, pieces, tried, seeker);
+        let low = (self.gap(node + 1, point), (node + 1, first, half));
+        let high =
+            (self.gap(node + 2 * half, point), (node + 2 * half, first + half, count - half));
+        for (gap, child) in if low.0 <= high.0 { [low, high] } else { [high, low] } {
+            if gap <= *reach {
+                self.descend(child, point, reach, visit);
             }
         }
     }
 
-    /// The nearest place to a point, if its key is at most `bound`; of several, the first along the route.
-    /// `guess` is the piece to try first, and becomes the one that was found.
+    /// The key of the nearest place to a point, if that is at most `bound`. `guess` is the piece to try first, and
+    /// becomes one that has the place.
     #[inline]
-    pub fn foot(&self, point: Vector, bound: f64, guess: &Cell<usize>) -> Option<Foot> {
-        let best = Foot { key: bound, piece: usize::MAX, share: 0.0 };
-        let mut seeker = Seeker { point, best, reach: self.straight(bound).powi(2) };
-        self.consider(guess.get(), &mut seeker);
-        self.descend(0, (0, self.pieces.len()), guess.get(), &mut seeker);
-        Some(seeker.best)
-            .filter(|best| best.piece != usize::MAX)
-            .inspect(|best| guess.set(best.piece))
+    pub fn key(&self, point: Vector, bound: f64, guess: &Cell<usize>) -> Option<f64> {
+        let (mut best, mut reach, tried) = (None, self.straight(bound).powi(2), guess.get());
+        let mut consider = |piece: usize, reach: &mut f64| {
+            let (key, _) = self.pieces[piece].nearest(point);
+            if key <= best.unwrap_or(bound) {
+                (best, *reach) = (Some(key), self.straight(key).powi(2));
+                guess.set(piece);
+            }
+        };
+        consider(tried, &mut reach);
+        let mut visit = |piece: usize, reach: &mut f64| {
+            if piece != tried {
+                consider(piece, reach);
+            }
+        };
+        self.descend((0, 0, self.pieces.len()), point, &mut reach, &mut visit);
+        best
     }
 
-    /// A point's distance, and how far along the route its nearest place is. Both are NaN for a point that is not finite.
+    /// A point's distance, and how far along the route it is first passed so closely. Neither is finite for a point that
+    /// is not.
     pub fn measure(&self, point: Vector, guess: &Cell<usize>) -> (f64, f64) {
-        self.foot(point, f64::MAX, guess).map_or((f64::NAN, f64::NAN), |foot| {
-            (self.scale.distance(foot.key), self.pieces[foot.piece].along(foot.share))
-        })
+        let least = self.key(point, f64::MAX, guess).unwrap_or(f64::NAN);
+        let size =
+            self.boxes[0].iter().fold(0.0, |size: f64, side| size.max(side.high).max(-side.low));
+        // On the globe a key is a squared chord nearby, and changes about as fast as a chord far away.
+        let tied = (least.sqrt() + TIE * (size + least.sqrt())).powi(2);
+        let (mut along, mut reach) = (f64::INFINITY, self.straight(tied).powi(2));
+        self.descend((0, 0, self.pieces.len()), point, &mut reach, &mut |piece, _| {
+            let piece = &self.pieces[piece];
+            let (key, share) = piece.nearest(point);
+            // The place just before the nearest is almost as near, but is no pass of its own.
+            if key == least || key <= tied && !piece.ends_at(share) {
+                along = along.min(piece.along(share));
+            }
+        });
+        (self.scale.distance(least), along)
     }
 
     /// Bounds on the squared straight distances from the points in a ball. They are infinite if all those
@@ -176,12 +168,11 @@ impl Track {
         let spread = outward(radius) + self.error;
         let farthest = outward(self.straight(bound) + spread).powi(2).min(f64::MAX);
         let is_unbounded = farthest == f64::MAX || self.scale == Scale::Arc && farthest > 1.0;
-        let Some(foot) = self.foot(centre, if is_unbounded { f64::MAX } else { farthest }, guess)
+        let Some(key) = self.key(centre, if is_unbounded { f64::MAX } else { farthest }, guess)
         else {
             return if is_unbounded { unbounded } else { Interval::at(f64::INFINITY) };
         };
-        let near =
-            (self.scale.cover(foot.key).sqrt() * (1.0 - SLACK) - self.error - spread).max(0.0);
-        Interval { low: near * near, high: (self.straight(foot.key) + spread).powi(2) }
+        let near = (self.scale.cover(key).sqrt() * (1.0 - SLACK) - self.error - spread).max(0.0);
+        Interval { low: near * near, high: (self.straight(key) + spread).powi(2) }
     }
 }

@@ -246,6 +246,12 @@ fn a_route_that_comes_back_meets_each_point_on_its_way_out() {
         let passed =
             |line: &[Spot]| index.along(&Route::new(&[line], edges).unwrap()).run().unwrap();
         assert_eq!(passed(&back), passed(&out));
+        let upright = Vec::from_iter(places.iter().map(|&[x, _]| [5.1, 44.0 + x]));
+        let retraced = Route::new(&[[[5.0, 44.0], [5.0, 50.0], [5.0, 44.3]]], edges).unwrap();
+        let upright = open(&globe(&upright).space(index.schema().unwrap().space.clone()));
+        assert!(
+            upright.along(&retraced).run().unwrap().iter().map(|own| own.neighbor.id).eq(0..50)
+        );
         assert!(passed(&[out[1], out[0]]).iter().map(|own| own.neighbor.id).eq((0..50).rev()));
     }
     let two =

@@ -117,8 +117,8 @@ impl Keys for Line<'_> {
             for lane in 0..TILE {
                 let point =
                     self.track.place(|axis| value_at(tile, self.point_scalar, axis * TILE + lane));
-                if let Some(foot) = self.track.foot(point, bound, &self.guess) {
-                    (keys[first + lane], mask) = (foot.key, mask | 1 << (first + lane));
+                if let Some(key) = self.track.key(point, bound, &self.guess) {
+                    (keys[first + lane], mask) = (key, mask | 1 << (first + lane));
                 }
             }
         }

@@ -132,6 +132,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::FlatSpace => "--space flat".into(),
     Remedy::F32 => "--f32".into(),
     Remedy::Format => "--input-format".into(),
+    Remedy::Delimiter => "--delimiter".into(),
     Remedy::Encoding => "--encoding".into(),
     Remedy::Decimal(None) => "--decimal".into(),
     Remedy::Decimal(Some(mark)) => format!("--decimal {mark}"),
@@ -147,7 +148,11 @@ fn of_second(remedy: Remedy<'_>, prefix: &str, otherwise: &str) -> String {
     let usual = (WORDING.0)(remedy);
     match remedy {
         Remedy::Coords(_) | Remedy::Layer(_) => usual.replacen("--", prefix, 1),
-        Remedy::Format | Remedy::Encoding | Remedy::Decimal(_) | Remedy::NoQuotes => {
+        Remedy::Format
+        | Remedy::Delimiter
+        | Remedy::Encoding
+        | Remedy::Decimal(_)
+        | Remedy::NoQuotes => {
             format!("{usual} {otherwise}")
         }
         _ => usual,

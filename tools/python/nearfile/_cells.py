@@ -226,7 +226,10 @@ def shapes(name: str, objects: NDArray[Any], crs: Any) -> Column:
     """Give an array of Shapely's geometries, which are in a system of pyproj's or in none."""
     import shapely
 
-    encoded = [wkb or b"" for wkb in shapely.to_wkb(objects, flavor="iso")]
+    # Only PostGIS's kind of WKB can keep a geometry's own system.
+    has_own = crs is None and bool((shapely.get_srid(objects) > 0).any())
+    every = shapely.to_wkb(objects, include_srid=has_own, flavor="extended" if has_own else "iso")
+    encoded = [wkb or b"" for wkb in every]
     return Column(name, (encoded, _projjson(crs)), shapely.is_missing(objects))
 
 

@@ -399,10 +399,20 @@ class Index:
         )
 
     def stats_in_box(
-        self, min: ArrayLike, max: ArrayLike, /, columns: Sequence[str], *, where: str | None = None
+        self,
+        min: ArrayLike,
+        max: ArrayLike,
+        /,
+        columns: Sequence[str],
+        *,
+        where: str | None = None,
+        inside: Any = None,
     ) -> dict[str, NDArray[Any]]:
         """Give the figures of `stats` for the points in a box."""
-        query, corners = self._ask(None, None, where), (self._point(min), self._point(max))
+        query, corners = (
+            self._ask(None, None, where, inside=inside),
+            (self._point(min), self._point(max)),
+        )
         return _figures(_native.stats_in_box(query, *corners, _inputs.listed(columns)), ())
 
     def stats_inside(
@@ -434,7 +444,7 @@ class Index:
         [0, 0, 0, -1]
         """
         query = self._ask(None, radius, where, metric, inside=inside)
-        least = _arrays.count(operator.index(min_points), "min_points") or 0
+        least = min(max(operator.index(min_points), 0), 2**63)
         return Clusters(*_native.cluster(query, least, _arrays.threads(workers)))
 
     def find(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, Literal, TypeVar, Unpack
 
@@ -14,6 +15,18 @@ from ._cells import is_a
 T = TypeVar("T", _native.Areas, _native.Routes)
 
 
+def _lasting(source: Any) -> Any:
+    """Give what can be read only once, and the rarer kinds of shapes, as one of the usual kinds."""
+    if is_a(source, "pyarrow", "RecordBatchReader"):
+        return source.read_all()
+    if is_a(source, "pyarrow", "Array", "ChunkedArray") or hasattr(source, "__arrow_c_array__"):
+        is_column = not hasattr(source, "columns") and _cells.pyarrow() is not None
+        return _cells.pyarrow().table({"geometry": source}) if is_column else source
+    if isinstance(source, Mapping) and isinstance(source.get("type"), str):
+        return json.dumps(source)
+    return list(source) if isinstance(source, Iterator) else source
+
+
 class Shapes:
     """Polygons or lines, with how to read them. It is taken wherever shapes are.
 
@@ -21,7 +34,7 @@ class Shapes:
     have the same `inside`.
 
     Args:
-        source: A Shapely geometry or WKT, a sequence of those, a GeoSeries, a table that has
+        source: A Shapely geometry, WKT, WKB or GeoJSON, a sequence of those, a GeoSeries, a table that has
             geometry, or the path of a file that has.
         edges: What joins the vertices on the globe: "straight" lines in longitude and latitude,
             the shortest "spherical" ways, or "oriented" ones that have the polygon on their left.
@@ -46,7 +59,7 @@ class Shapes:
     ) -> None:
         if reading.get("skip_invalid"):
             raise TypeError("shapes cannot be skipped, since each answer goes by its shape's place")
-        self._source, self._edges = source, edges
+        self._source, self._edges = _lasting(source), edges
         self._reading = _inputs.keywords(reading, coords)
         self._latest: _Ready | None = None
 
@@ -55,15 +68,16 @@ class Shapes:
 
     def _is_one(self) -> bool:
         """Say whether it is a geometry that stands alone, and not in a sequence or a file."""
-        source = self._source
-        return is_a(source, "shapely", "Geometry") or (
-            isinstance(source, str) and _native.is_geometry(source)
-        )
+        if isinstance(self._source, str):
+            return _native.is_geometry(self._source) and "FeatureCollection" not in self._source
+        return isinstance(self._source, bytes) or is_a(self._source, "shapely", "Geometry")
 
     def _table(self) -> Any:
         source = _inputs.as_table(self._source)
         if _inputs.is_stream(source):
             return source
+        if isinstance(source, Mapping) and not all(np.ndim(own) == 1 for own in source.values()):
+            raise TypeError("a dict is read as columns; for shapes by name, give its values()")
         if _inputs.is_frame(source):
             has_own = _inputs.geometry_of(source) is not None
             return _native.Table(
@@ -71,20 +85,29 @@ class Shapes:
             )
         if is_a(source, "geopandas.array", "GeometryArray"):
             return _native.Table([_cells.shapes("geometry", np.asarray(source), source.crs)])
-        if not self._is_one() and (isinstance(source, bytes) or not hasattr(source, "__iter__")):
+        if not self._is_one() and not hasattr(source, "__iter__"):
             raise TypeError(
                 f"shapes are Shapely geometries, WKT, a table or a path, not {type(source)}"
             )
-        cells = [source] if self._is_one() else list(source)
-        if all(cell is None or isinstance(cell, str) for cell in cells):
-            texts, nulls = [cell or "" for cell in cells], [cell is None for cell in cells]
-            return _native.Table([_cells.Column("geometry", texts or 0, np.array(nulls, bool))])
-        for row, cell in enumerate(cells):
-            if cell is not None and not is_a(cell, "shapely", "Geometry"):
-                raise TypeError(
-                    f"shape {row} is {type(cell)}; give all as Shapely geometries, or all as WKT"
-                )
-        return _native.Table([_cells.shapes("geometry", np.array(cells, object), None)])
+        return _native.Table([_column([source] if self._is_one() else list(source))])
+
+
+def _column(cells: list[Any]) -> _cells.Column:
+    """Give a list of geometries, which are all WKT, all WKB or all Shapely's."""
+    nulls, present = (
+        np.array([cell is None for cell in cells], bool),
+        [cell for cell in cells if cell is not None],
+    )
+    if all(isinstance(cell, str) for cell in present):
+        return _cells.Column("geometry", [cell or "" for cell in cells] or 0, nulls)
+    if all(isinstance(cell, bytes) for cell in present):
+        return _cells.Column("geometry", ([cell or b"" for cell in cells], None), nulls)
+    for row, cell in enumerate(cells):
+        if cell is not None and not is_a(cell, "shapely", "Geometry"):
+            raise TypeError(
+                f"shape {row} is {type(cell)}; give all as Shapely geometries, WKT or WKB"
+            )
+    return _cells.shapes("geometry", np.array(cells, object), None)
 
 
 class _Ready:

@@ -39,6 +39,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::FlatSpace => r#"space="flat""#.into(),
     Remedy::F32 => "f32=True".into(),
     Remedy::Format => "format=".into(),
+    Remedy::Delimiter => "delimiter=".into(),
     Remedy::Encoding => "encoding=".into(),
     Remedy::Decimal(None) => "decimal=".into(),
     Remedy::Decimal(Some(mark)) => format!("decimal={mark:?}"),

@@ -36,7 +36,7 @@ impl Given<'_> {
         let Self(source, reading, edges) = self;
         let input = match source.extract::<std::path::PathBuf>() {
             Ok(given) => Input::shapes(given)?,
-            Err(_) => Input::batches("the shapes", Box::new(capsule::import(&source)?)),
+            Err(_) => Input::batches("the input", Box::new(capsule::import(&source)?)),
         };
         let edges = edges.map(|name| match name.as_str() {
             "straight" => Ok(Edges::Straight),

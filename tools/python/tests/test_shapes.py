@@ -203,6 +203,33 @@ def test_shapes_come_from_any_format(command, grid, kind):
     assert passed["shape"].tolist() == expected.queries().tolist()
 
 
+def test_no_spelling_of_two_shapes_loses_the_second(command, grid):
+    one, other = ZONES.geometry
+    expected = [len(holds(one)), len(holds(other))]
+    measured = shapely.force_3d(one).wkt.replace(" Z ", "M")
+    for text in [
+        f"{one}\ta\n{other}\tb\n",
+        f"{one};{other}",
+        f"{one},\r{other}",
+        f"{one.wkb_hex}\n{other.wkb_hex}\n",
+        f"{measured}\n{other}",
+    ]:
+        Path("two.txt").write_text(text, newline="")
+        assert rows(command("inside grid.near two.txt --count"))["count"].tolist() == expected, text
+    once = nearfile.Shapes(iter([one, other]))
+    for index, shapes in [
+        (grid, once),
+        (nearfile.open("grid.near"), once),
+        (grid, f"{one}, {other}"),
+        (grid, ZONES.__geo_interface__),
+        (grid, [one.wkb, other.wkb]),
+        (grid, pa.array([one.wkt, other.wkt])),
+        (grid, ZONES.geometry.to_arrow()),
+        (grid, [shapely.GeometryCollection([one.centroid, one]), other]),
+    ]:
+        assert index.count_inside(shapes).tolist() == expected
+
+
 def test_carried_columns_keep_their_types_and_text_stays_text(command, grid):
     write(ZONES, "zones.csv")
     command("inside grid.near zones.csv --stats size --carry -o sums.parquet")
@@ -245,7 +272,9 @@ def test_the_layer_with_shapes_is_found_and_a_track_is_a_line(command, grid):
         ("POLYGON ((0 0, 1 0, 1e999 1, 0 0))", "finite"),
         ("POLYGON ((0 0, 1 0, 1 100, 0 0))", "latitude 100"),
         ("LINESTRING (0 0, 1 1)", "not a polygon"),
-        ("POLYGON ((0 0, 1", "not valid WKT"),
+        ("POLYGON ((0 0, 1", "valid WKT"),
+        (f"{SQUARE}, (1 1, 1.5 1, 1 1.5, 1 1))", "not one geometry"),
+        (f"{SQUARE} {SQUARE}", "not one geometry"),
         (None, "null"),
     ],
 )
@@ -267,6 +296,12 @@ def test_shapes_in_another_system_are_refused(command, grid):
         (grid, ZONES.to_crs(3857)),
         (mercator, ZONES),
         (mercator, f"SRID=32632;{SQUARE}"),
+    ]:
+        with pytest.raises(ValueError, match="its shapes are in"):
+            index.inside(shapes)
+    for index, shapes in [
+        (grid, ZONES.to_crs(4807)),
+        (mercator, shapely.set_srid(ZONES.geometry[0], 32632)),
     ]:
         with pytest.raises(ValueError, match="its shapes are in"):
             index.inside(shapes)

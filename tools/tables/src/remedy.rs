@@ -43,6 +43,8 @@ pub enum Remedy<'a> {
     F32,
     /// The format of the input.
     Format,
+    /// What separates cells.
+    Delimiter,
     /// The text encoding.
     Encoding,
     /// The decimal mark; perhaps `point` or `comma`.

@@ -13,20 +13,14 @@ use super::search::{Carry, SearchOptions};
 /// `distance` is to the line's nearest place, and `along` is the length of the line up to there. `shape` counts the
 /// lines from 0.
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(group = clap::ArgGroup::new("reach").required(true).multiple(true).args(["radius", "k"]), after_help = "\
 Examples:
   nearfile along chargers.near trip.gpx --radius 2km
   nearfile along cities.near \"LINESTRING (2.35 48.85, 4.84 45.76)\" -k 5
   nearfile along stops.near roads.gpkg --radius 50m --carry=name")]
 pub struct Along {
     /// Go no further from the line than this; on a geographic or projected index it may have a unit (500m, 2.5km, 3mi)
-    #[arg(
-        long,
-        alias = "within",
-        value_name = "R",
-        allow_hyphen_values = true,
-        required_unless_present = "k"
-    )]
+    #[arg(long, alias = "within", value_name = "R", allow_hyphen_values = true)]
     radius: Option<Length>,
     /// Find only so many of the points that are nearest to each line
     #[arg(short, allow_negative_numbers = true)]

@@ -77,7 +77,8 @@ fn from_geojson(value: &Value, dimension: Dimension) -> Option<Wkt> {
     }
     let position = |value: &Value| {
         let z = (dimension == Dimension::XYZ).then(|| value[2].as_f64().unwrap_or(f64::NAN));
-        Some(Coord { x: value[0].as_f64()?, y: value[1].as_f64()?, z, m: None })
+        let number = |own: &Value| own.as_f64().or_else(|| own.as_str()?.trim().parse().ok());
+        Some(Coord { x: number(&value[0])?, y: number(&value[1])?, z, m: None })
     };
     let point = |value: &Value| Some(wkt::types::Point::new(position(value), dimension));
     let line = |value: &Value| Some(LineString::new(each(value, position)?, dimension));

@@ -77,6 +77,11 @@ impl Input {
         Self { name: name.into(), origin: Origin::Batches(batches) }
     }
 
+    /// A temporary file that stands for one at a path.
+    pub(crate) fn of_copy(name: &str, path: &str, file: File) -> Self {
+        Self { name: name.into(), origin: Origin::Copy(path.into(), file) }
+    }
+
     /// Whether a path is a folder of Parquet files, and no collection.
     pub fn is_folder(path: impl AsRef<Path>) -> bool {
         folder::is_table(path.as_ref())

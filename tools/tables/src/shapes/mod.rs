@@ -14,11 +14,12 @@ use arrow_select::concat::concat;
 use nearfile::{Area, CrsKind, Edges, Index, Route, Schema, Space};
 use rayon::prelude::*;
 
-pub use self::outline::{Outline, is_geometry};
+pub use self::outline::Outline;
 use self::table::Table;
+pub use self::text::is_geometry;
 use crate::carry::{Carried, Typing};
 use crate::crs::System;
-use crate::error::{Error, Result, Within, ensure};
+use crate::error::{Error, Result, Within, bail, ensure};
 use crate::gather::{Heading, Piece};
 use crate::geometry;
 use crate::names::{self, count};
@@ -78,7 +79,7 @@ impl Shapes<Area> {
     /// # Errors
     /// If there are none, or they have too many vertices.
     pub fn union(&self) -> Result<Area> {
-        ensure!(!self.all.is_empty(), "{}: it has no polygon", self.name);
+        ensure!(!self.all.is_empty(), "{}: no point can be inside it", self.name);
         match &self.all[..] {
             [only] => Ok(only.clone()),
             _ => Area::new(&Vec::from_iter(self.outlines.iter().flatten()), self.edges)
@@ -169,7 +170,7 @@ impl<T: Send> Shapes<T> {
             format!("skipped {}, starting with {first}", count(skipped.0, "bad row"))
         }));
         notes.extend((number == 0).then(|| format!("it has no {}", sought.noun())));
-        notes.extend(shapes.note_on_jump(options).filter(|_| is_globe && given.edges.is_none()));
+        notes.extend(shapes.note_on_jump(options, given.edges.is_some()).filter(|_| is_globe));
         if let Some(typing) = given.carry {
             shapes.carried = carried_columns(&table, options, typing).within(&table.name)?;
         }
@@ -177,11 +178,17 @@ impl<T: Send> Shapes<T> {
         Ok(shapes)
     }
 
-    /// A straight edge of over half a turn is often one that was meant to cross the antimeridian.
-    fn note_on_jump(&self, options: &ReadOptions) -> Option<String> {
+    /// A straight edge of over half a turn is often one that was meant to cross the antimeridian. A spherical edge that
+    /// the user has asked for cannot go a whole turn.
+    fn note_on_jump(&self, options: &ReadOptions, is_asked: bool) -> Option<String> {
         let is_jump = |pair: &&[[f64; 2]]| {
             let east = (pair[1][0] - pair[0][0]).abs();
-            east > 180.0 && east < 360.0 - 1e-9 && self.edges == Edges::Straight
+            match self.edges {
+                Edges::Straight => !is_asked && east > 180.0 && east < 360.0 - 1e-9,
+                _ => {
+                    is_asked && east == 360.0 && pair[0][1] == pair[1][1] && pair[0][1].abs() < 90.0
+                }
+            }
         };
         let (number, [from, to]) =
             self.numbers.iter().zip(&self.outlines).find_map(|(number, outline)| {
@@ -194,6 +201,9 @@ impl<T: Send> Shapes<T> {
             })?;
         let step = format!("shape {number} steps from longitude {from} to {to}");
         Some(match options.sought {
+            _ if is_asked => format!(
+                "{step}, which on the globe is no step at all; to go round it, add vertices on the way"
+            ),
             Sought::Lines => format!(
                 "{step}, and is taken the short way; to go the long way, add a vertex between them"
             ),
@@ -276,6 +286,17 @@ fn check_systems(table: &Table, options: &ReadOptions, index: &Index) -> Result<
     }
     let (expect, mut notes) = (Expect::of(index, Purpose::Query)?, Vec::new());
     for system in &systems {
+        if expect.crs.is_none() && expect.geographic == Some(true) {
+            let (crs, remedy) = (&system.crs, options.wording.of(Remedy::Convert));
+            if let Some(obstacle) = &system.obstacle {
+                bail!(
+                    "its shapes are in {crs}, which cannot be measured on the globe, since {obstacle}; {remedy}"
+                );
+            }
+            notes.extend(system.is(CrsKind::Unknown).then(|| {
+                format!("nothing is known of its reference system, {crs}, so it is taken for longitude and latitude")
+            }));
+        }
         notes.extend(check_system("shapes", system, vertex, &expect, options.wording)?);
     }
     if let Some(crs) = expect.crs.filter(|crs| crs.kind == CrsKind::Projected && systems.is_empty())

@@ -42,7 +42,10 @@ fn add(geometry: &Wkb<'_>, sought: Sought, outline: &mut Outline) -> Result<(), 
             outline.extend(all.line_strings().map(|own| vec![line(own)]));
         }
         (GeometryType::GeometryCollection(all), _) => {
-            all.geometries().try_for_each(|own| add(own, sought, outline))?
+            // A point beside a shape is where its label goes.
+            let shapes =
+                all.geometries().filter(|own| !matches!(own.as_type(), GeometryType::Point(_)));
+            { shapes }.try_for_each(|own| add(own, sought, outline))?
         }
         _ => return Err(other_type(&format!("{:?}", geometry.geometry_type()), sought)),
     }
@@ -54,24 +57,16 @@ fn of_wkb(bytes: &[u8], sought: Sought) -> Result<Outline, String> {
     add(&convert::read_wkb(bytes)?, sought, &mut outline).map(|()| outline)
 }
 
-/// Whether text begins as WKT, hexadecimal WKB or GeoJSON does.
-pub fn is_geometry(text: &str) -> bool {
-    geometry::wkt_type(text).is_some()
-        || text.trim_start().starts_with('{') && text.contains("\"coordinates\"")
-}
-
 fn of_text(text: &str, sought: Sought) -> Result<Outline, String> {
     convert::check_parsed_size(text).map_err(|error| error.to_string())?;
     let wkb = match text.trim_start().as_bytes() {
         [] => return Err(NULL.into()),
         [b'{', ..] => convert::geojson_to_wkb(text).ok_or("GeoJSON"),
-        _ => {
-            geometry::from_hex(text, usize::MAX).or_else(|| convert::wkt_to_wkb(text)).ok_or("WKT")
-        }
+        _ => super::text::to_wkb(text).ok_or("WKT"),
     };
     of_wkb(
         &wkb.map_err(|format| {
-            format!("{} is not valid {format} with finite numbers", quote(text))
+            format!("{} is not one geometry in valid {format}, with finite numbers", quote(text))
         })?,
         sought,
     )

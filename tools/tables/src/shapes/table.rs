@@ -2,12 +2,14 @@
 
 use arrow_array::ArrayRef;
 
-use super::outline::is_geometry;
+use super::text::{is_geometry, to_wkb};
 use crate::cells::Spelling;
 use crate::error::{Result, Within, bail, ensure};
 use crate::geometry::Encoding;
 use crate::names;
-use crate::read::{Amount, Block, Description, Input, Opened, ReadOptions, Wanted, contain};
+use crate::read::{
+    Amount, Block, Description, Input, Naming, Opened, ReadOptions, Wanted, contain,
+};
 use crate::remedy::Remedy;
 
 pub(super) struct Table {
@@ -58,6 +60,17 @@ impl Table {
             _ => bail!("{setting} must name the one column that has the shapes"),
         }
         ensure!(!all.is_empty(), "it is empty");
+        ensure!(
+            !all.iter().any(|name| is_geometry(name) && to_wkb(name).is_some()),
+            "its first row has a shape, but was taken for the names of its columns; give it a header"
+        );
+        let hint = match self.description.naming {
+            Naming::Mixed => format!(
+                "; if its cells were split wrongly, use {}",
+                options.wording.of(Remedy::Delimiter)
+            ),
+            _ => String::new(),
+        };
         let holds_shapes = |&column: &usize| {
             let cells = self
                 .blocks
@@ -70,9 +83,10 @@ impl Table {
         match (names::geometry(all), &Vec::from_iter((0..all.len()).filter(holds_shapes))[..]) {
             (_, &[only]) | (Some(only), _) => Ok(Some(only)),
             (_, []) => bail!(
-                "it has no {}: no geometry, and no WKT in its columns {}",
+                "it has no {}: no geometry, and no WKT in its columns {}{}",
                 options.sought.noun(),
-                names::list(all)
+                names::list(all),
+                hint
             ),
             (_, several) => bail!(
                 "the columns {} all have shapes; choose one with {setting}",
@@ -91,7 +105,14 @@ impl Table {
             ),
             (column, _) => {
                 let column = column.unwrap_or(0);
-                (block.column(column), Encoding::Wkt, self.description.spellings[column])
+                let cells = block.cells(&self.description, column).ok();
+                let first = cells.and_then(|cells| (0..block.rows).find_map(|row| cells.show(row)));
+                let encoding = if first.is_some_and(|text| text.starts_with('{')) {
+                    Encoding::GeoJson
+                } else {
+                    Encoding::Wkt
+                };
+                (block.column(column), encoding, self.description.spellings[column])
             }
         }
     }
@@ -100,6 +121,6 @@ impl Table {
     pub fn place(&self, number: u64, line: Option<u64>) -> String {
         let place =
             self.description.place(number, line).unwrap_or_else(|| format!("row {}", number + 1));
-        format!("{} {place} (shape {number})", self.name)
+        format!("{}, {place} (shape {number})", self.name)
     }
 }

@@ -1,37 +1,83 @@
-//! Shapes that come as bare WKT, in an argument or in a file, with no table around them.
+//! Shapes that come as text in an argument, or as a file of WKT with no table around it.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, LargeStringArray, RecordBatch, RecordBatchIterator};
 
-use super::outline::is_geometry;
 use crate::error::{Result, Within};
-use crate::geometry::wkt_type;
+use crate::geometry::{convert, from_hex, split_srid, wkt_type};
 use crate::read::Input;
 
-/// A file is judged by so many of its first bytes.
+/// A file is read on if so many of its first bytes begin a geometry.
 const START: u64 = 512;
 
-/// Cuts text after each geometry: where its brackets close, or at the end of a line that has none open.
-fn split(text: &str) -> impl Iterator<Item = &str> {
-    let (mut depth, mut is_whole) = (0_i64, false);
-    let ends = move |own: char| {
-        depth += i64::from(own == '(') - i64::from(own == ')');
-        // The brackets may begin on the line after the type, so only they or the Y of EMPTY end one.
-        is_whole = if own.is_whitespace() {
-            is_whole
-        } else {
-            depth == 0 && matches!(own, ')' | 'Y' | 'y' | ';')
-        };
-        is_whole && own == '\n'
-    };
-    text.split(ends).map(|own| own.trim().trim_end_matches(';')).filter(|own| !own.is_empty())
+/// What may stand between two geometries.
+fn is_gap(own: char) -> bool {
+    own.is_whitespace() || own == ',' || own == ';'
 }
 
-fn table(name: &str, cells: LargeStringArray) -> Result<Input> {
-    let batch = RecordBatch::try_from_iter([("geometry", Arc::new(cells) as ArrayRef)])?;
+/// Whether text begins as WKT of any type does, or as hexadecimal WKB.
+fn is_wkt(text: &str) -> bool {
+    let text = text.trim();
+    let (word, rest) = split_srid(text).1.split_once('(').unwrap_or_default();
+    let numbers = rest.trim_start_matches(|own: char| own == '(' || own.is_whitespace());
+    let is_named = !word.is_empty()
+        && word.chars().all(|own| own.is_ascii_alphabetic() || own.is_whitespace());
+    let first = numbers.split_once(',').unwrap_or_default().0.split_whitespace();
+    is_named && first.take_while(|own| own.parse::<f64>().is_ok()).count() >= 2
+        || wkt_type(text.lines().next().unwrap_or_default()).is_some()
+}
+
+/// Whether text begins as WKT, hexadecimal WKB or GeoJSON does.
+pub fn is_geometry(text: &str) -> bool {
+    is_wkt(text) || text.trim_start().starts_with('{') && text.contains("\"type\"")
+}
+
+/// The first geometry in some text, and what follows it.
+fn first_of(text: &str) -> (&str, &str) {
+    let mut depth = 0_i64;
+    let ends = |&(at, own): &(usize, char)| {
+        depth += i64::from(own == '(') - i64::from(own == ')');
+        // The brackets may begin on the line after the type.
+        depth == 0
+            && (own == ')' || "\r\n".contains(own) && !text[at..].trim_start().starts_with('('))
+    };
+    let end =
+        text.char_indices().find(ends).map_or(text.len(), |(at, own)| at + usize::from(own == ')'));
+    text.split_at(end)
+}
+
+/// One geometry as WKB, from WKT or hexadecimal WKB. Nothing may follow it, which the parser would not notice.
+pub(super) fn to_wkb(text: &str) -> Option<Vec<u8>> {
+    let (own, rest) = first_of(split_srid(text.trim()).1);
+    // PostGIS writes a height and a measure without the words that the standard asks for.
+    let marked = |mark: &str| {
+        let (word, numbers) = own.split_once('(')?;
+        convert::wkt_to_wkb(&format!(
+            "{} {mark} ({numbers}",
+            word.trim_end_matches([' ', 'M', 'm'])
+        ))
+    };
+    let read = || {
+        from_hex(own, usize::MAX)
+            .or_else(|| convert::wkt_to_wkb(own))
+            .or_else(|| marked("Z"))
+            .or_else(|| marked("ZM"))
+    };
+    rest.chars().all(is_gap).then(read)?
+}
+
+/// A table with a row for each geometry in some text.
+fn table(name: &str, mut text: &str) -> Result<Input> {
+    let each = std::iter::from_fn(|| {
+        let own;
+        (own, text) = first_of(text.trim_start_matches(is_gap));
+        Some(own).filter(|own| !own.is_empty())
+    });
+    let cells = Arc::new(LargeStringArray::from_iter_values(Vec::from_iter(each)));
+    let batch = RecordBatch::try_from_iter([("geometry", cells as ArrayRef)])?;
     Ok(Input::batches(
         name,
         Box::new(RecordBatchIterator::new([Ok(batch.clone())], batch.schema())),
@@ -42,33 +88,44 @@ impl Input {
     /// Shapes as someone names them: by their WKT or GeoJSON, or else by the path of a file.
     ///
     /// # Errors
-    /// If the text is too long to hold.
+    /// If GeoJSON cannot be put in a temporary file.
     pub fn shapes(given: impl AsRef<Path>) -> Result<Self> {
         let given = given.as_ref();
         match given.to_str().filter(|text| is_geometry(text) && !given.exists()) {
+            Some(text) if is_wkt(text) => table("the WKT", text),
             Some(text) => {
-                table("the text", LargeStringArray::from_iter_values(Vec::from_iter(split(text))))
+                let mut file = tempfile::tempfile().within("cannot make a temporary file")?;
+                file.write_all(text.as_bytes())?;
+                Ok(Self::of_copy("the GeoJSON", "text.geojson", file))
             }
             None => Ok(Self::path(given)),
         }
     }
 
-    /// The same input, but as a table of one column if it is a file of WKT.
+    /// The same input, but as a table of one column if it is a file of nothing but WKT.
     pub(super) fn with_bare_wkt(mut self) -> Result<Self> {
         let Some(Ok(mut file)) = self.duplicate()?.map(|own| own.bytes()) else { return Ok(self) };
         let decode = |bytes: &[u8]| encoding_rs::UTF_8.decode(bytes).0.into_owned();
         let mut bytes = Vec::new();
         // What cannot be read is left for the readers to report.
-        let _ = file.by_ref().take(START).read_to_end(&mut bytes);
-        let start = decode(&bytes).split_whitespace().collect::<Vec<_>>().join(" ");
-        if wkt_type(&start).or(wkt_type(decode(&bytes).lines().next().unwrap_or(""))).is_none() {
+        let _ = Read::by_ref(&mut file).take(START).read_to_end(&mut bytes);
+        if !is_wkt(&decode(&bytes)) {
             return Ok(self);
         }
         nearfile::internal::check_memory(file.metadata()?.len() as usize, 4).within(self.name())?;
         file.read_to_end(&mut bytes).within(self.name())?;
-        table(
-            self.name(),
-            LargeStringArray::from_iter_values(Vec::from_iter(split(&decode(&bytes)))),
-        )
+        let text = decode(&bytes);
+        // Anything else on the first geometry's line is the rest of a row.
+        let beside = first_of(text.trim_start())
+            .1
+            .split(['\r', '\n'])
+            .next()
+            .unwrap_or_default()
+            .trim_matches(is_gap);
+        if beside.is_empty() || beside.starts_with('(') || is_wkt(beside) {
+            table(self.name(), &text)
+        } else {
+            Ok(self)
+        }
     }
 }

@@ -1,5 +1,5 @@
 //! The placemarks of KML, with their data. Each position of a `gx:Track` is a point of its own, with its time,
-//! unless lines are sought.
+//! unless shapes are sought.
 
 use std::collections::VecDeque;
 
@@ -41,7 +41,7 @@ pub struct Kml {
     layer: Option<(String, String)>,
     seen: Vec<String>,
     has_layer: bool,
-    seeks_lines: bool,
+    seeks_shapes: bool,
     /// The names of the folders that are open.
     folders: Vec<String>,
     current: Option<Placemark>,
@@ -154,7 +154,7 @@ impl Placemark {
 impl Kml {
     pub fn new(options: &ReadOptions) -> Self {
         let layer = options.layer.clone().map(|own| (own, options.wording.of(Remedy::Layer(None))));
-        Self { layer, seeks_lines: options.sought == Sought::Lines, ..Self::default() }
+        Self { layer, seeks_shapes: options.sought != Sought::Points, ..Self::default() }
     }
 
     fn end_placemark(&mut self, mut placemark: Placemark) -> Result<()> {
@@ -177,7 +177,7 @@ impl Grammar for Kml {
                 xml.attribute("name").unwrap_or_default().clone_into(&mut own.datum);
             }
             (Step::Open, Some(_), _) => {}
-            (Step::Close, Some(own), "Track") if self.seeks_lines => {
+            (Step::Close, Some(own), "Track") if self.seeks_shapes => {
                 own.shapes.push((
                     "LineString",
                     format!("[{}]", Vec::from_iter(own.track.drain(..)).join(",")),
