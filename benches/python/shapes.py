@@ -43,12 +43,14 @@ def milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:,.{int(seconds < 0.1)}f} ms"
 
 
-def race(job: str, ours: Callable[[], object], peers: dict[str, Callable[[], object]]) -> None:
-    own, *others = alternate(ours, *peers.values(), rounds=5)
-    each = ", ".join(
-        f"{name} {milliseconds(time)}" for name, time in zip(peers, others, strict=True)
-    )
-    row(job, milliseconds(own), each, f"**{min(others) / own:.1f}**")
+def report(job: str, own: float, peers: dict[str, float]) -> None:
+    each = ", ".join(f"{name} {milliseconds(time)}" for name, time in peers.items())
+    row(job, milliseconds(own), each, f"**{min(peers.values()) / own:.1f}**")
+
+
+def race(job: str, ours: Callable[[], object], name: str, peer: Callable[[], object]) -> None:
+    own, other = alternate(ours, peer, rounds=5)
+    report(job, own, {name: other})
 
 
 def spread(counted: Any, size: int) -> Any:
@@ -79,20 +81,24 @@ def count_in(name: str, polygons: Any, places: Any) -> None:
     def by_tree(tree: shapely.STRtree) -> Any:
         return np.bincount(tree.query(polygons, "intersects")[0], minlength=len(polygons))
 
-    databases: dict[str, Callable[[], object]] = {
+    flat, globe = nearfile.build(places), nearfile.build(places, space="geo")
+    jobs: dict[str, Callable[[], object]] = {
+        "flat": partial(flat.count_inside, polygons),
         "SedonaDB": lambda: spread(sedona.sql(query).to_arrow_table(), len(polygons)),
+        "geo": partial(globe.count_inside, polygons),
         "DuckDB": lambda: spread(duck.sql(query).to_arrow_table(), len(polygons)),
+        "built": lambda: nearfile.build(places).count_inside(polygons),
+        "Shapely": partial(by_tree, shapely.STRtree(geometries)),
+        "Shapely, built": lambda: by_tree(shapely.STRtree(geometries)),
     }
-    built = databases | {"Shapely": partial(by_tree, shapely.STRtree(geometries))}
-    for space in ("flat", "geo"):
-        index = nearfile.build(places, space=space)
-        for peer in built.values() if space == "flat" else []:
-            np.testing.assert_array_equal(index.count_inside(polygons), peer())
-        race(f"{name}, {space}, with the index built", partial(index.count_inside, polygons), built)
-    race(
-        f"{name}, flat, with its build",
-        lambda: nearfile.build(places).count_inside(polygons),
-        databases | {"Shapely": lambda: by_tree(shapely.STRtree(geometries))},
+    for job in jobs.keys() - {"geo"}:
+        np.testing.assert_array_equal(jobs[job](), flat.count_inside(polygons))
+    times = dict(zip(jobs, alternate(*jobs.values(), rounds=5), strict=True))
+    peers = {peer: times[peer] for peer in ("SedonaDB", "DuckDB", "Shapely")}
+    report(f"counts in {name}, flat", times["flat"], peers)
+    report("the same on the globe", times["geo"], peers)
+    report(
+        "flat, with the index's build", times["built"], peers | {"Shapely": times["Shapely, built"]}
     )
 
 
@@ -133,11 +139,12 @@ def route(folder: Path) -> None:
             f"{len(found):,} points within {radius}° of 5,000 vertices",
             partial(index.along, line, radius),
         )
-        race(job, ours, {"Shapely": partial(tree.query, line, "dwithin", radius)})
+        race(job, ours, "Shapely", partial(tree.query, line, "dwithin", radius))
         race(
             "the same, with the line cut up for the peer",
             ours,
-            {"Shapely": partial(by_segments, radius)},
+            "Shapely",
+            partial(by_segments, radius),
         )
 
 
@@ -150,9 +157,10 @@ def cluster_in(job: str, places: Any, space: Any, radius: float, peer: DBSCAN) -
     np.testing.assert_array_equal(np.flatnonzero(found.core), theirs.core_sample_indices_)
     np.testing.assert_array_equal(found.labels < 0, theirs.labels_ < 0)
     race(
-        f"DBSCAN of the cities, {job}, with its build",
+        f"DBSCAN of the cities, {job}",
         lambda: nearfile.build(places, space=space).cluster(radius, peer.min_samples),
-        {"scikit-learn": partial(peer.fit, given)},
+        "scikit-learn",
+        partial(peer.fit, given),
     )
 
 
@@ -214,7 +222,7 @@ print(time.perf_counter() - start, 1024 * int(peak))
 
 def main() -> None:
     jobs = {job.__name__: job for job in (counts, route, clusters, vertices, memory)}
-    table("Against other libraries", "job", "nearfile", "the peers", "lead")
+    table("Shapes and clusters, against other libraries", "job", "nearfile", "the peers", "lead")
     for name in sys.argv[2:] or jobs:
         jobs[name](Path(sys.argv[1]))
 
