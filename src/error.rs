@@ -24,6 +24,22 @@ pub enum Error {
         cause: io::Error,
     },
 
+    /// The [source](crate::ByteSource) of an index could not give some of it.
+    #[error("cannot fetch the index: {cause}")]
+    #[non_exhaustive]
+    Fetch {
+        /// The source's error.
+        cause: io::Error,
+    },
+
+    /// An index that is [read from a source](crate::Index::from_source) needs more pages than it may keep.
+    #[error("more of the index is needed than fits its cache of {limit} bytes")]
+    #[non_exhaustive]
+    CacheFull {
+        /// The bytes that it may keep.
+        limit: u64,
+    },
+
     /// The file is something other than an index.
     #[error("not a nearfile index: {found}")]
     #[non_exhaustive]

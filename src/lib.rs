@@ -75,6 +75,7 @@ pub use collection::{Added, Collection, Rows, SegmentInfo, Transaction};
 pub use column::Column;
 pub use error::{Error, Result};
 pub use filter::{Expr, Filter, Operand, col};
+pub use format::remote::{ByteSource, Traffic};
 pub use format::{Field, Schema, Split, TreeKind};
 pub use geometry::{Crs, CrsKind, Kernel, Metric, Scalar, Space};
 pub use index::{

@@ -29,3 +29,6 @@ pub const MAX_FILTER_DEPTH: usize = 64;
 
 /// The most vertices of one [`Area`](crate::Area) or [`Route`](crate::Route).
 pub const MAX_VERTICES: usize = 50_000_000;
+
+/// The most bytes in a file that is read [from a source](crate::Index::from_source).
+pub const MAX_SOURCE_LENGTH: u64 = 1 << 40;

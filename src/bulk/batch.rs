@@ -9,7 +9,7 @@ use crate::index::{
     ColumnStats, Conditions, Settings, Stats, Summands, filter_methods, settings_methods,
 };
 use crate::memory;
-use crate::search::Trace;
+use crate::search::{Reads, Trace};
 use crate::{Array, Error, Explanation, Index, Progress, Result, Scalar};
 
 /// The queries that are tried ahead of a filtered batch, if it has at least [`LEAST_TRIED`].
@@ -107,6 +107,7 @@ impl<'a> Batch<'a> {
         &self,
         index: &Index,
         trace: Option<&Trace>,
+        reads: Reads<'_>,
         work: impl FnOnce(Stretch<'_>) -> Result<R, E>,
     ) -> Result<R, E> {
         let count = self.check(index)?;
@@ -114,6 +115,7 @@ impl<'a> Batch<'a> {
         let (points, radii, wanted) = (self.points, self.radii, self.settings.wanted);
         let meter = &Meter::new(self.progress, count as u64);
         let all = Stretch { prepared, slots: None, groups: None, meter, wanted, points, radii };
+        all.foresee(reads)?;
         if let Some((groups, values)) = self.groups {
             let numbers = groups.numbers(values, count)?;
             if prepared.sieve.is_none() {
@@ -154,7 +156,7 @@ impl<'a> Batch<'a> {
         let index = self.conditions.index;
         // Without attributes there is seldom a call for `Index::point`, which then goes by id.
         let keeps_slots = index.header().columns > 0;
-        let answered = self.with_queries(index, None, |all| {
+        let answered = self.with_queries(index, None, Reads::Rows, |all| {
             all.check_size(neighbor_size(keeps_slots))?;
             all.answer(Room { size: all.answer_size(), most: usize::MAX, keeps_slots }, answers)
         });
@@ -170,7 +172,7 @@ impl<'a> Batch<'a> {
         &self,
         mut visit: impl FnMut(usize, &Answers) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.with_queries(self.conditions.index, None, |all| {
+        self.with_queries(self.conditions.index, None, Reads::Rows, |all| {
             let mut window = Window::new(all.answer_size(), all.wanted.k);
             let (mut first, mut answers) = (0, Answers::default());
             while first < all.len() {
@@ -191,7 +193,7 @@ impl<'a> Batch<'a> {
     /// # Errors
     /// As for [`Batch::run`].
     pub fn counts(&self) -> Result<Vec<u64>> {
-        self.with_queries(self.conditions.index, None, |all| all.counts())
+        self.with_queries(self.conditions.index, None, Reads::Nothing, |all| all.counts())
     }
 
     /// What some columns come to in each answer, as [`Query::stats`](crate::Query::stats) gives it.
@@ -201,7 +203,7 @@ impl<'a> Batch<'a> {
     pub fn stats(&self, columns: &[&str]) -> Result<Vec<Stats>> {
         let index = self.conditions.index;
         let summands = Summands::new(index, columns)?;
-        self.with_queries(index, None, |all| {
+        self.with_queries(index, None, summands.reads(), |all| {
             memory::check(
                 all.len(),
                 2 * size_of::<Stats>() + columns.len() * size_of::<ColumnStats>(),
@@ -219,7 +221,7 @@ impl<'a> Batch<'a> {
     pub fn explain(&self) -> Result<Explanation> {
         let (index, trace) = (self.conditions.index.reopened()?, Trace::default());
         let mut work = Explanation::default();
-        self.with_queries(&index, Some(&trace), |all| {
+        self.with_queries(&index, Some(&trace), Reads::Rows, |all| {
             (0..all.len() as u64).try_for_each(|number| {
                 all.rehearse(&[number], Some(&trace)).map(|()| work.add(&trace))
             })

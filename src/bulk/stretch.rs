@@ -11,9 +11,9 @@ use super::sweep::{Guess, Queries, sweep};
 use super::{Answers, Groups, dense};
 use crate::error::{Checked, Result};
 use crate::format::SpaceKind;
-use crate::geometry::sphere;
+use crate::geometry::{Place, sphere};
 use crate::index::Prepared;
-use crate::search::{PARTY, Search, Trace, Wanted};
+use crate::search::{PARTY, Reads, Search, Trace, Wanted};
 use crate::{Neighbor, memory};
 
 #[derive(Clone, Copy)]
@@ -57,6 +57,28 @@ impl Stretch<'_> {
         self.prepared
             .answer_size(self.wanted)
             .filter(|_| self.radii.is_none() && self.groups.is_none())
+    }
+
+    /// Fetches together what all the queries will read, if the index is remote. So many that they will read most of
+    /// it are left to fetch large pieces as they go.
+    pub fn foresee(&self, reads: Reads<'_>) -> Result<()> {
+        let (index, axes) = (self.prepared.index, self.prepared.index.header().axes());
+        let Some(only) = index.only_file().filter(|_| !index.is_mostly_read_by(self.len())) else {
+            return Ok(());
+        };
+        // A count does not end at k.
+        let wanted = if matches!(reads, Reads::Nothing) && !self.wanted.ties {
+            Wanted::ALL
+        } else {
+            self.wanted
+        };
+        only.file.rehearse(self.len(), &|query, round| {
+            let mut place = Place::from_elem(0.0, axes);
+            self.locate(&[query as u64], &mut place);
+            if let Ok(bound) = self.bound(query) {
+                self.prepared.at(&place, None).rehearse(wanted, bound, reads, round);
+            }
+        })
     }
 
     fn order(&self) -> Result<Vec<u64>> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::Checked;
 use crate::index::Prepared;
-use crate::search::{PARTY, Party, Search, Target, Wanted};
+use crate::search::{Fetching, PARTY, Party, Search, Target, Wanted};
 use crate::{Neighbor, Result};
 
 pub(super) struct Queries {
@@ -25,7 +25,8 @@ pub(super) fn sweep(
 ) -> Result<()> {
     let axes = prepared.index.header().axes();
     let mut places = vec![0.0; PARTY * axes];
-    let search = Search { is_warm: is_dense, ..prepared.at(&[], None) };
+    let search =
+        Search { is_warm: is_dense, fetching: Fetching::Foreseen, ..prepared.at(&[], None) };
     // A few queries would not repay setting one up.
     let wanted = wanted.filter(|_| count >= PARTY / 4);
     let mut party = wanted.and_then(|wanted| Party::new(&search, wanted, prepared.bound));

@@ -14,6 +14,7 @@ use super::plan::Plan;
 use super::set::Set;
 use super::test::{Source, Test, Values};
 use crate::error::Checked;
+use crate::format::remote::misses;
 use crate::format::{Header, ids};
 use crate::geometry::Verdict;
 use crate::search::Positions;
@@ -82,7 +83,10 @@ impl Memo {
     /// Hears that so many more points are about to be tested, and takes any step that is then due.
     #[inline]
     pub fn note(&self, tests: u64, plan: &Plan, segment: &Segment) {
-        if matches!(self.plan(plan), Plan::Known { .. }) {
+        // A rehearsal could not take a step, and the search itself will come.
+        if matches!(self.plan(plan), Plan::Known { .. })
+            || segment.file.is_remote() && misses().is_some()
+        {
             return;
         }
         let tested = self.tested.fetch_add(tests, Relaxed).saturating_add(tests);

@@ -7,12 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use memmap2::Mmap;
 
+use super::remote::Remote;
 use crate::{Error, Result};
 
 pub(crate) enum Bytes {
     /// With the number of [`Reading`]s under way.
     Mapped(Mmap, AtomicUsize),
     Held(Box<dyn AsRef<[u8]> + Send + Sync>),
+    /// With the same. Only the pages that have been brought may be read.
+    Remote(Box<Remote>, AtomicUsize),
 }
 
 #[derive(Clone, Copy)]
@@ -39,19 +42,24 @@ impl Bytes {
 
     /// Maps a file that nearfile will not write to again.
     pub fn map_file(file: &File) -> io::Result<Self> {
-        // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in
-        // place. No mapping can guard against another program that rewrites or truncates the file;
-        // `Index::open` documents that and the way round it.
-        #[allow(unsafe_code)]
-        let map = unsafe { Mmap::map(file) }?;
-        advise(&map, Access::Random);
-        Ok(Self::Mapped(map, AtomicUsize::new(0)))
+        Ok(Self::Mapped(map(file)?, AtomicUsize::new(0)))
+    }
+
+    #[inline]
+    pub fn remote(&self) -> Option<&Remote> {
+        if let Self::Remote(remote, _) = self { Some(remote) } else { None }
+    }
+
+    /// Whether much of it is being read.
+    pub fn is_read_broadly(&self) -> bool {
+        matches!(self, Self::Mapped(_, readings) | Self::Remote(_, readings) if readings.load(Relaxed) > 0)
     }
 
     #[inline(always)]
     pub fn get(&self) -> &[u8] {
         match self {
             Self::Mapped(map, _) => map,
+            Self::Remote(remote, _) => &remote.map,
             Self::Held(bytes) => (**bytes).as_ref(),
         }
     }
@@ -60,8 +68,8 @@ impl Bytes {
     #[cfg_attr(not(unix), allow(unused_variables))]
     pub fn expect(&self, offset: usize, length: usize) {
         #[cfg(unix)]
-        if let Self::Mapped(map, readings) = self
-            && readings.load(Relaxed) == 0
+        if let Self::Mapped(map, _) = self
+            && !self.is_read_broadly()
         {
             let _ = map.advise_range(memmap2::Advice::WillNeed, offset, length);
         }
@@ -78,12 +86,24 @@ impl Bytes {
 
     /// Changes the advice until every such guard is dropped.
     pub fn reading(&self, access: Access) -> Reading<'_> {
-        if let Self::Mapped(map, readings) = self {
+        if let Self::Mapped(_, readings) | Self::Remote(_, readings) = self {
             readings.fetch_add(1, Relaxed);
+        }
+        if let Self::Mapped(map, _) = self {
             advise(map, access);
         }
         Reading(self)
     }
+}
+
+pub(super) fn map(file: &File) -> io::Result<Mmap> {
+    // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in place. The copy of a remote
+    // file is written only in pages that nothing has read. No mapping can guard against another program that rewrites
+    // or truncates the file; `Index::open` documents that and the way round it.
+    #[allow(unsafe_code)]
+    let map = unsafe { Mmap::map(file) }?;
+    advise(&map, Access::Random);
+    Ok(map)
 }
 
 /// Advice changes no answer, so a refusal is ignored.
@@ -101,8 +121,9 @@ pub(crate) struct Reading<'a>(&'a Bytes);
 
 impl Drop for Reading<'_> {
     fn drop(&mut self) {
-        if let Bytes::Mapped(map, readings) = self.0
+        if let Bytes::Mapped(_, readings) | Bytes::Remote(_, readings) = self.0
             && readings.fetch_sub(1, Relaxed) == 1
+            && let Bytes::Mapped(map, _) = self.0
         {
             advise(map, Access::Random);
         }

@@ -6,6 +6,7 @@
 //! of their own says which columns those are.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use byteorder::{ByteOrder, LE};
 use zerocopy::little_endian::{U32, U64};
@@ -129,6 +130,20 @@ impl Layout {
             let own = all.get(lane.checked_sub(1).map_or(0, end)..end(lane));
             own.ok_or_else(|| section.malformed(text, "the ends of the text values do not rise"))
         })
+    }
+
+    /// As [`Section::expect`], for its values at some positions. Text can be asked for only once its ends are here.
+    pub fn expect(&self, section: Section<'_>, positions: &Range<u64>) {
+        self.nulls.inspect(|&offset| Packed::new(section, offset, 1).expect(positions));
+        let (values, before) =
+            (Packed::new(section, self.values, self.width), positions.start.checked_sub(1));
+        values.expect(&(before.unwrap_or(0)..positions.end));
+        if self.kind == ColumnType::Text
+            && let (Ok(start), Ok(end)) =
+                (before.map_or(Ok(0), |own| values.get(own)), values.get(positions.end - 1))
+        {
+            section.expect(self.text.saturating_add(start)..self.text.saturating_add(end));
+        }
     }
 
     pub fn text<'a>(&self, section: Section<'a>, position: u64) -> Checked<&'a str> {

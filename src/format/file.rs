@@ -1,5 +1,6 @@
 //! An open file, whose pages are checked the first time they are read.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
@@ -28,6 +29,7 @@ self_cell!(
 pub(crate) struct IndexFile {
     pub header: Header,
     sliced: Sliced,
+    is_remote: bool,
     /// The known sections by code; one that is absent is empty.
     places: [Placement; KINDS + 1],
     /// One bit a page, set once its checksum has matched.
@@ -62,12 +64,13 @@ impl IndexFile {
         let checked = (0..words).map(|_| AtomicU64::new(0)).collect();
         let asked = (0..words).map(|_| AtomicBool::new(false)).collect();
         let unchecked = places.map(|place| AtomicU64::new(place.length.div_ceil(PAGE as u64)));
+        let is_remote = bytes.remote().is_some();
         let sliced = Sliced::new(bytes, |bytes| {
             let range =
                 |place: Placement| place.offset as usize..(place.offset + place.length) as usize;
             places.map(|place| bytes.get().get(range(place)).unwrap_or_default())
         });
-        Ok(Self { header, sliced, places, checked, unchecked, asked })
+        Ok(Self { header, sliced, is_remote, places, checked, unchecked, asked })
     }
 
     pub fn bytes(&self) -> &Arc<Bytes> {
@@ -104,16 +107,53 @@ impl IndexFile {
         self.places[SectionKind::Checksums as usize].first_page()
     }
 
-    /// Hears that a page is about to be read for the first time. If many of the 64 before it have been,
-    /// some search is going through the file, and the system is asked for the pages that follow.
-    fn read_ahead(&self, page: usize) {
+    #[inline(always)]
+    pub fn is_remote(&self) -> bool {
+        self.is_remote
+    }
+
+    /// As [`Remote::rehearse`](super::remote::Remote::rehearse). It does nothing for a local file.
+    pub fn rehearse(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
+        self.bytes().remote().map_or(Ok(()), |remote| remote.rehearse(count, work))
+    }
+
+    /// The runs of 64 pages to read ahead from a page that is about to be read for the first time. If many of the 64
+    /// before it have been, some search is going through the file.
+    fn runs_ahead(&self, page: usize) -> usize {
         const LEAST: usize = 16;
-        const RUN: usize = 64 * PAGE;
         let word = |at: usize| self.checked.get(at).map_or(0, |word| word.load(Relaxed));
         let both =
             u128::from(word(page / 64)) << 64 | u128::from(word((page / 64).wrapping_sub(1)));
         let recent = ((both >> (page % 64)) as u64).count_ones() as usize;
-        let runs = if recent < LEAST { 0 } else { recent * recent / 256 + 1 };
+        if recent < LEAST { 0 } else { recent * recent / 256 + 1 }
+    }
+
+    /// Makes sure that some pages of a remote file are here, with their checksums.
+    fn bring(&self, pages: Range<u64>) -> Result<()> {
+        const BROAD_RUNS: usize = 16;
+        let Some(remote) = self.bytes().remote().filter(|_| !pages.is_empty()) else {
+            return Ok(());
+        };
+        let with_checksums = |pages: Range<u64>| {
+            let [first, last] =
+                [pages.start, pages.end - 1].map(|page| entry_of(self.table_page(), page).0);
+            pages.clone().chain(if pages.start < self.table_page() {
+                first..self.pages().min(last + 1)
+            } else {
+                0..0
+            })
+        };
+        remote.bring(with_checksums(pages.clone()), || {
+            let is_broad = self.bytes().is_read_broadly();
+            let runs = if is_broad { BROAD_RUNS } else { self.runs_ahead(pages.start as usize) };
+            with_checksums(pages.start..self.pages().min(pages.end + 64 * runs as u64))
+        })
+    }
+
+    /// Asks the system for the pages that follow one, if they are likely to be read.
+    fn read_ahead(&self, page: usize) {
+        const RUN: usize = 64 * PAGE;
+        let runs = self.runs_ahead(page);
         for (run, asked) in self.asked.iter().enumerate().skip(page / 64).take(runs) {
             if !asked.load(Relaxed) {
                 asked.store(true, Relaxed);
@@ -125,6 +165,21 @@ impl IndexFile {
     /// Checks any page against its checksum. The error names the page of the checksum table if
     /// that is what is damaged.
     pub fn check_page(&self, page: u64) -> Result<()> {
+        let Some(remote) = self.bytes().remote() else { return self.check_held(page) };
+        self.bring(page..page + 1)?;
+        if self.check_held(page).is_ok() {
+            return Ok(());
+        }
+        // What was wrong when it came may be right by now.
+        remote.reject(page)?;
+        let table = entry_of(self.table_page(), page).0;
+        if page < self.table_page() && self.check_held(table).is_err() {
+            remote.reject(table)?;
+        }
+        self.bring(page..page + 1).and_then(|()| self.check_held(page))
+    }
+
+    fn check_held(&self, page: u64) -> Result<()> {
         let damaged = |page| Error::Damaged { section: self.header.section_at(page), page };
         let read = |page: u64| {
             let start = page as usize * PAGE;
@@ -140,7 +195,7 @@ impl IndexFile {
         if page > 0
             && LE::read_u32(&read(table_page)?[offset..]) != crc32fast::hash(read(page)?) ^ salt
         {
-            self.check_page(table_page)?;
+            self.check_held(table_page)?;
             return Err(damaged(page));
         }
         let bit = 1 << (page % 64);
@@ -221,13 +276,31 @@ impl<'a> Section<'a> {
         let Some(bytes) = section.bytes.get(start..start.wrapping_add(length)) else {
             return Err(section.malformed(0, format!("{length} bytes at {start} lie past the end")));
         };
-        for page in start / PAGE..(start + length).div_ceil(PAGE) {
+        let pages = start / PAGE..(start + length).div_ceil(PAGE);
+        if file.is_remote && !pages.clone().all(|page| section.is_checked(page * PAGE)) {
+            file.bring(
+                (section.first_page() + pages.start) as u64
+                    ..(section.first_page() + pages.end) as u64,
+            )?;
+        }
+        for page in pages {
             if !section.is_checked(page * PAGE) {
                 file.read_ahead(section.first_page() + page);
                 file.check_page((section.first_page() + page) as u64)?;
             }
         }
         Ok(bytes)
+    }
+
+    /// In a [rehearsal](IndexFile::rehearse), asks for some bytes, as far as the section has them.
+    pub fn expect(&self, bytes: Range<u64>) {
+        let pages = bytes.start / PAGE as u64..bytes.end.min(self.len()).div_ceil(PAGE as u64);
+        if !pages.clone().all(|page| self.is_checked(page as usize * PAGE)) {
+            // That they are absent is no news.
+            let _ = self.file.bring(
+                self.first_page() as u64 + pages.start..self.first_page() as u64 + pages.end,
+            );
+        }
     }
 
     /// The whole section as an array of at most so many records, which need no alignment.

@@ -65,10 +65,18 @@ pub(crate) fn blocks(file: &IndexFile) -> Packed<'_> {
     Packed::new(file.section(SectionKind::IdBlocks), 0, block_width(&file.header))
 }
 
+/// Whether the ids have no gaps, so that no fence need be read. There is at least one point.
+fn are_consecutive(header: &Header) -> bool {
+    header.greatest_id - header.least_id == header.points - 1
+}
+
 /// The last fence that is not above `id`, or else the first. There is at least one point.
 fn fence_before(file: &IndexFile, id: u64) -> Checked<u64> {
     let (fences, wanted) = (fences(file), id.saturating_sub(file.header.least_id));
     let (mut fence, mut end) = (0, file.header.points.div_ceil(FENCE_STEP));
+    if are_consecutive(&file.header) {
+        return Ok((wanted / FENCE_STEP).min(end - 1));
+    }
     while end - fence > 1 {
         let middle = fence + (end - fence) / 2;
         *(if fences.get(middle)? <= wanted { &mut fence } else { &mut end }) = middle;
@@ -135,7 +143,8 @@ pub(crate) fn position_of(file: &IndexFile, id: u64) -> Checked<Option<u64>> {
 
     // Where ids are consecutive, the last rank that could hold this one does.
     let first = fence * FENCE_STEP;
-    let reach = wanted.saturating_sub(fences.get(fence)?).min(FENCE_STEP - 1);
+    let fenced = if are_consecutive(header) { first } else { fences.get(fence)? };
+    let reach = wanted.saturating_sub(fenced).min(FENCE_STEP - 1);
     let (ids, blocks) = (Ids::of(file), blocks(file));
     let mut ranks = first..(first + reach + 1).min(header.points);
     // Where a block is one position, each look halves the ranks that are left.

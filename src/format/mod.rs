@@ -22,6 +22,7 @@ pub(crate) mod packed;
 mod pages;
 mod permissions;
 pub(crate) mod points;
+pub(crate) mod remote;
 pub(crate) mod schema;
 pub(crate) mod summaries;
 pub(crate) mod system;

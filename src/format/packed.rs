@@ -1,6 +1,7 @@
 //! Arrays of unsigned integers, each in only as many bits as the largest needs.
 
 use std::io::{self, Write};
+use std::ops::Range;
 
 use byteorder::{ByteOrder, LE};
 
@@ -57,6 +58,12 @@ impl<'a> Packed<'a> {
             skip,
             width,
         })
+    }
+
+    /// As [`Section::expect`], for some values.
+    pub fn expect(&self, values: &Range<u64>) {
+        let byte = |index: u64| self.offset.saturating_add(index * u64::from(self.width) / 8);
+        self.section.expect(byte(values.start)..byte(values.end).saturating_add(8));
     }
 
     /// Every value, once every page of the section is checked.

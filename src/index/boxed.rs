@@ -1,12 +1,12 @@
 //! Searches for the points in a box, in an area, or at one place.
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Settings, Stats, Summands};
+use super::{Stats, Summands};
 use crate::error::Checked;
 use crate::filter::Plan;
 use crate::format::SpaceKind;
 use crate::geometry::{Extent, Interval, Scale, sphere};
-use crate::search::{Search, Sieve, Target, Trace};
+use crate::search::{Fetching, Search, Sieve, Target, Trace, Wanted};
 use crate::shape::Area;
 use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
 
@@ -122,6 +122,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             is_warm: false,
             sieve: sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
+            fetching: Fetching::Alone,
         })?)
     }
 
@@ -161,9 +162,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
     /// As for [`BoxQuery::run`] and [`Query::stats`](crate::Query::stats).
     pub fn stats(&self, columns: &[&str]) -> Result<Stats> {
         let summands = Summands::new(self.index, columns)?;
-        self.search(self.index, None, |search| {
-            summands.over(search, (Settings::EVERYTHING.wanted, 0.0), None)
-        })
+        self.search(self.index, None, |search| summands.over(search, (Wanted::ALL, 0.0), None))
     }
 
     /// Does what [`BoxQuery::run`] does, and reports the work in place of the answer.
@@ -185,7 +184,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
 }
 
 fn count(search: &Search<'_>) -> Checked<u64> {
-    search.count(Settings::EVERYTHING.wanted, 0.0)
+    search.count(Wanted::ALL, 0.0)
 }
 
 /// A box of unit vectors around a bounding box, and the exact test on longitude and latitude.

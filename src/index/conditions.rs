@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use crate::error::Checked;
 use crate::filter::{Memo, Plan};
 use crate::format::ids::Ids;
+use crate::format::remote::misses;
 use crate::geometry::Verdict;
 use crate::search::kernel::lanes;
 use crate::search::{Few, Part, Sieve, slot};
@@ -185,7 +186,10 @@ impl Sieve for Applied<'_> {
             }
             mask = plan.retain(segment, first, mask)?;
         }
-        for condition in self.closures {
+        // A closure may read any page, and must not hear that one is absent.
+        for condition in
+            self.closures.iter().filter(|_| !segment.file.is_remote() || misses().is_none())
+        {
             let Condition::Closure(passes) = condition else { continue };
             let ids = Ids::of(&segment.file);
             for lane in lanes(mask) {

@@ -12,6 +12,7 @@ mod page;
 mod point;
 mod prepared;
 mod query;
+mod remote;
 mod selection;
 mod settings;
 mod stats;
@@ -163,10 +164,16 @@ impl Index {
         self.parts.iter().map(|part| part.segment.file.bytes().reading(access)).collect()
     }
 
-    /// Lets the system read ahead, if so many queries will touch much of the index.
+    /// Whether so many queries will touch much of the index. Reading ahead costs more over a network.
+    pub(crate) fn is_mostly_read_by(&self, queries: usize) -> bool {
+        let file = &self.first().file;
+        queries >= 1024
+            && queries as u64 >= if file.is_remote() { file.pages() } else { file.pages() / 64 }
+    }
+
+    /// Lets the system read ahead, if they will.
     pub(crate) fn expect_queries(&self, count: usize) -> Vec<Reading<'_>> {
-        let is_many = count >= 1024 && count as u64 >= self.first().file.pages() / 64;
-        if is_many { self.reading(Access::Broad) } else { Vec::new() }
+        if self.is_mostly_read_by(count) { self.reading(Access::Broad) } else { Vec::new() }
     }
 
     /// The number of points.
@@ -256,7 +263,7 @@ impl Index {
     /// # Errors
     /// As for [`Query::run`].
     pub fn knn(&self, point: &[f64], k: usize) -> Result<Vec<Neighbor>> {
-        let (mut answer, wanted) = (Vec::new(), Wanted { k, ..Settings::EVERYTHING.wanted });
+        let (mut answer, wanted) = (Vec::new(), Wanted { k, ..Wanted::ALL });
         self.search_plainly(point, |search| search.neighbors(wanted, f64::MAX, &mut answer))?;
         Ok(answer)
     }

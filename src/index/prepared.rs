@@ -4,7 +4,7 @@ use super::Settings;
 use super::conditions::{Applied, Conditions};
 use crate::format::SpaceKind;
 use crate::geometry::{Interval, Ruler, Scale};
-use crate::search::{Gate, Search, Sieve, Target, Trace, Wanted};
+use crate::search::{Fetching, Gate, Search, Sieve, Target, Trace, Wanted};
 use crate::{Error, Index, Metric, Result};
 
 impl Settings {
@@ -67,6 +67,7 @@ impl<'a> Prepared<'a> {
             is_warm: false,
             sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
             trace,
+            fetching: Fetching::Alone,
         }
     }
 

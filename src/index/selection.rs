@@ -138,6 +138,7 @@ impl Selection {
     /// If there is no such axis, a page is damaged, or there is not enough memory.
     pub fn coordinate(&self, axis: usize) -> Result<Vec<f64>> {
         self.index.check_axis(axis)?;
+        self.prefetch(&[])?;
         if self.index.header().space == SpaceKind::Geographic {
             return self.each(&self.stored(axis)?, expect_value, |&(section, layout), position| {
                 layout.key(section, position).map(Value::float_of)
@@ -157,6 +158,7 @@ impl Selection {
     /// # Errors
     /// If there is no such column, a page is damaged, or there is not enough memory.
     pub fn column(&self, column: usize) -> Result<Array<'static>> {
+        self.prefetch(&[column])?;
         let stored = &self.stored(self.index.schema()?.layout_of(column)?)?;
         let nulls = stored.iter().any(|(_, layout)| layout.nulls.is_some()).then(|| {
             self.each(

@@ -13,12 +13,8 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub const EVERYTHING: Self = Self {
-        wanted: Wanted { k: usize::MAX, ties: false, sorted: true },
-        radius: f64::INFINITY,
-        metric: Metric::Euclidean,
-        eps: 0.0,
-    };
+    pub const EVERYTHING: Self =
+        Self { wanted: Wanted::ALL, radius: f64::INFINITY, metric: Metric::Euclidean, eps: 0.0 };
 }
 
 /// The methods that fill a field `settings`. With `inexact`, also those that relax the answer.

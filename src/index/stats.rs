@@ -10,7 +10,7 @@ use crate::meaning::number::Written;
 use crate::meaning::{Meaning, Reader};
 use crate::search::collect::{Block, Each};
 use crate::search::kernel::lanes;
-use crate::search::{Search, Wanted, split_slot};
+use crate::search::{Reads, Search, Wanted, split_slot};
 use crate::value::{ColumnType, Value};
 
 /// The number of points in an answer, and what some of their columns come to.
@@ -57,6 +57,8 @@ enum Source {
 pub(crate) struct Summands<'a> {
     index: &'a Index,
     columns: Vec<(String, Source, ColumnType)>,
+    /// The places among the layouts of those that have one.
+    layouts: Vec<usize>,
 }
 
 /// One column's figures so far.
@@ -152,7 +154,17 @@ impl<'a> Summands<'a> {
                 ))),
             }
         };
-        Ok(Self { index, columns: names.iter().map(find).collect::<Result<_>>()? })
+        let columns: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
+        let layouts = columns.iter().filter_map(|own| match own.1 {
+            Source::Axis(_) => None,
+            Source::Keys(place) | Source::Text(place, _) => Some(place),
+        });
+        Ok(Self { index, layouts: layouts.collect(), columns })
+    }
+
+    /// What it reads of each point.
+    pub fn reads(&self) -> Reads<'_> {
+        if self.columns.is_empty() { Reads::Nothing } else { Reads::Layouts(&self.layouts) }
     }
 
     /// Adds the points at `slot + lane` for the lanes in `mask`, which has some.
@@ -209,6 +221,7 @@ impl<'a> Summands<'a> {
             lanes(block.mask)
                 .try_for_each(|lane| self.add(slots[block.first as usize + lane], 1, &mut tallies))
         };
+        search.foresee(wanted, bound, self.reads())?;
         if wanted.k == usize::MAX {
             search.run(&mut Each { bound, needs_keys: false, visit })?;
         } else {

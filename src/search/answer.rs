@@ -4,7 +4,7 @@ use fearless_simd::{f64x4, prelude::*};
 
 use super::collect::{Best, Block, Count, Each, Log, Nearest, Neighbor};
 use super::kernel::lanes;
-use super::{IdReader, Search};
+use super::{IdReader, Reads, Search};
 use crate::error::Checked;
 use crate::geometry::Scale;
 use crate::geometry::simd::dispatch;
@@ -17,6 +17,10 @@ pub(crate) struct Wanted {
     pub k: usize,
     pub ties: bool,
     pub sorted: bool,
+}
+
+impl Wanted {
+    pub const ALL: Self = Self { k: usize::MAX, ties: false, sorted: true };
 }
 
 #[inline(always)]
@@ -40,6 +44,7 @@ impl Search<'_> {
     /// The nearest point whose key is at most `bound`.
     #[inline(always)]
     pub fn nearest(&self, bound: f64) -> Checked<Option<Neighbor>> {
+        self.foresee(Wanted { k: 1, ..Wanted::ALL }, bound, Reads::Rows)?;
         let mut nearest = Nearest::new(self.parts, self.kernel, bound);
         self.run(&mut nearest)?;
         nearest.finish(self.scale)
@@ -56,16 +61,23 @@ impl Search<'_> {
                 return Ok(());
             }
             Wanted { k: usize::MAX, sorted: false, .. } => self.gather(bound, true, out)?,
-            Wanted { k: usize::MAX, .. } => Log::borrow(|log| {
-                let visit = |block: &Block| dispatch!(self.kernel, simd => log.append(simd, block));
-                self.run(&mut Each { bound, needs_keys: true, visit })?;
-                log.rank(self.kernel, self.parts, usize::MAX, false, out)
-            })?,
-            Wanted { k, ties, .. } => Log::borrow(|log| {
-                let mut best = Best::new(self.parts, self.kernel, k, ties, bound, log);
-                self.run(&mut best)?;
-                best.finish(out)
-            })?,
+            Wanted { k: usize::MAX, .. } => {
+                self.foresee(wanted, bound, Reads::Rows)?;
+                Log::borrow(|log| {
+                    let visit =
+                        |block: &Block| dispatch!(self.kernel, simd => log.append(simd, block));
+                    self.run(&mut Each { bound, needs_keys: true, visit })?;
+                    log.rank(self.kernel, self.parts, usize::MAX, false, out)
+                })?;
+            }
+            Wanted { k, ties, .. } => {
+                self.foresee(wanted, bound, Reads::Rows)?;
+                Log::borrow(|log| {
+                    let mut best = Best::new(self.parts, self.kernel, k, ties, bound, log);
+                    self.run(&mut best)?;
+                    best.finish(out)
+                })?;
+            }
         }
         self.finish(&mut out[start..]);
         Ok(())
@@ -83,6 +95,7 @@ impl Search<'_> {
             let mut answer = Vec::new();
             return self.neighbors(wanted, bound, &mut answer).map(|()| answer.len() as u64);
         }
+        self.foresee(Wanted::ALL, bound, Reads::Nothing)?;
         let mut count = Count { bound, count: 0 };
         self.run(&mut count)?;
         Ok(count.count.min(wanted.k as u64))
@@ -90,6 +103,7 @@ impl Search<'_> {
 
     /// Appends the points within `bound` in storage order, with keys as distances if `needs_keys`.
     pub fn gather(&self, bound: f64, needs_keys: bool, out: &mut Vec<Neighbor>) -> Checked<()> {
+        self.foresee(Wanted::ALL, bound, Reads::Rows)?;
         let mut reader = IdReader::new(self.parts);
         let visit = |block: &Block| {
             let (ids, position) = reader.locate(block.first);

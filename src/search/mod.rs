@@ -16,6 +16,7 @@ mod part;
 mod party;
 mod positions;
 mod product;
+mod rehearsal;
 mod run;
 mod scan;
 mod trace;
@@ -29,6 +30,7 @@ pub(crate) use nearby::Nearby;
 pub(crate) use part::{IdReader, Part, slot, split_slot};
 pub(crate) use party::{PARTY, Party};
 pub(crate) use positions::Positions;
+pub(crate) use rehearsal::{Fetching, Reads};
 pub(crate) use scan::measure;
 pub(crate) use trace::Trace;
 
@@ -60,4 +62,5 @@ pub(crate) struct Search<'a> {
     pub is_warm: bool,
     pub sieve: Option<&'a dyn Sieve>,
     pub trace: Option<&'a Trace>,
+    pub fetching: Fetching<'a>,
 }

@@ -7,9 +7,10 @@ use super::home::Homing;
 use super::kernel::{
     Balls, Bounds, Compact, FromBox, FromPoint, General, Keys, Line, Narrow, Probe, Region, Wrapped,
 };
+use super::rehearsal::Rehearsed;
 use super::scan::Scan;
-use super::traverse::{Ranked, Stored, resume, traverse};
-use super::{Search, Target};
+use super::traverse::{Ranked, Stored, Visitor, resume, traverse};
+use super::{Fetching, Search, Target};
 use crate::error::Checked;
 use crate::format::{SectionKind, SpaceKind};
 use crate::geometry::Ruler;
@@ -21,6 +22,9 @@ impl Search<'_> {
     /// Offers the collector every point that could belong in its answer.
     #[inline(always)]
     pub fn run<C: Collector>(&self, collector: &mut C) -> Checked<()> {
+        if let Fetching::Rehearsing(_) = self.fetching {
+            return self.run_rehearsal(C::RANKED, collector);
+        }
         if self.sieve.is_some() && self.run_few(collector)? {
             return Ok(());
         }
@@ -49,11 +53,11 @@ impl Search<'_> {
         let segment = &*self.parts[part].segment;
         let geometry = segment.geometry()?;
         let Some(simd) = self.kernel.0 else {
-            return self.run_general::<_, RANKED>(Kernel::SCALAR, part, collector);
+            return self.run_general::<_, RANKED, false>(Kernel::SCALAR, part, collector);
         };
         let header = &segment.file.header;
         let Target::Point(point, Metric::Euclidean) = self.target else {
-            return self.run_general::<_, RANKED>(simd, part, collector);
+            return self.run_general::<_, RANKED, false>(simd, part, collector);
         };
         // Each of these gives `None` if its kernel does not suit the point.
         macro_rules! compact {
@@ -79,7 +83,7 @@ impl Search<'_> {
                         let keys = Narrow::<_, f64, $axes, false>::new(simd, geometry, point);
                         let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
                         let tree = LinkedTree::new(&segment.file, SectionKind::Bounds);
-                        self.walk::<_, true>(part, tree, &balls, &keys, collector)
+                        self.walk::<_, true, false>(part, tree, &balls, &keys, collector)
                     })
                 })
             };
@@ -107,7 +111,7 @@ impl Search<'_> {
             (Ball, Flat, F64, 4) if RANKED => balls!(4),
             _ => None,
         };
-        outcome.unwrap_or_else(|| self.run_general::<_, RANKED>(simd, part, collector))
+        outcome.unwrap_or_else(|| self.run_general::<_, RANKED, false>(simd, part, collector))
     }
 
     #[inline(always)]
@@ -120,7 +124,7 @@ impl Search<'_> {
         _: Wants,
     ) -> Checked<()> {
         let tree = LinkedTree::new(&self.parts[part].segment.file, SectionKind::Bounds);
-        self.walk::<_, RANKED>(part, tree, kernel, kernel, collector)
+        self.walk::<_, RANKED, false>(part, tree, kernel, kernel, collector)
     }
 
     /// A ranked search begins with the help of any guide.
@@ -155,7 +159,7 @@ impl Search<'_> {
     }
 
     #[inline(never)]
-    fn run_general<S: Simd, const RANKED: bool>(
+    pub(super) fn run_general<S: Simd, const RANKED: bool, const REHEARSED: bool>(
         &self,
         simd: S,
         part: usize,
@@ -168,7 +172,7 @@ impl Search<'_> {
                 let ruler = Ruler { metric, scale: self.scale, periods: frame.periods() };
                 let kernel = General::new(simd, header, frame, point, metric);
                 let balls = || FromPoint::new(simd, point, ruler);
-                self.walk_any::<_, _, RANKED>(simd, part, &kernel, balls, collector)
+                self.walk_any::<_, _, RANKED, REHEARSED>(simd, part, &kernel, balls, collector)
             }
             Target::Box(_) if RANKED => Err(Error::invalid("a box search has no order").into()),
             Target::Box(sides) => {
@@ -176,18 +180,30 @@ impl Search<'_> {
                     return Ok(());
                 }
                 let kernel = Region::new(simd, header, frame, sides);
-                self.walk_any::<_, _, false>(simd, part, &kernel, || FromBox(sides), collector)
+                self.walk_any::<_, _, false, REHEARSED>(
+                    simd,
+                    part,
+                    &kernel,
+                    || FromBox(sides),
+                    collector,
+                )
             }
             Target::Line(track) => {
                 let kernel = Line::new(header, frame, track, collector.wants().bound);
-                self.walk_any::<_, _, RANKED>(Kernel::SCALAR, part, &kernel, || &kernel, collector)
+                self.walk_any::<_, _, RANKED, REHEARSED>(
+                    Kernel::SCALAR,
+                    part,
+                    &kernel,
+                    || &kernel,
+                    collector,
+                )
             }
         }
     }
 
     /// Walks a tree of any kind.
     #[inline(always)]
-    fn walk_any<S: Simd, P: Probe, const RANKED: bool>(
+    fn walk_any<S: Simd, P: Probe, const RANKED: bool, const REHEARSED: bool>(
         &self,
         simd: S,
         part: usize,
@@ -204,20 +220,29 @@ impl Search<'_> {
         let linked = LinkedTree::new(&segment.file, bounds);
         match segment.file.header.tree {
             TreeKind::Kd => {
-                vectorized!(simd, self.walk::<_, RANKED>(part, kd, kernel, kernel, collector))
+                vectorized!(
+                    simd,
+                    self.walk::<_, RANKED, REHEARSED>(part, kd, kernel, kernel, collector)
+                )
             }
             TreeKind::Trie => {
-                vectorized!(simd, self.walk::<_, RANKED>(part, linked, kernel, kernel, collector))
+                vectorized!(
+                    simd,
+                    self.walk::<_, RANKED, REHEARSED>(part, linked, kernel, kernel, collector)
+                )
             }
             TreeKind::Ball => {
                 let balls = Balls(probe());
-                vectorized!(simd, self.walk::<_, RANKED>(part, linked, &balls, kernel, collector))
+                vectorized!(
+                    simd,
+                    self.walk::<_, RANKED, REHEARSED>(part, linked, &balls, kernel, collector)
+                )
             }
         }
     }
 
     #[inline(always)]
-    fn walk<'t, T: Tree<'t>, const RANKED: bool>(
+    fn walk<'t, T: Tree<'t>, const RANKED: bool, const REHEARSED: bool>(
         &self,
         part: usize,
         tree: T,
@@ -227,10 +252,23 @@ impl Search<'_> {
     ) -> Checked<()> {
         let wants = collector.wants();
         let mut scan = Scan::new(self, part, keys, collector, wants);
-        if RANKED {
-            traverse::<_, _, Ranked<_>>(tree, bounds, &mut scan)
-        } else {
-            traverse::<_, _, Stored>(tree, bounds, &mut scan)
+        match self.fetching {
+            Fetching::Rehearsing(own) if REHEARSED => {
+                in_order::<_, _, RANKED>(Rehearsed(tree, own), bounds, &mut Rehearsed(scan, own))
+            }
+            _ => in_order::<_, _, RANKED>(tree, bounds, &mut scan),
         }
+    }
+}
+
+#[inline(always)]
+fn in_order<'t, T: Tree<'t>, B: Bounds, const RANKED: bool>(
+    tree: T,
+    bounds: &B,
+    visitor: &mut impl Visitor,
+) -> Checked<()> {
+    match RANKED {
+        true => traverse::<_, _, Ranked<_>>(tree, bounds, visitor),
+        false => traverse::<_, _, Stored>(tree, bounds, visitor),
     }
 }

@@ -74,6 +74,12 @@ impl KdShape {
         self.first[0]
     }
 
+    /// The records of as many whole pairs of levels, from the root down, as have at most `most` in all.
+    pub fn top_records(&self, most: u64) -> u64 {
+        let starts = (0..=self.height).step_by(2).map(|height| self.first[height as usize]);
+        starts.filter(|&records| records <= most).max().unwrap_or(0)
+    }
+
     pub fn nodes(&self) -> u64 {
         self.records() + self.count_at(0)
     }

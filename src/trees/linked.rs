@@ -87,6 +87,8 @@ impl<'a> Tree<'a> for LinkedTree<'a> {
         }
         let offset = node.row.record.saturating_mul(record_length as u64);
         self.bounds.prefetch(offset, record_length.min(256));
+        // It is read first, so that a remote file is asked for it together with the rows.
+        let record = self.bounds.read(offset, record_length);
         // Children that tile their parent cannot be shared or form a cycle.
         let rows = self.rows(node)?;
         let (mut next, mut tiled) = (node.row.start, Row::start_of(rows) == node.row.start);
@@ -100,7 +102,7 @@ impl<'a> Tree<'a> for LinkedTree<'a> {
         if usize::from(node.level) >= MAX_DEPTH {
             return self.malformed(node.row.first_child, "the tree is too deep");
         }
-        Ok(Content::Children(self.bounds.read(offset, record_length)?))
+        Ok(Content::Children(record?))
     }
 
     #[inline(always)]

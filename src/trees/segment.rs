@@ -1,10 +1,12 @@
 //! One file with the tree in it: what a search runs over.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::KdShape;
 use super::guide::{Guide, LazyGuide};
 use crate::error::Checked;
+use crate::format::columns::coordinate_columns;
 use crate::format::keys::Keys;
 use crate::format::meanings::{self, Record};
 use crate::format::schema::read_names;
@@ -151,6 +153,28 @@ impl Segment {
     #[inline]
     pub fn keys(&self) -> Checked<Option<&Keys>> {
         lazily(&self.keys, || Keys::read(&self.file, self.schema()?)).map(Option::as_ref)
+    }
+
+    /// The places among the layouts of the columns that are fetched along with points, in case they are wanted: all, if
+    /// that is little, and otherwise only those of coordinates.
+    pub fn usual_layouts(&self) -> Range<usize> {
+        const FEW: usize = 4;
+        let header = &self.file.header;
+        0..coordinate_columns(header.space) + if header.columns <= FEW { header.columns } else { 0 }
+    }
+
+    /// In a [rehearsal](IndexFile::rehearse), asks for the ids and the coordinates of some points, and some columns.
+    pub fn expect(&self, positions: &Range<u64>, layouts: impl Iterator<Item = usize>) {
+        let (tile, length) = (points::TILE as u64, points::tile_length(&self.file.header) as u64);
+        self.file
+            .section(SectionKind::Points)
+            .expect(positions.start / tile * length..positions.end.div_ceil(tile) * length);
+        ids::Ids::of(&self.file).packed.expect(positions);
+        if let Ok(schema) = self.schema() {
+            layouts.for_each(|place| {
+                schema.layouts[place].expect(self.file.section(SectionKind::Attributes), positions)
+            });
+        }
     }
 
     /// What the file says of the meaning of an attribute column.

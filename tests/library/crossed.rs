@@ -1,7 +1,7 @@
 //! Every feature crossed with every other, and every kind of query held to a scan.
 //!
 //! A seed draws a [`World`]: a tree, a space, a scalar type, a metric, a kind of ids, duplicates,
-//! outliers, and changes to a collection. Each of a few filters is then asked everything. A new
+//! outliers, changes to a collection, and whether the file is remote. Each of a few filters is then asked everything. A new
 //! feature joins as one more thing to draw, or one more check.
 
 use std::cmp::Ordering;
@@ -171,6 +171,9 @@ impl World {
         }
         let problems = index.verify().problems;
         assert!(problems.is_empty(), "{settings:?}: {problems:?}");
+        if rng.random_bool(0.25) {
+            index = crate::remote::Served::new(index.to_bytes().unwrap().into_owned()).open();
+        }
         Self { settings, rows, index: index.with_kernel(*Kernel::available().choose(rng).unwrap()) }
     }
 

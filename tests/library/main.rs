@@ -16,6 +16,7 @@ mod meaning;
 mod moving;
 mod oracle;
 mod queries;
+mod remote;
 mod shapes;
 mod shortcuts;
 mod specification;

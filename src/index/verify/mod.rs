@@ -34,9 +34,11 @@ fn damaged_pages(file: &IndexFile, step: Step<'_>) -> Vec<Error> {
             step(done, file.pages());
         }
         // A damaged page of checksums is blamed for each page that it covers.
-        if let Err(error) = file.check_page(done) {
-            damaged
-                .insert(if let Error::Damaged { page, .. } = error { page } else { done }, error);
+        match file.check_page(done) {
+            Ok(()) => {}
+            Err(error @ Error::Damaged { page, .. }) => drop(damaged.insert(page, error)),
+            // A source that has failed would fail for each page.
+            Err(error) => return damaged.into_values().chain([error]).collect(),
         }
     }
     damaged.into_values().collect()

@@ -12,7 +12,7 @@ use crate::reading::ReadFlags;
 use crate::rounding::Rounding;
 use crate::settings::{Resources, Settings, SpaceName};
 use crate::terminal::{Progress, note};
-use crate::{blame_arguments, usage};
+use crate::{blame_arguments, remote, usage};
 
 /// How point files become an index.
 #[derive(clap::Args)]
@@ -194,14 +194,15 @@ impl PointOptions {
     }
 }
 
-/// Whether a path is meant as an index: by its name, or by its first bytes.
+/// Whether a path is meant as an index: by its name, by its first bytes, or by being a URL.
 pub fn is_index(path: &Path) -> bool {
     let has_magic = || {
         let mut start = [0; 5];
         File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
             && &start == b"\x89NEAR"
     };
-    path.extension().is_some_and(|extension| extension == "near")
+    remote::is_url(path)
+        || path.extension().is_some_and(|extension| extension == "near")
         || (path.is_dir() && !Input::is_folder(path))
         || (path.is_file() && has_magic())
 }
@@ -215,6 +216,9 @@ pub fn at_path<T>(result: nearfile::Result<T>, path: &Path) -> Result<T> {
 }
 
 pub fn open_index(path: &Path) -> Result<Index> {
+    if remote::is_url(path) {
+        return remote::open(path);
+    }
     at_path(
         if path.is_dir() {
             Collection::open(path).map(|all| all.snapshot())

@@ -8,12 +8,14 @@ mod destination;
 mod load;
 mod output;
 mod reading;
+mod remote;
 mod rounding;
 mod settings;
 mod shapes;
 mod terminal;
 mod units;
 
+use std::io::Write;
 use std::process::ExitCode;
 use std::{fmt, io};
 
@@ -43,6 +45,8 @@ struct Cli {
     /// The number of threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    #[command(flatten)]
+    remote: remote::RemoteFlags,
 }
 
 /// A mistake in the command line that shows only once the index is open.
@@ -93,11 +97,22 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     if let Some(threads) = cli.threads {
         rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global()?;
     }
+    cli.remote.apply();
     cli.command.run()
 }
 
 fn main() -> ExitCode {
-    let Err(error) = run(Cli::parse()) else { return ExitCode::SUCCESS };
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        let plain = error.render().to_string();
+        let discreet = remote::discreet(plain.clone());
+        if discreet != plain {
+            // There is nowhere left to report a failure to.
+            let _ = io::stderr().write_all(discreet.as_bytes());
+            std::process::exit(error.exit_code());
+        }
+        error.exit()
+    });
+    let Err(error) = run(cli) else { return ExitCode::SUCCESS };
     let of_tables = if let Some(Cause::Io(cause)) = cause_of(&error) { Some(cause) } else { None };
     let mut causes =
         error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>()).chain(of_tables);

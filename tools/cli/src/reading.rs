@@ -140,6 +140,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Layer(Some(name)) => format!("--layer {}", pasteable(&[name.into()])),
     Remedy::NoQuotes => "--no-quotes".into(),
     Remedy::RawText => "--raw-text".into(),
+    Remedy::Cache => "--cache".into(),
     Remedy::Both(one, other) => format!("{one} {other}"),
 });
 

@@ -11,7 +11,7 @@ use nearfile_tables::inert;
 
 /// Prints a labelled message on standard error.
 pub fn say(label: &str, message: impl Display) {
-    let message = message.to_string();
+    let message = crate::remote::discreet(message.to_string());
     let lines: Vec<Cow<'_, str>> = message.split('\n').map(inert).collect();
     // There is nowhere left to report a failure to.
     let _ = writeln!(io::stderr(), "{label}: {}", lines.join("\n  "));

@@ -9,7 +9,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _index, _inputs, _native
+from . import _arrays, _index, _inputs, _native, _remote
 from ._arrays import StrPath
 from ._index import Index
 from ._inputs import Reading
@@ -156,7 +156,7 @@ def is_index(path: Any) -> bool:
     """Say whether something is the path of an index or a collection, by its name or first bytes."""
     if not _inputs.is_path(path):
         return False
-    if os.fsdecode(path).endswith(".near"):
+    if os.fsdecode(path).endswith(".near") or _remote.is_url(path):
         return True
     if os.path.isdir(path):
         return not _native.is_folder(path)

@@ -4,25 +4,46 @@ from __future__ import annotations
 
 import operator
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _cells, _inputs, _native, _shapes
+from . import _arrays, _cells, _inputs, _native, _remote, _shapes
 from ._answers import MISSING, Answers, Clusters, Graph, Members, Neighbors, Pairs, Passages, padded
 from ._arrays import Ids, StrPath
 from ._inputs import Reading
 from ._join import Join, On
+from ._native import Index as NativeIndex
 from ._table import Table, crs_for
 
 Metric: TypeAlias = Literal["euclidean", "manhattan", "chebyshev"] | float
 
 
-def open(path: StrPath) -> Index:
-    """Map a `.near` file, or the latest commit of a collection. It takes microseconds."""
+def open(
+    path: StrPath,
+    *,
+    cache: int | None = None,
+    timeout: float | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Index:
+    """Map a `.near` file, or the latest commit of a collection. It takes microseconds.
+
+    A file may also be given by its URL, and only the pages that queries need are then fetched. Any
+    URL but http and https needs fsspec.
+
+    Args:
+        cache: The most bytes of a URL to keep in a temporary file. The default is 2 GiB.
+        timeout: The seconds that an HTTP server may stay silent. The default is 10.
+        storage_options: What fsspec is to open the URL with, even if it is http or https.
+    """
+    if _remote.is_url(path):
+        link = _remote.Link(str(path), _arrays.count(cache, "cache"), timeout, storage_options)
+        return _RemoteIndex(link, None)
+    if (cache, timeout, storage_options) != (None, None, None):
+        raise TypeError("cache, timeout and storage_options are for a URL")
     path = _arrays.absolute(path)
     if os.path.isdir(path):
         collection = _native.Collection(path, None, None)
@@ -98,6 +119,11 @@ class Index:
     def info(self) -> dict[str, Any]:
         """Describe the space and its reference system, the axes, the columns and the tree."""
         return self._native.info()
+
+    def traffic(self) -> dict[str, int] | None:
+        """Count the requests, round trips and bytes since its cache was empty, if it is at a URL."""
+        counts = self._native.traffic()
+        return counts and dict(zip(["requests", "round_trips", "bytes"], counts, strict=True))
 
     def verify(self) -> list[str]:
         """Check every page and its meaning, and list the problems."""
@@ -615,6 +641,28 @@ class Index:
             self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)
         )
         return np.array(counts, np.int64).reshape(radii.shape)[()]
+
+
+class _RemoteIndex(Index):
+    """An index at a URL. Once its cache is half full, its next call begins with an empty one."""
+
+    def __init__(self, link: _remote.Link, identity: tuple[object, ...] | None) -> None:
+        self._link, native = link, link.open()
+        super().__init__(native, _native.public_url(link.url), native.identity())
+        if identity not in (None, self._identity):
+            raise OSError(f"{self.path} has been replaced since this index was opened; open it again")
+
+    @property
+    def _native(self) -> NativeIndex:
+        self._latest: NativeIndex = self._latest.renewed() or self._latest
+        return self._latest
+
+    @_native.setter
+    def _native(self, native: NativeIndex) -> None:
+        self._latest = native
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _RemoteIndex, (self._link, self._identity)
 
 
 class Tracker:

@@ -31,7 +31,8 @@ fn of_system(cause: &std::io::Error, message: String) -> PyErr {
 fn of_engine(error: &Error, message: String) -> PyErr {
     let message = message + &WORDING.advice(error);
     match error {
-        Error::Io { cause, .. } => of_system(cause, message),
+        Error::Io { cause, .. } | Error::Fetch { cause, .. } => of_system(cause, message),
+        Error::CacheFull { .. } => PyOSError::new_err(message),
         Error::NotAnIndex { .. } => BadFileError::new_err(message),
         _ if error.needs_upgrade() => UnsupportedError::new_err(message),
         _ if error.is_bad_file() => DamagedError::new_err(message),

@@ -197,6 +197,15 @@ impl Index {
         Ok(ids.into_pyarray(py))
     }
 
+    /// The requests, round trips and bytes so far, if it is remote.
+    fn traffic(&self) -> Option<(u64, u64, u64)> {
+        self.0.traffic().map(|own| (own.requests, own.round_trips, own.bytes))
+    }
+
+    fn renewed(&self, py: Python<'_>) -> Result<Option<Self>> {
+        Ok(py.detach(|| self.0.renewed())?.map(Self))
+    }
+
     /// What tells this file from any other.
     fn identity(&self) -> (u32, u64) {
         let info = self.0.info();
@@ -294,6 +303,7 @@ impl Index {
                 (None, Some(passing)) => passing,
                 (Some(ids), passing) => {
                     check_memory(ids.len(), 40)?;
+                    index.prefetch_ids(ids)?;
                     let mut points: Vec<_> =
                         ids.iter().map(|&id| find(index, id, stop)).collect::<Result<_>>()?;
                     if let Some(passing) = passing {
@@ -329,9 +339,13 @@ impl Index {
         check_memory(count, 16 + 8 * first + 9 * numbers.len())?;
         let (ids, coordinates, columns) = work::run(py, 1, |stop| {
             let points = match ids {
-                Some(ids) => index.select(ids.iter().map(|&id| find(index, id, stop)))?,
+                Some(ids) => {
+                    index.prefetch_ids(ids)?;
+                    index.select(ids.iter().map(|&id| find(index, id, stop)))?
+                }
                 None => index.select(index.points())?,
             };
+            points.prefetch(&numbers)?;
             let axes = (0..index.dimensions()).map(|axis| points.coordinate(axis));
             let columns = numbers.iter().map(|&number| points.column(number));
             Ok((

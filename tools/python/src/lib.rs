@@ -10,6 +10,7 @@ mod index;
 mod join;
 mod queries;
 mod read;
+mod remote;
 mod rows;
 mod shapes;
 mod system;
@@ -35,6 +36,8 @@ mod _native {
     use super::queries::Query;
     #[pymodule_export]
     use super::read::{Crs, find_coordinates, is_folder, read};
+    #[pymodule_export]
+    use super::remote::{open_source, open_url, public_url};
     #[pymodule_export]
     use super::shapes::{Areas, Routes, Union, cluster, is_geometry, stats_around, stats_in_box};
     #[pymodule_export]

@@ -49,6 +49,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Edges(edges) => format!("edges={edges:?}"),
     // Python writes no CSV, and its callers have their shapes' columns already.
     Remedy::RawText | Remedy::Carry => String::new(),
+    Remedy::Cache => "cache=".into(),
     Remedy::Both(one, other) => format!("{one}, {other}"),
 });
 

@@ -50,6 +50,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 mod types;
+mod url;
 mod write;
 
 pub use carry::Typing;
@@ -69,4 +70,5 @@ pub use read::{Format, Input, ReadOptions, Sought};
 pub use remedy::{Remedy, Wording};
 pub use shapes::{Outline, ShapeOptions, Shapes, is_geometry};
 pub use store::{Base, misfit, note_on_id, stored_column};
+pub use url::public_url;
 pub use write::{Choice, OutputFormat, Writer, inert, inert_json};

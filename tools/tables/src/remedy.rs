@@ -55,6 +55,8 @@ pub enum Remedy<'a> {
     NoQuotes,
     /// Writing the text of CSV without a guard.
     RawText,
+    /// How much of a remote index may be kept.
+    Cache,
     /// Two settings that are spelled already, given together.
     Both(&'a str, &'a str),
 }
@@ -72,6 +74,9 @@ impl Wording {
     pub fn advice(self, error: &nearfile::Error) -> String {
         use nearfile::Error::*;
         match error {
+            CacheFull { .. } => {
+                format!("; raise that with {}, or download the file", self.of(Remedy::Cache))
+            }
             OtherSystem { .. } => format!("; {}", self.of(Remedy::Convert)),
             AmbiguousDates { column, example, .. } => {
                 format!(

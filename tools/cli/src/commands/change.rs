@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::HumanCount;
 use nearfile::{Collection, Error, Index, Info, Rows, Transaction};
 use nearfile_tables::{Base, misfit, note_on_id, read_ids};
@@ -13,15 +14,22 @@ use super::search::compile;
 use crate::destination::refuse_overwriting;
 use crate::load::{Fate, PointOptions, at_path, is_index};
 use crate::reading::WORDING;
+use crate::remote::is_url;
 use crate::settings::Resources;
 use crate::shapes::ShapeFlags;
 use crate::terminal::{Progress, note, say};
 use crate::usage;
 
+/// The path of a collection, which cannot be a URL.
+fn local() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new()
+        .try_map(|path| if is_url(&path) { Err("a collection must be local") } else { Ok(path) })
+}
+
 #[derive(clap::Args)]
 pub struct Writer {
     /// The collection's directory
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = local())]
     directory: PathBuf,
     /// Fail at once if another writer is at work, instead of waiting
     #[arg(long)]
@@ -308,7 +316,7 @@ Example:
   nearfile export fleet -o fleet.near")]
 pub struct Export {
     /// The collection's directory
-    #[arg(value_name = "DIR")]
+    #[arg(value_name = "DIR", value_parser = local())]
     directory: PathBuf,
     /// The index to write. An earlier file is replaced only by a complete one
     #[arg(short, long, value_name = "OUT.near")]

@@ -38,6 +38,8 @@ impl Dump {
             return nodes::write(&search, self.depth.unwrap_or(u32::MAX));
         }
         if self.salvage {
+            // A request that failed would pass for a page that is lost.
+            ensure!(search.index.traffic().is_none(), "download the file to salvage it");
             return salvage(&search);
         }
         let everywhere = search.filtered(search.index.everywhere());

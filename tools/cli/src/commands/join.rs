@@ -47,7 +47,7 @@ pub struct Join {
     /// A table in any input format; `-` is standard input
     #[arg(value_name = "TABLE")]
     table: PathBuf,
-    /// A .near file, a collection, or a file of points to index on the fly
+    /// A .near file or its URL, a collection, or a file of points to index on the fly
     #[arg(value_name = "INDEX")]
     index: PathBuf,
     /// How many neighbours to find for each row [default: 1]

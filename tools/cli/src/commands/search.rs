@@ -15,17 +15,17 @@ use crate::output::OutputOptions;
 use crate::reading::WORDING;
 use crate::shapes::{self, ShapeFlags};
 use crate::terminal::say;
-use crate::{blame_arguments, usage};
+use crate::{blame_arguments, remote, usage};
 
 #[derive(clap::Args)]
 pub struct SearchOptions {
-    /// A .near file, a collection, or a file of points to index on the fly
+    /// A .near file or its URL, a collection, or a file of points to index on the fly
     #[arg(value_name = "INDEX", help_heading = None)]
     pub path: PathBuf,
     /// Consider only the points that pass, as in "population >= 1e6 and country in ('FR', 'DE')"
     #[arg(long = "where", value_name = "FILTER", help_heading = None)]
     filter: Option<String>,
-    /// Report the nodes, distances and pages that the search needed
+    /// Report the nodes, distances and pages that the search needed, and what was fetched from a URL
     #[arg(long, help_heading = None)]
     pub explain: bool,
     #[command(flatten)]
@@ -167,7 +167,11 @@ impl Search<'_> {
         other_input: Option<&Path>,
         fill: impl FnOnce(&mut Writer) -> Result<()>,
     ) -> Result<()> {
-        self.options.output.write(heading, &self.options.inputs(other_input), fill)
+        self.options.output.write(heading, &self.options.inputs(other_input), fill)?;
+        if self.options.explain {
+            remote::explain();
+        }
+        Ok(())
     }
 
     /// Writes points with their ids.

@@ -9,6 +9,7 @@ use nearfile::Collection;
 use nearfile_tables::inert;
 
 use crate::load::{at_path, open_index};
+use crate::remote::shown;
 use crate::terminal::{Progress, say};
 
 /// Check every page of an index, and then its tree, ids and columns; exit with 1 on any fault
@@ -17,7 +18,7 @@ use crate::terminal::{Progress, say};
 Example:
   nearfile verify cities.near")]
 pub struct Verify {
-    /// A .near file or a collection
+    /// A .near file or its URL, or a collection
     #[arg(value_name = "INDEX")]
     path: PathBuf,
 }
@@ -52,7 +53,7 @@ impl Verify {
             named.extend(report.problems.iter().map(ToString::to_string));
         }
         named.iter().for_each(|problem| say("problem", problem));
-        let name = self.path.display().to_string();
+        let name = shown(&self.path);
         ensure!(
             report.problems.is_empty(),
             "{name} is not sound; problems found: {}",

@@ -210,6 +210,9 @@ fn gather(
     view: View,
     wanted: &[usize],
 ) -> Result<Vec<ArrayRef>> {
+    points.prefetch(&Vec::from_iter(
+        wanted.iter().filter_map(|column| column.checked_sub(index.dimensions())),
+    ))?;
     let each = wanted.iter().map(|&column| match column.checked_sub(index.dimensions()) {
         None => Ok(Arc::new(Float64Array::from(points.coordinate(column)?)) as ArrayRef),
         Some(own) => {

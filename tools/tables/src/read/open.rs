@@ -10,7 +10,7 @@ use arrow_array::RecordBatchReader;
 
 use super::identify::{Bytes, Stream, copy, with_feature};
 use super::{Description, Naming, ReadOptions, Reader, batches, contain, folder};
-use crate::error::{Result, Within};
+use crate::error::{Result, Within, ensure};
 
 /// A table to read.
 pub struct Input {
@@ -66,7 +66,7 @@ impl Input {
         let name = if path == Path::new("-") {
             "standard input".into()
         } else {
-            path.display().to_string()
+            path.to_str().and_then(crate::public_url).unwrap_or_else(|| path.display().to_string())
         };
         Self { name, origin: Origin::Path(path.to_owned()) }
     }
@@ -163,6 +163,10 @@ fn open_path(path: &Path) -> Result<(Stream, Option<File>)> {
     if path == Path::new("-") {
         return Ok((Box::new(io::stdin()), None));
     }
+    ensure!(
+        path.exists() || path.to_str().and_then(crate::public_url).is_none(),
+        "only an index is read from a URL; download this first"
+    );
     let file = File::open(path)?;
     let seekable = file.metadata()?.is_file().then(|| file.try_clone()).transpose()?;
     Ok((Box::new(file), seekable))

@@ -15,6 +15,7 @@ use serde_json::json;
 use self::deep::Deep;
 use self::facts::Facts;
 use crate::load::{PointOptions, at_path};
+use crate::remote::is_url;
 use crate::{blame_arguments, usage};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -34,7 +35,7 @@ Examples:
   nearfile inspect cities.near --deep --format json
   nearfile inspect cities.near --page 12")]
 pub struct Inspect {
-    /// A .near file, a collection, or a file of points to index on the fly
+    /// A .near file or its URL, a collection, or a file of points to index on the fly
     #[arg(value_name = "INDEX")]
     path: PathBuf,
     /// Also walk the whole tree, for its depths and how full its leaves are
@@ -69,10 +70,11 @@ impl Inspect {
         let mut facts = match &opened {
             Ok(index) => Facts::of(index, self.deep.then(|| Deep::of(index))),
             Err(error)
-                if matches!(
-                    error.downcast_ref(),
-                    Some(Error::Truncated { .. } | Error::Malformed { .. })
-                ) =>
+                if !is_url(&self.path)
+                    && matches!(
+                        error.downcast_ref(),
+                        Some(Error::Truncated { .. } | Error::Malformed { .. })
+                    ) =>
             {
                 Facts::of_header(
                     at_path(Info::read(&self.path), &self.path)?,

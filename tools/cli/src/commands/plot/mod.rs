@@ -16,7 +16,7 @@ use self::scene::{Question, Scene};
 use super::cluster;
 use super::place::PointPlace;
 use super::search::{Search, SearchOptions};
-use crate::{blame_arguments, shapes, units, usage};
+use crate::{blame_arguments, remote, shapes, units, usage};
 
 /// Draw the points and the tree, the work of one query, or clusters, as SVG
 #[derive(clap::Args)]
@@ -167,7 +167,8 @@ impl Plot {
         if let Some(clusters) = clusters.as_ref().filter(|_| !self.whole) {
             scene.view = projection.around(clusters.points().map(Ok))?;
         }
-        let name = self.search.path.file_name().context("the index has no name")?.to_string_lossy();
+        let shown = PathBuf::from(remote::shown(&self.search.path));
+        let name = shown.file_name().context("the index has no name")?.to_string_lossy();
         let picture = draw::picture(&name, index, &scene, question.as_ref(), clusters.as_ref())?;
         let mut output = output.open_text(&self.search.inputs(self.along.as_deref()))?;
         output.write(&format!("{picture}\n"))?;
