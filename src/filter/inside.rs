@@ -2,8 +2,8 @@
 
 use crate::error::Checked;
 use crate::format::packed::Packed;
-use crate::format::{SectionKind, SpaceKind, points, summaries};
-use crate::geometry::{Interval, Verdict};
+use crate::format::{SectionKind, SpaceKind, points};
+use crate::geometry::Verdict;
 use crate::search::kernel::lanes;
 use crate::shape::{Area, Spot};
 use crate::trees::{Segment, Subtree};
@@ -17,16 +17,8 @@ pub(crate) struct Inside {
 
 impl Inside {
     pub(super) fn judge(&self, segment: &Segment, node: &Subtree) -> Checked<Verdict> {
-        let header = &segment.file.header;
-        let is_globe = header.space == SpaceKind::Geographic;
-        // On the globe the tree bounds unit vectors, and it is the summaries that bound degrees.
-        let zones = is_globe.then(|| summaries::zones(header, &node.positions));
-        let side = |axis: usize| {
-            let Some(zones) = &zones else { return segment.side(node.bound, axis) };
-            let section = segment.file.section(SectionKind::Attributes);
-            let own = summaries::read(section, &segment.schema()?.layouts[axis], zones)?;
-            Ok(Interval { low: Value::float_of(own.least), high: Value::float_of(own.greatest) })
-        };
+        let is_globe = segment.file.header.space == SpaceKind::Geographic;
+        let side = |axis| segment.extent(node.bound, &node.positions, axis);
         Ok(match self.area.judge([side(0)?, side(1)?], is_globe) {
             Verdict::Inside if self.negated => Verdict::Outside,
             Verdict::Outside if self.negated => Verdict::Inside,

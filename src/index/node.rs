@@ -78,6 +78,26 @@ impl<'a> Node<'a> {
         slot(self.part, self.branch.positions.start)..slot(self.part, self.branch.positions.end)
     }
 
+    /// How many points are under it, not counting any that are deleted.
+    pub fn point_count(&self) -> u64 {
+        let (positions, deleted) = (&self.branch.positions, &self.index.parts[self.part].deleted);
+        positions.end
+            - positions.start
+            - deleted.as_ref().map_or(0, |deleted| deleted.count_in(positions))
+    }
+
+    /// Two numbers between which all its points have their [coordinate](Point::coordinate) on an axis. On the globe they
+    /// are degrees, unlike its [`shape`](Self::shape). No point is read.
+    ///
+    /// # Errors
+    /// If there is no such axis, or a page that it needs is damaged.
+    pub fn extent(&self, axis: usize) -> Result<[f64; 2]> {
+        self.index.check_axis(axis)?;
+        let Interval { low, high } =
+            self.segment().extent(self.branch.bound, &self.branch.positions, axis)?;
+        Ok([low, high])
+    }
+
     /// How many children it has; none for a leaf.
     pub fn child_count(&self) -> usize {
         self.branch.fan_out(self.segment()) as usize

@@ -6,9 +6,10 @@ use super::kd::KdNode;
 use super::linked::{LinkedNode, lane_span};
 use super::{BoundAt, Content, KdTree, LinkedTree, Segment, Tree};
 use crate::TreeKind;
+use crate::Value;
 use crate::error::Checked;
 use crate::format::nodes::Row;
-use crate::format::{SectionKind, balls, boxes};
+use crate::format::{SectionKind, SpaceKind, balls, boxes, summaries};
 use crate::geometry::{Hull, Interval};
 
 #[derive(Clone, Copy)]
@@ -154,6 +155,24 @@ impl Segment {
             TreeKind::Ball => balls::side(record, header.axes(), lane % balls::LANES, axis),
             _ => boxes::side(record, header.bound_scalar, frame.origin[axis], lane, axis),
         })
+    }
+
+    /// The same in the coordinates that were given, for a node that has these positions.
+    pub fn extent(
+        &self,
+        bound: Option<BoundAt>,
+        positions: &Range<u64>,
+        axis: usize,
+    ) -> Checked<Interval> {
+        let header = &self.file.header;
+        if header.space != SpaceKind::Geographic {
+            return self.side(bound, axis);
+        }
+        // On the globe the tree bounds unit vectors, and it is the summaries that bound degrees.
+        let (section, zones) =
+            (self.file.section(SectionKind::Attributes), summaries::zones(header, positions));
+        let own = summaries::read(section, &self.schema()?.layouts[axis], &zones)?;
+        Ok(Interval { low: Value::float_of(own.least), high: Value::float_of(own.greatest) })
     }
 
     fn hull(&self, record: &[u8], lane: u32) -> Checked<Hull> {

@@ -98,6 +98,7 @@ fn walk(index: &Index) -> Result<()> {
     let mut nodes = index.roots()?;
     while let Some(node) = nodes.pop() {
         node.key()?;
+        node.extent(0)?;
         nodes.extend(node.children()?);
     }
     results.into_iter().collect()

@@ -171,6 +171,16 @@ impl World {
         }
         let problems = index.verify().problems;
         assert!(problems.is_empty(), "{settings:?}: {problems:?}");
+        let mut nodes = index.roots().unwrap();
+        while let Some(node) = nodes.pop() {
+            let axis = node.depth() as usize % index.dimensions();
+            let [low, high] = node.extent(axis).unwrap();
+            let values =
+                Vec::from_iter(node.points().map(|own| own.unwrap().coordinate(axis).unwrap()));
+            assert_eq!(values.len() as u64, node.point_count(), "{settings:?}");
+            assert!(values.iter().all(|own| (low..=high).contains(own)), "{settings:?}");
+            nodes.extend(node.children().unwrap());
+        }
         if rng.random_bool(0.25) {
             index = crate::remote::Served::new(index.to_bytes().unwrap().into_owned()).open();
         }

@@ -29,9 +29,17 @@ fn answer(mut stream: &TcpStream, folder: &Path) -> Result<()> {
     std::thread::sleep(ROUND_TRIP);
     let mut lines = BufReader::new(stream).lines().map_while(Result::ok);
     loop {
-        let head = Vec::from_iter(lines.by_ref().take_while(|line| !line.is_empty()).map(|line| line.to_lowercase()));
-        let file = File::open(folder.join(head.first().and_then(|line| line.split([' ', '/']).nth(2)).context("closed")?))?;
-        let range = head.iter().find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-')).context("no range")?;
+        let head = Vec::from_iter(
+            lines.by_ref().take_while(|line| !line.is_empty()).map(|line| line.to_lowercase()),
+        );
+        let file =
+            File::open(folder.join(
+                head.first().and_then(|line| line.split([' ', '/']).nth(2)).context("closed")?,
+            ))?;
+        let range = head
+            .iter()
+            .find_map(|line| line.strip_prefix("range: bytes=")?.split_once('-'))
+            .context("no range")?;
         let length = file.metadata()?.len();
         let (first, last) = (range.0.parse::<u64>()?, range.1.parse::<u64>()?.min(length - 1));
         let mut bytes = vec![0; (last + 1 - first) as usize];
@@ -106,7 +114,8 @@ impl Costs {
 fn main() -> Result<()> {
     let (folder, rng) = (tempfile::tempdir()?, &mut StdRng::seed_from_u64(1));
     write(folder.path(), rng)?;
-    let (url, local) = (serve(folder.path().to_owned())?, Index::open(folder.path().join("points.near"))?);
+    let (url, local) =
+        (serve(folder.path().to_owned())?, Index::open(folder.path().join("points.near"))?);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let open = || nearfile_http::open(&format!("{url}/points.near"));
     let trips = |index: &Index| index.traffic().unwrap_or_default().round_trips;
@@ -115,9 +124,10 @@ fn main() -> Result<()> {
         Ok(index.select_found(&found)?.column(0).map(|_| found)?)
     };
     let side = (1000.0 / POINTS as f64).sqrt();
-    let [mut cold, mut later, mut ours, mut theirs] : [Costs; 4] = Default::default();
+    let [mut cold, mut later, mut ours, mut theirs]: [Costs; 4] = Default::default();
     for _ in 0..ROUNDS {
-        let [first, second, low] = [(); 3].map(|()| [(); 2].map(|()| rng.random_range(0.0..1.0 - side)));
+        let [first, second, low] =
+            [(); 3].map(|()| [(); 2].map(|()| rng.random_range(0.0..1.0 - side)));
         let (index, found) = cold.measure(|| {
             let index = open()?;
             let (found, trips) = (knn(&index, &first)?, trips(&index));
@@ -125,7 +135,10 @@ fn main() -> Result<()> {
         })?;
         let before = trips(&index);
         let next = later.measure(|| Ok((knn(&index, &second)?, trips(&index) - before)))?;
-        ensure!((found, next) == (knn(&local, &first)?, knn(&local, &second)?), "the answers differ");
+        ensure!(
+            (found, next) == (knn(&local, &first)?, knn(&local, &second)?),
+            "the answers differ"
+        );
 
         let high = low.map(|own| own + side);
         let selected = ours.measure(|| {
@@ -138,7 +151,8 @@ fn main() -> Result<()> {
         let mut expected = theirs.measure(|| {
             runtime.block_on(async {
                 let reader = HttpFgbReader::open(&format!("{url}/points.fgb")).await?;
-                let (mut features, mut rows) = (reader.select_bbox(low[0], low[1], high[0], high[1]).await?, Vec::new());
+                let (mut features, mut rows) =
+                    (reader.select_bbox(low[0], low[1], high[0], high[1]).await?, Vec::new());
                 while let Some(feature) = features.next().await? {
                     rows.push(u64::try_from(feature.property::<i32>("row")?)?);
                 }

@@ -46,7 +46,7 @@ def server(folder):
 
 
 def answer(index):
-    distances, ids = index.knn([PLACE, [0.9, 0.1]], 10)
+    ids, distances = index.knn([PLACE, [0.9, 0.1]], 10)
     return distances.tolist(), ids.tolist(), index.get(ids[0])["name"].tolist()
 
 
@@ -69,7 +69,7 @@ def expected(folder):
         "pairs {} --radius 9km",
         f"join {EXAMPLES}/landmarks.csv {{}} --on country",
         "dump {}",
-        "inspect {} --json",
+        "inspect {} --deep",
         "verify {}",
     ],
 )
@@ -80,7 +80,7 @@ def test_commands_give_what_they_give_of_the_file(command, server, folder, line)
 
 
 def test_explain_reports_what_the_server_sent_over_few_connections(command, server):
-    report = command(f"knn {server.url}/a.near --point 0.3,0.7 -k 10 --explain").stderr
+    report = command(f"knn {server.url}/a.near --at 0.3,0.7 -k 10 --explain").stderr
     requests, trips, size = re.search(r"requests (\d+), round trips (\d+), bytes (.*)", report).groups()
     ranges = [list(map(int, re.findall(r"\d+", own["Range"]))) for own in server.seen]
     assert int(requests) == len(ranges) > len(server.clients)
@@ -141,7 +141,7 @@ def test_a_faulty_server_gets_a_clear_error_without_secrets(server, expected, fa
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("knn {}/a.near?hush --point 1,2,3", "3"),
+        ("knn {}/a.near?hush --at 1,2,3", "has 3"),
         ("inspect {}/page.html?hush", "not a nearfile"),
         ("verify {}/page.html?hush", "not a nearfile"),
         ("dump {}/a.near?hush --cache 400K", "--cache"),
@@ -211,8 +211,8 @@ def test_threads_pickles_and_forks_share_an_index(server, folder, expected):
     index, local = nearfile.open(f"{server.url}/a.near"), nearfile.open(folder / "a.near")
     places = np.random.default_rng(3).random((40, 2))
     with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(lambda place: index.knn(place, 5)[1], places))
-    assert np.array_equal(found, local.knn(places, 5)[1])
+        found = list(pool.map(lambda place: index.knn(place, 5)[0], places))
+    assert np.array_equal(found, local.knn(places, 5)[0])
     assert answer(pickle.loads(pickle.dumps(index))) == expected
     child = multiprocessing.get_context("fork").Process(
         target=lambda: os._exit(answer(index) != expected)
@@ -227,7 +227,7 @@ def test_a_small_cache_is_emptied_between_calls(server, folder):
     index = nearfile.open(f"{server.url}/a.near", cache=400_000)
     local = nearfile.open(folder / "a.near")
     for place in np.random.default_rng(4).random((30, 2)):
-        assert np.array_equal(index.knn(place, 3)[1], local.knn(place, 3)[1])
+        assert np.array_equal(index.knn(place, 3)[0], local.knn(place, 3)[0])
         assert index.traffic()["bytes"] <= 400_000
     with pytest.raises(OSError, match="cache="):
         index.in_box([0, 0], [1, 1])

@@ -23,6 +23,7 @@ mod prompt;
 mod range;
 mod search;
 mod verify;
+mod view;
 
 use anyhow::Result;
 
@@ -43,6 +44,7 @@ pub enum Command {
     Inspect(inspect::Inspect),
     Verify(verify::Verify),
     Plot(plot::Plot),
+    View(view::View),
     Insert(change::Insert),
     Delete(change::Delete),
     Compact(change::Compact),
@@ -66,6 +68,7 @@ impl Command {
             Self::Graph(command) => command.run(),
             Self::Pairs(command) => command.run(),
             Self::Plot(command) => command.run(),
+            Self::View(command) => command.run(),
             Self::Insert(command) => command.run(),
             Self::Delete(command) => command.run(),
             Self::Compact(command) => command.run(),

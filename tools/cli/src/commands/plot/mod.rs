@@ -11,7 +11,9 @@ use anyhow::{Context, Result};
 use nearfile::{Index, Metric, Neighbor, Point, Route, Schema};
 use nearfile_tables::{Length, Outline, Shapes};
 
-use self::projection::Projection;
+pub use self::canvas::{Area, Spot};
+pub use self::projection::Projection;
+pub use self::scene::{MOST_DOTS, looked_at};
 use self::scene::{Question, Scene};
 use super::cluster;
 use super::place::PointPlace;

@@ -34,6 +34,11 @@ impl Projection {
         Ok(Self { axes, dimensions, is_globe, meridian, periods })
     }
 
+    /// The same, with periodic points drawn as they were given.
+    pub fn unfolded(self) -> Self {
+        Self { periods: [None; 2], ..self }
+    }
+
     pub fn of(&self, point: &[f64]) -> Spot {
         [0, 1].map(|side| self.along(side, point.get(self.axes[side]).copied().unwrap_or(0.0)))
     }

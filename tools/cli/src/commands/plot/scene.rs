@@ -29,7 +29,7 @@ pub struct Question<'a> {
     pub is_measured: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, serde::Serialize)]
 pub enum Role {
     /// There is no query.
     Plain,
@@ -54,13 +54,13 @@ pub struct Scene {
     pub answers: Vec<Spot>,
 }
 
-/// The nodes below the roots, level by level: all of them, or those that a query looked at.
-fn marks(
-    index: &Index,
-    projection: Projection,
+/// The nodes below the roots, level by level: all of them, or those that a query looked at. It also tells whether
+/// levels were left out for having too many.
+pub fn looked_at<'a>(
+    index: &'a Index,
     work: Option<&Explanation>,
     deepest: Option<u32>,
-) -> Result<Vec<Mark>> {
+) -> Result<(Vec<(Node<'a>, Role)>, bool)> {
     let visits = work.iter().flat_map(|work| &work.visits);
     let visits: HashMap<_, _> =
         visits.map(|visit| (visit.positions.clone(), visit.taken_whole)).collect();
@@ -71,7 +71,7 @@ fn marks(
         Some(_) if node.child_count() == 0 => Role::Measured,
         Some(_) => Role::Visited,
     };
-    let (mut level, mut marks) = (index.roots()?, Vec::new());
+    let (mut level, mut nodes) = (index.roots()?, Vec::new());
     for depth in 1..=deepest.unwrap_or(u32::MAX) {
         level.retain(|node| matches!(role(node), Role::Plain | Role::Visited));
         let count: usize = level.iter().map(Node::child_count).sum();
@@ -79,21 +79,34 @@ fn marks(
         {
             break;
         }
-        if marks.len() + count > MOST_NODES {
-            note(format_args!(
-                "nodes are drawn to depth {} only; more would be over {MOST_NODES}",
-                depth - 1
-            ));
-            break;
+        if nodes.len() + count > MOST_NODES {
+            return Ok((nodes, true));
         }
         level = level.iter().map(Node::children).collect::<Result<Vec<_>>>()?.concat();
-        for node in &level {
-            // A search prunes by a trie node's box, not by its cell.
-            let (area, is_ball) = projection.outline(node, work.is_none())?;
-            marks.push(Mark { area, is_ball, depth, role: role(node) });
-        }
+        nodes.extend(level.iter().map(|node| (node.clone(), role(node))));
     }
-    Ok(marks)
+    Ok((nodes, false))
+}
+
+fn marks(
+    index: &Index,
+    projection: Projection,
+    work: Option<&Explanation>,
+    deepest: Option<u32>,
+) -> Result<Vec<Mark>> {
+    let (nodes, is_cut) = looked_at(index, work, deepest)?;
+    if is_cut {
+        let depth = nodes.last().map_or(0, |(node, _)| node.depth());
+        note(format_args!(
+            "nodes are drawn to depth {depth} only; more would be over {MOST_NODES}"
+        ));
+    }
+    let mark = |(node, role): (Node<'_>, Role)| {
+        // A search prunes by a trie node's box, not by its cell.
+        let (area, is_ball) = projection.outline(&node, work.is_none())?;
+        Ok(Mark { area, is_ball, depth: node.depth(), role })
+    };
+    nodes.into_iter().map(mark).collect()
 }
 
 impl Scene {
