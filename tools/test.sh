@@ -8,6 +8,10 @@ for tool in cargo cc c++ python3; do
     exit 1
   fi
 done
+# Python's packages are fetched meanwhile.
+tools/python/make-venv.sh &
+fetching=$!
 tools/cargo.sh test -- "$@"
 tools/c/test.sh
+wait "$fetching"
 tools/python/test.sh

@@ -40,7 +40,9 @@ impl Index {
         let parts = [Frame, Names, Columns, Times, Meanings, Crs].map(|kind| (kind, DESCRIPTION));
         let expect =
             |&(kind, length): &(SectionKind, u64)| segment.file.section(kind).expect(0..length);
-        segment.file.rehearse(1, &|_, _| parts.iter().chain(&tops).for_each(expect))?;
+        segment
+            .file
+            .rehearse(1, &|_, _| parts.iter().chain(&tops).chain(&[(Keys, 1)]).for_each(expect))?;
         Ok(index)
     }
 
@@ -80,6 +82,14 @@ impl Index {
                 segment.expect(&(position..position + 1), segment.usual_layouts());
             }
         })
+    }
+
+    /// The same for [`Index::get_by_key`].
+    ///
+    /// # Errors
+    /// As for [`Index::prefetch_ids`].
+    pub fn prefetch_keys(&self, keys: &[&str]) -> Result<()> {
+        self.first().file.rehearse(keys.len(), &|at, _| drop(self.get_by_key(keys[at])))
     }
 }
 

@@ -4,14 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 venv=$PWD/target/venv
-python3 -m venv "$venv"
-"$venv/bin/python" - <<'PYTHON' | "$venv/bin/pip" install --quiet --no-compile --requirement /dev/stdin
-import tomllib
-
-project = tomllib.load(open("tools/python/pyproject.toml", "rb"))["project"]
-needed = project["dependencies"] + sum(project["optional-dependencies"].values(), [])
-print("\n".join(name for name in needed if not name.startswith("nearfile")))
-PYTHON
+tools/python/make-venv.sh
 tools/cargo.sh build --lib --tests
 package=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("platlib"))')/nearfile
 rm -rf "$package"
@@ -19,7 +12,7 @@ cp -R tools/python/nearfile "$package"
 for library in "${CARGO_TARGET_DIR:-target}"/debug/lib_native.{so,dylib}; do
   if [ -f "$library" ]; then cp "$library" "$package/_native.abi3.so"; fi
 done
-"$venv/bin/pytest" --quiet tools/python/tests "$@"
+"$venv/bin/pytest" --quiet --numprocesses 2 tools/python/tests "$@"
 "$venv/bin/python" -m pytest --quiet -p no:cacheprovider format-spec
 "$venv/bin/pytest" --quiet -p no:cacheprovider --doctest-modules --pyargs nearfile
 "$venv/bin/python" tools/transcript/check.py

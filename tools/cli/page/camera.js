@@ -25,7 +25,7 @@ export class Camera {
 
   /** How much longer a unit is drawn across than upward. On the globe, near views keep their shapes. */
   get stretch() {
-    const latitude = Math.abs(this.centre[1]) - this.size[1] / this.scale / 2;
+    const latitude = Math.abs(this.centre[1]) * (1 - (this.size[1] / this.scale / 120) ** 2);
     return this.isGlobe ? Math.cos(clamp(latitude, 0, 80) * RADIANS) : this.#flatStretch;
   }
 
@@ -34,7 +34,7 @@ export class Camera {
     const isBare = this.isGlobe && this.facts.points === 0;
     const ends = isBare ? [[-180, 180], [-90, 90]] : this.axes.map((axis) => this.facts.extents[axis] ?? [0, 0]);
     const spans = ends.map(([low, high]) => high - low);
-    const least = Math.max(...ends.flat().map(Math.abs), 1e-100) * 1e-9;
+    const least = Math.max(...ends.flat().map(Math.abs), 1e-280) * 1e-9;
     const [width, height] = spans.map((span) => Math.max(span || Math.max(...spans) || 1, least) * 1.12);
     this.centre = [(ends[0][0] + ends[0][1]) / 2, (ends[1][0] + ends[1][1]) / 2];
     // Axes of very different lengths are hardly in one unit.

@@ -97,7 +97,7 @@ function roundUp(least) {
 function ticks(camera, side) {
   const { min, max } = camera.sight(1);
   const least = ((max[side] - min[side]) / camera.size[side]) * (side ? 60 : 90);
-  const step = camera.isGlobe && least > 10 ? ([15, 30].find((own) => own >= least) ?? 90) : roundUp(least);
+  const step = camera.isGlobe && least > 10 ? ([15, 30, 45].find((own) => own >= least) ?? 90) : roundUp(least);
   const first = Math.ceil(min[side] / step);
   const values = Array.from({ length: Math.floor(max[side] / step) - first + 1 }, (_, at) => Number(((first + at) * step).toPrecision(14)));
   const { meridian } = camera.facts;

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use indicatif::HumanCount;
 use nearfile::Index;
 use nearfile_tables::public_url;
@@ -75,14 +75,19 @@ fn connect(_: &str) -> Result<nearfile::Result<Index>> {
 }
 
 pub fn open(path: &Path) -> Result<Index> {
-    let url = path.to_string_lossy();
+    let url = path.to_str().unwrap_or_default().trim();
     if !["http://", "https://"].iter().any(|scheme| url.to_ascii_lowercase().starts_with(scheme)) {
         return Err(usage(format!(
             "{}: the command reads only http and https URLs; a store such as S3 gives those too, signed if need be",
             shown(path)
         )));
     }
-    let index = crate::load::at_path(connect(&url)?, path)?;
+    let index = match connect(url)? {
+        Err(error @ nearfile::Error::NotAnIndex { .. }) => {
+            bail!("{}: {error}; only an index is read from a URL", shown(path))
+        }
+        opened => crate::load::at_path(opened, path)?,
+    };
     OPENED.lock().unwrap_or_else(PoisonError::into_inner).push((shown(path), index.clone()));
     Ok(index)
 }

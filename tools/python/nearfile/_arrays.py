@@ -24,6 +24,8 @@ def absolute(path: StrPath) -> str:
     """Give a path that does not depend on the working directory. A `..` may come after a link."""
     if _native.public_url(os.fsdecode(path)) is not None and not os.path.exists(path):
         raise ValueError("a path is needed here, and not a URL")
+    if os.fsdecode(path).startswith(("http:/", "https:/")) and not os.path.exists(path):
+        raise ValueError("a URL must be a string, since a Path drops one of its slashes")
     head, up, tail = os.path.join(os.fsdecode(path), "").rpartition(f"{os.sep}..{os.sep}")
     return os.path.abspath(os.path.join(os.path.realpath(head + up), tail) if up else tail)
 

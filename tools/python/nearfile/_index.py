@@ -40,7 +40,9 @@ def open(
         storage_options: What fsspec is to open the URL with, even if it is http or https.
     """
     if _remote.is_url(path):
-        link = _remote.Link(str(path), _arrays.count(cache, "cache"), timeout, storage_options)
+        link = _remote.Link(
+            str(path).strip(), _arrays.count(cache, "cache"), timeout, storage_options
+        )
         return _RemoteIndex(link, None)
     if (cache, timeout, storage_options) != (None, None, None):
         raise TypeError("cache, timeout and storage_options are for a URL")
@@ -650,7 +652,9 @@ class _RemoteIndex(Index):
         self._link, native = link, link.open()
         super().__init__(native, _native.public_url(link.url), native.identity())
         if identity not in (None, self._identity):
-            raise OSError(f"{self.path} has been replaced since this index was opened; open it again")
+            raise OSError(
+                f"{self.path} has been replaced since this index was opened; open it again"
+            )
 
     @property
     def _native(self) -> NativeIndex:

@@ -33,7 +33,9 @@ class _Source:
         except ImportError:
             raise
         except Exception as error:  # noqa: BLE001
-            kind = type(error) if isinstance(error, FileNotFoundError | PermissionError) else OSError
+            kind = (
+                type(error) if isinstance(error, FileNotFoundError | PermissionError) else OSError
+            )
             problem = f"{self._shown}: fsspec raised {type(error).__name__}"
         raise kind(problem)
 

@@ -35,7 +35,8 @@ pub fn compile(
         .into_iter()
         .chain(area.map(Expr::inside))
         .reduce(Expr::and);
-    Ok(expr.map(|expr| index.compile(&expr)).transpose()?)
+    // That may read a whole column, to learn what its text means.
+    Ok(expr.map(|expr| Python::attach(|py| py.detach(|| index.compile(&expr)))).transpose()?)
 }
 
 fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Point<'a>> {
@@ -177,6 +178,7 @@ impl Index {
         must: bool,
     ) -> Result<Array<'py, u64>> {
         let ids = work::run(py, 1, |stop| {
+            self.0.prefetch_keys(&Vec::from_iter(keys.iter().map(|key| &**key)))?;
             let mut ids = Vec::with_capacity(keys.len());
             for key in &keys {
                 stop.check();
@@ -230,12 +232,11 @@ impl Index {
         )?;
         facts.set_item("scalar", info.scalar.to_string())?;
         facts.set_item("axes", &schema.axes)?;
-        facts.set_item("bounds", self.0.bounds()?)?;
+        facts.set_item("bounds", py.detach(|| self.0.bounds())?)?;
         facts.set_item("columns", columns)?;
         let meanings = PyDict::new(py);
         for (column, field) in schema.columns.iter().enumerate() {
-            self.0
-                .meaning(column)?
+            py.detach(|| self.0.meaning(column))?
                 .map_or(Ok(()), |own| meanings.set_item(&field.name, own.to_string()))?;
         }
         facts.set_item("meanings", meanings)?;
@@ -286,9 +287,10 @@ impl Index {
     ) -> Result<Table> {
         let (index, ids) = (&self.0, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
         let ((names, places), filter) = (self.places(columns)?, compile(index, filter, None)?);
-        let all = Heading::default()
-            .with("id", ColumnType::UInt)
-            .with_points(index, View::Meant)?
+        let all = py
+            .detach(|| {
+                Heading::default().with("id", ColumnType::UInt).with_points(index, View::Meant)
+            })?
             .schema();
         let fields =
             places.iter().zip(names).map(|(&place, name)| all.field(place).clone().with_name(name));

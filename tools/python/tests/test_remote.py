@@ -81,7 +81,9 @@ def test_commands_give_what_they_give_of_the_file(command, server, folder, line)
 
 def test_explain_reports_what_the_server_sent_over_few_connections(command, server):
     report = command(f"knn {server.url}/a.near --at 0.3,0.7 -k 10 --explain").stderr
-    requests, trips, size = re.search(r"requests (\d+), round trips (\d+), bytes (.*)", report).groups()
+    requests, trips, size = re.search(
+        r"requests (\d+), round trips (\d+), bytes (.*)", report
+    ).groups()
     ranges = [list(map(int, re.findall(r"\d+", own["Range"]))) for own in server.seen]
     assert int(requests) == len(ranges) > len(server.clients)
     assert int(size.replace(",", "")) == sum(last + 1 - first for first, last in ranges) < 512_000
@@ -146,7 +148,9 @@ def test_a_faulty_server_gets_a_clear_error_without_secrets(server, expected, fa
         ("verify {}/page.html?hush", "not a nearfile"),
         ("dump {}/a.near?hush --cache 400K", "--cache"),
         ("dump {}/a.near?hush --salvage", "download"),
-        ("build {}/a.csv?hush -o a.near", "only an index"),
+        ("build {}/a.csv?hush -o a.near", "download"),
+        ("knn {}/page.html?hush --at 1,2", "only an index"),
+        ("knn ' {}/a.near?hush' --at 1,2,3", "has 3"),
         ("compact {}/fleet?hush", "local"),
         ("inspect a.near {}/a.near?hush", "unexpected"),
         ("inspect s3://ann:hush@bucket/a.near", "only http"),
@@ -221,6 +225,20 @@ def test_threads_pickles_and_forks_share_an_index(server, folder, expected):
     assert answer(index) == expected
     child.join()
     assert child.exitcode == 0
+
+
+def test_keys_are_looked_up_together(server, folder):
+    points = np.random.default_rng(5).random((60_000, 2))
+    table = pd.DataFrame(points, columns=["x", "y"]).assign(
+        code=lambda own: own.index.map("k{}".format)
+    )
+    nearfile.build(table, folder / "keyed.near", key="code")
+    index, rows = nearfile.open(f"{server.url}/keyed.near"), range(0, 60_000, 601)
+    assert index.info()["points"] == 60_000
+    assert list(index.get(keys=[f"k{row}" for row in rows])["id"]) == list(rows)
+    assert index.traffic()["round_trips"] < 20
+    with pytest.raises(ValueError, match="must be a string"):
+        nearfile.open(Path(server.url, "keyed.near"))
 
 
 def test_a_small_cache_is_emptied_between_calls(server, folder):

@@ -116,6 +116,18 @@ def test_pictures_show_what_a_scan_finds_in_a_collection(command, view, flags):
     assert picture(url, sketch=True, cells=[900, 900])["steps"] < 12_200
 
 
+def test_legends_cut_dates_and_skewed_numbers_and_equal_points_show(view):
+    rows = np.arange(30_000)
+    table = pd.DataFrame({"x": 1.0, "y": 1.0, "rare": np.maximum(rows % 100 - 92, 0) * rows})
+    days = pd.Timestamp("2000-01-01") + pd.to_timedelta(rows % 800, "D")
+    table.assign(day=days, grade=3 - rows % 4 % 3).to_csv("a.csv", index=False)
+    url = view("a.csv")
+    rare, day, grade = (picture(url, colour=column) for column in [2, 3, 4])
+    assert len(rare["legend"]) == len(day["legend"]) == 9
+    assert day["legend"][5].startswith(("from 2001-01", "from 2001-02"))
+    assert (grade["legend"][1:], grade["dots"]) == (["1", "2", "3"], [[1, 1]])
+
+
 @pytest.fixture(scope="module")
 def browser():
     if not shutil.which("chromium"):

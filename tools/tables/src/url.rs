@@ -8,7 +8,7 @@
 /// assert_eq!(nearfile_tables::public_url("C://data/stars.near"), None);
 /// ```
 pub fn public_url(text: &str) -> Option<String> {
-    let (scheme, rest) = text.split_once("://")?;
+    let (scheme, rest) = text.trim().split_once("://")?;
     // fsspec chains its schemes, as in `simplecache::s3://`.
     let is_scheme = scheme.len() > 1
         && scheme.chars().all(|own| own.is_ascii_alphanumeric() || "+-.:_".contains(own));

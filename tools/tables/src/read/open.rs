@@ -165,7 +165,7 @@ fn open_path(path: &Path) -> Result<(Stream, Option<File>)> {
     }
     ensure!(
         path.exists() || path.to_str().and_then(crate::public_url).is_none(),
-        "only an index is read from a URL; download this first"
+        "a URL can only be the index of a query; download this first"
     );
     let file = File::open(path)?;
     let seekable = file.metadata()?.is_file().then(|| file.try_clone()).transpose()?;

@@ -1,11 +1,10 @@
 //! The few classes into which an axis or an attribute is cut, to colour by. They come from a fixed sample of the whole
 //! index, so they stay the same in every view.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use nearfile::{Index, Node, Point, Value};
+use nearfile::{ArrayValues, Index, Meaning, Node, Point, Value};
 
 use super::spell;
 
@@ -19,9 +18,12 @@ pub struct Legend<'a> {
     index: &'a Index,
     /// Among the axes and then the attributes.
     column: usize,
+    /// Whether it may be text that stands for numbers or times.
+    has_readings: bool,
     /// The value of each further class or, if they are ranges, the least.
     values: Vec<Value<'a>>,
-    are_ranges: bool,
+    /// The magnitudes of those, if they are ranges.
+    leasts: Vec<f64>,
 }
 
 /// Points from all over the tree.
@@ -41,41 +43,68 @@ fn sample(index: &Index) -> Result<Vec<Point<'_>>> {
     Ok(level.iter().flat_map(|node| node.points().take(share(node))).collect::<Result<_, _>>()?)
 }
 
-/// Where a value stands among others, if they have an order worth showing.
-fn magnitude(value: Value<'_>) -> Option<f64> {
-    match value {
-        Value::Int(own) => Some(own as f64),
-        Value::UInt(own) => Some(own as f64),
-        Value::Float(own) => Some(own).filter(|own| !own.is_nan()),
-        Value::Time(own) => Some(own.nanoseconds() as f64),
-        _ => None,
+/// The least of each of some ranges that share out sorted numbers. Equal numbers stay together, and leave the other
+/// ranges to the rest.
+fn cut<T: Copy>(mut rest: &[(f64, T)]) -> Vec<(f64, T)> {
+    let mut leasts = Vec::new();
+    while let Some(&least) = rest.first() {
+        let last = rest[rest.len().div_ceil(CLASSES - leasts.len()) - 1].0;
+        rest = &rest[rest.partition_point(|own| own.0 <= last)..];
+        leasts.push(least);
     }
+    leasts
 }
 
 impl<'a> Legend<'a> {
     pub fn new(index: &'a Index, column: usize) -> Result<Self> {
-        let mut legend = Self { index, column, values: Vec::new(), are_ranges: false };
+        let meaning =
+            column.checked_sub(index.dimensions()).map(|own| index.meaning(own)).transpose()?;
+        let has_readings = meaning.flatten().and_then(Meaning::kind).is_some();
+        let mut legend =
+            Self { index, column, has_readings, values: Vec::new(), leasts: Vec::new() };
         let (mut tally, mut numbers) = (BTreeMap::new(), Vec::new());
         for point in sample(index)? {
-            let value = legend.value(point)?;
-            numbers.extend(magnitude(value).map(|own| (own, value)));
+            let (value, magnitude) = (legend.value(point)?, legend.magnitude(point)?);
+            numbers.extend(magnitude.map(|own| (own, value)));
             if value != Value::Null {
-                tally.entry(spell(value)).or_insert((0, value)).0 += 1;
+                tally.entry(spell(value)).or_insert((0, magnitude.unwrap_or(0.0), value)).0 += 1;
             }
         }
-        legend.are_ranges = tally.len() > CLASSES && !numbers.is_empty();
-        if legend.are_ranges {
+        if tally.len() > CLASSES && !numbers.is_empty() {
             numbers.sort_by(|a, b| a.0.total_cmp(&b.0));
-            legend
-                .values
-                .extend((0..CLASSES).map(|class| numbers[class * numbers.len() / CLASSES].1));
-            legend.values.dedup();
+            (legend.leasts, legend.values) = cut(&numbers).into_iter().unzip();
         } else {
             let mut tally = Vec::from_iter(tally.into_values());
-            tally.sort_by_key(|&(count, _)| Reverse(count));
-            legend.values.extend(tally.iter().take(CLASSES).map(|own| own.1));
+            tally.sort_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)));
+            legend.values.extend(tally.iter().take(CLASSES).map(|own| own.2));
         }
         Ok(legend)
+    }
+
+    /// Where a point stands among the others, if it has a number or a time.
+    fn magnitude(&self, point: Point<'a>) -> Result<Option<f64>> {
+        let number = match self.value(point)? {
+            Value::Int(own) => own as f64,
+            Value::UInt(own) => own as f64,
+            Value::Float(own) => own,
+            Value::Time(own) => own.nanoseconds() as f64,
+            Value::Text(_) if self.has_readings => {
+                let meant = self
+                    .index
+                    .select([anyhow::Ok(point)])?
+                    .meant(self.column - self.index.dimensions())?;
+                match meant.values() {
+                    _ if meant.nulls() == Some(&[true]) => f64::NAN,
+                    ArrayValues::Int(own) => own[0] as f64,
+                    ArrayValues::UInt(own) => own[0] as f64,
+                    ArrayValues::Float(own) => own[0],
+                    ArrayValues::Time { values, .. } => values[0].nanoseconds() as f64,
+                    _ => f64::NAN,
+                }
+            }
+            _ => f64::NAN,
+        };
+        Ok(Some(number).filter(|own| !own.is_nan()))
     }
 
     fn value(&self, point: Point<'a>) -> Result<Value<'a>> {
@@ -86,15 +115,15 @@ impl<'a> Legend<'a> {
     }
 
     pub fn are_ranges(&self) -> bool {
-        self.are_ranges
+        !self.leasts.is_empty()
     }
 
     pub fn class(&self, point: Point<'a>) -> Result<u8> {
         let value = self.value(point)?;
-        let place = match self.are_ranges {
-            true => magnitude(value).map(|own| {
-                self.values[1..].partition_point(|&least| magnitude(least) <= Some(own))
-            }),
+        let place = match self.are_ranges() {
+            true => self
+                .magnitude(point)?
+                .map(|own| self.leasts[1..].partition_point(|&least| least <= own)),
             false => self.values.iter().position(|&own| own == value),
         };
         Ok(place.map_or(0, |place| place as u8 + 1))
@@ -102,11 +131,11 @@ impl<'a> Legend<'a> {
 
     pub fn labels(&self) -> Vec<String> {
         let label = |place: usize| match self.values.get(1) {
-            _ if !self.are_ranges => spell(self.values[place]),
+            _ if !self.are_ranges() => spell(self.values[place]),
             Some(&next) if place == 0 => format!("under {}", spell(next)),
             _ => format!("from {}", spell(self.values[place])),
         };
-        let rest = if self.are_ranges { "missing" } else { "other or missing" };
+        let rest = if self.are_ranges() { "missing" } else { "other or missing" };
         [rest.to_owned()].into_iter().chain((0..self.values.len()).map(label)).collect()
     }
 }

@@ -179,6 +179,16 @@ impl<'a> Patches<'a> {
         }
     }
 
+    /// Whether they are all points, or else a few specks, such as heaps of equal points, which a density would hide.
+    fn are_dots(&self) -> bool {
+        const MOST_SPECKS: usize = 100;
+        let is_speck = |patch: &Patch<'_>| patch.area.size().iter().all(|&side| side <= 1.0);
+        match self.count <= MOST_DOTS as u64 {
+            true => self.left().all(|patch| matches!(patch.of, Source::Point(_))),
+            false => self.left().nth(MOST_SPECKS).is_none() && self.left().all(is_speck),
+        }
+    }
+
     fn left(&self) -> impl Iterator<Item = &Patch<'a>> {
         self.all.iter().flatten()
     }
@@ -253,9 +263,7 @@ pub fn draw(index: &Index, order: &Order) -> Result<Picture> {
         steps: patches.steps,
         ..Picture::default()
     };
-    if patches.count <= MOST_DOTS as u64
-        && patches.left().all(|patch| matches!(patch.of, Source::Point(_)))
-    {
+    if patches.are_dots() {
         for patch in patches.left() {
             picture
                 .dots

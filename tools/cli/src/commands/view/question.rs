@@ -197,14 +197,17 @@ impl<'a> Asking<'a> {
     }
 }
 
-/// The names of the columns, and the first rows.
-fn shown(index: &Index, found: &Found<'_>) -> Result<(Vec<String>, Vec<Vec<String>>)> {
-    let schema = index.schema()?;
+/// The names of the columns, and the first rows, with distances to six digits.
+fn shown(subject: &Subject, found: &Found<'_>) -> Result<(Vec<String>, Vec<Vec<String>>)> {
+    let schema = subject.index.schema()?;
+    let distance = if subject.is_globe { "distance (m)" } else { "distance" };
+    let rounded = |exact: f64| format!("{exact:.5e}").parse().unwrap_or(exact);
     let mut names = words(["id"]);
-    names.extend(found.distances.iter().map(|_| "distance".to_owned()));
+    names.extend(found.distances.iter().map(|_| distance.to_owned()));
     names.extend(schema.axes.iter().chain(schema.columns.iter().map(|own| &own.name)).cloned());
     let row = |(at, point): (usize, &Point<'_>)| -> nearfile::Result<Vec<String>> {
-        let numbers = found.distances.iter().map(|all| all[at]).chain(point.coordinates()?);
+        let numbers =
+            found.distances.iter().map(|all| rounded(all[at])).chain(point.coordinates()?);
         let values = [Value::UInt(point.id())].into_iter().chain(numbers.map(Value::Float)).map(Ok);
         values
             .chain((0..schema.columns.len()).map(|column| point.value(column)))
@@ -236,7 +239,7 @@ pub fn answer(subject: &Subject, question: &Question) -> Result<serde_json::Valu
     let (index, axes, asking) =
         (&subject.index, question.sight.axes, Asking::new(subject, question)?);
     let found = asking.find()?;
-    let (columns, rows) = shown(index, &found)?;
+    let (columns, rows) = shown(subject, &found)?;
     let dots = found.points.iter().step_by(found.points.len().div_ceil(MOST_DOTS).max(1));
     let projection = Projection::new(index, axes, subject.meridian()?)?.unfolded();
     Ok(json!({
