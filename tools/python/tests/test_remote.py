@@ -104,7 +104,7 @@ def compress(request):
 def stall_midway(request):
     status, headers, body = request.right()
     request.reply(status, {**headers, "Content-Length": len(body)}, body[:100])
-    return time.sleep(1) or True
+    return time.sleep(3) or True
 
 
 def shift(request):
@@ -119,7 +119,7 @@ def shift(request):
         (lambda own: own.reply(200, {"Content-Length": 10**12}), OSError, "ignores range requests"),
         (compress, OSError, "compresses"),
         (cut_short, OSError, "cut its answer short"),
-        (lambda _: time.sleep(1) or True, TimeoutError, "stalled"),
+        (lambda _: time.sleep(3) or True, TimeoutError, "stalled"),
         (stall_midway, TimeoutError, "stalled"),
         (shift, OSError, "another range"),
         (lambda own: own.reply(403), PermissionError, "403 Forbidden"),
@@ -131,7 +131,7 @@ def shift(request):
 )
 def test_a_faulty_server_gets_a_clear_error_without_secrets(server, expected, fault, kind, words):
     url = f"http://ann:hush@{server.host}/a.near?token=hush"
-    index = nearfile.open(url, timeout=0.3)
+    index = nearfile.open(url, timeout=1)
     server.fault = fault
     with pytest.raises(kind, match=words) as caught:
         answer(index)

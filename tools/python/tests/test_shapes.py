@@ -41,7 +41,7 @@ def holds(polygon):
 
 
 def rows(done):
-    return pd.read_csv(io.StringIO(done.stdout), float_precision="round_trip")
+    return pd.read_csv(io.StringIO(done.stdout))
 
 
 @pytest.fixture
