@@ -2,7 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::{ColumnType, Error, Result, Time, Value};
+use crate::column_type::ColumnType;
+use crate::error::{Error, Result};
+use crate::meaning::Time;
+use crate::value::Value;
 
 /// The values of an [`Array`]. Those in rows that are null mean nothing.
 #[derive(Clone, Debug, PartialEq)]

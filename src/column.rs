@@ -5,10 +5,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::array::{Array, ArrayValues};
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
 use crate::meaning::{Facts, Hint};
 use crate::memory;
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 /// A named, typed column of attributes in memory, one value for each point in input order.
 ///

@@ -1,9 +1,11 @@
 //! `Debug` for the types that hold closures or large buffers, and so show only their names.
 
-use crate::{
-    AlongQuery, Area, Batch, BoxQuery, Builder, ClusterQuery, Clusters, GraphQuery, Groups,
-    NearestFirst, PairQuery, Query, Route, Rows, Selection, Stream, Tracker, Transaction,
-};
+use crate::build::{Builder, Stream};
+use crate::bulk::{Batch, GraphQuery, Groups, PairQuery};
+use crate::cluster::{ClusterQuery, Clusters};
+use crate::collection::{Rows, Transaction};
+use crate::index::{AlongQuery, BoxQuery, NearestFirst, Query, Selection, Tracker};
+use crate::shape::{Area, Route};
 
 macro_rules! opaque_debug {
     ($($name:ident $(<$($life:lifetime),*>)?),*) => {$(

@@ -1,57 +1,7 @@
-//! Attribute values, and their types.
+//! Attribute values.
 
-use std::fmt;
-
-use crate::meaning::Time;
-
-/// The type of an attribute column. Any column may also hold nulls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ColumnType {
-    /// True or false.
-    Bool,
-    /// A signed 64-bit integer.
-    Int,
-    /// An unsigned 64-bit integer.
-    UInt,
-    /// A 64-bit float.
-    Float,
-    /// UTF-8 text.
-    Text,
-    /// A day.
-    Date,
-    /// A time of day on a date, in no stated zone.
-    LocalTime,
-    /// An instant, which is given in UTC.
-    UtcTime,
-}
-
-impl ColumnType {
-    /// Whether its values are integers or floats.
-    pub fn is_number(self) -> bool {
-        matches!(self, Self::Int | Self::UInt | Self::Float)
-    }
-
-    /// Whether its values are [`Time`]s.
-    pub fn is_time(self) -> bool {
-        matches!(self, Self::Date | Self::LocalTime | Self::UtcTime)
-    }
-}
-
-impl fmt::Display for ColumnType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Bool => "boolean",
-            Self::Int => "integer",
-            Self::UInt => "unsigned",
-            Self::Float => "float",
-            Self::Text => "text",
-            Self::Date => "date",
-            Self::LocalTime => "local time",
-            Self::UtcTime => "UTC time",
-        })
-    }
-}
+use crate::column_type::ColumnType;
+use crate::meaning::{Time, key};
 
 /// One attribute of one point. Text is borrowed from wherever it is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -73,8 +23,6 @@ pub enum Value<'a> {
     Time(Time),
 }
 
-const SIGN: u64 = 1 << 63;
-
 impl<'a> Value<'a> {
     /// An unsigned integer that sorts as the values of one column do. It is exact for every type
     /// but text, of which it holds the first eight bytes.
@@ -82,12 +30,11 @@ impl<'a> Value<'a> {
         match self {
             Self::Null => 0,
             Self::Bool(value) => u64::from(value),
-            Self::Int(value) => value as u64 ^ SIGN,
+            Self::Int(value) => key::of_int(value),
             Self::UInt(value) => value,
-            Self::Float(value) if value.is_sign_negative() => SIGN - value.abs().to_bits(),
-            Self::Float(value) => value.to_bits() | SIGN,
+            Self::Float(value) => key::of_float(value),
             Self::Text(text) => Self::text_key(text),
-            Self::Time(time) => time.count as u64 ^ SIGN,
+            Self::Time(time) => key::of_int(time.count),
         }
     }
 
@@ -169,22 +116,14 @@ impl<'a> Value<'a> {
     pub(crate) fn from_key(kind: ColumnType, key: u64) -> Option<Self> {
         Some(match kind {
             ColumnType::Bool => Self::Bool(key != 0),
-            ColumnType::Int => Self::Int(Self::int_of(key)),
+            ColumnType::Int => Self::Int(key::to_int(key)),
             ColumnType::UInt => Self::UInt(key),
-            ColumnType::Float => Self::Float(Self::float_of(key)),
+            ColumnType::Float => Self::Float(key::to_float(key)),
             ColumnType::Text => return None,
             ColumnType::Date | ColumnType::LocalTime | ColumnType::UtcTime => {
-                Self::Time(Time { count: Self::int_of(key), kind })
+                Self::Time(Time { count: key::to_int(key), kind })
             }
         })
-    }
-
-    pub(crate) fn int_of(key: u64) -> i64 {
-        (key ^ SIGN) as i64
-    }
-
-    pub(crate) fn float_of(key: u64) -> f64 {
-        if key < SIGN { -f64::from_bits(SIGN - key) } else { f64::from_bits(key - SIGN) }
     }
 }
 

@@ -19,12 +19,16 @@ use super::spill::{self, SortedColumn, Spill, Spilled};
 use super::store::Cell;
 use super::trie::TrieRule;
 use super::{ids, meanings};
+use crate::column::Column;
+use crate::column_type::ColumnType;
+use crate::error::{Error, Result};
 use crate::format::packed::{Packer, position_width};
 use crate::format::schema::write_name;
-use crate::format::{Frame, Header, PageWriter, SectionKind, Sink, boxes, crs, points, unfolded};
-use crate::geometry::{Interval, fold};
+use crate::format::{
+    Frame, Header, PageWriter, SectionKind, Sink, TreeKind, boxes, crs, points, unfolded,
+};
+use crate::geometry::{Interval, Scalar, fold};
 use crate::trees::{Grid, KdShape};
-use crate::{Column, ColumnType, Error, Result, Scalar, TreeKind};
 
 /// One index on its way into a sink. An error that is not the system's is an
 /// [`Error`](crate::Error) inside the I/O error.

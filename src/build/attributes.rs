@@ -7,12 +7,14 @@ use zerocopy::IntoBytes;
 
 use super::scratch::Scratch;
 use super::sorter::Sorter;
+use crate::column::Column;
+use crate::column_type::ColumnType;
 use crate::format::columns::Layout;
 use crate::format::extremes::{self, Finder};
 use crate::format::packed::{Packer, position_width, width_for};
 use crate::format::summaries::{self, Summary};
 use crate::format::{Header, PageWriter, SectionKind};
-use crate::{Column, ColumnType, Time, Value};
+use crate::meaning::{Time, key};
 
 /// A column in tree order, which can be read any number of times, a piece at a time.
 pub(super) trait Pieces {
@@ -72,7 +74,7 @@ fn fit_times(column: &mut dyn Pieces, layout: &mut Layout) -> io::Result<()> {
     let mut step = 0;
     column.for_each(&mut |piece| {
         for key in piece.keys().flatten() {
-            let time = Time { count: Value::int_of(key), kind: layout.kind };
+            let time = Time { count: key::to_int(key), kind: layout.kind };
             layout.has_nanoseconds |= time.has_nanoseconds();
             // This is Euclid's algorithm. Once the step is found, it takes one division.
             let mut apart = key - layout.base;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::links::{Cells, Divider, FREE_LEVELS, Growth};
 use super::moments::{centroid, farthest, principal_component, project};
 use super::store::{Cell, Cut, Key, Store};
-use crate::Split;
+use crate::format::Split;
 use crate::geometry::{Ball, Interval, Place, outward};
 
 pub(super) struct BallRule {

@@ -13,8 +13,9 @@ use super::memory::{Memory, Table};
 use super::scratch::{Scratch, ScratchFile};
 use super::select::cut_among;
 use super::store::{Cell, Cut, Key, PIECE, Store, Visit};
-use crate::geometry::Interval;
-use crate::{Kernel, Value};
+use crate::geometry::{Interval, Kernel};
+use crate::meaning::key;
+use crate::value::Value;
 
 /// A file holds this many points of one column, then as many of the next.
 const BLOCK: u64 = 1 << 16;
@@ -217,7 +218,7 @@ impl Store for Disk {
             high = high.min(low + ((1 << shift) - 1));
         }
         if low == high {
-            return Ok(Cut { at: Value::float_of(low), ties: rest, first: Some(count) });
+            return Ok(Cut { at: key::to_float(low), ties: rest, first: Some(count) });
         }
         let mut candidates = Vec::with_capacity(inside as usize);
         self.scan(positions.clone(), column, &mut |piece| {

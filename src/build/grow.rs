@@ -1,7 +1,8 @@
 //! Growing a tree by a rule: on the disk while cells are too large for memory, then in parallel.
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 use smallvec::SmallVec;

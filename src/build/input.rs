@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::memory::Table;
 use super::options::Options;
-use crate::geometry::sphere;
-use crate::{Column, Error, Field, Result};
+use crate::column::Column;
+use crate::error::{Error, Result};
+use crate::format::Field;
 
 #[derive(Clone, Default)]
 pub(super) struct Input<'a> {
@@ -102,10 +103,9 @@ impl Input<'_> {
             let stored = |rank, axis| {
                 options.scalar.round(self.coordinates[row(rank) * options.dimensions + axis])
             };
-            if let (true, [xs, ys, zs, ..]) = (options.is_geographic(), &mut *columns) {
+            if let (Some(lift), [xs, ys, zs, ..]) = (options.space.kind().lift(), &mut *columns) {
                 for (at, rank) in (first..first + xs.len()).enumerate() {
-                    [xs[at], ys[at], zs[at]] =
-                        sphere::unit_vector(stored(rank, 0), stored(rank, 1));
+                    [xs[at], ys[at], zs[at]] = lift.of([stored(rank, 0), stored(rank, 1)]);
                 }
             } else {
                 (0..tags.rank)

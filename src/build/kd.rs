@@ -11,9 +11,8 @@ use super::sorter::{Sorted, Sorter, floats};
 use super::store::{Cell, Key, Store};
 use crate::format::boxes::{self, LANES};
 use crate::geometry::simd::dispatch;
-use crate::geometry::{Interval, fold};
+use crate::geometry::{Interval, Kernel, Scalar, fold};
 use crate::trees::KdShape;
-use crate::{Kernel, Scalar};
 
 pub(super) struct KdRule {
     pub leaf_size: u64,

@@ -14,10 +14,9 @@ use super::scratch::Scratch;
 use super::sorter::{Sorted, Sorter, floats};
 use super::store::{Cell, Store};
 use crate::format::nodes::Row;
-use crate::format::{balls, boxes};
-use crate::geometry::{Ball, Interval, fold, outward};
+use crate::format::{TreeKind, balls, boxes};
+use crate::geometry::{Ball, Interval, Scalar, fold, outward};
 use crate::trees::{MAX_DEPTH, lane_span, records_of};
-use crate::{Scalar, TreeKind};
 
 pub(super) type Cells = SmallVec<[Cell; 2]>;
 

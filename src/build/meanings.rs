@@ -7,10 +7,10 @@ use rayon::prelude::*;
 use super::attributes::{self, Pieces};
 use super::scratch::Scratch;
 use crate::column::Column;
+use crate::column_type::ColumnType;
 use crate::format::meanings::Record;
 use crate::format::{Header, PageWriter};
 use crate::meaning::{Facts, Reader};
-use crate::value::ColumnType;
 
 /// The rows that one thread reads at a time.
 const ROWS: usize = 1 << 13;

@@ -3,16 +3,16 @@
 use std::io;
 use std::ops::Range;
 
-use fearless_simd::{f64x4, prelude::*};
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::fold::Folding;
 use super::select::Selector;
 use super::store::{Cell, Cut, Key, PIECE, Store, Visit};
-use crate::Kernel;
-use crate::geometry::Interval;
 use crate::geometry::simd::{dispatch, pick};
+use crate::geometry::{Interval, Kernel};
 use crate::memory::huge;
 
 /// Columns of equal length, and a spare one to split them through.

@@ -41,11 +41,14 @@ use self::input::Input;
 use self::options::Options;
 use self::spill::Spill;
 use self::target::Target;
+use crate::column::Column;
+use crate::error::Result;
 use crate::format::atomic::Replacement;
+use crate::format::{Field, Split, TreeKind};
+use crate::geometry::{Crs, Kernel, Scalar, Space};
+use crate::index::{Index, Info};
 use crate::memory::huge;
-use crate::{
-    Column, Crs, Field, Index, Info, Kernel, Progress, Result, Scalar, Space, Split, TreeKind,
-};
+use crate::progress::Progress;
 
 /// Builds an index from points in memory, or from a [`Stream`] of them.
 ///
@@ -275,7 +278,9 @@ impl<'a> Builder<'a> {
         let values = self.input.coordinates.len();
         let ids = 4 * values / self.options.dimensions.max(1);
         let least = values * self.options.scalar.size() + ids;
-        self.build(|| Ok(Target::Memory(huge::room(least + least / 8))))
+        let mut bytes = self.build(|| Ok(Target::Memory(huge::room(least + least / 8))))?;
+        bytes.shrink_to_fit();
+        Ok(bytes)
     }
 
     fn build(&self, target: impl FnOnce() -> Result<Target>) -> Result<Vec<u8>> {

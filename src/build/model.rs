@@ -21,7 +21,8 @@ pub(crate) struct Model {
 impl Model {
     pub fn of(index: &Index) -> Result<Self> {
         let columns = index.schema()?.columns.clone();
-        let facts = (0..columns.len()).map(|column| Ok(index.recorded_facts(column)?.inherited()));
+        let facts =
+            (0..columns.len()).map(|column| Ok(index.survey().recorded_facts(column)?.inherited()));
         let (facts, key) = (facts.collect::<Result<_>>()?, index.key_column()?);
         Ok(Self { columns, facts, key, crs: index.crs()?.cloned() })
     }
@@ -29,7 +30,7 @@ impl Model {
     /// Takes in what is stated by an index of the same columns, whose points join the others.
     pub fn absorb(&mut self, index: &Index) -> Result<()> {
         for (column, facts) in self.facts.iter_mut().enumerate() {
-            *facts = facts.join(index.recorded_facts(column)?).inherited();
+            *facts = facts.join(index.survey().recorded_facts(column)?).inherited();
         }
         self.crs = self.crs.take().or(index.crs()?.cloned());
         Ok(())

@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use super::input::Tags;
 use super::memory::Table;
 use super::scratch::Scratch;
-use crate::format::columns::coordinate_columns;
-use crate::format::{Header, SpaceKind, most_digits};
+use crate::error::{Error, Result};
+use crate::format::{Field, Header, Split, TreeKind, most_digits};
+use crate::geometry::{Crs, Kernel, Scalar, Space, SpaceKind};
 use crate::limits::{MAX_COLUMNS, MAX_CUTS, MAX_LEAF_SIZE, MAX_RADIX};
-use crate::{Crs, CrsKind, Error, Field, Kernel, Progress, Result, Scalar, Space, Split, TreeKind};
+use crate::progress::Progress;
 
 #[derive(Clone)]
 pub(super) struct Options<'a> {
@@ -70,8 +71,7 @@ impl Options<'_> {
         } else if let Some(axes) = self.axes.as_ref().filter(|axes| axes.len() != self.dimensions) {
             format!("{} axis names were given for {} dimensions", axes.len(), self.dimensions)
         } else if let Some(crs) = &self.crs
-            && self.is_geographic()
-            && crs.kind == CrsKind::Projected
+            && self.space.kind().conflict_with(crs).is_some()
         {
             format!("points in {crs} are projected, so their space cannot be geographic")
         } else if let Some(unit) = self.crs.as_ref().and_then(|crs| crs.unit)
@@ -148,7 +148,7 @@ impl Options<'_> {
             dimensions: self.dimensions,
             scalar: self.scalar,
             tree: self.tree,
-            space: self.space_kind(),
+            space: self.space.kind(),
             id_block_shift: self.id_block_shift,
             radix: if is_trie { self.radix() } else { 0 },
             digits: if is_trie { self.digits.unwrap_or(most_digits(self.radix())) } else { 0 },
@@ -164,30 +164,18 @@ impl Options<'_> {
 
     /// The most working columns that a build can need.
     pub fn most_columns(&self) -> usize {
-        let given = if self.space_kind() == SpaceKind::Periodic { self.dimensions } else { 0 };
+        let given = if self.space.kind() == SpaceKind::Periodic { self.dimensions } else { 0 };
         Tags::new(self.tree_axes(), true, true).columns() + given
-    }
-
-    fn space_kind(&self) -> SpaceKind {
-        match self.space {
-            Space::Flat => SpaceKind::Flat,
-            Space::Geographic => SpaceKind::Geographic,
-            Space::Periodic(_) => SpaceKind::Periodic,
-        }
     }
 
     /// The stored columns that come before the user's.
     pub fn hidden_columns(&self) -> usize {
-        coordinate_columns(self.space_kind())
-    }
-
-    pub fn is_geographic(&self) -> bool {
-        self.space == Space::Geographic
+        self.space.kind().coordinate_columns()
     }
 
     /// The axes of the tree.
     pub fn tree_axes(&self) -> usize {
-        if self.is_geographic() { 3 } else { self.dimensions }
+        self.space.kind().axes(self.dimensions)
     }
 
     pub fn axis_name(&self, axis: usize) -> String {

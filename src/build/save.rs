@@ -3,9 +3,12 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use super::Model;
+use super::{Builder, Model, Stream};
+use crate::column::Column;
+use crate::error::Result;
 use crate::format::atomic::Replacement;
-use crate::{Builder, Column, Index, Result, Stream, memory};
+use crate::index::Index;
+use crate::memory;
 
 /// Points are copied about this many bytes at a time.
 const PIECE_BYTES: usize = 1 << 18;
@@ -40,7 +43,7 @@ impl Index {
             for (number, field) in fields.iter().enumerate() {
                 columns.push(Column::new(&field.name, field.kind));
                 columns[number].extend(&some.column(number)?)?;
-                columns[number].facts = self.recorded_facts(number)?.hints();
+                columns[number].facts = self.survey().recorded_facts(number)?.hints();
             }
             visit(some.ids(), &coordinates, columns)?;
         }

@@ -1,6 +1,7 @@
 //! Finding the value of a given rank, without disturbing the values.
 
-use fearless_simd::{f64x4, prelude::*};
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 
 use super::store::Cut;
 use crate::geometry::Interval;

@@ -12,8 +12,10 @@ use super::options::Options;
 use super::scratch::Scratch;
 use super::sorter::{Sorted, Sorter, floats};
 use super::store::{PIECE, Store};
-use crate::geometry::sphere;
-use crate::{Column, ColumnType, Error, Value};
+use crate::column::Column;
+use crate::column_type::ColumnType;
+use crate::error::Error;
+use crate::value::Value;
 
 /// An attribute's key in the sorter is its column above this many bits, and its row.
 const ROW_BITS: u32 = 48;
@@ -106,15 +108,15 @@ impl Spill {
             let values = points[axis..].iter().step_by(options.dimensions);
             values.map(|&value| options.scalar.round(value)).collect::<Vec<_>>()
         };
-        if !options.is_geographic() {
+        let Some(lift) = options.space.kind().lift() else {
             return (0..options.dimensions)
                 .try_for_each(|axis| self.disk.put(axis, self.rows, &stored(axis)));
-        }
+        };
         let mut axes = [const { Vec::new() }; 3];
-        for (longitude, latitude) in stored(0).into_iter().zip(stored(1)) {
-            self.take_key(0, Some(Value::Float(longitude).key()))?;
-            self.take_key(1, Some(Value::Float(latitude).key()))?;
-            for (axis, value) in axes.iter_mut().zip(sphere::unit_vector(longitude, latitude)) {
+        for (first, second) in stored(0).into_iter().zip(stored(1)) {
+            self.take_key(0, Some(Value::Float(first).key()))?;
+            self.take_key(1, Some(Value::Float(second).key()))?;
+            for (axis, value) in axes.iter_mut().zip(lift.of([first, second])) {
                 axis.push(value);
             }
         }

@@ -3,9 +3,8 @@
 use std::io;
 use std::ops::Range;
 
-use crate::Kernel;
 use crate::geometry::simd::dispatch;
-use crate::geometry::{Extent, Interval};
+use crate::geometry::{Extent, Interval, Kernel};
 
 /// Passes over points come in pieces of this many, counted from the start of the range, so that a
 /// sum over them rounds the same wherever the points are kept.

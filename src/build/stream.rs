@@ -7,12 +7,15 @@ use super::options::Options;
 use super::scratch::Scratch;
 use super::spill::Spill;
 use super::target::Target;
-use crate::column::check_columns;
-use crate::format::Header;
+use crate::column::{Column, check_columns};
+use crate::error::{Error, Result};
+use crate::format::{Field, Header};
+use crate::geometry::Crs;
+use crate::index::{Index, Info};
 use crate::limits::MAX_POINTS;
 use crate::meaning::Facts;
 use crate::memory::huge;
-use crate::{Column, Crs, Error, Field, Index, Info, Result, Value};
+use crate::value::Value;
 
 /// Once a stream has spilled, it holds at most this many bytes at a time.
 const HELD: u64 = 1 << 20;

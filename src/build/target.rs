@@ -6,9 +6,10 @@ use std::path::Path;
 
 use super::options::Options;
 use super::scratch::Scratch;
+use crate::error::{Error, Result};
 use crate::format::atomic::Replacement;
 use crate::format::{Bytes, Sink};
-use crate::{Error, Index, Result};
+use crate::index::Index;
 
 pub(super) enum Target {
     File(Replacement),
@@ -28,7 +29,7 @@ impl Target {
 
     pub fn sink(&mut self) -> &mut dyn Sink {
         match self {
-            Self::File(file) => file.file(),
+            Self::File(file) => file,
             Self::Memory(bytes) => bytes,
             Self::Unnamed(file) => file,
         }

@@ -2,8 +2,12 @@
 
 use std::fs;
 
+use super::Builder;
+use crate::column::Column;
+use crate::column_type::ColumnType;
+use crate::error::Error;
+use crate::format::TreeKind;
 use crate::format::system::faults;
-use crate::{Builder, Column, ColumnType, Error, TreeKind};
 
 #[test]
 fn a_failure_anywhere_leaves_the_old_file_or_the_new_and_nothing_else() {

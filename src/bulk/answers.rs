@@ -1,15 +1,17 @@
 //! The answers to many queries as flat arrays, and filling those from several threads.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use rayon::prelude::*;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::order::number_of;
+use crate::error::{Error, Result};
 use crate::geometry::simd::prefetch;
 use crate::memory::{self, huge};
-use crate::{Error, Neighbor, Result};
+use crate::search::collect::Neighbor;
 
 /// The neighbours that a streaming call holds at once, unless one query alone has more.
 const HELD: usize = 1 << 21;

@@ -5,12 +5,16 @@ use super::meter::{Meter, Report};
 use super::stretch::Stretch;
 use super::subset::Subset;
 use super::{Answers, Groups};
+use crate::array::Array;
+use crate::error::{Error, Result};
+use crate::geometry::Scalar;
 use crate::index::{
-    ColumnStats, Conditions, Settings, Stats, Summands, filter_methods, settings_methods,
+    ColumnStats, Conditions, Explanation, Index, Settings, Stats, Summands, filter_methods,
+    settings_methods,
 };
 use crate::memory;
+use crate::progress::Progress;
 use crate::search::{Reads, Trace};
-use crate::{Array, Error, Explanation, Index, Progress, Result, Scalar};
 
 /// The queries that are tried ahead of a filtered batch, if it has at least [`LEAST_TRIED`].
 const TRIALS: usize = 8;

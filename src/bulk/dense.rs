@@ -3,8 +3,7 @@
 use std::cell::Cell;
 
 use crate::error::Checked;
-use crate::format::SpaceKind;
-use crate::geometry::{Scale, Verdict};
+use crate::geometry::{Scale, SpaceKind, Verdict};
 use crate::index::Prepared;
 use crate::search::{Search, Sieve, Wanted};
 use crate::trees::Subtree;

@@ -12,10 +12,15 @@ use super::answers::{Found, Room, Window};
 use super::meter::{Meter, Report};
 use super::rst::Refinement;
 use super::sweep::{Guess, Queries, sweep};
-use crate::format::{ids, points};
-use crate::index::{Conditions, Prepared, Settings, filter_methods, settings_methods};
+use crate::build::Builder;
+use crate::error::{Error, Result};
+use crate::format::{Split, TreeKind, ids, points};
+use crate::index::{
+    Conditions, Explanation, Index, Prepared, Settings, filter_methods, settings_methods,
+};
+use crate::memory;
+use crate::progress::Progress;
 use crate::search::{Trace, Wanted, slot, split_slot};
-use crate::{Builder, Error, Explanation, Index, Progress, Result, Split, TreeKind, memory};
 
 /// How the graph is found. Every method gives the same graph.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -239,7 +244,7 @@ impl<'a> GraphQuery<'a> {
         let (mut ids, mut coordinates) = (Vec::new(), Vec::new());
         for (id, slot) in Sources::find(prepared, 0, usize::MAX)?.points {
             ids.push(id);
-            coordinates.extend(crate::Point::new(index, id, slot).coordinates()?);
+            coordinates.extend(crate::index::Point::new(index, id, slot).coordinates()?);
         }
         let report = |step: Progress| self.report(step.stage, step.done, step.total);
         let builder = Builder::new(index.dimensions()).space(index.schema()?.space.clone());

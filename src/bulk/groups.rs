@@ -4,19 +4,25 @@
 //! that is asked about often gets a [tree of its own](super::subset) as well.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::order::number_of;
 use super::subset::{POINTS_PER_QUERY, Subset};
-use crate::index::Prepared;
+use crate::array::Array;
+use crate::column_type::ColumnType;
+use crate::error::{Error, Result};
+use crate::format::Field;
+use crate::index::{Index, Prepared, Selection};
 use crate::meaning::calendar::Spelled;
 use crate::meaning::number::Exact;
 use crate::meaning::{Cell, Meaning, Order, Reader};
+use crate::memory;
 use crate::search::Few;
-use crate::{Array, ColumnType, Error, Field, Index, Result, Selection, Value, memory};
+use crate::value::Value;
 
 /// Beginning a tree takes as long as about this many searches.
 const QUERIES_TO_BEGIN: u64 = 64;
@@ -165,7 +171,7 @@ impl Selection {
         let arrays = columns.iter().map(|&at| self.column(at)).collect::<Result<Vec<_>>>()?;
         let (mut fields, mut readers) = (Vec::new(), Vec::new());
         for &column in &columns {
-            let (field, facts) = (&schema.columns[column], self.index.facts(column)?);
+            let (field, facts) = (&schema.columns[column], self.index.survey().facts(column)?);
             let (kind, reader) = match facts.meaning() {
                 _ if field.kind.is_time() => (field.kind, Some(Reader::Times(Order::Unknown))),
                 None | Some(Meaning::DayOrMonth) => (field.kind, None),

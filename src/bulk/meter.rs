@@ -1,8 +1,9 @@
 //! Progress that several threads add to.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use crate::Progress;
+use crate::progress::Progress;
 
 pub(crate) type Report<'a> = Option<&'a (dyn Fn(Progress) + Sync)>;
 

@@ -6,12 +6,12 @@ use std::cell::Cell;
 
 use rayon::prelude::*;
 
-use crate::error::Checked;
+use crate::error::{Checked, Result};
 use crate::geometry::{Interval, Verdict};
+use crate::index::Index;
 use crate::search::collect::Nearest;
 use crate::search::{Search, Sieve};
 use crate::trees::Subtree;
-use crate::{Index, Result};
 
 const NUMBER_BITS: u32 = 40;
 const KEY_BITS: u32 = 64 - NUMBER_BITS;

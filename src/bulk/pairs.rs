@@ -2,12 +2,16 @@
 
 use rayon::prelude::*;
 
-use super::dual::{Dual, Harvest, Meeting};
-use crate::index::{Conditions, Settings, filter_methods};
-use crate::{Error, Explanation, Filter, Index, Kernel, Metric, Progress, Result, Space, memory};
+use super::dual::{Dual, Results, Task};
+use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::geometry::{Kernel, Metric, Space};
+use crate::index::{Conditions, Explanation, Index, Settings, filter_methods};
+use crate::memory;
+use crate::progress::Progress;
 
 /// The traversals that run side by side. It is fixed, so that the order of pairs is.
-const TASKS: usize = 64;
+const WORKERS: usize = 64;
 
 type Visit<'a, E> = &'a mut dyn FnMut(&[Pair]) -> Result<(), E>;
 
@@ -164,14 +168,13 @@ impl<'a> PairQuery<'a> {
         let first = self.conditions.index.reopened()?;
         let second = self.other.as_ref().map(|other| other.index.reopened()).transpose()?;
         let indexes = [&first, second.as_ref().unwrap_or(&first)];
-        let [nodes_visited, subtrees_taken_whole, distances_computed] =
-            self.traverse(indexes, &[f64::INFINITY], visit)?.work;
+        let work = self.traverse(indexes, &[f64::INFINITY], visit)?.work;
         let pages_touched =
             first.pages_touched() + second.map_or(0, |second| second.pages_touched());
         Ok(Explanation {
-            nodes_visited,
-            subtrees_taken_whole,
-            distances_computed,
+            nodes_visited: work.visited,
+            subtrees_taken_whole: work.taken_whole,
+            distances_computed: work.distances,
             pages_touched,
             visits: Vec::new(),
         })
@@ -188,7 +191,7 @@ impl<'a> PairQuery<'a> {
         [index, other]: [&Index; 2],
         radii: &[f64],
         mut visit: Option<Visit<'_, E>>,
-    ) -> Result<Harvest, E> {
+    ) -> Result<Results, E> {
         if self.other.is_some() {
             index.check_system(other)?;
         }
@@ -213,39 +216,40 @@ impl<'a> PairQuery<'a> {
         limits.sort_unstable_by(f64::total_cmp);
         limits.dedup();
         if limits.is_empty() {
-            return Ok(Harvest::default());
+            return Ok(Results::default());
         }
-        let (sides, ruler, is_self) = ([&first, &second], first.ruler()?, self.other.is_none());
-        let dual = Dual { sides, ruler, is_self, limits: &limits, counts: visit.is_none() };
+        let (trees, ruler, is_self) = ([&first, &second], first.ruler()?, self.other.is_none());
+        let dual = Dual { trees, ruler, is_self, limits: &limits, counts: visit.is_none() };
 
-        memory::check(limits.len(), (TASKS + 1) * size_of::<u128>())?;
-        let harvest = || Harvest { counts: vec![0; limits.len()], ..Harvest::default() };
-        let (mut top, share) = (harvest(), (index.len() / 256).clamp(64, 4096));
+        memory::check(limits.len(), (WORKERS + 1) * size_of::<u128>())?;
+        let results = || Results { counts: vec![0; limits.len()], ..Results::default() };
+        let (mut top, share) = (results(), (index.len() / 256).clamp(64, 4096));
         let mut waiting = dual.start(&mut top).map_err(Error::from)?;
-        let mut tasks: Vec<(Vec<Meeting>, Harvest)> =
-            (0..TASKS).map(|_| (Vec::new(), harvest())).collect();
-        let (mut done, mut found) = (0, vec![Vec::<Pair>::new(); TASKS]);
+        let mut workers: Vec<(Vec<Task>, Results)> =
+            (0..WORKERS).map(|_| (Vec::new(), results())).collect();
+        let (mut done, mut found) = (0, vec![Vec::<Pair>::new(); WORKERS]);
         loop {
-            for (stack, _) in &mut tasks {
+            for (stack, _) in &mut workers {
                 while stack.is_empty()
-                    && let Some(meeting) = waiting.pop()
+                    && let Some(task) = waiting.pop()
                 {
-                    match meeting.first.len() > share {
+                    match task.query.len() > share {
                         true => stack.extend(
-                            dual.refine(meeting, &mut waiting, &mut top).map_err(Error::from)?,
+                            dual.descend(task, &mut waiting, &mut top).map_err(Error::from)?,
                         ),
-                        false => stack.push(meeting),
+                        false => stack.push(task),
                     }
-                    done += stack.first().map_or(0, |meeting| meeting.first.len());
+                    done += stack.first().map_or(0, |task| task.query.len());
                 }
             }
-            let is_last = tasks.iter().all(|(stack, _)| stack.is_empty());
+            let is_last = workers.iter().all(|(stack, _)| stack.is_empty());
             let mut search = || {
-                tasks.par_iter_mut().with_max_len(1).try_for_each(|(stack, harvest)| {
-                    match index.kernel.0 {
-                        Some(simd) => dual.run(simd, stack, harvest),
-                        None => dual.run(Kernel::SCALAR, stack, harvest),
-                    }
+                workers.par_iter_mut().with_max_len(1).try_for_each(|(stack, results)| match index
+                    .kernel
+                    .0
+                {
+                    Some(simd) => dual.run(simd, stack, results),
+                    None => dual.run(Kernel::SCALAR, stack, results),
                 })
             };
             let mut deliver = || {
@@ -267,9 +271,9 @@ impl<'a> PairQuery<'a> {
             if is_last {
                 break;
             }
-            for ((_, harvest), found) in tasks.iter_mut().zip(&mut found) {
+            for ((_, results), found) in workers.iter_mut().zip(&mut found) {
                 found.clear();
-                std::mem::swap(found, &mut harvest.pairs);
+                std::mem::swap(found, &mut results.pairs);
             }
             let (stage, total) = ("finding pairs", index.len());
             self.progress
@@ -277,13 +281,13 @@ impl<'a> PairQuery<'a> {
         }
         let mut sum = 0;
         for (bin, count) in top.counts.iter_mut().enumerate() {
-            sum += *count + tasks.iter().map(|(_, harvest)| harvest.counts[bin]).sum::<u128>();
+            sum += *count + workers.iter().map(|(_, results)| results.counts[bin]).sum::<u128>();
             *count = sum;
         }
-        for (_, harvest) in tasks {
-            top.work = std::array::from_fn(|kind| top.work[kind] + harvest.work[kind]);
+        for (_, results) in workers {
+            top.work += results.work;
         }
         let counts = keys.iter().map(|key| top.counts[limits.partition_point(|limit| limit < key)]);
-        Ok(Harvest { counts: counts.collect(), ..top })
+        Ok(Results { counts: counts.collect(), ..top })
     }
 }

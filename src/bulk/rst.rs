@@ -13,13 +13,15 @@ use std::ops::Range;
 
 use super::answers::Found;
 use super::meter::Meter;
+use crate::error::{Error, Result};
 use crate::format::ids::Ids;
 use crate::format::points;
-use crate::geometry::{Hull, Ruler, SLACK, TINY, outward};
+use crate::geometry::{Hull, Metric, Ruler, SLACK, TINY, outward};
 use crate::limits::MAX_RST_MEMORY;
+use crate::memory;
 use crate::search::Wanted;
+use crate::search::collect::Neighbor;
 use crate::trees::{Branch, Segment};
-use crate::{Error, Metric, Neighbor, Result, memory};
 
 #[derive(Default)]
 struct Cluster {

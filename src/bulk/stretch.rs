@@ -10,11 +10,11 @@ use super::order::{self, number_of};
 use super::sweep::{Guess, Queries, sweep};
 use super::{Answers, Groups, dense};
 use crate::error::{Checked, Result};
-use crate::format::SpaceKind;
-use crate::geometry::{Place, sphere};
+use crate::geometry::Place;
 use crate::index::Prepared;
+use crate::memory;
+use crate::search::collect::Neighbor;
 use crate::search::{PARTY, Reads, Search, Trace, Wanted};
-use crate::{Neighbor, memory};
 
 #[derive(Clone, Copy)]
 pub(super) struct Stretch<'a> {
@@ -157,18 +157,17 @@ impl Stretch<'_> {
                 *place = points.as_chunks().0[number_of(entry)];
             }
         }
-        let header = self.prepared.index.header();
-        match self.prepared.index.dimensions() {
-            _ if header.space == SpaceKind::Geographic => {
-                let mut degrees = [0.0; 2 * PARTY];
-                copy::<2>(self.points, order, &mut degrees);
-                for (place, own) in places.as_chunks_mut().0.iter_mut().zip(degrees.chunks(2)) {
-                    *place = sphere::unit_vector(own[0], own[1]);
+        match (self.prepared.index.header().space.lift(), self.prepared.index.dimensions()) {
+            (Some(lift), _) => {
+                let mut given = [0.0; 2 * PARTY];
+                copy::<2>(self.points, order, &mut given);
+                for (place, own) in places.as_chunks_mut().0.iter_mut().zip(given.as_chunks().0) {
+                    *place = lift.of(*own);
                 }
             }
-            2 => copy::<2>(self.points, order, places),
-            3 => copy::<3>(self.points, order, places),
-            axes => {
+            (_, 2) => copy::<2>(self.points, order, places),
+            (_, 3) => copy::<3>(self.points, order, places),
+            (_, axes) => {
                 for (place, &entry) in places.chunks_mut(axes).zip(order) {
                     place.copy_from_slice(&self.points[number_of(entry) * axes..][..axes]);
                 }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::error::Checked;
+use crate::error::{Checked, Result};
 use crate::index::Prepared;
+use crate::search::collect::Neighbor;
 use crate::search::{Fetching, PARTY, Party, Search, Target, Wanted};
-use crate::{Neighbor, Result};
 
 pub(super) struct Queries {
     pub count: usize,

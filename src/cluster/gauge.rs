@@ -1,17 +1,18 @@
 //! Measuring every point of a group against up to 32 others at once.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 use super::field::Field;
 use crate::error::Checked;
 use crate::format::points::{self, TILE};
-use crate::format::{IndexFile, SectionKind, SpaceKind};
+use crate::format::{IndexFile, SectionKind};
 use crate::geometry::simd::vectorized;
-use crate::geometry::{Extent, Interval, Metric, Scalar};
+use crate::geometry::{Extent, Interval, Metric};
 use crate::search::collect::{BLOCK, Block};
-use crate::search::kernel::{Compact, General, Keys, Narrow, lanes};
+use crate::search::kernel::{Breadth, Compact, General, Keys, WithKernel, lanes};
 use crate::search::slot;
-use crate::trees::BoundAt;
+use crate::trees::{BoundAt, Geometry};
 
 /// A leaf's box rules out points of a group on so many axes, before they are measured.
 const SCREENED_AXES: usize = 3;
@@ -94,31 +95,65 @@ impl Gauge {
         let (offset, count) =
             (first / TILE as u64 * length as u64, targets.ilog2() as usize / TILE + 1);
         let tiles = segment.file.section(SectionKind::Points).read(offset, count * length)?;
-        macro_rules! each {
-            ($place:ident => $kernel:expr) => {
-                vectorized!(simd, {
-                    let mut near = 0;
-                    for lane in lanes(wanted) {
-                        let ($place, block) =
-                            (&self.places[lane * axes..][..axes], &mut self.blocks[lane]);
-                        (block.first, block.mask) = (
-                            slot(part, first),
-                            $kernel.keys(tiles, bound, &mut block.keys) & targets,
-                        );
-                        near |= u32::from(block.mask != 0) << lane;
-                    }
-                    near
-                })
-            };
+        let (places, first) = (&self.places[..], slot(part, first));
+        let blocks = &mut *self.blocks;
+        let mut measuring =
+            Measuring { simd, geometry, places, blocks, tiles, first, targets, wanted, bound };
+        if metric == Metric::Euclidean
+            && let Some(near) = measuring.with_kernel_of(header)
+        {
+            return Ok(near);
         }
-        Ok(match (metric, header.space, header.point_scalar(), axes) {
-            (Metric::Euclidean, SpaceKind::Flat, Scalar::F64, 2) => {
-                each!(at => Narrow::<S, f64, 2, false>::new(simd, geometry, &[at[0], at[1]]))
-            }
-            (Metric::Euclidean, SpaceKind::Flat, Scalar::F64, 3) => {
-                each!(at => Narrow::<S, f64, 3, false>::new(simd, geometry, &[at[0], at[1], at[2]]))
-            }
-            _ => each!(at => General::new(simd, header, &geometry.frame, at, metric)),
-        })
+        let general = |at| General::new(simd, header, &geometry.frame, at, metric);
+        Ok(vectorized!(simd, measuring.each(axes, general)))
+    }
+}
+
+/// One call of [`Gauge::measure`].
+struct Measuring<'a, S> {
+    simd: S,
+    geometry: &'a Geometry,
+    places: &'a [f64],
+    blocks: &'a mut [Block; BLOCK],
+    tiles: &'a [u8],
+    /// The slot of the first point of those tiles.
+    first: u64,
+    targets: u32,
+    wanted: u32,
+    bound: f64,
+}
+
+impl<'a, S: Simd> Measuring<'a, S> {
+    #[inline(always)]
+    fn each<K: Keys>(&mut self, axes: usize, kernel_at: impl Fn(&'a [f64]) -> K) -> u32 {
+        let mut near = 0;
+        for lane in lanes(self.wanted) {
+            let (kernel, block) =
+                (kernel_at(&self.places[lane * axes..][..axes]), &mut self.blocks[lane]);
+            block.first = self.first;
+            block.mask = kernel.keys(self.tiles, self.bound, &mut block.keys) & self.targets;
+            near |= u32::from(block.mask != 0) << lane;
+        }
+        near
+    }
+}
+
+impl<S: Simd> WithKernel<S> for &mut Measuring<'_, S> {
+    type Output = u32;
+
+    const BREADTH: Breadth = Breadth::Least;
+
+    /// Only bounds depend on whether a kernel suits its point, and this needs none.
+    #[inline(always)]
+    fn with<K: Compact<S, AXES>, const AXES: usize>(self) -> Option<u32> {
+        let Measuring { simd, geometry, .. } = *self;
+        Some(vectorized!(
+            simd,
+            self.each(
+                AXES,
+                #[inline(always)]
+                |at| K::new(simd, geometry, &std::array::from_fn(|axis| at[axis]))
+            )
+        ))
     }
 }

@@ -1,6 +1,7 @@
 //! A set of numbers that many threads add to.
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::Result;
 use crate::memory;

@@ -1,7 +1,8 @@
 //! The three passes of DBSCAN. A core's *rank* is the number of cores that are stored before it.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
 

@@ -7,7 +7,8 @@
 //! Every store only records what is true and stays true, so no order is needed between threads.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::error::Result;
 use crate::memory;

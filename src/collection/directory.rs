@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 use zerocopy::IntoBytes;
 
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest};
+use crate::error::{Error, Result};
 use crate::format::atomic::Replacement;
 use crate::format::system;
-use crate::{Error, Result, memory};
+use crate::memory;
 
 const LOCK: &str = "nearfile.lock";
 

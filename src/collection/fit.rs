@@ -1,6 +1,8 @@
 //! Whether rows fit a collection: their axes, and the names of their columns.
 
-use crate::{Error, Field, Result, Schema, Space};
+use crate::error::{Error, Result};
+use crate::format::{Field, Schema};
+use crate::geometry::Space;
 
 /// A name without its letter case and padding, and with one word for each angle.
 pub fn meaning(name: &str) -> String {
@@ -59,7 +61,7 @@ impl Schema {
     /// [`Error::Invalid`] if one has the name of another of these axes, and not its own.
     pub fn check_axes(&self, given: &[String]) -> Result<()> {
         let is_swapped =
-            self.space == Space::Geographic && misplaces(&["longitude", "latitude"], given);
+            self.space.kind().axis_names().is_some_and(|names| misplaces(&names, given));
         if given != self.axes && (is_swapped || misplaces(&self.axes, given)) {
             return Err(Error::invalid(format!(
                 "the input has the axes {given:?}, but the collection has {:?}; give them in its order",

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE, ReadBytesExt};
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 pub(super) const NAME: &str = "nearfile.manifest";
 const MAGIC: [u8; 8] = *b"\x89NEARDIR";

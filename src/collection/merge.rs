@@ -4,10 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::pending::Pending;
-use crate::build::Model;
+use crate::build::{Builder, Model, Stream};
+use crate::error::Result;
 use crate::format::atomic::Replacement;
+use crate::index::Index;
+use crate::progress::Progress;
 use crate::search::Part;
-use crate::{Builder, Index, Progress, Result, Stream};
 
 /// Each segment is kept at least this many times the size of the next, so they stay few. A greater
 /// ratio makes queries quicker and commits slower.

@@ -24,9 +24,11 @@ use self::manifest::Manifest;
 use self::merge::Resources;
 use self::state::State;
 use crate::build::Model;
+use crate::error::{Error, Result};
 use crate::format::atomic::Replacement;
+use crate::index::Index;
+use crate::progress::Progress;
 use crate::search::Part;
-use crate::{Error, Index, Progress, Result};
 
 /// A directory of `.near` segments whose points can be inserted, moved and deleted.
 ///

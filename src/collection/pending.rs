@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::build::Model;
-use crate::column::check_columns;
-use crate::{Column, Error, Result, Schema, Stream, Value};
+use crate::build::{Model, Stream};
+use crate::column::{Column, check_columns};
+use crate::error::{Error, Result};
+use crate::format::Schema;
+use crate::value::Value;
 
 /// Ids, their points one after another, and their attributes.
 type Rows<'a> = (&'a [u64], &'a [f64], &'a [Column]);

@@ -8,14 +8,15 @@ use super::fit::{place, unknown};
 use super::transaction::unused;
 use crate::build::Model;
 use crate::column::{Column, check_columns};
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
 use crate::format::Field;
-use crate::geometry::{Crs, CrsKind, Space};
+use crate::geometry::Crs;
 use crate::index::{Index, Point};
 use crate::meaning::Facts;
 use crate::memory;
 use crate::search::slot;
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 #[derive(Clone, Copy)]
 enum Origin<'a> {
@@ -142,7 +143,9 @@ impl<'a> Rows<'a> {
             return Ok(self.columns.iter().map(field).collect());
         };
         let fields = index.schema()?.columns.iter().cloned().enumerate();
-        fields.map(|(number, field)| Ok((field, index.recorded_facts(number)?.hints()))).collect()
+        fields
+            .map(|(number, field)| Ok((field, index.survey().recorded_facts(number)?.hints())))
+            .collect()
     }
 
     /// The first value of a column that does not fit a type, if there is one.
@@ -178,7 +181,7 @@ impl Index {
     /// If there is no such column, or a page is damaged.
     #[doc(hidden)]
     pub fn adapts(&self, column: usize) -> Result<bool> {
-        let facts = self.recorded_facts(column)?;
+        let facts = self.survey().recorded_facts(column)?;
         let is_key = self.key_column()? == Some(column);
         Ok(facts.was_text() || !facts.is_plain() && !is_key && self.is_vacant(column)?)
     }
@@ -294,19 +297,12 @@ impl Transaction<'_> {
         let count = schema.space.check_points(schema.axes.len(), schema.scalar, points)?;
         let ids = rows.ids.map_or(count, <[u64]>::len);
         check_columns(rows.columns, rows.columns, ids, count)?;
-        match rows.crs {
-            Some(crs)
-                if crs.kind == CrsKind::Projected
-                    && schema.space == Space::Geographic
-                    && self.model.crs.is_none() =>
-            {
-                Err(Error::OtherSystem {
-                    expected: "longitude and latitude".into(),
-                    found: crs.to_string(),
-                })
-            }
-            crs => self.check_crs(crs),
+        if let (Some(crs), None) = (rows.crs, &self.model.crs)
+            && let Some(expected) = schema.space.kind().conflict_with(crs)
+        {
+            return Err(Error::OtherSystem { expected, found: crs.to_string() });
         }
+        self.check_crs(rows.crs)
     }
 
     /// What the collection must be like to take some rows.

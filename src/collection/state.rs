@@ -6,10 +6,12 @@ use std::sync::Arc;
 use super::directory::Directory;
 use super::fit::{difference_in_columns, difference_in_space};
 use super::manifest::{self, Deletion, DeletionsEntry, Manifest, SegmentEntry};
-use crate::format::Bytes;
+use crate::error::{Error, Result};
 use crate::format::atomic::Replacement;
+use crate::format::{Bytes, Schema};
+use crate::index::Index;
+use crate::memory;
 use crate::search::{Part, Positions};
-use crate::{Error, Index, Result, Schema, memory};
 
 #[derive(Clone, Default)]
 pub(super) struct State {

@@ -4,8 +4,10 @@ use std::path::Path;
 
 use super::merge::first_to_merge;
 use super::{Collection, Transaction};
+use crate::build::Builder;
+use crate::error::{Error, Result};
 use crate::format::system::faults;
-use crate::{Builder, Error, Index, Result};
+use crate::index::Index;
 
 fn line(count: u32) -> Index {
     let points: Vec<f64> = (0..count).map(f64::from).collect();

@@ -9,9 +9,15 @@ use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
 use super::state::State;
 use crate::build::Model;
+use crate::column::Column;
+use crate::error::{Error, Result};
+use crate::format::Field;
 use crate::format::ids::Ids;
+use crate::geometry::Crs;
+use crate::index::Index;
+use crate::memory;
 use crate::search::Part;
-use crate::{Column, Crs, Error, Field, Index, Result, Value, memory};
+use crate::value::Value;
 
 /// A segment of rows lies in the manifest if it is no larger than this, and will join the next merge.
 const INLINE_BYTES: u64 = 160 << 10;

@@ -7,16 +7,15 @@ use super::expr::{Condition, Expr, Node};
 use super::memo::{Memo, Memos};
 use super::plan::Plan;
 use super::set::Set;
+use super::survey::Survey;
 use super::test::{Source, Test, Values};
 use super::text::TextColumn;
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
 use crate::format::{Field, Schema};
-use crate::geometry::Space;
-use crate::index::Index;
 use crate::limits::MAX_FILTER_DEPTH;
 use crate::meaning::Order;
 use crate::trees::Segment;
-use crate::value::ColumnType;
 
 /// An [`Expr`] that has been checked against an index's columns, from
 /// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns, and
@@ -29,13 +28,13 @@ pub struct Filter {
     pub(crate) plan: Plan,
     memos: Arc<Memos>,
     axes: Vec<String>,
-    geographic: bool,
+    coordinate_columns: usize,
     columns: Vec<Field>,
 }
 
 impl Filter {
-    pub(crate) fn new(index: &Index, expr: &Expr) -> Result<Self> {
-        let schema = index.schema()?;
+    pub(crate) fn new(survey: Survey<'_>, expr: &Expr) -> Result<Self> {
+        let schema = survey.schema()?;
         let names = schema.names();
         let test = |name: &str, condition: &Condition, negated: bool| {
             let Some(place) = names.iter().position(|known| known == name) else {
@@ -45,13 +44,15 @@ impl Filter {
                 match (place.checked_sub(1), place.checked_sub(1 + schema.axes.len())) {
                     (None, _) => (Source::Id, ColumnType::UInt),
                     (_, Some(column)) if schema.is_text(column) => {
-                        return TextColumn { index, name, column, negated }.compile(condition);
+                        return TextColumn { survey, name, column, negated }.compile(condition);
                     }
                     (_, Some(column)) => (
                         Source::Column(schema.first_column() + column),
                         schema.columns[column].kind,
                     ),
-                    (Some(axis), _) => (Source::of_axis(&schema.space, axis), ColumnType::Float),
+                    (Some(axis), _) => {
+                        (Source::of_axis(schema.space.kind(), axis), ColumnType::Float)
+                    }
                 };
             let values = Values::Keys(match condition {
                 Condition::Like(_) => {
@@ -69,7 +70,7 @@ impl Filter {
             plan: compile(expr, false, schema, &test)?,
             memos: Arc::default(),
             axes: schema.axes.clone(),
-            geographic: schema.space == Space::Geographic,
+            coordinate_columns: schema.first_column(),
             columns: schema.columns.clone(),
         })
     }
@@ -77,7 +78,7 @@ impl Filter {
     /// Checks that it means the same under `schema`.
     pub(crate) fn check(&self, schema: &Schema) -> Result<()> {
         let same_axes =
-            (&self.axes, self.geographic) == (&schema.axes, schema.space == Space::Geographic);
+            (&self.axes, self.coordinate_columns) == (&schema.axes, schema.first_column());
         if same_axes && self.columns == schema.columns {
             return Ok(());
         }

@@ -3,9 +3,9 @@
 use std::ops::Not;
 
 use super::pattern::Pattern;
-use crate::Value;
 use crate::limits::MAX_FILTER_DEPTH;
 use crate::shape::Area;
+use crate::value::Value;
 
 /// A [`Value`] that owns its text.
 #[derive(Clone, Debug)]

@@ -9,6 +9,7 @@ mod parse;
 mod pattern;
 mod plan;
 mod set;
+mod survey;
 mod test;
 mod text;
 
@@ -16,3 +17,4 @@ pub use compile::Filter;
 pub use expr::{Expr, Operand, col};
 pub(crate) use memo::Memo;
 pub(crate) use plan::Plan;
+pub(crate) use survey::Survey;

@@ -18,8 +18,10 @@ use winnow::prelude::*;
 use winnow::token::{none_of, one_of, take_while};
 
 use super::expr::{Condition, Literal};
+use super::{Expr, Operand, col};
+use crate::error::Error;
 use crate::limits::MAX_FILTER_DEPTH;
-use crate::{Error, Expr, Operand, Value, col};
+use crate::value::Value;
 
 trait Rule<'a, T>: Parser<&'a str, T, ErrMode<ContextError>> {}
 impl<'a, T, P: Parser<&'a str, T, ErrMode<ContextError>>> Rule<'a, T> for P {}

@@ -9,7 +9,7 @@ use super::set::Set;
 use super::test::{Source, Test, Values, retain_each};
 use crate::error::{Checked, Result};
 use crate::format::SectionKind;
-use crate::geometry::{Interval, Space, Verdict};
+use crate::geometry::{Interval, Space, SpaceKind, Verdict};
 use crate::search::Positions;
 use crate::shape::Area;
 use crate::trees::{Segment, Subtree};
@@ -76,7 +76,7 @@ impl Plan {
     }
 
     /// The points whose coordinate on an axis is in any of some intervals.
-    pub(crate) fn between(space: &Space, axis: usize, sides: &[Interval]) -> Self {
+    pub(crate) fn between(space: SpaceKind, axis: usize, sides: &[Interval]) -> Self {
         let (source, values) = (Source::of_axis(space, axis), Values::Keys(Set::of_floats(sides)));
         Self::Test(Test { source, values, passes_null: false })
     }
@@ -146,7 +146,8 @@ impl Plan {
 #[cfg(test)]
 mod tests {
     use super::Plan;
-    use crate::{Builder, Index};
+    use crate::build::Builder;
+    use crate::index::Index;
 
     fn shape(plan: &Plan) -> String {
         let list = |plans: &[Plan]| plans.iter().map(shape).collect::<Vec<_>>().join(" ");

@@ -1,6 +1,7 @@
 //! Sets of keys or of text, held as the places where membership changes.
 
 use super::expr::{Condition, Literal};
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
 use crate::geometry::{Interval, Verdict};
 use crate::meaning::Order;
@@ -8,7 +9,7 @@ use crate::meaning::calendar::Spelled;
 use crate::meaning::number::{Exact, Written};
 use crate::search::collect::BLOCK;
 use crate::search::kernel::lanes;
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 /// A number, and whether the edge is just above it rather than at it.
 pub(super) type Edge = (Exact, bool);

@@ -3,17 +3,18 @@
 use std::ops::Range;
 
 use super::set::{Edge, Set};
+use crate::column_type::ColumnType;
 use crate::error::Checked;
 use crate::format::columns::Layout;
 use crate::format::ids::Ids;
 use crate::format::packed::Packed;
 use crate::format::summaries::{self, Summary};
 use crate::format::{SectionKind, extremes, points};
-use crate::geometry::{Space, Verdict};
+use crate::geometry::{SpaceKind, Verdict};
 use crate::meaning::{Cell, Reader};
 use crate::search::kernel::lanes;
 use crate::trees::{Segment, Subtree};
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Source {
@@ -26,9 +27,9 @@ pub(crate) enum Source {
 }
 
 impl Source {
-    /// Longitude and latitude are columns, since the tree's axes are those of unit vectors.
-    pub(super) fn of_axis(space: &Space, axis: usize) -> Self {
-        if *space == Space::Geographic { Self::Column(axis) } else { Self::Axis(axis) }
+    /// Where a coordinate is stored as it was given.
+    pub(super) fn of_axis(space: SpaceKind, axis: usize) -> Self {
+        space.column_of(axis).map_or(Self::Axis(axis), Self::Column)
     }
 }
 

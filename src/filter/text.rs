@@ -7,17 +7,18 @@ use super::expr::{Condition, Literal};
 use super::pattern::{self, Pattern};
 use super::plan::Plan;
 use super::set::Set;
+use super::survey::Survey;
 use super::test::{Read, Source, Test, Values};
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
-use crate::index::Index;
 use crate::meaning::calendar::{Spelled, has_short_year, is_iso, looks_like_time};
 use crate::meaning::number::Written;
 use crate::meaning::{Facts, Meaning, Reader, is_missing};
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 /// A text column, and whether the test of it is negated.
 pub(super) struct TextColumn<'a> {
-    pub index: &'a Index,
+    pub survey: Survey<'a>,
     pub name: &'a str,
     pub column: usize,
     pub negated: bool,
@@ -25,7 +26,7 @@ pub(super) struct TextColumn<'a> {
 
 impl TextColumn<'_> {
     pub fn compile(&self, condition: &Condition) -> Result<Plan> {
-        let facts = self.index.facts(self.column)?;
+        let facts = self.survey.facts(self.column)?;
         match condition {
             Condition::Like(pattern) => self.like(pattern),
             Condition::Null if facts.meaning().is_some() => self.by_meaning(facts, condition),
@@ -56,7 +57,7 @@ impl TextColumn<'_> {
     }
 
     fn place(&self) -> Result<usize> {
-        self.index.schema()?.layout_of(self.column)
+        self.survey.schema()?.layout_of(self.column)
     }
 
     fn by_text(&self, condition: &Condition, negated: bool) -> Result<Plan> {
@@ -148,21 +149,21 @@ impl TextColumn<'_> {
 
     /// Whether one of its first values looks like a time, and passes a test.
     fn has_time(&self, test: impl Fn(&str) -> bool) -> Result<bool> {
-        Ok(self.index.sample(self.column, |own| looks_like_time(own) && test(own))?.is_some())
+        Ok(self.survey.sample(self.column, |own| looks_like_time(own) && test(own))?.is_some())
     }
 
     /// The facts of a column that is to be compared with a time.
     fn times(&self, facts: Facts, literal: &Literal) -> Result<Facts> {
         let facts = match facts.meaning() {
             Some(_) => facts,
-            None => self.index.surveyed_facts(self.column)?,
+            None => self.survey.surveyed_facts(self.column)?,
         };
         match (facts.meaning(), facts.reader()) {
             (Some(Meaning::DayOrMonth), _) => {
                 let is_ambiguous =
                     |text: &str| Spelled::read(text).is_some_and(Spelled::is_ambiguous);
                 let example =
-                    self.index.first_text(self.column, is_ambiguous)?.unwrap_or_default().0;
+                    self.survey.first_text(self.column, is_ambiguous)?.unwrap_or_default().0;
                 Err(Error::AmbiguousDates {
                     column: self.name.to_owned(),
                     example: example.to_owned(),
@@ -179,7 +180,7 @@ impl TextColumn<'_> {
     }
 
     fn first(&self, test: impl Fn(&str) -> bool) -> Result<Option<String>> {
-        let found = self.index.first_text(self.column, |text| !is_missing(text) && test(text))?;
+        let found = self.survey.first_text(self.column, |text| !is_missing(text) && test(text))?;
         Ok(found.map(|(_, described)| described))
     }
 

@@ -1,6 +1,6 @@
 //! Replacing a file so that a reader, or a crash, finds either the old one or the new.
 //!
-//! A writer holds a lock on its temporary file. The system frees the lock if the writer dies, which
+//! A writer holds a claim on its temporary file. The system ends the claim if the writer dies, which
 //! is how the next writer tells a leftover from work in progress.
 
 use std::fs::{self, File};
@@ -59,13 +59,10 @@ fn is_temporary(name: &str) -> bool {
 /// Removes the temporary files of writers that have died. One that cannot be removed is left.
 fn sweep(directory: &Path) {
     for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
-        // NFS gives an exclusive lock only on a file that is open for writing.
         if entry.file_name().to_str().is_some_and(is_temporary)
             && entry.file_type().is_ok_and(|kind| kind.is_file())
-            && let Ok(file) = File::open(entry.path())
-            && file.try_lock_shared().is_ok()
         {
-            let _ = fs::remove_file(entry.path());
+            system::remove_if_abandoned(&entry.path());
         }
     }
 }
@@ -81,17 +78,15 @@ fn name_in<T>(
 }
 
 fn create(directory: &Path, mode: u32, is_named: bool) -> io::Result<(File, Option<TempPath>)> {
-    // Where the file system has no locks, no sweep can take one either.
-    let lock = |file: &File| drop(system::lock(file));
     if !is_named && let Some(file) = system::create_unnamed(directory, mode) {
-        lock(&file);
+        system::claim(&file);
         return Ok((file, None));
     }
     sweep(directory);
     loop {
         let (file, name) = name_in(directory, |path| system::create(path, mode))?;
-        lock(&file);
-        // Another writer's sweep may have come between creating and locking.
+        system::claim(&file);
+        // Another writer's sweep may have come between creating and claiming.
         if name.try_exists()? {
             return Ok((file, Some(name)));
         }
@@ -156,6 +151,10 @@ impl Replacement {
         temporary.disable_cleanup(true);
         // A mapping of the file would otherwise keep the lock.
         let _ = file.unlock();
+        if cfg!(windows) {
+            // Windows syncs no directory. It stores a file's new name when that file is flushed.
+            system::sync(&file).map_err(Error::io("sync", &path))?;
+        }
         system::sync_directory(directory).map_err(Error::io("sync", directory))
     }
 }

@@ -6,8 +6,7 @@ use std::io::{self, Write};
 use zerocopy::IntoBytes;
 
 use super::points::value_at;
-use crate::Scalar;
-use crate::geometry::{Ball, Interval};
+use crate::geometry::{Ball, Interval, Scalar};
 
 pub(crate) const LANES: usize = 2;
 

@@ -10,8 +10,7 @@ use std::io::{self, Write};
 use zerocopy::IntoBytes;
 
 use super::points::value_at;
-use crate::Scalar;
-use crate::geometry::{Extent, Interval};
+use crate::geometry::{Extent, Interval, Scalar};
 
 pub(crate) const LANES: usize = 8;
 

@@ -3,12 +3,13 @@
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use memmap2::Mmap;
 
 use super::remote::Remote;
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 pub(crate) enum Bytes {
     /// With the number of [`Reading`]s under way.

@@ -14,9 +14,10 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::header::{code_of, from_code};
 use super::packed::Packed;
-use super::{IndexFile, Section, SectionKind, SpaceKind};
+use super::{IndexFile, Section, SectionKind};
+use crate::column_type::ColumnType;
 use crate::error::{Checked, Fault};
-use crate::{ColumnType, Value};
+use crate::value::Value;
 
 const TYPES: [ColumnType; 5] =
     [ColumnType::Bool, ColumnType::Int, ColumnType::UInt, ColumnType::Float, ColumnType::Text];
@@ -228,14 +229,9 @@ fn impossible(section: Section<'_>, column: usize) -> Fault {
     section.malformed(0, format!("column {column} has an impossible layout"))
 }
 
-/// The columns that come before the user's.
-pub(crate) fn coordinate_columns(space: SpaceKind) -> usize {
-    if space == SpaceKind::Geographic { 2 } else { 0 }
-}
-
 pub(crate) fn read_layouts(file: &IndexFile) -> Checked<Vec<Layout>> {
     let section = file.section(SectionKind::Columns);
-    let hidden = coordinate_columns(file.header.space);
+    let hidden = file.header.space.coordinate_columns();
     let bytes = section.read(0, (hidden + file.header.columns) * size_of::<RawColumn>())?;
     let rows = <[RawColumn]>::ref_from_bytes(bytes).unwrap_or_default();
     let layout = |(column, raw): (usize, &RawColumn)| {

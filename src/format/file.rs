@@ -2,18 +2,18 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use byteorder::{ByteOrder, LE};
 use self_cell::self_cell;
 use zerocopy::{FromBytes, Immutable, KnownLayout};
 
 use super::Bytes;
+use super::checksums::{PAGE, entry_of, seal};
 use super::header::{Header, KINDS, Placement, SectionKind};
-use super::pages::{PAGE, entry_of, seal};
-use crate::error::{Checked, Fault};
+use crate::error::{Checked, Error, Fault, Result};
 use crate::geometry::simd::prefetch;
-use crate::{Error, Result};
 
 /// The bytes of each known section, by code.
 type Slices<'a> = [&'a [u8]; KINDS + 1];
@@ -338,7 +338,8 @@ impl<'a> Section<'a> {
 #[cfg(test)]
 mod tests {
     use super::Relaxed;
-    use crate::{Builder, Index};
+    use crate::build::Builder;
+    use crate::index::Index;
 
     #[test]
     fn a_scan_reads_ahead_and_a_search_for_neighbours_does_not() {

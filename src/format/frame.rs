@@ -6,10 +6,9 @@ use std::io::{self, Write};
 use zerocopy::little_endian::F64;
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::{IndexFile, SectionKind, SpaceKind};
-use crate::Space;
+use super::{IndexFile, SectionKind};
 use crate::error::Checked;
-use crate::geometry::{Extent, Interval};
+use crate::geometry::{Extent, Interval, Space};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
@@ -24,11 +23,7 @@ impl Frame {
         let bytes = section.read(0, file.header.axes() * size_of::<[F64; 4]>())?;
         let rows = <[[F64; 4]]>::ref_from_bytes(bytes).unwrap_or_default();
         let column = |at: usize| rows.iter().map(move |row| row[at].get());
-        let space = match file.header.space {
-            SpaceKind::Flat => Space::Flat,
-            SpaceKind::Geographic => Space::Geographic,
-            SpaceKind::Periodic => Space::Periodic(column(3).collect()),
-        };
+        let space = file.header.space.with_periods(column(3));
         space
             .check(file.header.dimensions)
             .map_err(|error| section.malformed(0, error.to_string()))?;

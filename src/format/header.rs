@@ -6,22 +6,16 @@ use byteorder::{ByteOrder, LE};
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
-use super::pages::{PAGE, checksum_pages};
+use super::checksums::{PAGE, checksum_pages};
+use super::{Split, TreeKind};
+use crate::error::{Error, Result};
+use crate::geometry::{Scalar, SpaceKind};
 use crate::limits::{MAX_COLUMNS, MAX_DIMENSIONS, MAX_LEAF_SIZE, MAX_POINTS, MAX_RADIX};
-use crate::{Error, Result, Scalar, Split, TreeKind};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89NEAR\r\n\x1a";
 pub(crate) const VERSION: u32 = 1;
 const MAX_SECTIONS: usize = 160;
 const REQUIRED: u32 = 1;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum SpaceKind {
-    #[default]
-    Flat,
-    Geographic,
-    Periodic,
-}
 
 // A code in the file is a position in one of these lists, counted from 1.
 const SCALARS: [Scalar; 2] = [Scalar::F32, Scalar::F64];
@@ -197,16 +191,16 @@ fn malformed(problem: impl Into<String>) -> Error {
 }
 
 impl Header {
-    /// The axes of the tree: a geographic one holds unit vectors.
+    /// The number of the tree's axes.
     #[inline(always)]
     pub fn axes(&self) -> usize {
-        if self.space == SpaceKind::Geographic { 3 } else { self.dimensions }
+        self.space.axes(self.dimensions)
     }
 
     /// How the points section holds its values.
     #[inline(always)]
     pub fn point_scalar(&self) -> Scalar {
-        if self.space == SpaceKind::Geographic { Scalar::F64 } else { self.scalar }
+        self.space.point_scalar(self.scalar)
     }
 
     /// The name of the section that holds a page.
@@ -285,7 +279,7 @@ impl Header {
             ("leaf size", sizes.contains(&header.leaf_size)),
             ("zone size", sizes.contains(&header.zone_size)),
             ("dimensions", (1..=MAX_DIMENSIONS).contains(&header.dimensions)),
-            ("dimensions", header.space != SpaceKind::Geographic || header.dimensions == 2),
+            ("dimensions", header.space.can_have(header.dimensions)),
             ("columns", header.columns <= MAX_COLUMNS),
             ("radix", !is_trie || (2..=MAX_RADIX).contains(&header.radix)),
             ("digits", !is_trie || (1..=most_digits(header.radix.max(2))).contains(&header.digits)),

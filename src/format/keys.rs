@@ -11,8 +11,8 @@ use byteorder::{ByteOrder, LE};
 use super::columns::Layout;
 use super::packed::{Packed, length_of, position_width, width_for};
 use super::{IndexFile, Schema, SectionKind};
+use crate::column_type::ColumnType;
 use crate::error::Checked;
-use crate::value::ColumnType;
 
 /// The number of the column, and the bits of a bucket's number.
 const HEAD: u64 = 8;

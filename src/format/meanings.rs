@@ -10,9 +10,9 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
 use super::columns::{Layout, RawColumn};
 use super::{IndexFile, Schema, SectionKind};
+use crate::column_type::ColumnType;
 use crate::error::Checked;
 use crate::meaning::Facts;
-use crate::value::ColumnType;
 
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]

@@ -7,6 +7,7 @@ pub(crate) mod atomic;
 pub(crate) mod balls;
 pub(crate) mod boxes;
 mod bytes;
+mod checksums;
 pub(crate) mod columns;
 pub(crate) mod crs;
 pub(crate) mod extremes;
@@ -27,15 +28,18 @@ pub(crate) mod schema;
 pub(crate) mod summaries;
 pub(crate) mod system;
 pub(crate) mod unfolded;
+#[cfg(windows)]
+mod windows;
 
 pub(crate) use bytes::{Access, Bytes, Reading};
+pub(crate) use checksums::{CHECKSUMS_PER_PAGE, PAGE};
 pub(crate) use file::{IndexFile, Section};
 pub(crate) use frame::Frame;
 #[cfg(test)]
 pub(crate) use header::Placement;
-pub(crate) use header::{Header, SectionKind, SpaceKind, VERSION, most_digits};
+pub(crate) use header::{Header, SectionKind, VERSION, most_digits};
 pub use kinds::{Split, TreeKind};
-pub(crate) use pages::{CHECKSUMS_PER_PAGE, PAGE, PageWriter, Sink};
+pub(crate) use pages::{PageWriter, Sink};
 pub use schema::{Field, Schema};
 
 #[cfg(target_endian = "big")]

@@ -1,7 +1,4 @@
-//! Pages and their checksums: the table that ends a file, and the writer that fills it.
-//!
-//! A page of the table holds the checksums of 1,023 pages, then its own. So a mismatch can be
-//! blamed on the right page, and no byte of a file goes unchecked.
+//! Writing a file: its sections, each from a page boundary, then their checksums and the header.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
@@ -9,27 +6,11 @@ use std::io::{self, Seek, SeekFrom, Write};
 use byteorder::{ByteOrder, LE};
 use zerocopy::IntoBytes;
 
+use super::atomic::Replacement;
+use super::checksums::{CHECKSUMS_PER_PAGE, PAGE, seal};
 use super::header::{Header, Placement, SectionKind};
 use super::system;
 use crate::memory;
-
-pub(crate) const PAGE: usize = 4096;
-pub(crate) const CHECKSUMS_PER_PAGE: u64 = PAGE as u64 / 4 - 1;
-
-/// The pages of a checksum table that begins at page `first`.
-pub(super) fn checksum_pages(first: u64) -> u64 {
-    first.div_ceil(CHECKSUMS_PER_PAGE)
-}
-
-/// Where a table that begins at page `table` holds the checksum of `page`: its page and offset.
-pub(super) fn entry_of(table: u64, page: u64) -> (u64, usize) {
-    (table + page / CHECKSUMS_PER_PAGE, (page % CHECKSUMS_PER_PAGE) as usize * 4)
-}
-
-/// The last four bytes of a page of the table, whose number in the file is `page`.
-pub(super) fn seal(bytes: &[u8], page: u64, salt: u32) -> u32 {
-    crc32fast::hash(&bytes[..PAGE - 4]) ^ page as u32 ^ salt
-}
 
 /// Where a file's bytes go.
 pub(crate) trait Sink: Send {
@@ -53,16 +34,27 @@ impl Sink for Vec<u8> {
 
 impl Sink for File {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
-        system::write(self, bytes)?;
-        if bytes.len() == PIECE {
-            system::begin_sync(self);
-        }
-        Ok(())
+        system::write(self, bytes)
     }
 
     fn set_header(&mut self, page: &[u8]) -> io::Result<()> {
         self.seek(SeekFrom::Start(0))?;
         system::write(self, page)
+    }
+}
+
+/// This file will be synced, so the disk begins on it while the rest is made.
+impl Sink for Replacement {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.file().append(bytes)?;
+        if bytes.len() == PIECE {
+            system::begin_sync(self.file());
+        }
+        Ok(())
+    }
+
+    fn set_header(&mut self, page: &[u8]) -> io::Result<()> {
+        self.file().set_header(page)
     }
 }
 

@@ -7,8 +7,8 @@ use byteorder::{ByteOrder, LE};
 use zerocopy::IntoBytes;
 
 use super::{Header, IndexFile, SectionKind};
-use crate::Scalar;
 use crate::error::Checked;
+use crate::geometry::Scalar;
 
 pub(crate) const TILE: usize = 8;
 

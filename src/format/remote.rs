@@ -17,7 +17,7 @@ use std::time::Duration;
 use memmap2::Mmap;
 
 use super::bytes::map;
-use super::{Header, PAGE};
+use super::{Header, PAGE, system};
 use crate::error::{Error, Result};
 use crate::limits::MAX_SOURCE_LENGTH;
 
@@ -174,7 +174,8 @@ impl Remote {
             )));
         }
         let file = tempfile::tempfile().map_err(in_copy)?;
-        let map = file.set_len(length).and_then(|()| map(&file)).map_err(in_copy)?;
+        let map =
+            system::extend_with_holes(&file, length).and_then(|()| map(&file)).map_err(in_copy)?;
         let mut state = State {
             file,
             pages: HashMap::new(),

@@ -7,8 +7,9 @@ use byteorder::{ByteOrder, LE, WriteBytesExt};
 
 use super::columns::{Layout, read_layouts};
 use super::{IndexFile, Section, SectionKind};
-use crate::error::Checked;
-use crate::{ColumnType, Error, Result, Scalar, Space};
+use crate::column_type::ColumnType;
+use crate::error::{Checked, Error, Result};
+use crate::geometry::{Scalar, Space};
 
 /// The name and type of an attribute column.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

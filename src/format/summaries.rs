@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::columns::Layout;
 use super::packed::{Packed, Packer};
 use super::{Header, Section};
-use crate::ColumnType;
+use crate::column_type::ColumnType;
 use crate::error::Checked;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -106,7 +106,37 @@ pub(crate) fn sync(file: &File) -> io::Result<()> {
 pub(crate) fn rename(from: &Path, to: &Path) -> io::Result<()> {
     #[cfg(test)]
     faults::trip()?;
+    #[cfg(windows)]
+    return super::windows::rename(from, to);
+    #[cfg(not(windows))]
     std::fs::rename(from, to)
+}
+
+/// Marks a temporary file as in use, for as long as it is open. On Windows being open is enough.
+pub(crate) fn claim(file: &File) {
+    // Where the file system has no locks, no sweep can take one either.
+    if cfg!(not(windows)) {
+        drop(lock(file));
+    }
+}
+
+/// Removes a file if the writer that [claimed](claim) it has died.
+pub(crate) fn remove_if_abandoned(path: &Path) {
+    #[cfg(windows)]
+    let proof = super::windows::is_abandoned(path).then_some(());
+    // NFS gives an exclusive lock only on a file that is open for writing.
+    #[cfg(not(windows))]
+    let proof = File::open(path).ok().filter(|file| file.try_lock_shared().is_ok());
+    if proof.is_some() {
+        let _ = std::fs::remove_file(path);
+    }
+}
+
+/// Gives an empty file a length, without taking room on the disk for it.
+pub(crate) fn extend_with_holes(file: &File, length: u64) -> io::Result<()> {
+    #[cfg(windows)]
+    super::windows::allow_holes(file);
+    file.set_len(length)
 }
 
 /// Makes the names in a directory durable, where that can be done. It cannot if the directory may

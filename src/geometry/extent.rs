@@ -1,6 +1,7 @@
 //! Closed intervals and the axis-aligned boxes made of them.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 use smallvec::SmallVec;
 
 /// A closed interval; empty when `low > high`.

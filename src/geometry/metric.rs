@@ -4,7 +4,7 @@
 //! distance. Callers never see one.
 
 use super::{SLACK, sphere};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How distance is measured in a flat or periodic space.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -8,6 +8,7 @@ mod metric;
 mod ruler;
 pub(crate) mod simd;
 mod space;
+mod space_kind;
 pub(crate) mod sphere;
 
 pub use crs::{Crs, CrsKind};
@@ -18,3 +19,4 @@ pub(crate) use metric::{Edge, Scale, minkowski, wrap};
 pub(crate) use ruler::{Ruler, SLACK, TINY, outward};
 pub use simd::Kernel;
 pub use space::{Scalar, Space};
+pub(crate) use space_kind::{Lift, SpaceKind};

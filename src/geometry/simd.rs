@@ -5,7 +5,8 @@
 
 use std::fmt;
 
-use fearless_simd::{Fallback, Level, f64x4, f64x8, mask64x4, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{Fallback, Level, f64x4, f64x8, mask64x4};
 
 #[cfg(target_arch = "aarch64")]
 pub(crate) type Vector = fearless_simd::aarch64::Neon;
@@ -71,14 +72,15 @@ macro_rules! dispatch {
         match $kernel.0 {
             Some($simd) => $crate::geometry::simd::vectorized!($simd, $body),
             None => {
-                let $simd = $crate::Kernel::SCALAR;
+                let $simd = $crate::geometry::Kernel::SCALAR;
                 $crate::geometry::simd::apart(|| $body)
             }
         }
     };
 }
 
-pub(crate) use {dispatch, vectorized};
+pub(crate) use dispatch;
+pub(crate) use vectorized;
 
 /// Keeps a seldom-used path out of its caller's code and stack frame.
 #[inline(never)]
@@ -120,6 +122,12 @@ fearless_simd::kernel!(
     }
 );
 
+/// The lanes of `values` that are at most `bound`.
+#[inline(always)]
+pub(crate) fn at_most<S: Simd>(values: f64x8<S>, bound: f64) -> u32 {
+    values.simd_le(bound).to_bitmask() as u32
+}
+
 /// A bit for each of 32 values, set if it is at most `bound`.
 #[inline(always)]
 pub(crate) fn all_at_most<S: Simd>(rows: [f64x8<S>; 4], bound: f64) -> u32 {
@@ -131,7 +139,7 @@ pub(crate) fn all_at_most<S: Simd>(rows: [f64x8<S>; 4], bound: f64) -> u32 {
     }
     let mut mask = 0;
     for (number, row) in rows.iter().enumerate() {
-        mask |= (row.simd_le(bound).to_bitmask() as u32) << (8 * number);
+        mask |= at_most(*row, bound) << (8 * number);
     }
     mask
 }

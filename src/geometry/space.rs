@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use crate::error::{Error, Result};
 use crate::limits::{MAX_COORDINATE, MAX_DIMENSIONS};
-use crate::{Error, Result};
 
 /// How coordinates are stored. Distances are computed in `f64` either way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,7 +65,7 @@ impl Space {
             _ if !(1..=MAX_DIMENSIONS).contains(&dimensions) => {
                 format!("points have {dimensions} dimensions; the limit is 1 to {MAX_DIMENSIONS}")
             }
-            Self::Geographic if dimensions != 2 => format!(
+            _ if !self.kind().can_have(dimensions) => format!(
                 "geographic points have 2 coordinates, longitude and latitude, not {dimensions}"
             ),
             Self::Periodic(periods) if periods.len() != dimensions => {
@@ -89,8 +89,8 @@ impl Space {
 
     /// The name of an axis that was given none.
     pub(crate) fn axis_name(&self, dimensions: usize, axis: usize) -> String {
-        match self {
-            Self::Geographic => ["longitude", "latitude"][axis].to_owned(),
+        match self.kind().axis_names() {
+            Some(names) => names[axis].to_owned(),
             _ if dimensions <= 3 => ["x", "y", "z"][axis].to_owned(),
             _ => format!("x{axis}"),
         }

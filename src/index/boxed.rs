@@ -1,14 +1,12 @@
 //! Searches for the points in a box, in an area, or at one place.
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Stats, Summands};
-use crate::error::Checked;
+use super::{Explanation, Index, Point, Selection, Stats, Summands};
+use crate::error::{Checked, Error, Result};
 use crate::filter::Plan;
-use crate::format::SpaceKind;
-use crate::geometry::{Extent, Interval, Scale, sphere};
+use crate::geometry::{Extent, Interval, Scale};
 use crate::search::{Fetching, Search, Sieve, Target, Trace, Wanted};
 use crate::shape::Area;
-use crate::{Error, Explanation, Index, Point, Result, Scalar, Selection, Space};
 
 /// A search for the points in a box or an area, from [`Index::in_box`], [`Index::inside`] or [`Index::find`].
 ///
@@ -36,27 +34,16 @@ impl Region<'_> {
             Self::Inside(area) => {
                 let (space, dimensions) =
                     (&index.first().geometry()?.frame.space, index.dimensions());
-                let (plan, [across, up]) =
-                    (Plan::inside(area, false, space, dimensions)?, area.extent());
-                let sides = match space {
-                    Space::Geographic => sphere::enclose(across, up).into_iter().collect(),
-                    _ => [across, up]
-                        .into_iter()
-                        .chain([Interval::ALL].into_iter().cycle())
-                        .take(dimensions)
-                        .collect(),
-                };
-                Ok((sides, Some(plan)))
+                let plan = Plan::inside(area, false, space, dimensions)?;
+                Ok((space.kind().around(area.extent(), dimensions), Some(plan)))
             }
             Self::At(place) => {
                 index.locate(place, None, &mut [0.0; 3])?;
                 let round =
                     |&value: &f64| index.header().scalar.round(value).clamp(-f64::MAX, f64::MAX);
-                let mut place: Vec<f64> = place.iter().map(round).collect();
-                if index.header().space == SpaceKind::Geographic {
-                    place = sphere::unit_vector(place[0], place[1]).to_vec();
-                }
-                Ok((place.into_iter().map(Interval::at).collect(), None))
+                let (rounded, mut room) = (Vec::from_iter(place.iter().map(round)), [0.0; 3]);
+                let place = index.header().space.place(&rounded, &mut room);
+                Ok((place.iter().copied().map(Interval::at).collect(), None))
             }
         }
     }
@@ -75,26 +62,10 @@ impl Region<'_> {
                 return Err(Error::BadCoordinate { row: None, axis, value: f64::NAN, rule });
             }
         }
-        let geographic = index.header().space == SpaceKind::Geographic;
-        let sides: Extent =
-            min.iter().zip(max).map(|(&low, &high)| Interval { low, high }).collect();
-        if let Some(axis) =
-            (usize::from(geographic)..sides.len()).find(|&axis| sides[axis].width() < 0.0)
-        {
-            let Interval { low, high } = sides[axis];
-            return Err(Error::invalid(format!(
-                "the box's minimum {low:?} is above its maximum {high:?} on axis {axis}"
-            )));
-        }
-        if geographic {
-            for corner in [min, max] {
-                Space::Geographic.check_point(2, Scalar::F64, corner, None)?;
-            }
-            return Ok(on_sphere(sides[0], sides[1]));
-        }
-        let finite = |end: f64| end.clamp(-f64::MAX, f64::MAX);
-        let side = |side: &Interval| Interval { low: finite(side.low), high: finite(side.high) };
-        Ok((sides.iter().map(side).collect(), None))
+        let space = index.header().space;
+        let (sides, residues) = space.between(min, max)?;
+        let tests = residues.iter().map(|(axis, sides)| Plan::between(space, *axis, sides));
+        Ok((sides, (!residues.is_empty()).then(|| Plan::all(tests.collect()))))
     }
 }
 
@@ -185,20 +156,4 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
 
 fn count(search: &Search<'_>) -> Checked<u64> {
     search.count(Wanted::ALL, 0.0)
-}
-
-/// A box of unit vectors around a bounding box, and the exact test on longitude and latitude.
-fn on_sphere(longitudes: Interval, latitudes: Interval) -> (Extent, Option<Plan>) {
-    // The east lies this many turns on, and stored longitudes may lie in any turn. Each end is
-    // shifted once from the value given, so that the unshifted one stays exact.
-    let turns = (-longitudes.width() / 360.0).ceil().max(0.0);
-    let shifted = |turn: f64| Interval {
-        low: longitudes.low + 360.0 * turn,
-        high: longitudes.high + 360.0 * (turn + turns),
-    };
-    let mut turns = [-2.0, -1.0, 0.0, 1.0].map(shifted).to_vec();
-    turns.retain(|side| side.high >= -180.0 && side.low <= 360.0);
-    let tests = [(1, &[latitudes][..]), (0, &turns)];
-    let tests = tests.map(|(axis, sides)| Plan::between(&Space::Geographic, axis, sides));
-    (sphere::enclose(shifted(0.0), latitudes).into_iter().collect(), Some(Plan::all(tests.into())))
 }

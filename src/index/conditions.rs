@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::error::Checked;
-use crate::filter::{Memo, Plan};
+use super::{Index, Point};
+use crate::error::{Checked, Result};
+use crate::filter::{Filter, Memo, Plan};
 use crate::format::ids::Ids;
 use crate::format::remote::misses;
 use crate::geometry::Verdict;
 use crate::search::kernel::lanes;
 use crate::search::{Few, Part, Sieve, slot};
 use crate::trees::Subtree;
-use crate::{Filter, Index, Point, Result};
 
 type Closure<'a> = Box<dyn Fn(Point<'_>) -> Result<bool> + Send + Sync + 'a>;
 
@@ -209,7 +209,7 @@ macro_rules! filter_methods {
         /// more than once, and is not asked about those that are too far away.
         ///
         /// Several filters may be added; a point must pass them all.
-        pub fn filter(self, passes: impl Fn($crate::Point<'_>) -> bool + Send + Sync + 'a) -> Self {
+        pub fn filter(self, passes: impl Fn($crate::index::Point<'_>) -> bool + Send + Sync + 'a) -> Self {
             self.try_filter(move |point| Ok(passes(point)))
         }
 
@@ -217,7 +217,7 @@ macro_rules! filter_methods {
         /// first error ends the query.
         pub fn try_filter(
             mut self,
-            passes: impl Fn($crate::Point<'_>) -> $crate::Result<bool> + Send + Sync + 'a,
+            passes: impl Fn($crate::index::Point<'_>) -> $crate::error::Result<bool> + Send + Sync + 'a,
         ) -> Self {
             self.conditions.add_closure(Box::new(passes));
             self
@@ -225,7 +225,7 @@ macro_rules! filter_methods {
 
         /// Considers only the points that pass a compiled filter. Unlike a closure, it can rule
         /// out whole subtrees.
-        pub fn matching(mut self, filter: &'a $crate::Filter) -> Self {
+        pub fn matching(mut self, filter: &'a $crate::filter::Filter) -> Self {
             self.conditions.add_filter(filter);
             self
         }

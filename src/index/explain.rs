@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Index;
+use crate::error::Result;
 use crate::search::{Part, Trace};
 use crate::trees::Segment;
-use crate::{Index, Result};
 
 /// The work that one query does.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

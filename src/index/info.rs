@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use crate::format::{Bytes, Header, PAGE, SectionKind, SpaceKind, VERSION, ids, summaries};
-use crate::geometry::Interval;
-use crate::{Index, Result, Scalar, Split, TreeKind, Value};
+use super::Index;
+use crate::error::Result;
+use crate::format::{Bytes, Header, PAGE, Split, TreeKind, VERSION, ids};
+use crate::geometry::{Interval, Scalar};
 
 /// How an index is stored, from [`Index::info`].
 #[derive(Clone, Debug)]
@@ -130,18 +131,7 @@ impl Index {
         for segment in self.parts.iter().map(|part| &part.segment) {
             let header = &segment.file.header;
             for (axis, side) in bounds.iter_mut().enumerate().filter(|_| header.points > 0) {
-                *side = side.join(if header.space == SpaceKind::Geographic {
-                    let section = segment.file.section(SectionKind::Attributes);
-                    let zones = summaries::zones(header, &(0..header.points));
-                    let summary =
-                        summaries::read(section, &segment.schema()?.layouts[axis], &zones)?;
-                    Interval {
-                        low: Value::float_of(summary.least),
-                        high: Value::float_of(summary.greatest),
-                    }
-                } else {
-                    segment.geometry()?.frame.extent[axis]
-                });
+                *side = side.join(segment.extent(None, &(0..header.points), axis)?);
             }
         }
         Ok((!self.is_empty()).then(|| bounds.iter().map(|side| (side.low, side.high)).collect()))

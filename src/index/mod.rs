@@ -42,14 +42,15 @@ pub use tracker::Tracker;
 pub use verify::Verification;
 
 use self::boxed::Region;
+use crate::error::{Error, Result};
+use crate::filter::{Expr, Filter};
 use crate::format::ids::Ids;
-use crate::format::{Access, Bytes, Header, Reading, SpaceKind};
-use crate::geometry::Edge;
-use crate::limits::MAX_DIMENSIONS;
+use crate::format::{Access, Bytes, Header, Reading, Schema};
+use crate::geometry::{Crs, Edge, Kernel};
+use crate::search::collect::Neighbor;
 use crate::search::{Part, Wanted, slot};
 use crate::shape::Area;
 use crate::trees::Segment;
-use crate::{Crs, CrsKind, Error, Expr, Filter, Kernel, Neighbor, Result, Schema};
 
 /// An open index: one file, or a snapshot of a [`Collection`](crate::Collection). It is cheap to
 /// clone, and any number of threads may query it at once.
@@ -222,17 +223,14 @@ impl Index {
     /// # Errors
     /// As for [`Index::check_crs`].
     pub fn check_system(&self, other: &Self) -> Result<Option<String>> {
-        let is_globe = |index: &Self| index.header().space == SpaceKind::Geographic;
-        let angles = || "longitude and latitude".to_owned();
         let (expected, found) = match (self.crs()?, other.crs()?) {
-            (Some(own), None) if own.kind == CrsKind::Projected && is_globe(other) => {
-                (own.to_string(), angles())
-            }
-            (None, Some(theirs)) if theirs.kind == CrsKind::Projected && is_globe(self) => {
-                (angles(), theirs.to_string())
+            (Some(own), None) => (Some(own.to_string()), other.header().space.conflict_with(own)),
+            (None, Some(theirs)) => {
+                (self.header().space.conflict_with(theirs), Some(theirs.to_string()))
             }
             (_, theirs) => return self.check_crs(theirs),
         };
+        let Some((expected, found)) = expected.zip(found) else { return Ok(None) };
         Err(Error::OtherSystem { expected, found })
     }
 
@@ -302,12 +300,8 @@ impl Index {
 
     /// Begins a search of the box that holds every point, so that only filters decide.
     pub fn everywhere(&self) -> BoxQuery<'_, '_> {
-        static ENDS: [[f64; MAX_DIMENSIONS]; 2] =
-            [[f64::NEG_INFINITY; MAX_DIMENSIONS], [f64::INFINITY; MAX_DIMENSIONS]];
-        match self.header().space {
-            SpaceKind::Geographic => self.in_box(&[-180.0, -90.0], &[180.0, 90.0]),
-            _ => self.in_box(&ENDS[0][..self.dimensions()], &ENDS[1][..self.dimensions()]),
-        }
+        let [min, max] = self.header().space.corners(self.dimensions());
+        self.in_box(min, max)
     }
 
     /// Begins a search for the points at exactly this place. On an `f32` index the place is first
@@ -354,7 +348,7 @@ impl Index {
     /// [`AmbiguousDates`](crate::Error::AmbiguousDates), or [`Invalid`](crate::Error::Invalid) if it
     /// nests too deeply.
     pub fn compile(&self, expr: &Expr) -> Result<Filter> {
-        Filter::new(self, expr)
+        Filter::new(self.survey(), expr)
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::iter::FusedIterator;
 
+use super::Query;
+use crate::error::Result;
 use crate::search::Wanted;
-use crate::{Neighbor, Query, Result};
+use crate::search::collect::Neighbor;
 
 /// The neighbours that the first search finds. Each later one finds this many times the last.
 const GROWTH: usize = 4;

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::format::{SectionKind, points};
+use super::{Index, Point};
+use crate::error::Result;
+use crate::format::{SectionKind, TreeKind, points};
 use crate::geometry::{Hull, Interval, fold};
 use crate::search::slot;
 use crate::trees::{Branch, Grid, Segment};
-use crate::{Index, Point, Result, TreeKind};
 
 /// A node of an index's tree, from [`Index::roots`].
 #[derive(Clone)]

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use super::Index;
+use crate::error::{Error, Result};
 use crate::format::nodes::ROW_LENGTH;
 use crate::format::points::TILE;
 use crate::format::{CHECKSUMS_PER_PAGE, PAGE, ids};
 use crate::trees::Segment;
-use crate::{Error, Index, Result};
 
 /// One page of a file, from [`Index::page`].
 #[derive(Debug)]

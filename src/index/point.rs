@@ -3,11 +3,15 @@
 use std::fmt;
 use std::ops::Range;
 
+use super::Index;
+use crate::error::{Error, Result};
 use crate::format::ids::Ids;
-use crate::format::{Access, SectionKind, SpaceKind, points};
+use crate::format::{Access, SectionKind, points};
+use crate::meaning::key;
+use crate::search::collect::Neighbor;
 use crate::search::{slot, split_slot};
 use crate::trees::Segment;
-use crate::{Error, Index, Neighbor, Result, Value};
+use crate::value::Value;
 
 /// A point in an index.
 #[derive(Clone, Copy)]
@@ -51,11 +55,11 @@ impl<'a> Point<'a> {
     pub fn coordinate(&self, axis: usize) -> Result<f64> {
         let (segment, position) = self.place();
         self.index.check_axis(axis)?;
-        if segment.file.header.space != SpaceKind::Geographic {
+        let Some(column) = segment.file.header.space.column_of(axis) else {
             return Ok(points::coordinate(&segment.file, position, axis)?);
-        }
+        };
         let section = segment.file.section(SectionKind::Attributes);
-        Ok(Value::float_of(segment.schema()?.layouts[axis].key(section, position)?))
+        Ok(key::to_float(segment.schema()?.layouts[column].key(section, position)?))
     }
 
     /// The value in the attribute column of this name.

@@ -1,11 +1,10 @@
 //! What a query's settings become once they are checked against an index.
 
-use super::Settings;
 use super::conditions::{Applied, Conditions};
-use crate::format::SpaceKind;
-use crate::geometry::{Interval, Ruler, Scale};
+use super::{Index, Settings};
+use crate::error::{Error, Result};
+use crate::geometry::{Interval, Metric, Ruler, Scale};
 use crate::search::{Fetching, Gate, Search, Sieve, Target, Trace, Wanted};
-use crate::{Error, Index, Metric, Result};
 
 impl Settings {
     /// Checks the settings and the filters, for `index` or a copy of it.
@@ -19,16 +18,7 @@ impl Settings {
             return Err(Error::invalid(format!("eps is {:?}; it must be zero or more", self.eps)));
         }
         let metric = self.metric.canonical()?;
-        let scale = match (index.header().space == SpaceKind::Geographic, metric) {
-            (false, Metric::Euclidean) => Scale::Squared,
-            (false, _) => Scale::Plain,
-            (true, Metric::Euclidean) => Scale::Arc,
-            (true, _) => {
-                return Err(Error::invalid(
-                    "a geographic index measures great circles only; build it in flat space for other metrics",
-                ));
-            }
-        };
+        let scale = index.header().space.scale(metric)?;
         let (sieve, bound) =
             (conditions.sieve(index, None)?, index.edge.limit(scale, self.radius)?);
         Ok(Prepared { index, metric, scale, eps: self.eps, bound, sieve })
@@ -50,8 +40,7 @@ impl<'a> Prepared<'a> {
     /// For a query with no settings and no filters. Moving those about would be a fifth of its time.
     #[inline(always)]
     pub fn plain(index: &'a Index) -> Self {
-        let is_geographic = index.header().space == SpaceKind::Geographic;
-        let scale = if is_geographic { Scale::Arc } else { Scale::Squared };
+        let scale = index.header().space.usual_scale();
         Self { index, metric: Metric::Euclidean, scale, eps: 0.0, bound: f64::MAX, sieve: None }
     }
 

@@ -1,12 +1,11 @@
 //! Queries around a point.
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Prepared, Settings, Stats, Summands, settings_methods};
-use crate::error::Checked;
-use crate::format::SpaceKind;
-use crate::geometry::sphere;
+use super::{Explanation, Index, Prepared, Settings, Stats, Summands, settings_methods};
+use crate::error::{Checked, Result};
+use crate::geometry::Scalar;
+use crate::search::collect::Neighbor;
 use crate::search::{Search, Trace};
-use crate::{Explanation, Index, Neighbor, Result, Scalar};
 
 /// A query around a point, from [`Index::query`].
 ///
@@ -41,11 +40,7 @@ impl Index {
             point,
             row,
         )?;
-        if self.header().space != SpaceKind::Geographic {
-            return Ok(point);
-        }
-        *vector = sphere::unit_vector(point[0], point[1]);
-        Ok(vector)
+        Ok(self.header().space.place(point, vector))
     }
 
     /// Checks a query point, and gives `work` the search from it with no settings and no filters.

@@ -3,16 +3,19 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::error::Checked;
+use super::{Index, Point};
+use crate::array::{Array, ArrayValues};
+use crate::column_type::ColumnType;
+use crate::error::{Checked, Error, Result};
 use crate::format::columns::Layout;
 use crate::format::ids::Ids;
 use crate::format::packed::Packed;
-use crate::format::{Section, SectionKind, SpaceKind, points};
+use crate::format::{Section, SectionKind, points};
 use crate::geometry::simd::prefetch;
+use crate::meaning::{Time, key};
+use crate::memory;
+use crate::search::collect::Neighbor;
 use crate::search::{Part, split_slot};
-use crate::{
-    Array, ArrayValues, ColumnType, Error, Index, Neighbor, Point, Result, Time, Value, memory,
-};
 
 /// Points of an index, in a given order and perhaps repeated, from [`Index::select`]. It keeps the
 /// index open.
@@ -139,10 +142,12 @@ impl Selection {
     pub fn coordinate(&self, axis: usize) -> Result<Vec<f64>> {
         self.index.check_axis(axis)?;
         self.prefetch(&[])?;
-        if self.index.header().space == SpaceKind::Geographic {
-            return self.each(&self.stored(axis)?, expect_value, |&(section, layout), position| {
-                layout.key(section, position).map(Value::float_of)
-            });
+        if let Some(column) = self.index.header().space.column_of(axis) {
+            return self.each(
+                &self.stored(column)?,
+                expect_value,
+                |&(section, layout), position| layout.key(section, position).map(key::to_float),
+            );
         }
         self.each(
             &self.index.parts,
@@ -171,14 +176,12 @@ impl Selection {
         let flags = nulls.as_deref().unwrap_or_default();
         let values = match stored[0].1.kind {
             ColumnType::Bool => ArrayValues::Bool(self.numbers(stored, flags, |key| key != 0)?),
-            ColumnType::Int => ArrayValues::Int(self.numbers(stored, flags, Value::int_of)?),
+            ColumnType::Int => ArrayValues::Int(self.numbers(stored, flags, key::to_int)?),
             ColumnType::UInt => ArrayValues::UInt(self.numbers(stored, flags, |key| key)?),
-            ColumnType::Float => {
-                ArrayValues::Float(self.numbers(stored, flags, Value::float_of)?)
-            }
+            ColumnType::Float => ArrayValues::Float(self.numbers(stored, flags, key::to_float)?),
             ColumnType::Text => self.text(stored)?,
             kind @ (ColumnType::Date | ColumnType::LocalTime | ColumnType::UtcTime) => {
-                let counts = self.numbers(stored, flags, Value::int_of)?;
+                let counts = self.numbers(stored, flags, key::to_int)?;
                 let values = memory::collect(counts.iter().map(|&count| Time { count, kind }))?;
                 ArrayValues::Time { kind, values: values.into() }
             }

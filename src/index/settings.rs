@@ -1,6 +1,6 @@
 //! What a query asks of each point, and the builder methods that say so.
 
-use crate::Metric;
+use crate::geometry::Metric;
 use crate::search::Wanted;
 
 /// What is asked of each query point.
@@ -43,7 +43,7 @@ macro_rules! settings_methods {
 
         /// Measures with this metric instead of the Euclidean.
         #[inline]
-        pub fn metric(mut self, metric: $crate::Metric) -> Self {
+        pub fn metric(mut self, metric: $crate::geometry::Metric) -> Self {
             self.settings.metric = metric;
             self
         }

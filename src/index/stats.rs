@@ -3,15 +3,16 @@
 use xsum::{Xsum, XsumSmall};
 
 use super::Index;
+use crate::column_type::ColumnType;
 use crate::error::{Checked, Error, Result};
 use crate::format::packed::Packed;
-use crate::format::{SectionKind, SpaceKind, points};
+use crate::format::{SectionKind, points};
 use crate::meaning::number::Written;
-use crate::meaning::{Meaning, Reader};
+use crate::meaning::{Meaning, Reader, key};
 use crate::search::collect::{Block, Each};
 use crate::search::kernel::lanes;
 use crate::search::{Reads, Search, Wanted, split_slot};
-use crate::value::{ColumnType, Value};
+use crate::value::Value;
 
 /// The number of points in an answer, and what some of their columns come to.
 #[derive(Clone, Debug, PartialEq)]
@@ -78,8 +79,8 @@ impl Tally {
         (self.count, self.least, self.greatest) =
             (self.count + 1, self.least.min(key), self.greatest.max(key));
         match (&mut self.floats, self.kind) {
-            (Some(floats), _) => floats.add(Value::float_of(key)),
-            (_, ColumnType::Int) => self.integers += i128::from(Value::int_of(key)),
+            (Some(floats), _) => floats.add(key::to_float(key)),
+            (_, ColumnType::Int) => self.integers += i128::from(key::to_int(key)),
             _ => self.integers += i128::from(key),
         }
     }
@@ -135,15 +136,15 @@ impl<'a> Summands<'a> {
                 known: known.clone(),
             })?;
             let Some(column) = place.checked_sub(schema.axes.len()) else {
-                let is_globe = index.header().space == SpaceKind::Geographic;
-                let source = if is_globe { Source::Keys(place) } else { Source::Axis(place) };
+                let source =
+                    schema.space.kind().column_of(place).map_or(Source::Axis(place), Source::Keys);
                 return Ok((name.to_owned(), source, ColumnType::Float));
             };
             let layout = schema.layout_of(column)?;
             if !schema.is_text(column) {
                 return Ok((name.to_owned(), Source::Keys(layout), schema.columns[column].kind));
             }
-            let facts = index.surveyed_facts(column)?;
+            let facts = index.survey().surveyed_facts(column)?;
             match facts.meaning().filter(|own| *own != Meaning::DayOrMonth).zip(facts.reader()) {
                 Some((meaning, reader)) => {
                     let kind = meaning.kind().unwrap_or(ColumnType::Float);

@@ -5,15 +5,18 @@
 //! the answer among the kept points ends short of that, it is the true answer. This holds at least
 //! until the query has moved half the gap between the k-th distance and the horizon.
 
-use fearless_simd::{f64x4, i64x4, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, i64x4};
 
 use super::conditions::{Conditions, filter_methods};
-use super::{Prepared, Settings, settings_methods};
+use super::{Index, Prepared, Settings, settings_methods};
+use crate::error::Result;
 use crate::format::points;
 use crate::geometry::simd::dispatch;
-use crate::geometry::{Interval, Place, Ruler, Scale, TINY};
+use crate::geometry::{Interval, Metric, Place, Ruler, Scale, TINY};
+use crate::memory;
+use crate::search::collect::Neighbor;
 use crate::search::{Wanted, split_slot};
-use crate::{Index, Metric, Neighbor, Result, memory};
 
 /// More than the relative error of three distances.
 const SLACK: f64 = 1e-9;

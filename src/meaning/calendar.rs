@@ -12,7 +12,7 @@
 use chrono::NaiveDate;
 
 use super::time::{DAY, SECOND, Time};
-use crate::value::ColumnType;
+use crate::column_type::ColumnType;
 
 const MONTHS: [&str; 12] = [
     "january",

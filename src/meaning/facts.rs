@@ -2,8 +2,8 @@
 
 use super::calendar::{Order, Spelled};
 use super::number::{Exact, Written};
-use super::{Hint, Meaning, Time};
-use crate::value::{ColumnType, Value};
+use super::{Hint, Meaning, Time, key};
+use crate::column_type::ColumnType;
 
 /// The most digits that a decimal of Arrow or Parquet has.
 const MOST_DIGITS: u8 = 76;
@@ -260,8 +260,8 @@ impl Cell {
     #[inline]
     pub fn key(&self) -> Option<u64> {
         match *self {
-            Self::Time(time) => Some(Value::Time(time).key()),
-            Self::Float(float) => Some(Value::Float(float).key()),
+            Self::Time(time) => Some(key::of_int(time.count)),
+            Self::Float(float) => Some(key::of_float(float)),
             _ => None,
         }
     }

@@ -6,18 +6,18 @@
 
 pub(crate) mod calendar;
 mod facts;
+pub(crate) mod key;
 pub(crate) mod number;
 mod time;
 
 use std::fmt;
 
-pub use calendar::Order;
-pub use calendar::is_iso;
+pub use calendar::{Order, is_iso};
 pub(crate) use facts::{Cell, Reader};
 pub use facts::{Facts, is_missing};
 pub use time::Time;
 
-use crate::value::ColumnType;
+use crate::column_type::ColumnType;
 
 /// What every value of a text column stands for, from [`Index::meaning`](crate::Index::meaning).
 ///

@@ -11,8 +11,8 @@ use std::str::FromStr;
 use chrono::{DateTime, SecondsFormat};
 
 use super::calendar::{Order, Spelled};
+use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
-use crate::value::ColumnType;
 
 const EDGE: i64 = 8_900_000_000_000_000_000;
 

@@ -1,6 +1,7 @@
 //! From a search to a list of neighbours: the choice of collector, and the final distances.
 
-use fearless_simd::{f64x4, prelude::*};
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 
 use super::collect::{Best, Block, Count, Each, Log, Nearest, Neighbor};
 use super::kernel::lanes;

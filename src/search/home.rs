@@ -1,6 +1,7 @@
 //! The first steps of a ranked search of a k-d tree, taken with the help of its [guide](Guide).
 
-use fearless_simd::{prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::u32x8;
 
 use super::collect::BLOCK;
 use super::kernel::{Compact, without};

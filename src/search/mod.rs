@@ -16,6 +16,7 @@ mod part;
 mod party;
 mod positions;
 mod product;
+mod quick;
 mod rehearsal;
 mod run;
 mod scan;
@@ -34,9 +35,8 @@ pub(crate) use rehearsal::{Fetching, Reads};
 pub(crate) use scan::measure;
 pub(crate) use trace::Trace;
 
-use crate::geometry::{Interval, Scale};
+use crate::geometry::{Interval, Kernel, Metric, Scale};
 use crate::shape::Track;
-use crate::{Kernel, Metric};
 
 /// What a search is measured from.
 #[derive(Clone, Copy)]

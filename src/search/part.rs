@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::Positions;
-use crate::Result;
-use crate::error::Checked;
+use crate::error::{Checked, Result};
 use crate::format::Bytes;
 use crate::format::ids::{Ids, position_of};
 use crate::trees::Segment;

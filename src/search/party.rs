@@ -6,18 +6,19 @@
 //! must do the same thing then do it in one short loop, which has nothing to guess and whose turns overlap.
 
 use arrayvec::ArrayVec;
-use fearless_simd::{prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::u32x8;
 
 use super::collect::{BLOCK, Block, Nearest, Neighbor, Offer, Shortlist};
-use super::kernel::{Bounds, Compact, Keys, Narrow, Wrapped, lanes};
+use super::kernel::{Bounds, Breadth, Compact, Keys, WithKernel, lanes};
 use super::{Search, Target, Wanted, measure};
 use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::points::TILE;
-use crate::format::{SectionKind, SpaceKind};
+use crate::format::{SectionKind, TreeKind};
+use crate::geometry::Metric;
 use crate::geometry::simd::{Vector, vectorized};
 use crate::trees::{Content, KdNode, KdTree, Tree};
-use crate::{Metric, Scalar, TreeKind};
 
 /// The most searches that go together.
 pub(crate) const PARTY: usize = 32;
@@ -161,12 +162,38 @@ impl<S: Simd, K: Bounds<Frontier = u32x8<S>, Limit = u32x8<S>> + Keys, C: Offer>
     }
 }
 
-/// Runs the search from each place with its own collector, and gives those that it could not finish.
+/// The searches from some places, each with its own collector.
+struct Outing<'a, C> {
+    simd: Vector,
+    search: &'a Search<'a>,
+    room: &'a mut Room<Vector>,
+    places: &'a [f64],
+    collectors: &'a mut [C],
+}
+
+impl<C: Offer> Outing<'_, C> {
+    /// Runs them, and gives those that it could not finish.
+    fn run(self) -> Checked<Members> {
+        let header = &self.search.parts[0].segment.file.header;
+        self.with_kernel_of(header).unwrap_or(Ok(Members::MAX))
+    }
+}
+
+impl<C: Offer> WithKernel<Vector> for Outing<'_, C> {
+    type Output = Checked<Members>;
+
+    const BREADTH: Breadth = Breadth::Usual;
+
+    #[inline(always)]
+    fn with<K: Compact<Vector, AXES>, const AXES: usize>(self) -> Option<Checked<Members>> {
+        let simd = self.simd;
+        Some(vectorized!(simd, walk::<K, AXES>(self)))
+    }
+}
+
 #[inline(always)]
-fn walk<S: Simd, K: Compact<S, AXES>, const AXES: usize>(
-    (simd, search, room): (S, &Search<'_>, &mut Room<S>),
-    places: &[f64],
-    collectors: &mut [impl Offer],
+fn walk<K: Compact<Vector, AXES>, const AXES: usize>(
+    Outing { simd, search, room, places, collectors }: Outing<'_, impl Offer>,
 ) -> Checked<Members> {
     let (segment, places) = (&*search.parts[0].segment, places.as_chunks::<AXES>().0);
     let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
@@ -241,55 +268,26 @@ impl<'a> Party<'a> {
         })
     }
 
-    /// As [`walk`], with the kernel that suits the file.
-    fn walk(
-        (simd, search, room): (Vector, &Search<'_>, &mut Room<Vector>),
-        places: &[f64],
-        collectors: &mut [impl Offer],
-    ) -> Checked<Members> {
-        macro_rules! walk {
-            ($kernel:ty, $axes:literal) => {
-                vectorized!(
-                    simd,
-                    walk::<_, $kernel, $axes>((simd, search, room), places, collectors)
-                )
-            };
-        }
-        let header = &search.parts[0].segment.file.header;
-        use {Scalar::*, SpaceKind::*};
-        match (header.space, header.point_scalar(), header.axes()) {
-            (Geographic, _, 3) => walk!(Narrow<_, f64, 3, true>, 3),
-            (Flat, F64, 2) => walk!(Narrow<_, f64, 2, false>, 2),
-            (Flat, F64, 3) => walk!(Narrow<_, f64, 3, false>, 3),
-            (Flat, F64, 4) => walk!(Narrow<_, f64, 4, false>, 4),
-            (Flat, F32, 2) => walk!(Narrow<_, f32, 2, false>, 2),
-            (Flat, F32, 3) => walk!(Narrow<_, f32, 3, false>, 3),
-            (Periodic, F64, 2) => walk!(Wrapped<_, f64, 2>, 2),
-            (Periodic, F64, 3) => walk!(Wrapped<_, f64, 3>, 3),
-            _ => Ok(Members::MAX),
-        }
-    }
-
     /// Searches from each of at least one and at most [`PARTY`] places.
     pub fn run(&mut self, places: &[f64]) -> Checked<()> {
         let Self { search, simd, wanted, bound, room, shortlists, neighbors, offsets, given_up } =
             self;
         let count = places.len() / search.parts[0].segment.file.header.axes();
-        let party = (*simd, *search, &mut **room);
+        let simd = *simd;
         neighbors.clear();
         if wanted.k == 1 && !wanted.ties {
             let mut all: [_; PARTY] =
                 std::array::from_fn(|_| Nearest::new(search.parts, search.kernel, *bound));
-            *given_up = Self::walk(party, places, &mut all)?;
+            *given_up = Outing { simd, search, room, places, collectors: &mut all }.run()?;
             for (nearest, end) in all[..count].iter().zip(&mut offsets[1..]) {
                 neighbors.extend(nearest.finish(search.scale)?);
                 *end = neighbors.len();
             }
             return Ok(());
         }
-        shortlists.resize_with(count, || Shortlist::new(*simd, wanted.k));
+        shortlists.resize_with(count, || Shortlist::new(simd, wanted.k));
         shortlists.iter_mut().for_each(|shortlist| shortlist.restart(*bound));
-        *given_up = Self::walk(party, places, shortlists)?;
+        *given_up = Outing { simd, search, room, places, collectors: shortlists }.run()?;
         for (member, shortlist) in shortlists.iter().enumerate() {
             let is_sure = shortlist.finish(search.parts, wanted.ties, neighbors)?;
             *given_up |= Members::from(!is_sure) << member;

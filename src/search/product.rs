@@ -15,17 +15,18 @@
 //! is never above the truth. The spare share covers the rounding in `f64`, and [`TINY`] covers underflow.
 //! [`FAR`] keeps every product finite.
 
-use fearless_simd::{f32x8, f64x8, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8};
 
 use super::collect::{Best, Log, Neighbor, Offer};
 use super::kernel::{General, lanes, load};
 use super::scan::Scan;
 use super::traverse::Visitor;
 use super::{Search, Wanted};
-use crate::Metric;
 use crate::error::Checked;
 use crate::format::SectionKind;
 use crate::format::points::{TILE, tile_length};
+use crate::geometry::Metric;
 use crate::geometry::simd::{apart, dispatch, vectorized};
 
 /// One step multiplies so many queries with so many tiles, whose sums then fill the registers.

@@ -139,8 +139,12 @@ impl Search<'_> {
     pub(super) fn run_rehearsal(&self, is_ranked: bool, collector: &mut dyn Offer) -> Checked<()> {
         match is_ranked {
             _ if self.parts[0].segment.file.header.points == 0 => Ok(()),
-            true => self.run_general::<_, true, true>(crate::Kernel::SCALAR, 0, collector),
-            false => self.run_general::<_, false, true>(crate::Kernel::SCALAR, 0, collector),
+            true => {
+                self.run_general::<_, true, true>(crate::geometry::Kernel::SCALAR, 0, collector)
+            }
+            false => {
+                self.run_general::<_, false, true>(crate::geometry::Kernel::SCALAR, 0, collector)
+            }
         }
     }
 }

@@ -3,20 +3,19 @@
 use fearless_simd::Simd;
 
 use super::collect::{Collector, Offer, Wants};
-use super::home::Homing;
 use super::kernel::{
-    Balls, Bounds, Compact, FromBox, FromPoint, General, Keys, Line, Narrow, Probe, Region, Wrapped,
+    Balls, Bounds, FromBox, FromPoint, General, Keys, Line, Probe, Region, WithKernel,
 };
+use super::quick::{OverKd, OverTrie, Quick};
 use super::rehearsal::Rehearsed;
 use super::scan::Scan;
-use super::traverse::{Ranked, Stored, Visitor, resume, traverse};
+use super::traverse::{Ranked, Stored, Visitor, traverse};
 use super::{Fetching, Search, Target};
-use crate::error::Checked;
-use crate::format::{SectionKind, SpaceKind};
-use crate::geometry::Ruler;
-use crate::geometry::simd::{Vector, vectorized};
+use crate::error::{Checked, Error};
+use crate::format::{SectionKind, TreeKind};
+use crate::geometry::simd::vectorized;
+use crate::geometry::{Kernel, Metric, Ruler};
 use crate::trees::{KdTree, LinkedTree, Tree};
-use crate::{Error, Kernel, Metric, Scalar, TreeKind};
 
 impl Search<'_> {
     /// Offers the collector every point that could belong in its answer.
@@ -42,7 +41,7 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Picks the kernel. Only the common cases have their own, to keep the code small.
+    /// Uses a compact kernel if there is one for this search, and the general one otherwise.
     #[inline(never)]
     fn run_on<const RANKED: bool>(
         &self,
@@ -51,111 +50,21 @@ impl Search<'_> {
         wants: Wants,
     ) -> Checked<()> {
         let segment = &*self.parts[part].segment;
-        let geometry = segment.geometry()?;
+        let (header, geometry) = (&segment.file.header, segment.geometry()?);
         let Some(simd) = self.kernel.0 else {
             return self.run_general::<_, RANKED, false>(Kernel::SCALAR, part, collector);
         };
-        let header = &segment.file.header;
         let Target::Point(point, Metric::Euclidean) = self.target else {
             return self.run_general::<_, RANKED, false>(simd, part, collector);
         };
-        // Each of these gives `None` if its kernel does not suit the point.
-        macro_rules! compact {
-            ($walk:ident, $axes:literal, $kernel:ty) => {
-                match point.first_chunk::<$axes>() {
-                    Some(point) if <$kernel>::suits(geometry, point) => Some(vectorized!(simd, {
-                        let kernel = <$kernel>::new(simd, geometry, point);
-                        self.$walk::<$axes, RANKED>(simd, part, &kernel, collector, wants)
-                    })),
-                    _ => None,
-                }
-            };
-        }
-        macro_rules! narrow {
-            ($walk:ident, $axes:literal, $float:ty, $sphere:literal) => {
-                compact!($walk, $axes, Narrow<Vector, $float, $axes, $sphere>)
-            };
-        }
-        macro_rules! balls {
-            ($axes:literal) => {
-                point.first_chunk().map(|point| {
-                    vectorized!(simd, {
-                        let keys = Narrow::<_, f64, $axes, false>::new(simd, geometry, point);
-                        let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
-                        let tree = LinkedTree::new(&segment.file, SectionKind::Bounds);
-                        self.walk::<_, true, false>(part, tree, &balls, &keys, collector)
-                    })
-                })
-            };
-        }
-        use {Scalar::*, SpaceKind::*, TreeKind::*};
-        let outcome = match (header.tree, header.space, header.point_scalar(), point.len()) {
-            (Kd, Geographic, _, 3) => narrow!(walk_kd, 3, f64, true),
-            (Kd, Periodic, F64, 2) => compact!(walk_kd, 2, Wrapped<Vector, f64, 2>),
-            (Kd, Periodic, F64, 3) => compact!(walk_kd, 3, Wrapped<Vector, f64, 3>),
-            (Kd, Flat, F64, 2) => narrow!(walk_kd, 2, f64, false),
-            (Kd, Flat, F64, 3) => narrow!(walk_kd, 3, f64, false),
-            (Kd, Flat, F64, 4) => narrow!(walk_kd, 4, f64, false),
-            (Kd, Flat, F64, 5) if RANKED => narrow!(walk_kd, 5, f64, false),
-            (Kd, Flat, F64, 6) if RANKED => narrow!(walk_kd, 6, f64, false),
-            (Kd, Flat, F64, 7) if RANKED => narrow!(walk_kd, 7, f64, false),
-            (Kd, Flat, F64, 8) if RANKED => narrow!(walk_kd, 8, f64, false),
-            (Kd, Flat, F32, 2) => narrow!(walk_kd, 2, f32, false),
-            (Kd, Flat, F32, 3) => narrow!(walk_kd, 3, f32, false),
-            (Kd, Flat, F32, 4) => narrow!(walk_kd, 4, f32, false),
-            (Trie, Geographic, _, 3) => narrow!(walk_trie, 3, f64, true),
-            (Trie, Flat, F64, 2) => narrow!(walk_trie, 2, f64, false),
-            (Trie, Flat, F64, 3) => narrow!(walk_trie, 3, f64, false),
-            (Ball, Flat, F64, 2) if RANKED => balls!(2),
-            (Ball, Flat, F64, 3) if RANKED => balls!(3),
-            (Ball, Flat, F64, 4) if RANKED => balls!(4),
-            _ => None,
+        let quick = Quick::<RANKED> { search: self, simd, part, geometry, point, collector, wants };
+        let outcome = match header.tree {
+            TreeKind::Kd => OverKd(quick).with_kernel_of(header),
+            TreeKind::Trie => OverTrie(quick).with_kernel_of(header),
+            TreeKind::Ball if RANKED => quick.over_balls(header),
+            TreeKind::Ball => None,
         };
         outcome.unwrap_or_else(|| self.run_general::<_, RANKED, false>(simd, part, collector))
-    }
-
-    #[inline(always)]
-    fn walk_trie<const AXES: usize, const RANKED: bool>(
-        &self,
-        _: Vector,
-        part: usize,
-        kernel: &impl Compact<Vector, AXES>,
-        collector: &mut dyn Offer,
-        _: Wants,
-    ) -> Checked<()> {
-        let tree = LinkedTree::new(&self.parts[part].segment.file, SectionKind::Bounds);
-        self.walk::<_, RANKED, false>(part, tree, kernel, kernel, collector)
-    }
-
-    /// A ranked search begins with the help of any guide.
-    #[inline(always)]
-    fn walk_kd<const AXES: usize, const RANKED: bool>(
-        &self,
-        simd: Vector,
-        part: usize,
-        kernel: &impl Compact<Vector, AXES>,
-        collector: &mut dyn Offer,
-        wants: Wants,
-    ) -> Checked<()> {
-        let segment = &*self.parts[part].segment;
-        let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
-        let mut scan = Scan::new(self, part, kernel, collector, wants);
-        if !RANKED {
-            return traverse::<_, _, Stored>(tree, kernel, &mut scan);
-        }
-        // A sieve and a trace must meet every node on the way down.
-        let is_free = AXES <= 4 && self.sieve.is_none() && self.trace.is_none();
-        let mut homing = if is_free { Homing::new(segment) } else { None };
-        resume(
-            tree,
-            kernel,
-            #[inline(always)]
-            |depth, node| match &mut homing {
-                Some(homing) => homing.step((simd, kernel), tree, (depth, node)),
-                None => Ok(None),
-            },
-            &mut scan,
-        )
     }
 
     #[inline(never)]
@@ -242,7 +151,7 @@ impl Search<'_> {
     }
 
     #[inline(always)]
-    fn walk<'t, T: Tree<'t>, const RANKED: bool, const REHEARSED: bool>(
+    pub(super) fn walk<'t, T: Tree<'t>, const RANKED: bool, const REHEARSED: bool>(
         &self,
         part: usize,
         tree: T,

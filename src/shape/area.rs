@@ -6,7 +6,7 @@ use super::cells::Cells;
 use super::edge::Edge;
 use super::{Edges, Rectangle, Spot, check_degrees, check_space, ring, survey};
 use crate::error::{Error, Result};
-use crate::geometry::{Interval, Space, Verdict};
+use crate::geometry::{Interval, Space, SpaceKind, Verdict};
 use crate::memory;
 
 /// What may be added to a stored longitude to bring it among those of a shape.
@@ -140,9 +140,9 @@ impl Area {
     }
 
     #[inline]
-    pub(crate) fn holds(&self, [x, y]: Spot, is_globe: bool) -> bool {
+    pub(crate) fn holds(&self, [x, y]: Spot, space: SpaceKind) -> bool {
         let cells = &self.0.cells;
-        match is_globe {
+        match space == SpaceKind::Geographic {
             true if y.abs() == 90.0 => self.0.holds_pole[usize::from(y > 0.0)],
             true => TURNS.iter().any(|turn| cells.holds([x + turn, y])),
             false => cells.holds([x, y]),
@@ -150,9 +150,9 @@ impl Area {
     }
 
     /// Where the places of a rectangle stand.
-    pub(crate) fn judge(&self, [across, up]: Rectangle, is_globe: bool) -> Verdict {
+    pub(crate) fn judge(&self, [across, up]: Rectangle, space: SpaceKind) -> Verdict {
         let cells = &self.0.cells;
-        if !is_globe {
+        if space != SpaceKind::Geographic {
             return cells.judge([across, up]);
         }
         let turned = |turn: &f64| Interval { low: across.low + turn, high: across.high + turn };

@@ -5,12 +5,11 @@ use std::ops::Range;
 use super::kd::KdNode;
 use super::linked::{LinkedNode, lane_span};
 use super::{BoundAt, Content, KdTree, LinkedTree, Segment, Tree};
-use crate::TreeKind;
-use crate::Value;
 use crate::error::Checked;
 use crate::format::nodes::Row;
-use crate::format::{SectionKind, SpaceKind, balls, boxes, summaries};
+use crate::format::{SectionKind, TreeKind, balls, boxes, summaries};
 use crate::geometry::{Hull, Interval};
+use crate::meaning::key;
 
 #[derive(Clone, Copy)]
 enum Handle {
@@ -165,14 +164,11 @@ impl Segment {
         axis: usize,
     ) -> Checked<Interval> {
         let header = &self.file.header;
-        if header.space != SpaceKind::Geographic {
-            return self.side(bound, axis);
-        }
-        // On the globe the tree bounds unit vectors, and it is the summaries that bound degrees.
+        let Some(column) = header.space.column_of(axis) else { return self.side(bound, axis) };
         let (section, zones) =
             (self.file.section(SectionKind::Attributes), summaries::zones(header, positions));
-        let own = summaries::read(section, &self.schema()?.layouts[axis], &zones)?;
-        Ok(Interval { low: Value::float_of(own.least), high: Value::float_of(own.greatest) })
+        let own = summaries::read(section, &self.schema()?.layouts[column], &zones)?;
+        Ok(Interval { low: key::to_float(own.least), high: key::to_float(own.greatest) })
     }
 
     fn hull(&self, record: &[u8], lane: u32) -> Checked<Hull> {

@@ -6,16 +6,17 @@
 
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use fearless_simd::{f32x8, prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, u32x8};
 
 use super::KdShape;
 use crate::error::Checked;
 use crate::format::boxes::{self, LANES};
-use crate::format::{IndexFile, SectionKind};
-use crate::geometry::Interval;
-use crate::{Scalar, TreeKind};
+use crate::format::{IndexFile, SectionKind, TreeKind};
+use crate::geometry::{Interval, Scalar};
 
 /// The levels of nodes that have cuts, counted from the leaves.
 const LEVELS: u32 = 3;

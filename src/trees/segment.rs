@@ -5,17 +5,16 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use super::KdShape;
 use super::guide::{Guide, LazyGuide};
-use crate::error::Checked;
-use crate::format::columns::coordinate_columns;
+use crate::error::{Checked, Error, Result};
 use crate::format::keys::Keys;
 use crate::format::meanings::{self, Record};
 use crate::format::schema::read_names;
 use crate::format::{
-    Bytes, Frame, IndexFile, Schema, SectionKind, SpaceKind, balls, boxes, crs, ids, nodes, points,
+    Bytes, Frame, IndexFile, Schema, SectionKind, TreeKind, balls, boxes, crs, ids, nodes, points,
     unfolded,
 };
+use crate::geometry::{Crs, Scalar, Space, SpaceKind};
 use crate::meaning::Facts;
-use crate::{Crs, Error, Result, Scalar, Space, TreeKind};
 
 /// The frame, with what a search derives from it.
 pub(crate) struct Geometry {
@@ -160,7 +159,8 @@ impl Segment {
     pub fn usual_layouts(&self) -> Range<usize> {
         const FEW: usize = 4;
         let header = &self.file.header;
-        0..coordinate_columns(header.space) + if header.columns <= FEW { header.columns } else { 0 }
+        0..header.space.coordinate_columns()
+            + if header.columns <= FEW { header.columns } else { 0 }
     }
 
     /// In a [rehearsal](IndexFile::rehearse), asks for the ids and the coordinates of some points, and some columns.
@@ -189,8 +189,8 @@ impl Segment {
         let header = &self.file.header;
         let space = match self.geometry() {
             Ok(geometry) => geometry.frame.space.clone(),
-            Err(_) if header.space == SpaceKind::Geographic => Space::Geographic,
-            Err(_) => Space::Flat,
+            Err(_) if header.space == SpaceKind::Periodic => Space::Flat,
+            Err(_) => header.space.with_periods(std::iter::empty()),
         };
         let names = read_names(&self.file).unwrap_or_else(|_| {
             let axes = (0..header.dimensions).map(|axis| space.axis_name(header.dimensions, axis));

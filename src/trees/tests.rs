@@ -7,7 +7,8 @@ use super::{KdShape, lane_span, records_of};
 use crate::format::nodes::Row;
 use crate::format::packed::length_of;
 use crate::format::{Header, PAGE, Placement, SectionKind};
-use crate::{Index, Scalar};
+use crate::geometry::Scalar;
+use crate::index::Index;
 
 #[test]
 fn rows_hold_the_largest_values() {

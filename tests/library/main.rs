@@ -12,6 +12,7 @@ mod files;
 mod globe;
 mod kernels;
 mod keys;
+mod layers;
 mod meaning;
 mod moving;
 mod oracle;

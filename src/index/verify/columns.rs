@@ -5,10 +5,11 @@ use crate::error::Checked;
 use crate::format::columns::Layout;
 use crate::format::extremes::{self, Finder};
 use crate::format::summaries::{self, Summary};
-use crate::format::{IndexFile, SectionKind, points};
-use crate::geometry::{SLACK, sphere};
+use crate::format::{IndexFile, Schema, SectionKind, points};
+use crate::geometry::{Lift, SLACK, Scalar};
+use crate::meaning::key;
 use crate::trees::Segment;
-use crate::{Scalar, Space, Value};
+use crate::value::Value;
 
 pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
     let schema = segment.schema()?;
@@ -21,11 +22,7 @@ pub(super) fn check(segment: &Segment, step: Step<'_>) -> Checked<()> {
         check_column(&segment.file, layout, name)?;
         check_extremes(&segment.file, number, layout, name)?;
     }
-    if schema.space == Space::Geographic {
-        check_places(&segment.file, &schema.layouts)
-    } else {
-        Ok(())
-    }
+    schema.space.kind().lift().map_or(Ok(()), |lift| check_places(&segment.file, schema, lift))
 }
 
 pub(super) fn check_column(file: &IndexFile, layout: &Layout, name: &str) -> Checked<()> {
@@ -75,16 +72,16 @@ fn check_extremes(file: &IndexFile, column: usize, layout: &Layout, name: &str) 
     Ok(())
 }
 
-/// Each unit vector must be that of its longitude and latitude.
-fn check_places(file: &IndexFile, layouts: &[Layout]) -> Checked<()> {
+/// Each point of the tree must be where its coordinates are lifted to.
+fn check_places(file: &IndexFile, schema: &Schema, lift: Lift) -> Checked<()> {
     let (section, mut stored) = (file.section(SectionKind::Attributes), [0.0; 3]);
     for position in 0..file.header.points {
-        let degrees = |axis: usize| layouts[axis].key(section, position).map(Value::float_of);
+        let degrees = |axis: usize| schema.layouts[axis].key(section, position).map(key::to_float);
         let place = [degrees(0)?, degrees(1)?];
         points::read_into(file, position, &mut stored)?;
         let agrees = |(a, b): (f64, f64)| (a - b).abs() <= SLACK;
-        if Space::Geographic.check_point(2, Scalar::F64, &place, None).is_err()
-            || !sphere::unit_vector(place[0], place[1]).into_iter().zip(stored).all(agrees)
+        if schema.space.check_point(2, Scalar::F64, &place, None).is_err()
+            || !lift.of(place).into_iter().zip(stored).all(agrees)
         {
             let problem =
                 format!("the point at position {position} is not at its longitude and latitude");

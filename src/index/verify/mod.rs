@@ -9,9 +9,11 @@ mod unfolded;
 
 use std::collections::BTreeMap;
 
+use crate::error::{Error, Result};
 use crate::format::{Access, IndexFile, SectionKind};
+use crate::index::Index;
+use crate::progress::Progress;
 use crate::search::Part;
-use crate::{Error, Index, Progress, Result};
 
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]

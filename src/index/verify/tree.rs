@@ -3,12 +3,11 @@
 use std::ops::Range;
 
 use super::Step;
-use crate::Scalar;
 use crate::error::Checked;
 use crate::format::ids::Ids;
 use crate::format::nodes::{ROW_LENGTH, Row};
 use crate::format::{SectionKind, points};
-use crate::geometry::{Ball, Extent, Hull, Interval, Place, fold};
+use crate::geometry::{Ball, Extent, Hull, Interval, Place, Scalar, fold};
 use crate::limits::MAX_COORDINATE;
 use crate::trees::{Branch, Segment, records_of};
 

@@ -3,14 +3,14 @@
 //! Every candidate goes into the [`Log`]; what differs with k is how the bound is found. For a
 //! small k a [`Ladder`] gives it after each block. For a large k the log is cut back now and then.
 
-use fearless_simd::{f64x4, i64x4, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, i64x4};
 
 use super::ladder::{Ladder, MAX_RUNGS, PLACE};
 use super::{Block, Collector, Log, Neighbor, Offer, Wants, network};
-use crate::Kernel;
 use crate::error::Checked;
-use crate::geometry::Interval;
 use crate::geometry::simd::{apart, dispatch, vectorized};
+use crate::geometry::{Interval, Kernel};
 use crate::search::Part;
 
 pub(crate) struct Best<'a> {

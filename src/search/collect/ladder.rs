@@ -4,7 +4,8 @@
 //! `i % VECTORS`, so "the rung before" is simply the previous vector, and only the first needs a
 //! shuffle.
 
-use fearless_simd::{f64x4, prelude::*};
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
 
 use super::log::{Log, entry};
 use super::{BLOCK, Block};

@@ -6,14 +6,14 @@
 
 use std::cell::Cell;
 
-use fearless_simd::{f64x4, prelude::*, u64x4};
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, u64x4};
 
 use super::{BLOCK, Block, Neighbor, network};
-use crate::Kernel;
 use crate::error::Checked;
 use crate::format::ids::Ids;
-use crate::geometry::Interval;
 use crate::geometry::simd::{apart, dispatch, pick, vectorized};
+use crate::geometry::{Interval, Kernel};
 use crate::memory;
 use crate::search::{IdReader, Part};
 

@@ -1,12 +1,12 @@
 //! The collector for one nearest neighbour: a vector minimum, and ids only to break ties.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 use super::{Block, Collector, Neighbor, Offer, Wants};
-use crate::Kernel;
 use crate::error::Checked;
-use crate::geometry::Scale;
 use crate::geometry::simd::{all_at_most, dispatch};
+use crate::geometry::{Kernel, Scale};
 use crate::search::kernel::lanes;
 use crate::search::{IdReader, Part};
 

@@ -3,7 +3,8 @@
 //! While it is sorted, value `i` is in vector `i % VECTORS`, so most steps compare whole vectors and
 //! only six move lanes.
 
-use fearless_simd::{f32x8, f64x8, mask32x8, prelude::*, u8x32, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, mask32x8, u8x32, u32x8};
 
 use super::Block;
 use crate::geometry::Interval;

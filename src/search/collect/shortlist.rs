@@ -5,7 +5,8 @@
 //! `k`-th. If all sixteen do, there may be more, and it gives up.
 
 use arrayvec::ArrayVec;
-use fearless_simd::{prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::u32x8;
 
 use super::log::emit;
 use super::network::{self, PLACE};

@@ -3,13 +3,13 @@
 //! A ball's points are within its radius of its centre, so by the triangle inequality their
 //! distances are within that of the centre's. Every rounding is outward.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 use super::{Bounds, load};
 use crate::format::balls::{self, LANES};
 use crate::format::points::value_at;
-use crate::geometry::{Ball, Hull, Interval, Ruler, SLACK, TINY, outward};
-use crate::{Metric, Scalar};
+use crate::geometry::{Ball, Hull, Interval, Metric, Ruler, SLACK, Scalar, TINY, outward};
 
 /// What balls are measured from.
 pub(crate) trait Probe {

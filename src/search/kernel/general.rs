@@ -3,16 +3,16 @@
 //! Bounds are computed in `f64` by the same steps as keys. Rounding is monotonic, so they need no
 //! slack, except on periodic axes and for Minkowski distance.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 use super::power::{self, Powers};
 use super::{Bounds, Keys, at_most, lanes, load, pop_least, sphere_keys};
 use crate::format::points::{TILE, value_at};
-use crate::format::{Frame, Header, SpaceKind, boxes};
+use crate::format::{Frame, Header, boxes};
 use crate::geometry::simd::{all_at_most, vectorized};
-use crate::geometry::{minkowski, wrap};
+use crate::geometry::{Metric, Scalar, Scale, minkowski, wrap};
 use crate::search::collect::BLOCK;
-use crate::{Metric, Scalar};
 
 /// A block is abandoned, if all its partial sums are past the bound, after each so many axes.
 const AXES_PER_CHECK: usize = 16;
@@ -104,7 +104,7 @@ impl<'a, S: Simd> General<'a, S> {
             metric,
             point_scalar: header.point_scalar(),
             bound_scalar: header.bound_scalar,
-            sphere: header.space == SpaceKind::Geographic,
+            sphere: header.space.usual_scale() == Scale::Arc,
         }
     }
 

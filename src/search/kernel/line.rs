@@ -5,7 +5,8 @@
 
 use std::cell::Cell;
 
-use fearless_simd::{Fallback, f64x8, prelude::*};
+use fearless_simd::prelude::*;
+use fearless_simd::{Fallback, f64x8};
 
 use super::{Bounds, Keys, Probe, at_most, pop_least};
 use crate::format::points::{TILE, value_at};

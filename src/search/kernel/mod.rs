@@ -4,6 +4,7 @@
 //! a child has a key below its lower bound or above its upper bound.
 
 mod ball;
+mod choice;
 mod general;
 mod line;
 mod narrow;
@@ -12,16 +13,18 @@ mod region;
 mod wrapped;
 
 pub(crate) use ball::{Balls, FromBox, FromPoint, NearBox, Probe};
-use fearless_simd::{f32x8, f64x8, prelude::*, u8x32, u8x64};
+pub(crate) use choice::{Breadth, WithKernel};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, u8x32, u8x64};
 pub(crate) use general::General;
 pub(crate) use line::Line;
 pub(crate) use narrow::{Compact, Narrow, without};
 pub(crate) use region::Region;
-pub(crate) use wrapped::Wrapped;
+use wrapped::Wrapped;
 
 use super::collect::BLOCK;
-use crate::Scalar;
-use crate::geometry::sphere;
+use crate::geometry::simd::at_most;
+use crate::geometry::{Scalar, sphere};
 
 /// Distance bounds from a query to the children in a node's record.
 pub(crate) trait Bounds {
@@ -82,12 +85,6 @@ pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], scalar: Scalar, row: usize) -
         }
         Scalar::F64 => u8x64::from_slice(simd, &bytes[row * 64..row * 64 + 64]).bitcast(),
     }
-}
-
-/// The lanes of `values` that are at most `bound`.
-#[inline(always)]
-fn at_most<S: Simd>(values: f64x8<S>, bound: f64) -> u32 {
-    values.simd_le(bound).to_bitmask() as u32
 }
 
 /// Removes the least of eight lower bounds and gives its lane, unless it is beyond `reach`.

@@ -5,12 +5,13 @@
 
 use std::marker::PhantomData;
 
-use fearless_simd::{f32x8, f64x8, prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, u32x8};
 
 use super::{Bounds, Keys, load, load_f32, sphere_keys};
-use crate::Scalar;
 use crate::format::boxes;
 use crate::format::points::TILE;
+use crate::geometry::Scalar;
 use crate::geometry::simd::all_at_most;
 use crate::search::collect::BLOCK;
 use crate::trees::Geometry;

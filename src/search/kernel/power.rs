@@ -5,7 +5,8 @@
 
 use std::f64::consts::{LN_2, SQRT_2};
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 /// Far more than the relative error of [`Powers::length`], which is about 1e-13.
 pub(super) const ERROR: f64 = 1e-11;
@@ -75,13 +76,13 @@ impl<S: Simd> Powers<S> {
 
 #[cfg(test)]
 mod tests {
-    use fearless_simd::{f64x8, prelude::*};
+    use fearless_simd::f64x8;
+    use fearless_simd::prelude::*;
     use rand::{RngExt, SeedableRng};
 
     use super::{ERROR, Powers};
-    use crate::Kernel;
-    use crate::geometry::minkowski;
     use crate::geometry::simd::dispatch;
+    use crate::geometry::{Kernel, minkowski};
 
     #[test]
     fn lengths_are_well_within_their_stated_error() {

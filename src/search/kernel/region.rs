@@ -1,12 +1,12 @@
 //! The kernel for box searches: a point's key is 0 inside the box and infinite outside.
 
-use fearless_simd::{f64x8, prelude::*};
+use fearless_simd::f64x8;
+use fearless_simd::prelude::*;
 
 use super::{Bounds, Keys, lanes, load};
-use crate::Scalar;
 use crate::format::points::TILE;
 use crate::format::{Frame, Header, boxes};
-use crate::geometry::Interval;
+use crate::geometry::{Interval, Scalar};
 use crate::search::collect::BLOCK;
 
 pub(crate) struct Region<'a, S> {

@@ -3,7 +3,8 @@
 //! It serves where the points and the query lie within one period. The nearest image of a point on each
 //! axis is then the point itself, or the one that the query's image across the nearer wall sees.
 
-use fearless_simd::{f32x8, f64x8, prelude::*, u32x8};
+use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x8, u32x8};
 
 use super::narrow::{Compact, Narrow, TINY, at_most, frontier, is_within, measure_block};
 use super::{Bounds, Keys, load};

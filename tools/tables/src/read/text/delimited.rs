@@ -161,9 +161,9 @@ fn parse(
             break;
         }
         text = &text[found.length..];
-        line += if found.is_one_line { 1 } else { line_breaks(record.as_bytes(), false) };
+        line += found.lines;
         let filled = cells.filled();
-        if !found.is_one_line && block.merged.is_none() && hides_rows(record, syntax, width) {
+        if found.lines > 1 && block.merged.is_none() && hides_rows(record, syntax, width) {
             block.merged = Some(own_line);
         }
         if has_counts

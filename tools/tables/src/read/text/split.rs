@@ -10,6 +10,8 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr2, memchr3, memrchr2};
 
+use super::decode::line_breaks;
+
 /// Cells past this many are dropped, which bounds the memory that a line of delimiters takes.
 pub const MAX_CELLS: usize = 1 << 16;
 
@@ -66,8 +68,8 @@ pub struct Split {
     pub length: usize,
     /// It opens a quote that does not close properly, and so is cut at the end of that line.
     pub stray_quote: bool,
-    /// It is one line, with no line break before its end.
-    pub is_one_line: bool,
+    /// The lines that it takes, which are more than one only if a quoted cell has a line break.
+    pub lines: u64,
 }
 
 /// The rest of a line that starts with a comment mark.
@@ -156,7 +158,7 @@ pub fn split<'a>(
     // Most lines of a large file need no unquoting.
     if let Some(end) = first.filter(|&end| !spaced && bytes[end] != b'"' && end < MAX_CELLS) {
         split_plain(&text[..end], delimiter, cells);
-        return Some(Split { length: length_to(end), stray_quote: false, is_one_line: true });
+        return Some(Split { length: length_to(end), stray_quote: false, lines: 1 });
     }
     let (mut at, mut end, mut stray_quote) = (0, line_end(first.unwrap_or(bytes.len()))?, false);
     let (first_end, is_row) = (end, syntax.is_row(&bytes[..end]));
@@ -214,7 +216,8 @@ pub fn split<'a>(
         }
         at = stop + 1;
     }
-    Some(Split { length: length_to(end), stray_quote, is_one_line: end == first_end })
+    let lines = 1 + line_breaks(&bytes[first_end..end], false);
+    Some(Split { length: length_to(end), stray_quote, lines })
 }
 
 /// White space, a byte-order mark left by joining files, or the end mark of DOS.
