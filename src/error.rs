@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::column_type::ColumnType;
+use crate::spelling::suggestion;
 
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -211,7 +212,7 @@ pub enum Error {
     },
 
     /// No attribute column has this name.
-    #[error("there is no column {name:?}; {}", listing(known))]
+    #[error("there is no column {name:?}{}; {}", suggestion(name, known), listing(known))]
     #[non_exhaustive]
     UnknownColumn {
         /// The name asked for.

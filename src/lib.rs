@@ -47,6 +47,7 @@ mod memory;
 mod progress;
 mod search;
 mod shape;
+mod spelling;
 mod trees;
 mod value;
 
@@ -66,6 +67,7 @@ pub mod internal {
     pub use crate::index::union;
     pub use crate::meaning::{Facts, Order, is_iso, is_missing};
     pub use crate::memory::{check as check_memory, collect, reserve};
+    pub use crate::spelling::suggestion;
 }
 
 pub use array::{Array, ArrayValues};

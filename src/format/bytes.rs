@@ -1,4 +1,4 @@
-//! The bytes of a whole file, and advice to the system on how they will be read.
+//! The bytes of a whole file, whether they are mapped, held in memory or fetched.
 
 use std::fs::File;
 use std::io;
@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use memmap2::Mmap;
 
+use super::mapping::{Access, advise, map};
 use super::remote::Remote;
 use crate::error::{Error, Result};
 
@@ -17,15 +18,6 @@ pub(crate) enum Bytes {
     Held(Box<dyn AsRef<[u8]> + Send + Sync>),
     /// With the same. Only the pages that have been brought may be read.
     Remote(Box<Remote>, AtomicUsize),
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Access {
-    /// A few pages here and there, so reading ahead would be wasted.
-    Random,
-    /// Much of the file, in no particular order.
-    Broad,
-    Sequential,
 }
 
 impl Bytes {
@@ -95,27 +87,6 @@ impl Bytes {
         }
         Reading(self)
     }
-}
-
-pub(super) fn map(file: &File) -> io::Result<Mmap> {
-    // SAFETY: the mapping is read-only, and nearfile replaces files by renaming, never in place. The copy of a remote
-    // file is written only in pages that nothing has read. No mapping can guard against another program that rewrites
-    // or truncates the file; `Index::open` documents that and the way round it.
-    #[allow(unsafe_code)]
-    let map = unsafe { Mmap::map(file) }?;
-    advise(&map, Access::Random);
-    Ok(map)
-}
-
-/// Advice changes no answer, so a refusal is ignored.
-#[cfg_attr(not(unix), allow(unused_variables))]
-fn advise(map: &Mmap, access: Access) {
-    #[cfg(unix)]
-    let _ = map.advise(match access {
-        Access::Random => memmap2::Advice::Random,
-        Access::Broad => memmap2::Advice::Normal,
-        Access::Sequential => memmap2::Advice::Sequential,
-    });
 }
 
 pub(crate) struct Reading<'a>(&'a Bytes);

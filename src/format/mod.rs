@@ -17,6 +17,7 @@ mod header;
 pub(crate) mod ids;
 pub(crate) mod keys;
 mod kinds;
+mod mapping;
 pub(crate) mod meanings;
 pub(crate) mod nodes;
 pub(crate) mod packed;
@@ -31,7 +32,7 @@ pub(crate) mod unfolded;
 #[cfg(windows)]
 mod windows;
 
-pub(crate) use bytes::{Access, Bytes, Reading};
+pub(crate) use bytes::{Bytes, Reading};
 pub(crate) use checksums::{CHECKSUMS_PER_PAGE, PAGE};
 pub(crate) use file::{IndexFile, Section};
 pub(crate) use frame::Frame;
@@ -39,6 +40,7 @@ pub(crate) use frame::Frame;
 pub(crate) use header::Placement;
 pub(crate) use header::{Header, SectionKind, VERSION, most_digits};
 pub use kinds::{Split, TreeKind};
+pub(crate) use mapping::Access;
 pub(crate) use pages::{PageWriter, Sink};
 pub use schema::{Field, Schema};
 

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use memmap2::Mmap;
 
-use super::bytes::map;
+use super::mapping::map;
 use super::{Header, PAGE, system};
 use crate::error::{Error, Result};
 use crate::limits::MAX_SOURCE_LENGTH;

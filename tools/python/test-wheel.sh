@@ -15,5 +15,6 @@ import nearfile
 assert len(nearfile.join("examples/landmarks.csv", "examples/cities.csv", k=2)) == 16
 taj = nearfile.join({"lat": [27.175], "lon": [78.042]}, "examples/cities.csv")
 assert taj["name"].tolist() == ["Agra"]
-print("the wheel passed")
 PYTHON
+"$venv/bin/nearfile" join examples/landmarks.csv examples/cities.csv --select landmark,name | grep -x "Taj Mahal,Agra" >/dev/null
+echo "the wheel passed"

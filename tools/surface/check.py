@@ -59,7 +59,7 @@ def describe(name: str, item: Any) -> Iterator[str]:
                 for member in {*vars(owner), *vars(owner).get("__annotations__", ())}:
                     value = getattr(item, member, None)
                     is_open = member == "__init__" and item.__name__.endswith(
-                        ("Tree", "Collection")
+                        ("Tree", "Collection", "Transformer", "Adapter")
                     )
                     if is_open or not member.startswith("_"):
                         yield from describe(f"{name}.{member}", value)
@@ -71,7 +71,7 @@ def describe(name: str, item: Any) -> Iterator[str]:
 
 
 def python() -> Iterator[str]:
-    for module in map(importlib.import_module, ["nearfile", "nearfile.dask"]):
+    for module in map(importlib.import_module, ["nearfile", "nearfile.dask", "nearfile.sklearn", "nearfile.xarray"]):
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
 

@@ -146,7 +146,7 @@ nearfile_status nearfile_build(const char *path,
 nearfile_status nearfile_open(const char *path, nearfile_index **index);
 
 /**
- * The release, as in "0.1.0".
+ * The release, as in "0.2.0".
  */
 const char *nearfile_version(void);
 

@@ -5,6 +5,7 @@
 
 mod queries;
 mod status;
+mod threads;
 
 use std::ffi::c_char;
 
@@ -95,7 +96,8 @@ pub unsafe extern "C" fn nearfile_build(
                 (!options.periods.is_null()).then(|| input(options.periods, dimensions, "periods"));
             builder = options.apply(builder, periods.transpose()?)?;
         }
-        Ok(builder.write(status::path(path)?)?)
+        let path = status::path(path)?;
+        threads::run(|| builder.write(path))
     })
 }
 
@@ -114,7 +116,7 @@ pub unsafe extern "C" fn nearfile_open(path: *const c_char, index: *mut *mut Han
     })
 }
 
-/// The release, as in "0.1.0".
+/// The release, as in "0.2.0".
 #[unsafe(no_mangle)]
 pub extern "C" fn nearfile_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

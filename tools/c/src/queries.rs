@@ -166,7 +166,7 @@ pub unsafe extern "C" fn nearfile_batch(
         let (index, points) = ask(index, points, count, dimensions)?;
         let (offsets, room) =
             (Output::new(offsets, count + 1, "offsets")?, Room::new(ids, distances, capacity)?);
-        let answers = index.batch(points).k(k).within(radius).run()?;
+        let answers = crate::threads::run(|| index.batch(points).k(k).within(radius).run())?;
         offsets.fill(answers.offsets().iter().copied());
         room.ids.fill(answers.ids().iter().copied());
         room.distances.fill(answers.distances().iter().copied());

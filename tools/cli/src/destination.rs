@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use nearfile::internal::{Replacement, begin_sync};
 use nearfile::{Collection, SegmentInfo};
 
+use crate::progress::Stdout;
 use crate::usage;
 
 pub type Out = BufWriter<Box<dyn Write + Send>>;
@@ -69,13 +70,15 @@ impl Destination {
     pub fn open(path: Option<&Path>, inputs: &[&Path]) -> Result<(Self, Out)> {
         let mut destination = Self { path: path.map(Path::to_owned), pending: None };
         let out: Box<dyn Write + Send> = match path {
-            None => Box::new(io::stdout()),
+            None => Box::new(Stdout::default()),
             Some(path) => {
                 refuse_overwriting(path, inputs)?;
                 let file = destination.create(path).with_context(|| destination.failure())?;
                 if destination.pending.is_some() {
                     Box::new(Durable { file, unsynced: 0 })
                 } else {
+                    // It may be the terminal by another name.
+                    crate::progress::end();
                     Box::new(file)
                 }
             }

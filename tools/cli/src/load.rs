@@ -8,10 +8,11 @@ use anyhow::{Context, Result};
 use nearfile::{Builder, Collection, Error, Index, Info, Scalar, Space, Stream};
 use nearfile_tables::{Base, Expect, Input, Inputs, Purpose, ReadOptions, note_on_id};
 
+use crate::progress::{self, Progress};
 use crate::reading::ReadFlags;
 use crate::rounding::Rounding;
 use crate::settings::{Resources, Settings, SpaceName};
-use crate::terminal::{Progress, note};
+use crate::terminal::note;
 use crate::{blame_arguments, remote, usage};
 
 /// How point files become an index.
@@ -117,14 +118,17 @@ impl PointOptions {
             }
             _ => Space::Flat,
         };
-        let (axes, report) = (inputs.axes.len(), |step| progress.show(step));
+        let axes = inputs.axes.len();
         let builder = match base.filter(|base| base.index.dimensions() == axes) {
             Some(base) => Builder::like(base.index)?,
             None => Builder::new(axes).axes(&inputs.axes),
         };
         let builder = builder.scalar(if expect.f32 { Scalar::F32 } else { Scalar::F64 });
-        let builder =
-            settings.apply(builder).space(space.clone()).temp_dir(directory).progress(&report);
+        let builder = settings
+            .apply(builder)
+            .space(space.clone())
+            .temp_dir(directory)
+            .progress(&progress::follow);
         if let Some(base) = base.filter(|_| settings.shapes_tree()) {
             let tree = |index: &Index| {
                 let info = index.info();
@@ -145,7 +149,7 @@ impl PointOptions {
         let mut stream = stream.map_err(blame_arguments)?;
         let mut rounding = vec![Rounding::default(); if expect.f32 { axes } else { 0 }];
         inputs.feed(&mut stream, first_id, base, &mut |coordinates, done| {
-            progress.0.set_position(done);
+            progress.set(done);
             for (axis, rounding) in rounding.iter_mut().enumerate() {
                 coordinates.iter().skip(axis).step_by(axes).for_each(|&value| rounding.see(value));
             }
@@ -158,7 +162,7 @@ impl PointOptions {
             }),
             options.wording,
         );
-        progress.0.suspend(|| inputs.notes.iter().chain(&of_id).chain(&loss).for_each(note));
+        inputs.notes.iter().chain(&of_id).chain(&loss).for_each(note);
         Ok(finish(stream, space, &inputs).map_err(|error| inputs.blame(error))?)
     }
 

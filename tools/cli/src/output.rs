@@ -9,7 +9,7 @@ use nearfile_tables::{Cause, Choice, Heading, OutputFormat, Typing, Writer};
 
 use crate::destination::{Destination, TextOutput};
 use crate::reading::WORDING;
-use crate::terminal::{Progress, note};
+use crate::terminal::{self, note};
 use crate::{cause_of, usage};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -60,11 +60,6 @@ impl OutputOptions {
         self.file().is_none() && io::stdout().is_terminal()
     }
 
-    /// A progress bar, unless results are about to be written over it.
-    pub fn progress(&self, stage: &'static str, total: Option<u64>) -> Progress {
-        if self.is_terminal() { Progress::hidden() } else { Progress::new(stage, total) }
-    }
-
     pub fn has_format(&self) -> bool {
         self.format.is_some()
     }
@@ -100,11 +95,18 @@ impl OutputOptions {
         }
     }
 
+    fn note_raw_text(&self, is_csv: bool) {
+        if self.raw_text && !is_csv {
+            note("--raw-text has no effect, since the output is not CSV");
+        }
+    }
+
     /// Starts an output that is not rows, and must not replace any of `inputs`.
     pub fn open_text(&self, inputs: &[&Path]) -> Result<TextOutput> {
         if self.select.is_some() || self.limit.is_some() {
             return Err(usage("--select and --limit are for results that are rows"));
         }
+        self.note_raw_text(false);
         Destination::open(self.file(), inputs).map(TextOutput)
     }
 
@@ -145,10 +147,12 @@ impl OutputOptions {
         fill: impl FnOnce(&mut Writer) -> Result<()>,
     ) -> Result<()> {
         let format = self.row_format()?;
+        self.note_raw_text(self.format() == Format::Csv);
         let choice = Choice {
             select: self.select.clone(),
             limit: self.limit,
             raw_text: self.raw_text,
+            window: self.is_terminal().then(terminal::width),
             wording: WORDING,
         };
         let (destination, out) = Destination::open(self.file(), inputs)?;

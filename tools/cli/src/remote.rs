@@ -45,13 +45,13 @@ pub fn shown(path: &Path) -> String {
 
 /// A message without the secrets of any URL among the arguments.
 pub fn discreet(message: String) -> String {
-    std::env::args_os().filter_map(|argument| argument.into_string().ok()).fold(
+    crate::arguments().filter_map(|argument| argument.to_str()).fold(
         message,
         |message, argument| {
             let value = argument
                 .split_once('=')
                 .filter(|_| argument.starts_with('-'))
-                .map_or(&*argument, |own| own.1);
+                .map_or(argument, |own| own.1);
             public_url(value)
                 .map_or_else(|| message.clone(), |public| message.replace(value, &public))
         },

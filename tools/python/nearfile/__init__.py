@@ -5,9 +5,13 @@
 >>> index.knn([6, 8], k=2).distances.tolist()
 [0.0, 5.0]
 
-`join` gives each row of a table its nearest points. `KDTree` stands in for SciPy's, and
-`nearfile.dask` spreads an index over a cluster.
+`join` gives each row of a table its nearest points. `KDTree` stands in for SciPy's.
+`nearfile.sklearn` and `nearfile.xarray` serve those libraries, and `nearfile.dask` spreads an index
+over a cluster. Each of the three imports its library only when it is first used.
 """
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
 
 from . import _native
 from ._answers import MISSING, Answers, Clusters, Graph, Members, Neighbors, Pairs, Passages, Passed
@@ -49,3 +53,9 @@ __all__ = [
     "join",
     "open",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    if name in ("dask", "sklearn", "xarray"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

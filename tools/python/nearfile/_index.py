@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _cells, _inputs, _native, _remote, _shapes
+from . import _arrays, _cells, _inputs, _native, _notebook, _remote, _shapes
 from ._answers import MISSING, Answers, Clusters, Graph, Members, Neighbors, Pairs, Passages, padded
 from ._arrays import Ids, StrPath
 from ._inputs import Reading
@@ -112,6 +112,9 @@ class Index:
         return (
             f"<nearfile.Index of {len(self)} {self.dimensions}-D points in {self.path or 'memory'}>"
         )
+
+    def _repr_html_(self) -> str:
+        return _notebook.html(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.path is None:
@@ -297,16 +300,8 @@ class Index:
         >>> next(nearfile.build([[0], [1], [5]]).nearest_first([4]))
         (2, 1.0)
         """
-        point, given, k = self._point(x), 0, 16
-        inside = None if inside is None else _shapes.kept(inside)
-        while True:
-            found = self.query(point, k, within=within, where=where, inside=inside, metric=metric)
-            yield from zip(
-                found.ids[given:].tolist(), found.distances[given:].tolist(), strict=True
-            )
-            if len(found.ids) < k:
-                return
-            given, k = k, 4 * k
+        query = self._ask(None, within, where, metric, inside=inside)
+        yield from _native.NearestFirst(query, self._point(x))
 
     def tracker(
         self,
@@ -504,7 +499,7 @@ class Index:
         They are "id", each axis, and then `columns` or all the attributes. A name that is taken
         gets a suffix, as in "id_2", and is the one that `where` knows. A null is None in text, NaN
         in floats, NaT in times, and otherwise masked. An id or a key that no point has raises
-        `KeyError`.
+        `KeyError`, and so does `MISSING`; `join` gives nulls where a query has no neighbour.
         """
         names, found, coordinates, attributes = self._native.rows(
             self._ids(ids, keys),

@@ -203,7 +203,8 @@ def find(
 def check_names(names: list[Any], wanted: list[Any]) -> None:
     for name in wanted:
         if name not in names:
-            raise ValueError(f"there is no column {name!r}; the columns are {names}")
+            meant = _native.suggestion(str(name), list(map(str, names)))
+            raise ValueError(f"there is no column {name!r}{meant}; the columns are {names}")
 
 
 def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cells.Column]:

@@ -11,7 +11,7 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arrays, _index, _native
+from . import _arrays, _faults, _index, _native
 from ._answers import padded
 from ._arrays import Floats, StrPath
 from ._build import build, of_matrix
@@ -43,6 +43,18 @@ def _check_power(p: float) -> None:
         raise ValueError("Only p-norms with 1<=p<=infinity permitted")
 
 
+def _matrix(data: ArrayLike) -> Floats:
+    points = _arrays.floats(data)
+    if points.ndim != 2:
+        raise ValueError("data must be of shape (n, m), where there are n points of dimension m")
+    return points
+
+
+def _check_k(k: Any) -> None:
+    if k is None:
+        raise ValueError("k must be an integer or a sequence of integers")
+
+
 class cKDTree:
     """An index of points that answers as `scipy.spatial.cKDTree` does.
 
@@ -55,6 +67,12 @@ class cKDTree:
         boxsize: The period of each axis, or of all; 0 leaves one open. Points must lie inside.
     """
 
+    @_faults.in_order(
+        _faults.not_complex("data"),
+        _faults.whole("leafsize"),
+        lambda call: _matrix(call["data"]),
+        _faults.finite("data", "data"),
+    )
     def __init__(
         self,
         data: ArrayLike,
@@ -64,11 +82,7 @@ class cKDTree:
         balanced_tree: bool = True,
         boxsize: ArrayLike | None = None,
     ) -> None:
-        points = _arrays.floats(data)
-        if points.ndim != 2:
-            raise ValueError(
-                "data must be of shape (n, m), where there are n points of dimension m"
-            )
+        points = _matrix(data)
         if leafsize < 1:
             raise ValueError("leafsize must be at least 1")
         periods = None
@@ -167,6 +181,14 @@ class cKDTree:
         periods = self._info["periods"]
         return None if periods is None else np.nan_to_num(periods, posinf=0.0)
 
+    @_faults.in_order(
+        _faults.not_complex("x"),
+        lambda call: _check_k(call["k"]) if call["self"]._is_wrapper else None,
+        _faults.reals("eps", "p", "distance_upper_bound"),
+        _faults.points,
+        lambda call: _check_power(call["p"]),
+        _faults.finite("x", "'x'"),
+    )
     def query(
         self,
         x: ArrayLike,
@@ -187,8 +209,6 @@ class cKDTree:
         """
         points, shape = _arrays.points(x, self._index.dimensions)
         _check_power(p)
-        if k is None:
-            raise self._no_k("k must be an integer or a sequence of integers")
         ranks, most = None, k
         if type(k) is not int:
             ranks = np.array(np.arange(1, cast(float, k) + 1) if np.isscalar(k) else k, np.intp)
@@ -222,12 +242,19 @@ class cKDTree:
 
     # SciPy's two classes differ in these.
     _row: Any = int
-    _no_k: type[Exception] = TypeError
+    _is_wrapper = False
 
     def _within(self, radius: float, p: float) -> _native.Query:
         _check_power(p)
         return _native.Query(self._closed, None, radius, p, 0.0, False, None)
 
+    @_faults.in_order(
+        _faults.not_complex("x"),
+        _faults.reals("p", "eps"),
+        _faults.points,
+        lambda call: _arrays.radii(call["r"], np.shape(call["x"])[:-1]),
+        _faults.finite("x", "'x'"),
+    )
     def query_ball_point(
         self,
         x: ArrayLike,
@@ -275,6 +302,7 @@ class cKDTree:
         kept = slice(0 if is_void else None)
         return ids.view(np.intp).reshape(-1, 2)[kept], distances[kept]
 
+    @_faults.in_order(_faults.reals("r", "p", "eps"))
     def query_ball_tree(
         self, other: cKDTree, r: float, p: float = 2.0, eps: float = 0.0
     ) -> list[list[int]]:
@@ -283,6 +311,7 @@ class cKDTree:
             cKDTree.query_ball_point(self._beside(other, "query_ball_tree"), self.data, float(r), p)
         )
 
+    @_faults.in_order(_faults.reals("r", "p", "eps"))
     def query_pairs(
         self, r: float, p: float = 2.0, eps: float = 0.0, output_type: str = "set"
     ) -> Any:
@@ -311,6 +340,7 @@ class cKDTree:
             raise ValueError("Number of weights differ from the number of data points")
         return arrays
 
+    @_faults.in_order(_faults.reals("p"))
     def count_neighbors(
         self,
         other: cKDTree,
@@ -328,13 +358,13 @@ class cKDTree:
         >>> tree.count_neighbors(tree, [1, 5]).tolist()
         [2, 4]
         """
-        beside, given = self._beside(other, "count_neighbors")._within(inf, p), _arrays.floats(r)
+        moved, given = self._beside(other, "count_neighbors"), _arrays.floats(r)
         if given.ndim > 1:
             raise ValueError("r must be either a single value or a one-dimensional array of values")
         if not cumulative and (given.reshape(-1)[1:] < given.reshape(-1)[:-1]).any():
             raise ValueError("r must be non-decreasing for non-cumulative counting.")
         radii, is_void = _reach(given.reshape(-1), p)
-        arrays = self._weights(other, weights)
+        arrays, beside = self._weights(other, weights), moved._within(inf, p)
         if arrays is None:
             totals = np.array(self._within(inf, p).count_pairs(beside, radii.tolist(), 1), np.intp)
         else:
@@ -348,6 +378,7 @@ class cKDTree:
             return totals
         return int(totals[0]) if arrays is None else totals[0]
 
+    @_faults.in_order(_faults.reals("max_distance", "p"))
     def sparse_distance_matrix(
         self,
         other: cKDTree,
@@ -360,11 +391,10 @@ class cKDTree:
         `output_type` is "dok_matrix" or "coo_matrix", which need SciPy; "dict"; or "ndarray", with
         the fields i, j and v.
         """
+        other = self._beside(other, "sparse_distance_matrix")
         if output_type not in ("dok_matrix", "coo_matrix", "dict", "ndarray"):
             raise ValueError("Invalid output type")
-        rows, distances = self._pairs(
-            self._beside(other, "sparse_distance_matrix"), max_distance, p
-        )
+        rows, distances = self._pairs(other, max_distance, p)
         if output_type == "dict":
             return dict(zip(_tuples(rows), distances.tolist(), strict=True))
         if output_type == "ndarray":
@@ -385,7 +415,7 @@ class KDTree(cKDTree):
     """
 
     _row = np.intp
-    _no_k = ValueError
+    _is_wrapper = True
 
     def __init__(
         self,

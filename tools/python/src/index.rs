@@ -41,8 +41,14 @@ pub fn compile(
 
 fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Point<'a>> {
     stop.check();
-    let hint = if id == u64::MAX { "; it is MISSING, which fills out a short answer" } else { "" };
-    Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(format!("no point has id {id}{hint}")))?)
+    let problem = || {
+        match id {
+        u64::MAX => "an id is nearfile.MISSING, which marks where a query had too few neighbours and is no point. \
+            Use index.join(table) to get nulls for such queries, or leave them out with ids[ids != nearfile.MISSING]".to_owned(),
+        _ => format!("no point has id {id}"),
+    }
+    };
+    Ok(index.get(id)?.ok_or_else(|| PyKeyError::new_err(problem()))?)
 }
 
 impl Index {
@@ -246,6 +252,16 @@ impl Index {
         facts.set_item("nodes", info.nodes)?;
         facts.set_item("leaf_size", info.leaf_size)?;
         Ok(facts)
+    }
+
+    /// The ids of a few points: the least, if they are consecutive, and otherwise those that are stored first.
+    fn first_ids(&self, py: Python<'_>, count: usize) -> Result<Vec<u64>> {
+        py.detach(|| match self.0.info().id_range {
+            Some((least, greatest)) if self.0.len().checked_sub(1) == Some(greatest - least) => {
+                Ok((least..=greatest).take(count).collect())
+            }
+            _ => self.0.points().take(count).map(|point| Ok(point?.id())).collect(),
+        })
     }
 
     fn verify(&self, py: Python<'_>) -> Result<Vec<String>> {

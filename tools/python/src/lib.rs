@@ -8,6 +8,7 @@ mod collection;
 mod error;
 mod index;
 mod join;
+mod nearest_first;
 mod queries;
 mod read;
 mod remote;
@@ -33,6 +34,8 @@ mod _native {
     #[pymodule_export]
     use super::join::join;
     #[pymodule_export]
+    use super::nearest_first::NearestFirst;
+    #[pymodule_export]
     use super::queries::Query;
     #[pymodule_export]
     use super::read::{Crs, find_coordinates, is_folder, read};
@@ -41,7 +44,7 @@ mod _native {
     #[pymodule_export]
     use super::shapes::{Areas, Routes, Union, cluster, is_geometry, stats_around, stats_in_box};
     #[pymodule_export]
-    use super::system::{check_memory, replace};
+    use super::system::{check_memory, command, replace, suggestion};
     #[pymodule_export]
     use super::table::Table;
     #[pymodule_export]

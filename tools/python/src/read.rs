@@ -45,6 +45,7 @@ pub const WORDING: Wording = Wording(|remedy| match remedy {
     Remedy::Decimal(Some(mark)) => format!("decimal={mark:?}"),
     Remedy::Layer(None) => "layer=".into(),
     Remedy::Layer(Some(name)) => format!("layer={name:?}"),
+    Remedy::Header(_) => "header=".into(),
     Remedy::NoQuotes => "quotes=False".into(),
     Remedy::Edges(edges) => format!("edges={edges:?}"),
     // Python writes no CSV, and its callers have their shapes' columns already.

@@ -18,3 +18,14 @@ pub fn check_memory(count: usize, size: usize) -> Result<()> {
 pub fn replace(py: Python<'_>, path: PathBuf, content: &[u8]) -> Result<()> {
     Ok(py.detach(|| Replacement::begin(&path)?.finish_with(content))?)
 }
+
+/// Runs the command line's own program.
+#[pyfunction]
+pub fn command(py: Python<'_>, words: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| nearfile_cli::main(words))
+}
+
+#[pyfunction]
+pub fn suggestion(wanted: &str, known: Vec<String>) -> String {
+    nearfile::internal::suggestion(wanted, &known)
+}

@@ -1,6 +1,7 @@
 """KDTree against the installed SciPy."""
 
 import copy
+import itertools
 import pickle
 
 import nearfile
@@ -169,6 +170,60 @@ def test_odd_calls_end_alike(name, call):
             return type(error)
 
     assert outcome(nearfile) == outcome(spatial)
+
+
+X_FAULTS = [("x", [0]), ("x", [np.nan, 0]), ("x", ["a", "b"]), ("workers", 0), ("workers", 1.5)]
+REAL_FAULTS = [("p", "a"), ("eps", "b")]
+OTHER_FAULTS = [("other", DATA), ("other", "narrow")]
+# For each call: good arguments, and faults that SciPy refuses.
+FAULTS = {
+    "__init__": (
+        {"data": DATA},
+        [("data", [1, 2]), ("data", [[np.nan, 1]]), ("data", [["a"]]), ("leafsize", 0), ("leafsize", "a")]
+        + [("boxsize", 5), ("boxsize", [9, 9, 9])],
+    ),
+    "query": (
+        {"x": [0, 1]},
+        [*X_FAULTS, *REAL_FAULTS, ("k", 0), ("k", None), ("p", 0.5), ("distance_upper_bound", "c")],
+    ),
+    "query_ball_point": ({"x": [0, 1], "r": 1}, [*X_FAULTS, *REAL_FAULTS, ("r", [1, 2, 3])]),
+    "query_ball_tree": ({"other": "same", "r": 1}, [*OTHER_FAULTS, *REAL_FAULTS, ("r", "c")]),
+    "query_pairs": ({"r": 1}, [*REAL_FAULTS, ("r", "c"), ("output_type", "x")]),
+    "count_neighbors": (
+        {"other": "same", "r": 1},
+        [*OTHER_FAULTS, ("p", "a"), ("r", [[1]]), ("r", "c"), ("weights", [1])],
+    ),
+    "sparse_distance_matrix": (
+        {"other": "same", "max_distance": 1},
+        [*OTHER_FAULTS, ("p", "a"), ("max_distance", "c"), ("output_type", "x")],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ["KDTree", "cKDTree"])
+@pytest.mark.parametrize("method", FAULTS)
+def test_of_two_faults_the_one_that_scipy_reports_is_reported(name, method):
+    good, faults = FAULTS[method]
+    if name == "KDTree":
+        faults = faults + [(own, [[1j, 1]]) for own in good if own in ("x", "data")]
+
+    def error(module, *chosen):
+        kind, arguments = getattr(module, name), good | dict(chosen)
+        tree = kind(DATA)
+        if isinstance(arguments.get("other"), str):
+            arguments["other"] = tree if arguments["other"] == "same" else kind([[1]])
+        try:
+            (kind if method == "__init__" else getattr(tree, method))(**arguments)
+        except (TypeError, ValueError) as raised:
+            return type(raised), str(raised)
+
+    for pair in itertools.combinations(faults, 2):
+        if pair[0][0] != pair[1][0]:
+            ours, theirs = error(nearfile, *pair), error(spatial, *pair)
+            assert ours[0] is theirs[0], pair
+            for fault in pair:
+                if error(spatial, fault) == theirs != error(spatial, pair[fault is pair[0]]):
+                    assert error(nearfile, fault) in (ours, None), pair
 
 
 class Labelled(nearfile.KDTree):

@@ -163,6 +163,7 @@ fn heading(carried: &Carried, index: &Index) -> Result<Heading> {
     let own = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
     let kinds =
         [DataType::UInt64, DataType::Float64].into_iter().chain(point_types(index, View::Meant)?);
+    heading.distances.push((own.len() + 1, crate::length::unit_of(index)?));
     let added = Join::added_names(&own, schema).into_iter().zip(kinds);
     heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
     if matches!(heading.shape, Shape::None) {

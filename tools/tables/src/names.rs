@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use nearfile::internal::{meaning, unique_names};
+use nearfile::internal::{meaning, suggestion, unique_names};
 
 use crate::error::{Error, Result};
 
@@ -107,8 +107,8 @@ pub fn select(names: &[String], wanted: &str, setting: &str) -> Result<usize> {
 
 /// The error for a setting that names no column.
 pub fn unknown(names: &[String], wanted: &str, setting: &str) -> Error {
-    let (wanted, names) = (quote(wanted), list(names));
-    Error::input(format!("{setting}: there is no column {wanted}; the columns are {names}"))
+    let (meant, wanted, names) = (suggestion(wanted, names), quote(wanted), list(names));
+    Error::input(format!("{setting}: there is no column {wanted}{meant}; the columns are {names}"))
 }
 
 /// The two geographic coordinates.

@@ -53,6 +53,8 @@ pub enum Remedy<'a> {
     Layer(Option<&'a str>),
     /// Reading quotation marks as plain text.
     NoQuotes,
+    /// The setting that says whether the first row is a header.
+    Header(bool),
     /// Writing the text of CSV without a guard.
     RawText,
     /// How much of a remote index may be kept.

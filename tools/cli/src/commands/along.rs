@@ -7,6 +7,7 @@ use nearfile::{ColumnType, Passed};
 use nearfile_tables::{Heading, Length, Shapes, View, piece_rows};
 
 use super::search::{Carry, SearchOptions};
+use crate::progress::Progress;
 
 /// Find the points near each of some lines, in the order that it passes them
 ///
@@ -45,7 +46,7 @@ impl Along {
         }
         let heading =
             Heading::default().with("shape", ColumnType::UInt).with("id", ColumnType::UInt);
-        let heading = heading.with("distance", ColumnType::Float).with("along", ColumnType::Float);
+        let heading = heading.with_distances("distance", index)?.with_distances("along", index)?;
         let heading = shapes.with_carried(heading.with_points(index, View::Stored)?);
         search.write(heading, Some(&self.lines), |writer| {
             let write = |owners: &[usize], passed: Vec<Passed>| {
@@ -61,7 +62,12 @@ impl Along {
                     piece.with_columns(index, points, View::Stored)
                 })?)?)
             };
-            shapes.for_each(piece_rows(index), |route| query(route).run(), write)
+            let progress = Progress::new("searching", Some(shapes.all.len() as u64));
+            shapes.for_each(
+                piece_rows(index),
+                |route| query(route).run().inspect(|_| progress.advance()),
+                write,
+            )
         })
     }
 }

@@ -22,7 +22,7 @@ impl Shape<'_> {
             Self::Stats(summed) => return Ok(heading.with_stats(summed)),
             Self::Points => heading.with("id", ColumnType::UInt),
             Self::Neighbors => {
-                heading.with("id", ColumnType::UInt).with("distance", ColumnType::Float)
+                heading.with("id", ColumnType::UInt).with_distances("distance", index)?
             }
         };
         Ok(heading.with_points(index, View::Stored)?)

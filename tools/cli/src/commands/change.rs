@@ -1,7 +1,6 @@
 //! `nearfile insert`, `delete`, `compact` and `export`: the commands on a collection.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -13,11 +12,12 @@ use super::find::require_keys;
 use super::search::compile;
 use crate::destination::refuse_overwriting;
 use crate::load::{Fate, PointOptions, at_path, is_index};
+use crate::progress::{self};
 use crate::reading::WORDING;
 use crate::remote::is_url;
 use crate::settings::Resources;
 use crate::shapes::ShapeFlags;
-use crate::terminal::{Progress, note, say};
+use crate::terminal::{note, say};
 use crate::usage;
 
 /// The path of a collection, which cannot be a URL.
@@ -36,16 +36,15 @@ pub struct Writer {
     no_wait: bool,
 }
 
-fn open(directory: &Path, resources: &Resources, progress: &Arc<Progress>) -> Result<Collection> {
+fn open(directory: &Path, resources: &Resources) -> Result<Collection> {
     ensure!(
         !directory.is_file(),
         "{0} is a file, and an index file never changes; `nearfile insert DIR {0}` makes a collection of it",
         directory.display()
     );
-    let progress = Arc::downgrade(progress);
-    let report =
-        move |step| progress.upgrade().into_iter().for_each(|progress| progress.show(step));
-    resources.apply_to_collection(at_path(Collection::open(directory), directory)?.progress(report))
+    resources.apply_to_collection(
+        at_path(Collection::open(directory), directory)?.progress(progress::follow),
+    )
 }
 
 fn note_lost_meanings(before: &Index, after: &Index) -> Result<()> {
@@ -67,8 +66,7 @@ impl Writer {
         resources: &Resources,
         change: impl FnOnce(&mut Transaction<'_>) -> Result<String>,
     ) -> Result<()> {
-        let progress = Arc::new(Progress::on_first_step());
-        let mut collection = open(&self.directory, resources, &progress)?;
+        let mut collection = open(&self.directory, resources)?;
         let mut waiting = collection.clone();
         let mut transaction = match collection.try_begin() {
             Err(busy @ Error::Locked { .. }) if !self.no_wait => {
@@ -80,7 +78,6 @@ impl Writer {
         let before = transaction.base();
         let done = change(&mut transaction)?;
         transaction.commit()?;
-        drop(progress);
         let has_waited = waiting.commit_number() > collection.commit_number();
         let latest = if has_waited { &waiting } else { &collection };
         // The commit is made, so a failure here must not pass for its own.
@@ -180,6 +177,11 @@ impl Insert {
             return writer.commit(resources, |transaction| {
                 self.add(transaction).map(|(input, replaced)| describe(&input, replaced))
             });
+        }
+        for (flag, _) in
+            [("--merge", self.merge), ("--evolve", self.evolve)].iter().filter(|own| own.1)
+        {
+            note(format_args!("{flag} has no effect, since the collection is new"));
         }
         let (seed, _) = self.read(Fate::Kept)?;
         if self.points.read.key.is_some() && seed.key_column()?.is_none() {
@@ -328,10 +330,8 @@ pub struct Export {
 impl Export {
     pub fn run(self) -> Result<()> {
         refuse_overwriting(&self.output, &[&self.directory])?;
-        let progress = Arc::new(Progress::on_first_step());
-        let collection = open(&self.directory, &self.resources, &progress)?;
+        let collection = open(&self.directory, &self.resources)?;
         collection.export(&self.output)?;
-        drop(progress);
         let info = Info::read(&self.output)?;
         super::build::announce(&self.output, &info, &collection.snapshot().schema()?.space);
         Ok(())

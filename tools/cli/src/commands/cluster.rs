@@ -6,8 +6,8 @@ use nearfile::{Array, ArrayValues, ClusterQuery, Clusters, ColumnType, Metric};
 use nearfile_tables::{Heading, Length, Piece, View, piece_rows};
 
 use super::search::{Search, SearchOptions};
-use crate::terminal::{Progress, note};
-use crate::{blame_arguments, units};
+use crate::terminal::note;
+use crate::{blame_arguments, progress, units};
 
 /// Find clusters of points by DBSCAN
 ///
@@ -39,11 +39,9 @@ pub fn find(
     min_points: usize,
     metric: Metric,
 ) -> Result<Clusters> {
-    let progress = Progress::on_first_step();
-    let report = |step| progress.show(step);
     let query =
         search.filter.iter().fold(search.index.cluster(radius, min_points), ClusterQuery::matching);
-    query.metric(metric).progress(&report).run().map_err(blame_arguments)
+    query.metric(metric).progress(&progress::follow).run().map_err(blame_arguments)
 }
 
 impl Cluster {

@@ -6,6 +6,7 @@ use nearfile::Point;
 
 use super::nodes;
 use super::search::{Search, SearchOptions};
+use crate::progress::Progress;
 use crate::terminal::note;
 
 /// Write out every point with its attributes, or every node of the tree
@@ -53,10 +54,10 @@ impl Dump {
 
 /// Every point, with a progress bar.
 fn points<'a>(search: &'a Search<'_>) -> impl Iterator<Item = nearfile::Result<Point<'a>>> {
-    let progress = search.options.output.progress("writing", Some(search.index.len()));
+    let progress = Progress::new("writing", Some(search.index.len()));
     search.index.points().zip(0..).map(move |(point, done)| {
         if done % 4096 == 0 {
-            progress.0.set_position(done);
+            progress.set(done);
         }
         point
     })

@@ -37,7 +37,7 @@ pub fn write(
     fill: impl FnOnce(&mut Edges<'_>) -> Result<()>,
 ) -> Result<()> {
     let ends = Heading::default().with("id", ColumnType::UInt).with("neighbor", ColumnType::UInt);
-    search.write(ends.with("distance", ColumnType::Float), other_input, |writer| {
+    search.write(ends.with_distances("distance", &search.index)?, other_input, |writer| {
         let mut edges = Edges { writer, columns: Default::default() };
         fill(&mut edges)?;
         edges.pass_on()

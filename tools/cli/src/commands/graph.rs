@@ -6,7 +6,7 @@ use nearfile_tables::Length;
 
 use super::edges;
 use super::search::SearchOptions;
-use crate::units;
+use crate::{progress, units};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Method {
@@ -48,8 +48,6 @@ impl Graph {
     pub fn run(self) -> Result<()> {
         let search = self.search.open()?;
         search.check(self.metric, 0.0)?;
-        let progress = self.search.output.progress("searching", Some(1));
-        let report = |step| progress.show(step);
         let method = match self.method {
             Method::Batch => GraphMethod::Batch,
             Method::Rst => GraphMethod::Rst,
@@ -62,7 +60,7 @@ impl Graph {
         let query = if self.with_ties { query.with_ties() } else { query };
         search.explain("all points", || query.explain())?;
         edges::write(&search, None, |edges| {
-            query.method(method).progress(&report).for_each(|graph| {
+            query.method(method).progress(&progress::follow).for_each(|graph| {
                 graph.ids.iter().enumerate().try_for_each(|(number, &id)| {
                     graph
                         .neighbors

@@ -1,4 +1,4 @@
-//! `nearfile completions` and `nearfile man`, both made from the definitions of the flags.
+//! What is made from the definitions of the flags: the order of `--help`, `nearfile completions` and `nearfile man`.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -7,6 +7,64 @@ use anyhow::{Context, Result};
 use clap::CommandFactory;
 
 use crate::Cli;
+
+/// The flags that most calls need. Each command's help begins with those that it has, in this order.
+const COMMON: [&str; 19] = [
+    "at",
+    "lat",
+    "lon",
+    "queries",
+    "bbox",
+    "min",
+    "max",
+    "k",
+    "radius",
+    "within",
+    "min_points",
+    "on",
+    "how",
+    "filter",
+    "count",
+    "stats",
+    "output",
+    "select",
+    "limit",
+];
+
+/// Those that are as common where points are stored.
+const COMMON_IN_STORING: [&str; 3] = ["coords", "id", "key"];
+
+/// The flags that are seldom needed, and belong to no group.
+const RARE: [&str; 9] = [
+    "with_ties",
+    "radius_column",
+    "metric",
+    "eps",
+    "method",
+    "explain",
+    "index_coords",
+    "index_layer",
+    "no_wait",
+];
+
+/// The whole command line, with the common flags first.
+pub fn definition() -> clap::Command {
+    Cli::command().mut_subcommands(|command| {
+        let stores = matches!(command.get_name(), "build" | "insert");
+        let common =
+            Vec::from_iter(COMMON.iter().chain(COMMON_IN_STORING.iter().filter(|_| stores)));
+        command.mut_args(|flag| {
+            let (id, order) = (flag.get_id().as_str(), flag.get_display_order());
+            match common.iter().position(|own| **own == id) {
+                Some(place) => flag.help_heading(None).display_order(place),
+                None if RARE.contains(&id) => {
+                    flag.help_heading(crate::LESS_COMMON).display_order(common.len() + order)
+                }
+                None => flag.display_order(common.len() + order),
+            }
+        })
+    })
+}
 
 /// Print the script that completes commands and flags in a shell
 #[derive(clap::Args)]
@@ -22,7 +80,7 @@ impl Completions {
     pub fn run(self) -> Result<()> {
         // The generator panics if its writer fails, as a closed pipe does.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "nearfile", &mut script);
+        clap_complete::generate(self.shell, &mut definition(), "nearfile", &mut script);
         Ok(io::stdout().write_all(&script)?)
     }
 }
@@ -42,10 +100,10 @@ pub struct Man {
 impl Man {
     pub fn run(self) -> Result<()> {
         let Some(directory) = self.directory else {
-            return Ok(clap_mangen::Man::new(Cli::command()).render(&mut io::stdout())?);
+            return Ok(clap_mangen::Man::new(definition()).render(&mut io::stdout())?);
         };
         std::fs::create_dir_all(&directory)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), &directory))
+            .and_then(|()| clap_mangen::generate_to(definition(), &directory))
             .with_context(|| format!("cannot write to {}", directory.display()))
     }
 }

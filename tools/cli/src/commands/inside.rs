@@ -7,6 +7,7 @@ use nearfile::ColumnType;
 use nearfile_tables::{Heading, Shapes, View, piece_rows};
 
 use super::search::{Carry, SearchOptions, Summary};
+use crate::progress::Progress;
 
 /// Find, count or sum the points in each of some polygons
 ///
@@ -51,7 +52,12 @@ impl Inside {
             Some(summed) => heading.with_stats(summed),
             None => heading.with("id", ColumnType::UInt).with_points(index, View::Stored)?,
         };
-        let rows = piece_rows(index);
+        let (rows, progress) =
+            (piece_rows(index), Progress::new("searching", Some(shapes.all.len() as u64)));
+        let query = |area| {
+            progress.advance();
+            query(area)
+        };
         search.write(shapes.with_carried(heading), Some(&self.polygons), |writer| match &summed {
             Some(summed) => shapes.for_each(
                 rows,

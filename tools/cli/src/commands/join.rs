@@ -10,9 +10,10 @@ use nearfile_tables::{Cause, Input, ReadOptions};
 use super::search::{compile, parse};
 use crate::load::{PointOptions, is_index, total_length};
 use crate::output::OutputOptions;
+use crate::progress::Progress;
 use crate::reading::{OF_INDEX, WORDING};
 use crate::shapes::ShapeFlags;
-use crate::terminal::{Progress, note};
+use crate::terminal::note;
 use crate::units;
 use crate::{is_about_arguments, usage};
 
@@ -155,9 +156,7 @@ impl Join {
             own.is_optional =
                 columns.iter().any(|field| field.name.to_lowercase() == own.column.to_lowercase());
         }
-        let length = total_length(std::slice::from_ref(&self.table));
-        let progress =
-            length.map_or_else(Progress::hidden, |_| self.output.progress("joining", length));
+        let progress = Progress::new("joining", total_length(std::slice::from_ref(&self.table)));
         let opened = join.open(Input::path(&self.table), &options, &index, self.output.typing());
         let mut joining = opened.map_err(|error| match error.cause() {
             Cause::Index(cause) if is_about_arguments(cause) => usage(error),
@@ -167,7 +166,7 @@ impl Join {
         self.output.write(
             joining.heading().clone(),
             &Vec::from_iter(inputs.map(PathBuf::as_path)),
-            |writer| Ok(joining.write(writer, &|done| progress.0.set_position(done))?),
+            |writer| Ok(joining.write(writer, &|done| progress.set(done))?),
         )?;
         drop(progress);
         joining.notes().into_iter().chain(joining.unmatched()).for_each(note);

@@ -26,6 +26,7 @@ mod verify;
 mod view;
 
 use anyhow::Result;
+pub use help::definition;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

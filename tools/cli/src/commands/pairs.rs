@@ -9,7 +9,7 @@ use nearfile_tables::{Heading, Length, Piece};
 use super::edges;
 use super::search::{SearchOptions, compile};
 use crate::terminal::note;
-use crate::units;
+use crate::{progress, units};
 
 /// Find or count the pairs of points within a radius
 ///
@@ -49,8 +49,6 @@ impl Pairs {
         let other = self.other.as_ref().map(|other| points.open_beside(other, path)).transpose()?;
         let other_filter =
             compile(other.as_ref().unwrap_or(&search.index), self.other_where.as_deref(), None)?;
-        let progress = self.search.output.progress("finding pairs", Some(1));
-        let report = |step| progress.show(step);
         let query =
             other.as_ref().map_or(search.index.pairs(), |other| search.index.pairs_with(other));
         let query = search.filter.iter().fold(query, PairQuery::matching);
@@ -60,7 +58,7 @@ impl Pairs {
         other.iter().try_for_each(|other| {
             search.index.check_system(other).map(|own| own.iter().for_each(note))
         })?;
-        let query = query.within(search.radius(Some(self.radius))?).progress(&report);
+        let query = query.within(search.radius(Some(self.radius))?).progress(&progress::follow);
         search.explain("all pairs", || {
             if self.count { query.explain_count() } else { query.explain() }
         })?;

@@ -3,14 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
+use nearfile::internal::suggestion;
 use nearfile::{ColumnType, Index, Space};
 use nearfile_tables::{Attribute, Expect, Input, Length, Points, Purpose, ReadOptions, Source};
 
 use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
 use crate::load::{is_index, total_length};
+use crate::progress::Progress;
 use crate::reading::{OF_QUERIES, WORDING};
-use crate::terminal::{Progress, note};
+use crate::terminal::note;
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
 
@@ -111,7 +113,9 @@ impl Request<'_> {
         let exact = batch.attributes.iter().position(|column| column.name == name);
         let number = exact.or_else(|| batch.attributes.iter().position(named));
         let number = number.with_context(|| {
-            format!("{}: there is no column {name:?} for the radius", path.display())
+            let known = Vec::from_iter(batch.attributes.iter().map(|own| own.name.clone()));
+            let meant = suggestion(name, &known);
+            format!("{}: there is no column {name:?} for the radius{meant}", path.display())
         })?;
         let cells = batch.attributes[number].cells()?;
         let numbers = cells.numbers();
@@ -188,15 +192,14 @@ impl PlaceOptions {
     fn answer_file(&self, request: &Request<'_>, path: &Path) -> Result<()> {
         let search = request.search;
         let length = total_length(&[path.to_owned()]);
-        let progress = length
-            .map_or_else(Progress::hidden, |_| search.options.output.progress("answering", length));
+        let progress = Progress::new("answering", length);
         let expect = Expect::of(&search.index, Purpose::Query)?;
         let mut source = Source::open(Input::path(path), &self.read_options(request), &expect)?;
 
         let carries_radius = request.radius_column.is_some_and(|name| self.carries(name));
         let mut read = || -> Result<_> {
             let Some(mut batch) = source.next_points()? else { return Ok(None) };
-            progress.0.set_position(source.progress());
+            progress.set(source.progress());
             Ok(Some((request.radii(&mut batch, carries_radius, path)?, batch)))
         };
         let rows = if self.carry.is_some() && length.is_some() { HEADING_ROWS } else { 1 };

@@ -7,7 +7,7 @@ use nearfile::{Schema, Space};
 use nearfile_tables::inert;
 
 use crate::terminal::say;
-use crate::{units, usage};
+use crate::{progress, units, usage};
 
 pub fn is_possible() -> bool {
     io::stdin().is_terminal()
@@ -15,6 +15,7 @@ pub fn is_possible() -> bool {
 
 /// Asks until `read` accepts the reply.
 fn ask<T>(question: &str, read: impl Fn(&str) -> Result<T, String>) -> Result<T> {
+    progress::end();
     loop {
         write!(io::stderr(), "{}: ", inert(question))?;
         let mut reply = String::new();

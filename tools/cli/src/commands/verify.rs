@@ -1,6 +1,6 @@
 //! `nearfile verify`
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -9,8 +9,9 @@ use nearfile::Collection;
 use nearfile_tables::inert;
 
 use crate::load::{at_path, open_index};
+use crate::progress::{self, Stdout};
 use crate::remote::shown;
-use crate::terminal::{Progress, say};
+use crate::terminal::say;
 
 /// Check every page of an index, and then its tree, ids and columns; exit with 1 on any fault
 #[derive(clap::Args)]
@@ -32,9 +33,7 @@ impl Verify {
             .transpose()?;
         let index =
             collection.as_ref().map_or_else(|| open_index(&self.path), |all| Ok(all.snapshot()))?;
-        let progress = Progress::new("checking", Some(1));
-        let report = index.verify_with_progress(&|step| progress.show(step));
-        drop(progress);
+        let report = index.verify_with_progress(&progress::follow);
         // A report does not say which segment is at fault, so each is then checked by itself.
         let mut named = Vec::new();
         for segment in
@@ -60,7 +59,7 @@ impl Verify {
             report.problems.len()
         );
         Ok(writeln!(
-            io::stdout(),
+            Stdout::default(),
             "{}: ok, {} pages checked",
             inert(&name),
             HumanCount(report.pages)

@@ -3,6 +3,7 @@
 mod bulk;
 mod collections;
 mod failures;
+mod guidance;
 mod inspection;
 mod join;
 mod manual;

@@ -9,6 +9,7 @@ use nearfile::{ColumnType, Crs, Index, Space};
 
 use super::{View, arrow_type};
 use crate::error::Result;
+use crate::length::unit_of;
 use crate::read::Original;
 
 pub fn field(name: impl Into<String>, kind: DataType) -> Field {
@@ -54,6 +55,8 @@ pub struct Heading {
     pub(crate) originals: Vec<Option<Original>>,
     /// For a result that begins with someone's own table, that table's metadata.
     pub(crate) metadata: Option<HashMap<String, String>>,
+    /// The columns that are distances, each with the metres in its unit if that is known.
+    pub(crate) distances: Vec<(usize, Option<f64>)>,
 }
 
 impl Heading {
@@ -62,6 +65,15 @@ impl Heading {
     pub fn with(mut self, name: impl Into<String>, kind: ColumnType) -> Self {
         self.fields.push(field(name, arrow_type(kind, false)).into());
         self
+    }
+
+    /// Adds a column of distances in an index.
+    ///
+    /// # Errors
+    /// If a page that describes the index is damaged.
+    pub fn with_distances(mut self, name: impl Into<String>, index: &Index) -> Result<Self> {
+        self.distances.push((self.fields.len(), unit_of(index)?));
+        Ok(self.with(name, ColumnType::Float))
     }
 
     /// Adds the coordinates and then the attributes of an index's points.

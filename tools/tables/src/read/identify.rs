@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use flate2::bufread::MultiGzDecoder;
 
 use super::archive::Archive;
-use super::{Begun, Format, ReadOptions, binary, cloud, features, text};
+use super::{Begun, Description, Format, ReadOptions, binary, cloud, features, text};
 use crate::error::{Error, Result, Within, bail};
 use crate::remedy::Remedy;
 
@@ -174,12 +174,7 @@ impl Bytes {
                     self.read_as(format, (end, live), &options, axes)?
                 }
             };
-            if options.layer.is_some() && !description.has_layers {
-                notes.push(format!(
-                    "it has no layers for {} to choose from",
-                    options.wording.of(Remedy::Layer(None))
-                ));
-            }
+            notes.extend(notes_on_unused(&options, &description));
             description.notes.splice(0..0, notes);
             return Ok(((reader, description), is_in_order));
         }
@@ -203,7 +198,8 @@ impl Bytes {
             Some(Format::Las) => with_feature!("las", cloud::las::open(self.into_file()?, options)),
             Some(Format::Ply) => cloud::ply::open(buffered(self)),
             Some(Format::Pcd) => cloud::pcd::open(buffered(self)),
-            Some(Format::Shapefile) => features::shapefile::open(self, options),
+            Some(Format::Shapefile) => features::shapefile::open(self, options)
+                .map(|(reader, own)| (reader, Description { is_encoded: true, ..own })),
             Some(Format::GeoPackage) => {
                 with_feature!("geopackage", features::geopackage::open(self, options))
             }
@@ -217,6 +213,39 @@ impl Bytes {
             _ => text::open((self.stream, end), is_live, format, options, axes),
         }
     }
+}
+
+/// A note for each setting that was given, and that the format has no use for.
+fn notes_on_unused(options: &ReadOptions, input: &Description) -> Vec<String> {
+    let is_grid = input.is_delimited || input.lines_are_rows;
+    let unused = [
+        (options.layer.is_some() && !input.has_layers, Remedy::Layer(None), "has no layers"),
+        (
+            options.delimiter.is_some() && !input.is_delimited,
+            Remedy::Delimiter,
+            "is not delimited text",
+        ),
+        (options.no_quotes && !input.is_delimited, Remedy::NoQuotes, "is not delimited text"),
+        (
+            options.decimal.is_some() && !is_grid,
+            Remedy::Decimal(None),
+            "is neither delimited text nor a sheet",
+        ),
+        (
+            options.header.is_some() && !is_grid,
+            Remedy::Header(options.header == Some(true)),
+            "is neither delimited text nor a sheet",
+        ),
+        (
+            options.encoding.is_some() && !input.is_encoded,
+            Remedy::Encoding,
+            "has an encoding that its format fixes",
+        ),
+    ];
+    let note = |(_, setting, reason)| {
+        format!("{} has no effect, since the input {reason}", options.wording.of(setting))
+    };
+    unused.into_iter().filter(|own| own.0).map(note).collect()
 }
 
 /// Opens a format that this build may have been made without.

@@ -130,6 +130,9 @@ pub struct Description {
     pub leaves_work: bool,
     /// Whether its format has layers to choose from.
     pub has_layers: bool,
+    /// Whether it is delimited text, and whether it has text whose encoding can be chosen.
+    pub is_delimited: bool,
+    pub is_encoded: bool,
     /// What has been assumed and passed over so far, for the user to check.
     pub notes: Vec<String>,
 }

@@ -68,6 +68,8 @@ pub struct Choice {
     pub limit: Option<u64>,
     /// Whether text in CSV is written as it is, even if a spreadsheet would take it for a formula.
     pub raw_text: bool,
+    /// The width of the terminal that aligned columns go to. They are then cut to fit it, and distances are rounded.
+    pub window: Option<usize>,
     /// How messages name these settings.
     pub wording: Wording,
 }
@@ -132,7 +134,7 @@ impl Writer {
             notes.add(format!("the GeoJSON is in {crs}, which its member `crs` names; GDAL reads that, but many programs take all GeoJSON to be in WGS 84"));
         }
         let encoder = match format {
-            OutputFormat::Aligned => Ok(aligned::begin(out, plan)),
+            OutputFormat::Aligned => Ok(aligned::begin(out, plan, choice)),
             OutputFormat::Csv | OutputFormat::InertCsv => {
                 csv::begin(out, plan, format == OutputFormat::InertCsv, choice)
             }

@@ -75,6 +75,8 @@ pub struct Plan {
     /// The columns of a piece that are to be gathered.
     pub needed: Vec<usize>,
     pub columns: Vec<(FieldRef, Origin)>,
+    /// Those of them that are distances, each with the metres in its unit if that is known.
+    pub distances: Vec<(usize, Option<f64>)>,
     /// The geometry of GeoJSON or the points of a cloud, and the reference system of any geometry.
     pub feature: Option<Origin>,
     pub crs: Option<Crs>,
@@ -127,7 +129,7 @@ fn prune(metadata: &mut HashMap<String, String>, mut geo: Value, written: &[&Str
 
 impl Plan {
     pub fn new(
-        Heading { mut fields, shape, crs, originals, metadata }: Heading,
+        Heading { mut fields, shape, crs, originals, metadata, distances }: Heading,
         format: OutputFormat,
         choice: &Choice,
     ) -> Result<Self> {
@@ -203,6 +205,11 @@ impl Plan {
         let columns =
             written.iter().map(|&column| (fields[column].clone(), origin(column))).collect();
         let originals = written.iter().map(|&column| originals.get(column).cloned()?).collect();
+        let place_of = |column| written.iter().position(|&own| own == column);
+        let distances = distances
+            .into_iter()
+            .filter_map(|(column, unit)| Some((place_of(column)?, unit)))
+            .collect();
         let crs =
             crs.filter(|crs| (feature.is_some() || adds_geometry) && !crs.identifier().is_empty());
         Ok(Self {
@@ -213,6 +220,7 @@ impl Plan {
             feature: feature.map(origin),
             needed,
             columns,
+            distances,
             metadata,
             is_carried,
         })

@@ -4,7 +4,7 @@ use indicatif::HumanCount;
 use nearfile::{Index, Result};
 use serde_json::json;
 
-use crate::terminal::Progress;
+use crate::progress::Progress;
 
 /// The least, the total and the greatest of some numbers.
 #[derive(Clone, Copy)]
@@ -51,7 +51,7 @@ impl Deep {
                 deep.depths = deep.depths.with(node.depth().into());
                 deep.sizes = deep.sizes.with(node.positions().end - node.positions().start);
             } else {
-                progress.0.set_position(deep.sizes.1);
+                progress.set(deep.sizes.1);
                 waiting.extend(node.children()?.into_iter().rev());
             }
         }

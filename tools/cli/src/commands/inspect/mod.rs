@@ -15,6 +15,7 @@ use serde_json::json;
 use self::deep::Deep;
 use self::facts::Facts;
 use crate::load::{PointOptions, at_path};
+use crate::progress::Stdout;
 use crate::remote::is_url;
 use crate::{blame_arguments, usage};
 
@@ -95,8 +96,8 @@ impl Inspect {
 
     fn show(&self, json: &serde_json::Value, table: &str) -> io::Result<()> {
         match self.format {
-            Format::Table => writeln!(io::stdout(), "{table}"),
-            Format::Json => writeln!(io::stdout(), "{}", inert_json(&format!("{json:#}"))),
+            Format::Table => writeln!(Stdout::default(), "{table}"),
+            Format::Json => writeln!(Stdout::default(), "{}", inert_json(&format!("{json:#}"))),
         }
     }
 

@@ -12,7 +12,7 @@ use svg::node::element::{ClipPath, Element, Group, Path, Rectangle};
 
 use super::canvas::{Area, Canvas, Spot, WIDTH, label};
 use super::scene::{MOST_DOTS, Mark, Question, Role, Scene};
-use crate::terminal::Progress;
+use crate::progress::Progress;
 
 /// The side of a square of the density, in pixels.
 const SQUARE: f64 = 3.0;
@@ -54,7 +54,7 @@ fn points(index: &Index, scene: &Scene, canvas: &Canvas) -> Result<(Group, Strin
             pixels.extend((pixels.len() <= MOST_DOTS).then_some([x, y]));
         }
         if done % 65_536 == 0 {
-            progress.0.set_position(done);
+            progress.set(done);
         }
     }
     if pixels.len() <= MOST_DOTS {

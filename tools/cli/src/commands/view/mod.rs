@@ -15,7 +15,7 @@ use serde_json::json;
 use crate::load::PointOptions;
 use crate::remote::is_url;
 use crate::terminal::note;
-use crate::usage;
+use crate::{progress, usage};
 
 /// Look at an index in the browser, and ask it questions there
 ///
@@ -92,7 +92,7 @@ fn spell(value: Value<'_>) -> String {
 
 /// The arguments of this process, less those that only `view` takes.
 fn opening_words() -> Vec<String> {
-    let mut given = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let mut given = crate::arguments().map(|word| word.to_string_lossy().into_owned());
     let mut words = Vec::from_iter(given.by_ref().take_while(|word| word != "view"));
     while let Some(word) = given.next() {
         match word.split('=').next() {
@@ -125,6 +125,7 @@ impl View {
         };
         subject.facts()?;
         let (server, url) = server::start(subject, self.port.unwrap_or(0))?;
+        progress::end();
         writeln!(io::stdout(), "{url}")?;
         if self.no_open || open::that_detached(&url).is_err() {
             note("open that address in a browser on this machine");

@@ -55,9 +55,12 @@ pub fn open(
             _ => {}
         }
     };
-    match options.format.or(started).or(format) {
-        Some(Format::Json) => Ok(json::open(text, end)),
-        Some(Format::Xml) => places::open(text, options),
-        format => delimited::open(text, format, options, axes),
-    }
+    let chosen = options.format.or(started).or(format);
+    let (reader, description) = match chosen {
+        Some(Format::Json) => json::open(text, end),
+        Some(Format::Xml) => places::open(text, options)?,
+        format => delimited::open(text, format, options, axes)?,
+    };
+    let is_delimited = !matches!(chosen, Some(Format::Json | Format::Xml));
+    Ok((reader, super::Description { is_delimited, is_encoded: true, ..description }))
 }

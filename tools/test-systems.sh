@@ -1,0 +1,45 @@
+#!/usr/bin/env bash
+# Tries other systems from Linux. It needs Debian and root.
+#
+#   test-systems.sh engine    checks that the engine and the C library compile for Windows and macOS
+#   test-systems.sh command   checks the command too, whose C dependencies need cross compilers
+#   test-systems.sh wine      runs the engine's tests of files and collections under Wine
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source tools/debian-rust.sh
+windows=x86_64-pc-windows-gnu
+both=(--target "$windows" --target aarch64-apple-darwin)
+
+# Building a standard library is not yet stable.
+export RUSTC_BOOTSTRAP=1 CARGO_BUILD_WARNINGS=deny
+cross() { cargo "$1" --locked -Zbuild-std -Zwarnings "${@:2}"; }
+
+case ${1:-} in
+engine)
+  cross check "${both[@]}" -p nearfile -p nearfile-c
+  ;;
+command)
+  need gcc-mingw-w64-x86-64
+  # Zig's C compiler comes with the headers of macOS.
+  python3 -m venv "$debian/zig"
+  "$debian/zig/bin/pip" install --quiet cargo-zigbuild ziglang
+  printf '#!/bin/sh\nPATH="%s:$PATH" exec cargo-zigbuild zig cc -- -target aarch64-macos "$@"\n' "$debian/zig/bin" >"$debian/cc"
+  chmod +x "$debian/cc"
+  CC_aarch64_apple_darwin=$debian/cc cross check "${both[@]}" -p nearfile-cli
+  ;;
+wine)
+  need gcc-mingw-w64-x86-64 wine wine64
+  # Cargo does not build the two objects that begin and end every program.
+  objects=$debian/rust/usr/lib/rustlib/$windows/lib
+  mkdir -p "$objects"
+  for name in rsbegin rsend; do
+    "$RUSTC" --target "$windows" --emit obj -o "$objects/$name.o" "$objects/../../src/rust/library/rtstartup/$name.rs"
+  done
+  export WINEPREFIX=$debian/wine WINEDEBUG=-all CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
+  cross test --target "$windows" -p nearfile --test library -- files:: collections:: remote:: spilling::
+  ;;
+*)
+  echo "give engine, command or wine" >&2
+  exit 2
+  ;;
+esac
