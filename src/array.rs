@@ -9,6 +9,7 @@ use crate::value::Value;
 
 /// The values of an [`Array`]. Those in rows that are null mean nothing.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum ArrayValues<'a> {
     /// Of a [`ColumnType::Bool`] column.
     Bool(Cow<'a, [bool]>),

@@ -8,6 +8,8 @@ for tool in cargo cc c++ python3; do
     exit 1
   fi
 done
+# Incremental builds of the engine are slower to make from cold, and slower to run.
+export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
 # Python's packages are fetched meanwhile.
 tools/python/make-venv.sh &
 fetching=$!

@@ -193,7 +193,7 @@ impl<'a> PairQuery<'a> {
         mut visit: Option<Visit<'_, E>>,
     ) -> Result<Results, E> {
         if self.other.is_some() {
-            index.check_system(other)?;
+            index.check_crs_of(other)?;
         }
         let (ours, theirs) = (describe(index)?, describe(other)?);
         if ours != theirs {

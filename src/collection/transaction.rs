@@ -199,7 +199,7 @@ impl<'a> Transaction<'a> {
     /// Checks that the points of an index could be stored here, whatever its columns.
     pub(super) fn check_points(&self, index: &Index) -> Result<()> {
         self.check_crs(index.crs()?)?;
-        self.collection.index.check_system(index)?;
+        self.collection.index.check_crs_of(index)?;
         let (ours, theirs) = (self.collection.index.schema()?, index.schema()?);
         if let Some(difference) = difference_in_space(ours, theirs) {
             return Err(Error::invalid(format!("the input {difference}")));

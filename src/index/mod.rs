@@ -222,7 +222,7 @@ impl Index {
     ///
     /// # Errors
     /// As for [`Index::check_crs`].
-    pub fn check_system(&self, other: &Self) -> Result<Option<String>> {
+    pub fn check_crs_of(&self, other: &Self) -> Result<Option<String>> {
         let (expected, found) = match (self.crs()?, other.crs()?) {
             (Some(own), None) => (Some(own.to_string()), other.header().space.conflict_with(own)),
             (None, Some(theirs)) => {

@@ -28,6 +28,7 @@ pub fn cells<'a>(array: &'a Array<'_>) -> Vec<Value<'a>> {
         ArrayValues::Float(values) => values[row].into(),
         ArrayValues::Text { offsets, text } => text[offsets[row]..offsets[row + 1]].into(),
         ArrayValues::Time { values, .. } => values[row].into(),
+        other => panic!("{other:?}"),
     };
     (0..array.len()).map(cell).collect()
 }

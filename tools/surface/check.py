@@ -1,8 +1,8 @@
 """Compare what Rust, C, Python and the command make public with the listings beside this file.
 
 Run it after tools/test.sh, with the Python of target/venv. With --add it lists what is new.
-Nothing removes a line, since a released name stays. The listings in release-1/ are never edited, so
-a name of that release is missed even if its line is taken out of the current listing.
+Nothing removes a line, since a released name stays. The listings of each release are never edited, so
+a name of a release is missed even if its line is taken out of the current listing.
 """
 
 import importlib
@@ -20,15 +20,21 @@ ROOT = HERE.parents[1]
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
 
 
+# Classes may stop deriving from these.
+INCIDENTAL_BASE = re.compile(r"_|ABC$|Generic$|ReprHTMLMixin$")
+
+
 def output(*command: str | Path, **variables: str) -> str:
     return subprocess.check_output(command, cwd=ROOT, env=os.environ | variables, text=True)
 
 
 def rust() -> Iterator[str]:
     # rustdoc's JSON is not yet stable.
-    options = ["-Zunstable-options", "--output-format=json"]
-    output("cargo", "rustdoc", "-q", "-p", "nearfile", "--", *options, RUSTC_BOOTSTRAP="nearfile")
-    lines = output("cargo", "run", "-q", "-p", "nearfile-surface", TARGET / "doc/nearfile.json")
+    options, lines = ["-Zunstable-options", "--output-format=json"], ""
+    for crate in ["nearfile", "nearfile-http", "nearfile-tables"]:
+        name = crate.replace("-", "_")
+        output("cargo", "rustdoc", "-q", "-p", crate, "--", *options, RUSTC_BOOTSTRAP=name)
+        lines += output("cargo", "run", "-q", "-p", "nearfile-surface", TARGET / f"doc/{name}.json")
     # These follow from private fields, and no caller should rely on them.
     incidental = re.compile(
         r"\b(Freeze|UnsafeUnpin|RefUnwindSafe|UnwindSafe|StructuralPartialEq)\b"
@@ -53,7 +59,8 @@ def describe(name: str, item: Any) -> Iterator[str]:
     """Give a line for the name and for each parameter, so that adding one changes no other."""
     yield name
     if inspect.isclass(item):
-        yield from (f"{name} is {base.__name__}" for base in item.__mro__[1:-1])
+        bases = [base.__name__ for base in item.__mro__[1:-1]]
+        yield from (f"{name} is {base}" for base in bases if not INCIDENTAL_BASE.match(base))
         for owner in item.__mro__:
             if owner.__module__.startswith("nearfile"):
                 for member in {*vars(owner), *vars(owner).get("__annotations__", ())}:
@@ -107,11 +114,11 @@ def main() -> int:
         if "--add" in sys.argv:
             listed |= found
             path.write_text("".join(f"{line}\n" for line in sorted(listed)))
-        released = set((HERE / "release-1" / path.name).read_text().splitlines())
+        released = {line for own in HERE.glob(f"release-*/{path.name}") for line in own.read_text().splitlines()}
         # An argument that gains a default can still be given as before.
         held = found | {re.sub(r"=.*\)$", ")", line) for line in found if surface is python}
         faults += [
-            f"{path.name}: in release 1, but gone or changed: {line}"
+            f"{path.name}: released, but gone or changed: {line}"
             for line in sorted(released - held)
         ]
         faults += [

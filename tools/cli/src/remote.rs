@@ -61,11 +61,12 @@ pub fn discreet(message: String) -> String {
 #[cfg(feature = "http")]
 fn connect(url: &str) -> Result<nearfile::Result<Index>> {
     let (cache, timeout) = FLAGS.get().map_or((None, None), |flags| (flags.cache, flags.timeout));
-    let timeout = timeout
-        .map_or(nearfile_http::TIMEOUT, |seconds| std::time::Duration::from_secs(seconds.into()));
+    let timeout = timeout.map_or(nearfile_http::DEFAULT_TIMEOUT, |seconds| {
+        std::time::Duration::from_secs(seconds.into())
+    });
     Ok(Index::from_source(
         nearfile_http::HttpSource::new(url).timeout(timeout),
-        cache.unwrap_or(nearfile_http::CACHE),
+        cache.unwrap_or(nearfile_http::DEFAULT_CACHE),
     ))
 }
 

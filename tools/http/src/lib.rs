@@ -24,10 +24,10 @@ use crate::address::Address;
 use crate::answer::{Answer, Failure, Version};
 
 /// The bytes of fetched pages that [`open`] lets an index keep.
-pub const CACHE: u64 = 2 << 30;
+pub const DEFAULT_CACHE: u64 = 2 << 30;
 
 /// How long a server may stay silent, unless [`HttpSource::timeout`] says otherwise.
-pub const TIMEOUT: Duration = Duration::from_secs(10);
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The waits before each new try, unless the server names one.
 const PAUSES: [Duration; 3] =
@@ -49,7 +49,7 @@ const SLOWEST: u32 = 30;
 /// # Errors
 /// As for [`Index::from_source`].
 pub fn open(url: &str) -> nearfile::Result<Index> {
-    Index::from_source(HttpSource::new(url), CACHE)
+    Index::from_source(HttpSource::new(url), DEFAULT_CACHE)
 }
 
 /// A file on a web server, for [`Index::from_source`].
@@ -75,7 +75,7 @@ impl HttpSource {
     /// Nothing is sent, and the URL is not checked, until an index is opened.
     pub fn new(url: &str) -> Self {
         let (agent, resolved, version) = Default::default();
-        Self { url: url.to_owned(), timeout: TIMEOUT, agent, resolved, version }
+        Self { url: url.to_owned(), timeout: DEFAULT_TIMEOUT, agent, resolved, version }
     }
 
     /// Gives up on a request once the server has been silent for so long.

@@ -156,7 +156,7 @@ class Transaction:
             key = reading.pop("key", None)
             if reading or any(option is not None for option in (ids, columns, coords, keep)):
                 raise TypeError("an Index is inserted as it is, with its own ids and columns")
-            _inputs.warn(native.check_system(points._native))
+            _inputs.warn(native.check_crs_of(points._native))
             self._changes.append((points._native, key, *how))
             return
         if reading.get("key") is not None and native.key() is None and not evolve:

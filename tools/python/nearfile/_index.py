@@ -601,7 +601,7 @@ class Index:
             raise ValueError("other_where needs another index")
         if other is None:
             return None
-        _inputs.warn(self._native.check_system(other._native))
+        _inputs.warn(self._native.check_crs_of(other._native))
         return other._ask(None, None, where)
 
     def pairs(

@@ -156,8 +156,8 @@ impl Index {
     }
 
     /// Refuses an index in another reference system, and gives any note on it.
-    fn check_system(&self, other: &Self) -> Result<Vec<String>> {
-        Ok(Vec::from_iter(self.0.check_system(&other.0)?))
+    fn check_crs_of(&self, other: &Self) -> Result<Vec<String>> {
+        Ok(Vec::from_iter(self.0.check_crs_of(&other.0)?))
     }
 
     /// A note if an attribute could be taken for the id.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use nearfile::ByteSource;
-use nearfile_http::{CACHE, HttpSource, TIMEOUT};
+use nearfile_http::{DEFAULT_CACHE, DEFAULT_TIMEOUT, HttpSource};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -43,16 +43,21 @@ pub fn open_url(
             .filter(|own| (1..=86_400_000).contains(&own.as_millis()))
     };
     let timeout = timeout
-        .map_or(Some(TIMEOUT), duration)
+        .map_or(Some(DEFAULT_TIMEOUT), duration)
         .ok_or_else(|| invalid("timeout must be from 0.001 to 86,400 seconds"))?;
     Ok(Index(py.detach(|| {
-        nearfile::Index::from_source(HttpSource::new(url).timeout(timeout), cache.unwrap_or(CACHE))
+        nearfile::Index::from_source(
+            HttpSource::new(url).timeout(timeout),
+            cache.unwrap_or(DEFAULT_CACHE),
+        )
     })?))
 }
 
 #[pyfunction]
 pub fn open_source(py: Python<'_>, source: Py<PyAny>, cache: Option<u64>) -> Result<Index> {
-    Ok(Index(py.detach(|| nearfile::Index::from_source(Foreign(source), cache.unwrap_or(CACHE)))?))
+    Ok(Index(py.detach(|| {
+        nearfile::Index::from_source(Foreign(source), cache.unwrap_or(DEFAULT_CACHE))
+    })?))
 }
 
 /// A URL without its secrets, or `None` for anything else.

@@ -204,6 +204,7 @@ pub fn arrays(py: Python<'_>, array: Array<'_>, has_nanoseconds: bool) -> Result
             let texts = offsets.windows(2).map(|ends| &text[ends[0]..ends[1]]);
             PyList::new(py, texts).map(|list| list.into_any().unbind())
         }
+        _ => return Err(invalid("a column has a type that NumPy cannot be given")),
     };
     let nulls = nulls.map_or_else(|| vec![false; count], Cow::into_owned);
     Ok((values?, nulls.into_pyarray(py).into_py_any(py)?))

@@ -44,6 +44,7 @@ impl Error {
     }
 
     /// Its kind.
+    #[doc(hidden)]
     pub fn cause(&self) -> &Cause {
         &self.0.0
     }

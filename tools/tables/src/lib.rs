@@ -1,9 +1,14 @@
-//! Tables in and out of [nearfile] indexes, as streams of Arrow record batches.
+//! The table layer of [nearfile]: the readers, the writers and the join that the command and the Python
+//! package are built on.
+//!
+//! Its API is [`System`], which reads any usual spelling of a reference system. All else that it exports is
+//! hidden from this documentation, because it is made of Arrow's types and changes when they do. A program
+//! that uses those parts must pin this crate's exact version.
 //!
 //! A reader gives batches, the engine takes and gives whole columns, and a writer takes batches.
 //! The three overlap on the threads of the current `rayon` pool, keep the order of the input, and
 //! hold a few batches at a time. `docs/input.md` has the rules that find coordinates, ids and
-//! types.
+//! types. This is a join, by way of the hidden parts:
 //!
 //! ```
 //! use nearfile::{Builder, Index};
@@ -53,22 +58,29 @@ mod types;
 mod url;
 mod write;
 
-pub use carry::Typing;
-pub use cells::Cells;
 pub use crs::System;
-pub use declare::{Declaration, Type};
-pub use encoding_rs::Encoding;
-pub use error::{Cause, Error, Result};
-pub use gather::{Heading, Matches, Piece, Summed, View, piece_rows};
-pub use join::{Join, Joining};
-pub use length::Length;
-pub use number::Decimal;
-pub use points::{
-    Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, read_ids,
+pub use error::{Error, Result};
+
+// What the command and the Python package share. It is no part of the API.
+#[doc(hidden)]
+pub use self::{
+    carry::Typing,
+    cells::Cells,
+    declare::{Declaration, Type},
+    error::Cause,
+    gather::{Heading, Matches, Piece, Summed, View, piece_rows},
+    join::{Join, Joining},
+    length::Length,
+    number::Decimal,
+    points::{
+        Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, read_ids,
+    },
+    read::{Format, Input, ReadOptions, Sought},
+    remedy::{Remedy, Wording},
+    shapes::{Outline, ShapeOptions, Shapes, is_geometry},
+    store::{Base, misfit, note_on_id, stored_column},
+    url::public_url,
+    write::{Choice, OutputFormat, Writer, inert, inert_json},
 };
-pub use read::{Format, Input, ReadOptions, Sought};
-pub use remedy::{Remedy, Wording};
-pub use shapes::{Outline, ShapeOptions, Shapes, is_geometry};
-pub use store::{Base, misfit, note_on_id, stored_column};
-pub use url::public_url;
-pub use write::{Choice, OutputFormat, Writer, inert, inert_json};
+#[doc(hidden)]
+pub use encoding_rs::Encoding;

@@ -157,7 +157,7 @@ impl Insert {
         let added = transaction.add(&key.into_iter().fold(rows, Rows::key));
         let added = added.map_err(|error| misfit(error.into(), WORDING))?;
         if is_index(&self.inputs[0]) {
-            index.check_system(&input)?.iter().for_each(note);
+            index.check_crs_of(&input)?.iter().for_each(note);
         }
         Ok((input, added.replaced))
     }

@@ -121,5 +121,6 @@ pub fn to_arrow(array: Array<'_>, kind: &DataType) -> Result<ArrayRef> {
                 _ => Arc::new(text),
             }
         }
+        _ => return Err(crate::Error::input(format!("a column cannot be given as {kind}"))),
     })
 }
