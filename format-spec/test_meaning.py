@@ -23,7 +23,7 @@ CANNOT_TELL = Unknown.CANNOT_TELL
 E = 8_900_000_000_000_000_000
 DAY = 86_400 * 10**9
 
-KEYED = [SAMPLES / "kd-meaning.near", SAMPLES / "collection-keys"]
+KEYED = [SAMPLES / "kd-meaning.near", SAMPLES / "collection-keys", SAMPLES / "globe-meaning.near"]
 FILE = KEYED[0].read_bytes()
 OLD = next(KEYED[1].glob("*.near")).read_bytes()
 NEW = bytes(Collection(KEYED[1]).manifest.segments[1].inline)
@@ -124,7 +124,7 @@ def assert_refused(content, reason, fault=Fault.MALFORMED):
 @each_sample
 def test_the_reference_system_key_and_meanings(path):
     source, answers = open_path(path), expected(path)
-    crs = (source.crs.identifier, source.crs.unit) if source.crs else (None, None)
+    crs = (source.crs.identifier, source.crs.unit or None) if source.crs else (None, None)
     assert crs == (answers.get("crs"), answers.get("unit"))
     assert source.key_name == answers.get("key")
     assert {k: m.kind.value for k, m in source.meanings.items()} == answers.get("meanings", {})

@@ -1,5 +1,6 @@
 """Holds the reader to the samples. Run as `python -m pytest format-spec`."""
 
+import hashlib
 import json
 import math
 import shutil
@@ -122,6 +123,13 @@ def collection(tmp_path: Path) -> Path:
 
 def test_no_sample_is_missing() -> None:
     assert {path.stem for path in SAMPLES.glob("*.json")} == {path.stem for path in ALL}
+
+
+def test_no_released_sample_has_changed() -> None:
+    listed = [line.split() for line in (SAMPLES / "SHA256SUMS").read_text().splitlines()]
+    assert len(listed) >= 50
+    for digest, name in listed:
+        assert hashlib.sha256((SAMPLES / name).read_bytes()).hexdigest() == digest, name
 
 
 @each_sample

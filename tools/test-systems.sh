@@ -12,7 +12,7 @@ both=(--target "$windows" --target aarch64-apple-darwin)
 
 # Building a standard library is not yet stable.
 export RUSTC_BOOTSTRAP=1 CARGO_BUILD_WARNINGS=deny
-cross() { cargo "$1" --locked -Zbuild-std -Zwarnings "${@:2}"; }
+cross() { cargo "$1" --locked --config tools/unoptimised.toml -Zbuild-std -Zwarnings "${@:2}"; }
 
 case ${1:-} in
 engine)

@@ -8,12 +8,13 @@ for tool in cargo cc c++ python3; do
     exit 1
   fi
 done
-# Incremental builds of the engine are slower to make from cold, and slower to run.
+# From cold, incremental builds are only slower.
 export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
 # Python's packages are fetched meanwhile.
 tools/python/make-venv.sh &
 fetching=$!
 tools/cargo.sh test -- "$@"
+cargo test --locked --config tools/unoptimised.toml -p nearfile --lib -- "$@"
 tools/c/test.sh
 wait "$fetching"
 tools/python/test.sh

@@ -78,7 +78,10 @@ def describe(name: str, item: Any) -> Iterator[str]:
 
 
 def python() -> Iterator[str]:
-    for module in map(importlib.import_module, ["nearfile", "nearfile.dask", "nearfile.sklearn", "nearfile.xarray"]):
+    for module in map(
+        importlib.import_module,
+        ["nearfile", "nearfile.dask", "nearfile.sklearn", "nearfile.xarray"],
+    ):
         for name in module.__all__:
             yield from describe(f"{module.__name__}.{name}", getattr(module, name))
 
@@ -114,7 +117,11 @@ def main() -> int:
         if "--add" in sys.argv:
             listed |= found
             path.write_text("".join(f"{line}\n" for line in sorted(listed)))
-        released = {line for own in HERE.glob(f"release-*/{path.name}") for line in own.read_text().splitlines()}
+        released = {
+            line
+            for own in HERE.glob(f"release-*/{path.name}")
+            for line in own.read_text().splitlines()
+        }
         # An argument that gains a default can still be given as before.
         held = found | {re.sub(r"=.*\)$", ")", line) for line in found if surface is python}
         faults += [

@@ -24,3 +24,8 @@ pub fn width() -> usize {
     let reported = || terminal_size::terminal_size_of(io::stdout()).map(|(own, _)| own.0.into());
     stated.or_else(reported).filter(|&width| width > 0).unwrap_or(80).min(u16::MAX.into())
 }
+
+/// `1 point`, `2,000 points`.
+pub fn points(count: u64) -> String {
+    format!("{} point{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })
+}

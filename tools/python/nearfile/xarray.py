@@ -23,7 +23,12 @@ from ._build import build
 
 __all__ = ["TreeAdapter"]
 
-_DEFAULTS: dict[str, Any] = {"geographic": None, "periodic": None, "metric": "euclidean", "workers": -1}
+_DEFAULTS: dict[str, Any] = {
+    "geographic": None,
+    "periodic": None,
+    "metric": "euclidean",
+    "workers": -1,
+}
 _ORDERS = {None: 1, "lon,lat": 1, "lat,lon": -1}
 
 
@@ -42,7 +47,9 @@ class TreeAdapter(_Host):  # type: ignore[misc]
 
     def __init__(self, points: ArrayLike, options: Mapping[str, Any]) -> None:
         if unknown := set(options) - set(_DEFAULTS):
-            raise TypeError(f"there is no option {min(unknown)!r}; the options are {list(_DEFAULTS)}")
+            raise TypeError(
+                f"there is no option {min(unknown)!r}; the options are {list(_DEFAULTS)}"
+            )
         self._options = _DEFAULTS | dict(options)
         geographic = self._options["geographic"]
         if geographic not in _ORDERS:
@@ -72,5 +79,7 @@ class TreeAdapter(_Host):  # type: ignore[misc]
     def equals(self, other: Self) -> bool:
         """Say whether another has the same cells, and measures in the same way."""
         measures = ("geographic", "periodic", "metric")
-        is_alike = all(np.array_equal(self._options[name], other._options[name]) for name in measures)
+        is_alike = all(
+            np.array_equal(self._options[name], other._options[name]) for name in measures
+        )
         return is_alike and np.array_equal(self._points, other._points, equal_nan=True)

@@ -179,7 +179,13 @@ OTHER_FAULTS = [("other", DATA), ("other", "narrow")]
 FAULTS = {
     "__init__": (
         {"data": DATA},
-        [("data", [1, 2]), ("data", [[np.nan, 1]]), ("data", [["a"]]), ("leafsize", 0), ("leafsize", "a")]
+        [
+            ("data", [1, 2]),
+            ("data", [[np.nan, 1]]),
+            ("data", [["a"]]),
+            ("leafsize", 0),
+            ("leafsize", "a"),
+        ]
         + [("boxsize", 5), ("boxsize", [9, 9, 9])],
     ),
     "query": (

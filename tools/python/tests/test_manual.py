@@ -1,6 +1,7 @@
-"""The Python examples of the README and the manual run as they are written."""
+"""The examples of the README and the manual run as they are written, and its links hold."""
 
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -25,3 +26,31 @@ def test_examples_run(tmp_path, page, expected):
     assert expected in subprocess.check_output(
         [sys.executable, "-c", script], cwd=tmp_path, text=True
     )
+
+
+@pytest.mark.parametrize("page", ["tutorial", "recipes"])
+def test_a_page_shows_what_its_examples_print(command, page):
+    if page == "recipes" and not shutil.which("curl"):
+        pytest.skip("curl is not installed")
+    path = ROOT / f"docs/{page}.md"
+    assert not re.search(r"Traceback|\[exit status", path.read_text())
+    subprocess.run([sys.executable, ROOT / "tools/manual/pages.py", path], check=True)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    reference = runpy.run_path(ROOT / "tools/manual/reference.py")
+    assert reference["page"]() == reference["PAGE"].read_text(), "run tools/manual/reference.py"
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("format-spec/**/*.md")]
+    links = [(page, own) for page in pages for own in re.findall(r"\]\((\S+?)\)", page.read_text())]
+    assert len(links) > 100
+    for page, link in links:
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not link.startswith("http"):
+            assert target.exists(), (page, link)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            assert anchor in anchors, (page, link)

@@ -77,7 +77,7 @@ def test_a_proj_string_agrees_with_its_own_code_alone():
         spelled, agreeing = empty(pyproj.CRS(code).to_proj4())._native, []
         for other in codes:
             with contextlib.suppress(ValueError):
-                empty(other)._native.check_system(spelled)
+                empty(other)._native.check_crs_of(spelled)
                 agreeing.append(other)
         assert agreeing == [code]
 
@@ -109,7 +109,7 @@ def test_spellings_of_one_system_agree_and_no_two_systems_do():
             for other, index in zip(codes, indexes, strict=True):
                 try:
                     agreeing += (
-                        [] if index._native.check_system(empty(spelling)._native) else [other]
+                        [] if index._native.check_crs_of(empty(spelling)._native) else [other]
                     )
                 except ValueError as error:
                     assert f"EPSG:{other}" in str(error)

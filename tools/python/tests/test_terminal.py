@@ -74,7 +74,9 @@ def test_distances_are_rounded_with_their_unit_only_in_a_window(command):
 
 @pytest.mark.parametrize("width", [30, 50, 80, 400])
 def test_a_table_fits_its_window_and_says_what_it_leaves_out(command, width):
-    Path("a.csv").write_text(f"name,lat,lon,notes\n{'東京' * 30},35.68,139.69,{'word ' * 30}\nB,1,2,\n")
+    Path("a.csv").write_text(
+        f"name,lat,lon,notes\n{'東京' * 30},35.68,139.69,{'word ' * 30}\nB,1,2,\n"
+    )
     line = f"join a.csv {EXAMPLES}/cities.csv"
     rows, notes = screen(line, width)
     assert len(rows) == 3 and max(map(width_of, rows)) <= width
@@ -93,7 +95,12 @@ def test_a_long_command_shows_that_it_works_and_erases_that_before_its_results(c
 
 
 def test_the_package_holds_the_same_command(command):
-    for line in [f"knn {EXAMPLES}/cities.csv {PARIS} -k 3", "--version", "knn", "verify absent.near"]:
+    for line in [
+        f"knn {EXAMPLES}/cities.csv {PARIS} -k 3",
+        "--version",
+        "knn",
+        "verify absent.near",
+    ]:
         ours, theirs = (
             subprocess.run([*program, *line.split()], capture_output=True, check=False)
             for program in (PACKAGED, [COMMAND])

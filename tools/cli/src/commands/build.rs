@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use indicatif::{HumanBytes, HumanCount};
+use indicatif::HumanBytes;
 use nearfile::{Info, Space};
 
 use crate::destination::refuse_overwriting;
 use crate::load::PointOptions;
-use crate::terminal::say;
+use crate::terminal::{self, say};
 
 /// Build an index from files of points
 #[derive(clap::Args)]
@@ -40,7 +40,7 @@ impl Build {
 }
 
 pub fn announce(path: &Path, info: &Info, space: &Space) {
-    let (points, bytes) = (HumanCount(info.points), HumanBytes(info.bytes));
+    let (points, bytes) = (terminal::points(info.points), HumanBytes(info.bytes));
     let (name, axes) = (path.display(), info.dimensions);
-    say("built", format_args!("{name}: {points} points, {axes}-D, {space}, {bytes}"));
+    say("built", format_args!("{name}: {points}, {axes}-D, {space}, {bytes}"));
 }

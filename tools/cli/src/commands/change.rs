@@ -88,9 +88,9 @@ impl Writer {
 
     fn summarise(&self, done: &str, collection: &Collection) {
         let (points, segments) =
-            (HumanCount(collection.snapshot().len()), collection.segments().len());
+            (crate::terminal::points(collection.snapshot().len()), collection.segments().len());
         let name = self.directory.display();
-        say("committed", format_args!("{name}: {done}; now {points} points, segments: {segments}"));
+        say("committed", format_args!("{name}: {done}; now {points}, segments: {segments}"));
     }
 }
 

@@ -22,7 +22,7 @@ const HEADING_BATCHES: usize = 16;
 
 /// One place, given on the command line.
 #[derive(clap::Args)]
-#[command(next_help_heading = "Where to search")]
+#[command(next_help_heading = "A file of queries")]
 pub struct PointPlace {
     /// A point in a flat or periodic index
     #[arg(long, value_name = "X,Y,..", value_parser = units::numbers, allow_hyphen_values = true, conflicts_with_all = ["lat", "lon"])]
@@ -63,14 +63,13 @@ impl PointPlace {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Where to search")]
 pub struct PlaceOptions {
     #[command(flatten)]
     single: PointPlace,
     /// A file of points in any input format; `-` is standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["at", "lat", "lon"])]
     queries: Option<PathBuf>,
-    /// The coordinate columns of that file [default: found by name]
+    /// The coordinate columns of the query file [default: found by name]
     #[arg(long, value_name = "COLS", value_delimiter = ',', requires = "queries")]
     query_coords: Vec<String>,
     /// Its sheet or layer [default: the only one with points]

@@ -64,5 +64,5 @@ fn every_sample_gives_its_answers() {
         check(&index, &serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap());
         checked += 1;
     }
-    assert!(checked >= 21);
+    assert!(checked >= 22);
 }

@@ -79,18 +79,19 @@ impl Aligned {
             .saturating_sub(GAP.len())
     }
 
-    /// Leaves out columns until the rest fit. Coordinates go first, and then whatever is farthest from the
-    /// distance, so that a join keeps some of each side. The first column and the distance always stay.
+    /// Leaves out columns until the rest fit. Beside a distance, all coordinates go first. Then goes whatever is
+    /// farthest from the distance, so that a join keeps some of each side. The first column always stays.
     fn choose_columns(&mut self, window: usize) {
-        let centre = self.plan.distances.first().map_or(0, |own| own.0);
+        let distance = self.plan.distances.first().map(|own| own.0);
+        if distance.is_some() && self.row_width(LEAST_TEXT) > window {
+            for ((field, _), column) in self.plan.columns.iter().zip(&mut self.columns).skip(1) {
+                let name = meaning(field.name().trim_end_matches("_right"));
+                column.is_shown = !["x", "y", "z", "longitude", "latitude"].contains(&&*name);
+            }
+        }
+        let centre = distance.unwrap_or(0);
         let mut order = Vec::from_iter((1..self.columns.len()).filter(|&column| column != centre));
-        let is_coordinate = |column: usize| {
-            let field = &self.plan.columns[column].0;
-            let name = meaning(field.name().trim_end_matches("_right"));
-            !self.columns[column].is_text
-                && ["x", "y", "z", "longitude", "latitude"].contains(&&*name)
-        };
-        order.sort_by_key(|&column| (is_coordinate(column), column.abs_diff(centre)));
+        order.sort_by_key(|&column| column.abs_diff(centre));
         while self.row_width(LEAST_TEXT) > window
             && let Some(column) = order.pop()
         {
