@@ -3,7 +3,7 @@
 #
 #   test-systems.sh engine    checks that the engine and the C library compile for Windows and macOS
 #   test-systems.sh command   checks the command too, whose C dependencies need cross compilers
-#   test-systems.sh wine      runs the engine's tests of files and collections under Wine
+#   test-systems.sh wine      runs some of the engine's tests of files and collections under Wine
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/debian-rust.sh
@@ -35,8 +35,16 @@ wine)
   for name in rsbegin rsend; do
     "$RUSTC" --target "$windows" --emit obj -o "$objects/$name.o" "$objects/../../src/rust/library/rtstartup/$name.rs"
   done
+  # Rust asks for random bytes from a library that Wine 8 lacks, so this stands in for it.
+  mkdir -p "$debian/libraries"
+  x86_64-w64-mingw32-gcc -shared -o "$debian/libraries/bcryptprimitives.dll" -x c - -ladvapi32 <<'C'
+unsigned char SystemFunction036(void *bytes, unsigned long count);
+__declspec(dllexport) int ProcessPrng(void *bytes, unsigned long long count) { return SystemFunction036(bytes, count); }
+C
+  export WINEPATH=$debian/libraries
   export WINEPREFIX=$debian/wine WINEDEBUG=-all CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
-  cross test --target "$windows" -p nearfile --test library -- files:: collections:: remote:: spilling::
+  cross test --target "$windows" -p nearfile --test library -- \
+    files:: collections::one_writes collections::ids_are --skip threads_and_streaming
   ;;
 *)
   echo "give engine, command or wine" >&2

@@ -17,7 +17,6 @@ TABLES = {
     "Batch kNN": "batches of kNN queries, against kiddo and rstar",
     "Groups and whole columns": "the nearest in a group, against a tree for each",
     "`KDTree`": "KDTree, against SciPy and pykdtree",
-    "Inside scikit-learn and xarray": "inside scikit-learn and xarray",
     "Build and write": "building a file, against kiddo",
     "Collections, on uniform 2-D points": "collections, against SQLite",
     "Reading 1M points": "reading files, against each format's usual reader",

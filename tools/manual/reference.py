@@ -36,7 +36,7 @@ def call(name: str, function: Any) -> str:
     signature = inspect.signature(function)
     given = [own for own in signature.parameters.values() if own.name != "self"]
     bare = inspect.Signature([own.replace(annotation=own.empty) for own in given])
-    return f"```python\n{name}{bare}\n```"
+    return f"```text\n{name}{bare}\n```"
 
 
 def members(kind: type) -> dict[str, Any]:
