@@ -44,7 +44,6 @@ impl Error {
     }
 
     /// Its kind.
-    #[doc(hidden)]
     pub fn cause(&self) -> &Cause {
         &self.0.0
     }

@@ -59,7 +59,6 @@ mod url;
 mod write;
 
 pub use crs::System;
-pub use error::{Error, Result};
 
 // What the command and the Python package share. It is no part of the API.
 #[doc(hidden)]
@@ -67,7 +66,7 @@ pub use self::{
     carry::Typing,
     cells::Cells,
     declare::{Declaration, Type},
-    error::Cause,
+    error::{Cause, Error, Result},
     gather::{Heading, Matches, Piece, Summed, View, piece_rows},
     join::{Join, Joining},
     length::Length,
