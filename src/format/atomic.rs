@@ -149,12 +149,8 @@ impl Replacement {
         system::sync(&file).map_err(Error::io("sync", &path))?;
         system::rename(&temporary, &target).map_err(Error::io("replace", &path))?;
         temporary.disable_cleanup(true);
-        // A mapping of the file would otherwise keep the lock.
-        let _ = file.unlock();
-        if cfg!(windows) {
-            // Windows syncs no directory. It stores a file's new name when that file is flushed.
-            system::sync(&file).map_err(Error::io("sync", &path))?;
-        }
+        system::release(&file);
+        system::sync_name(&file).map_err(Error::io("sync", &path))?;
         system::sync_directory(directory).map_err(Error::io("sync", directory))
     }
 }

@@ -120,6 +120,13 @@ pub(crate) fn claim(file: &File) {
     }
 }
 
+/// Ends a [`claim`], which a mapping of the file would otherwise keep.
+pub(crate) fn release(file: &File) {
+    if cfg!(not(windows)) {
+        drop(file.unlock());
+    }
+}
+
 /// Removes a file if the writer that [claimed](claim) it has died.
 pub(crate) fn remove_if_abandoned(path: &Path) {
     #[cfg(windows)]
@@ -137,6 +144,11 @@ pub(crate) fn extend_with_holes(file: &File, length: u64) -> io::Result<()> {
     #[cfg(windows)]
     super::windows::allow_holes(file);
     file.set_len(length)
+}
+
+/// Makes a file's new name durable on Windows, which syncs no directory but stores the name when the file is flushed.
+pub(crate) fn sync_name(file: &File) -> io::Result<()> {
+    if cfg!(windows) { sync(file) } else { Ok(()) }
 }
 
 /// Makes the names in a directory durable, where that can be done. It cannot if the directory may

@@ -44,7 +44,8 @@ fn sweep(target: &Path) {
     for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
         let name = entry.file_name();
         let number = name.as_encoded_bytes().strip_prefix(&start[..]);
-        if number.is_some_and(|number| number.iter().all(u8::is_ascii_digit)) {
+        if number.is_some_and(|number| !number.is_empty() && number.iter().all(u8::is_ascii_digit))
+        {
             let _ = fs::remove_file(entry.path());
         }
     }

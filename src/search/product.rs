@@ -175,8 +175,8 @@ fn runs(points: u64) -> impl Iterator<Item = u64> {
     firsts.filter(move |&first| first < points)
 }
 
-/// The searches that go together.
-struct Party<'a> {
+/// The queries that are multiplied with the points together, and the neighbours that each has found.
+struct Multiplier<'a> {
     search: &'a Search<'a>,
     places: &'a [f64],
     scaling: Scaling,
@@ -184,7 +184,7 @@ struct Party<'a> {
     collectors: Vec<Best<'a>>,
 }
 
-impl Party<'_> {
+impl Multiplier<'_> {
     /// Measures the tile that begins at a position from one query, by the contract.
     #[inline(always)]
     fn measure<S: Simd>(&mut self, simd: S, query: usize, part: usize, first: u64) -> Checked<()> {
@@ -247,11 +247,11 @@ impl Search<'_> {
             Best::new(self.parts, self.kernel, wanted.k, wanted.ties, bound, log).with_short_log()
         });
         let collectors = collectors.collect();
-        let mut party = Party { search: self, places, scaling, panels, collectors };
+        let mut multiplier = Multiplier { search: self, places, scaling, panels, collectors };
         for (number, part) in self.parts.iter().enumerate() {
             for run in runs(part.segment.file.header.points) {
                 pause();
-                dispatch!(self.kernel, simd => party.multiply(simd, number, run))?;
+                dispatch!(self.kernel, simd => multiplier.multiply(simd, number, run))?;
             }
         }
         let finish = |collector: &mut Best<'_>| {
@@ -260,6 +260,6 @@ impl Search<'_> {
             neighbors.iter_mut().for_each(|own| own.distance = self.scale.distance(own.distance));
             Ok(neighbors)
         };
-        party.collectors.iter_mut().map(finish).collect()
+        multiplier.collectors.iter_mut().map(finish).collect()
     }
 }

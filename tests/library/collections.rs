@@ -307,6 +307,7 @@ fn all_ids(collection: &Collection) -> Vec<u64> {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "a folder that has open files cannot be removed")]
 fn a_handle_keeps_nothing_of_a_history_that_a_backup_replaced() {
     // Few deletions lie in the manifest, and many in a file. Many points make a merge.
     let changes = [(2000..2001, 0), (3000..3300, 1), (0..0, 1), (2001..2002, 700)];
@@ -334,6 +335,7 @@ fn a_handle_keeps_nothing_of_a_history_that_a_backup_replaced() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "a folder that has open files cannot be removed")]
 fn a_transaction_that_a_backup_overtakes_commits_nothing() {
     for is_latest in [false, true] {
         let directory = tempfile::tempdir().unwrap();

@@ -1,7 +1,7 @@
 """The order in which SciPy's k-d tree finds faults in its arguments.
 
-A call that succeeds pays nothing for this. Once one has failed, its arguments are checked again in
-SciPy's order, so that of two faults it is the same one that is reported.
+A call that succeeds runs none of these checks. Once one has failed, its arguments are checked again
+in SciPy's order, so that of two faults it is the same one that is reported.
 """
 
 from __future__ import annotations

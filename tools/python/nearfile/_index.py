@@ -54,11 +54,15 @@ def open(
     return Index(native, path, native.identity())
 
 
+def _replaced(path: object) -> OSError:
+    return OSError(f"{path} has been replaced since this index was opened; open it again")
+
+
 def _reopen(path: str, identity: tuple[object, ...]) -> Index:
     index = open(path)
     # Release 1 pickled only the first two parts of a collection's identity.
     if index._identity[: len(identity)] != identity:
-        raise OSError(f"{path} has been replaced since this index was opened; open it again")
+        raise _replaced(path)
     return index
 
 
@@ -647,9 +651,7 @@ class _RemoteIndex(Index):
         self._link, native = link, link.open()
         super().__init__(native, _native.public_url(link.url), native.identity())
         if identity not in (None, self._identity):
-            raise OSError(
-                f"{self.path} has been replaced since this index was opened; open it again"
-            )
+            raise _replaced(self.path)
 
     @property
     def _native(self) -> NativeIndex:
