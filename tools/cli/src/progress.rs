@@ -1,9 +1,10 @@
 //! The one line on standard error that shows a command at work.
 //!
 //! On a terminal it appears once any command has taken a noticeable time. It is a spinner, or a bar while
-//! some [`Progress`] knows how much there is to do. It ends when results reach the terminal.
+//! some [`Progress`] knows how much there is to do. It ends when results may reach the terminal.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -14,18 +15,11 @@ const TICK: Duration = Duration::from_millis(100);
 
 static BAR: LazyLock<ProgressBar> = LazyLock::new(ProgressBar::hidden);
 
-#[derive(PartialEq, PartialOrd)]
-enum State {
-    Ticking,
-    /// Results are going to a pipe. Its reader may be a pager, so the line is drawn only when the work advances.
-    Still,
-    Ended,
-}
+static HAS_ENDED: Mutex<bool> = Mutex::new(false);
 
-static STATE: Mutex<State> = Mutex::new(State::Ticking);
-
-fn state() -> MutexGuard<'static, State> {
-    STATE.lock().unwrap_or_else(PoisonError::into_inner)
+/// The line is not ticked while this is held.
+fn has_ended() -> MutexGuard<'static, bool> {
+    HAS_ENDED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn set_stage(stage: &'static str, total: Option<u64>) {
@@ -52,17 +46,15 @@ pub fn begin() {
     let _ = std::thread::Builder::new().spawn(|| {
         std::thread::sleep(DELAY);
         loop {
-            let state = state();
-            if *state == State::Ended {
+            let has_ended = has_ended();
+            if *has_ended {
                 return;
             }
             if BAR.is_hidden() {
                 BAR.set_draw_target(ProgressDrawTarget::stderr());
             }
-            if *state == State::Ticking {
-                BAR.tick();
-            }
-            drop(state);
+            BAR.tick();
+            drop(has_ended);
             std::thread::sleep(TICK);
         }
     });
@@ -70,7 +62,7 @@ pub fn begin() {
 
 /// Erases the line for good.
 pub fn end() {
-    if std::mem::replace(&mut *state(), State::Ended) != State::Ended {
+    if !std::mem::replace(&mut *has_ended(), true) {
         BAR.finish_and_clear();
         BAR.set_draw_target(ProgressDrawTarget::hidden());
     }
@@ -78,7 +70,7 @@ pub fn end() {
 
 /// Takes the line away while something else is written to standard error.
 pub fn aside<R>(work: impl FnOnce() -> R) -> R {
-    let _state = state();
+    let _held = has_ended();
     BAR.suspend(work)
 }
 
@@ -90,14 +82,10 @@ pub struct Stdout {
 
 impl Write for Stdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if !std::mem::replace(&mut self.has_begun, true) {
-            if io::stdout().is_terminal() || BAR.length().is_none() {
-                end();
-            } else if let mut state = state()
-                && *state < State::Still
-            {
-                *state = State::Still;
-            }
+        // Whatever reads a pipe may write to the terminal too, as `head` and pagers do.
+        let is_file = || Path::new("/dev/stdout").is_file();
+        if !std::mem::replace(&mut self.has_begun, true) && !is_file() {
+            end();
         }
         io::stdout().write(bytes)
     }

@@ -56,6 +56,9 @@ pub struct ReadFlags {
     /// The sheet of a workbook, the layer of a GeoPackage or GPX, the folder of KML, or the file in a zip [default: the only one with points]
     #[arg(long, value_name = "NAME")]
     layer: Option<String>,
+    /// How messages name these flags, in a command that has other names for some.
+    #[arg(skip)]
+    pub wording: Option<Wording>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -109,7 +112,7 @@ enum Mark {
     Comma,
 }
 
-pub const WORDING: Wording = Wording(|remedy| match remedy {
+pub const WORDING: Wording = Wording(&|remedy| match remedy {
     Remedy::Coords([]) => "--coords".into(),
     Remedy::Coords(columns) => format!("--coords {}", pasteable(columns)),
     Remedy::Id(None) => "--id".into(),
@@ -164,16 +167,25 @@ fn of_second(remedy: Remedy<'_>, prefix: &str, otherwise: &str) -> String {
 
 /// For the INDEX of a join.
 pub const OF_INDEX: Wording =
-    Wording(|remedy| of_second(remedy, "--index-", "in `nearfile build`"));
+    Wording(&|remedy| of_second(remedy, "--index-", "in `nearfile build`"));
 
 /// For queries of an INDEX that is a point file.
 pub const OF_QUERIES: Wording =
-    Wording(|remedy| of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"));
+    Wording(&|remedy| of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"));
 
 /// For shapes that the flags for reading do not describe.
-pub const OF_SHAPES: Wording = Wording(|remedy| {
+pub const OF_SHAPES: Wording = Wording(&|remedy| {
     of_second(remedy, "--shape-", "in `nearfile inside` or `along`, once INDEX is built")
 });
+
+/// A wording that says `own` in place of the flag `usual`, for when that is what the user gave. It lasts as long as
+/// the process.
+pub fn renamed(wording: Wording, usual: &'static str, own: &'static str) -> Wording {
+    Wording(Box::leak(Box::new(move |remedy: Remedy<'_>| {
+        let text = (wording.0)(remedy);
+        if text.starts_with(usual) { text.replacen(usual, own, 1) } else { text }
+    })))
+}
 
 /// Names as one argument of a shell.
 fn pasteable(names: &[String]) -> String {
@@ -221,7 +233,7 @@ impl ReadFlags {
             no_quotes: self.no_quotes,
             layer: self.layer.clone(),
             sought: Sought::Points,
-            wording: WORDING,
+            wording: self.wording.unwrap_or(WORDING),
         }
     }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use nearfile::{Area, Edges, Index};
 use nearfile_tables::{Input, ReadOptions, ShapeOptions, Shapes};
 
-use crate::reading::OF_SHAPES;
+use crate::reading::{OF_SHAPES, renamed};
 use crate::terminal::note;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -56,8 +56,14 @@ impl ShapeFlags {
     pub fn options(&self, others: Option<ReadOptions>) -> ShapeOptions {
         let mut read =
             others.unwrap_or(ReadOptions { wording: OF_SHAPES, ..ReadOptions::default() });
-        read.coords = self.shape_coords.clone().map_or(read.coords, |column| vec![column]);
-        read.layer = self.shape_layer.clone().or(read.layer);
+        if let Some(column) = &self.shape_coords {
+            read.coords = vec![column.clone()];
+            read.wording = renamed(read.wording, "--coords", "--shape-coords");
+        }
+        if self.shape_layer.is_some() {
+            read.layer.clone_from(&self.shape_layer);
+            read.wording = renamed(read.wording, "--layer", "--shape-layer");
+        }
         let edges = self.edges.map(|edges| match edges {
             EdgesName::Straight => Edges::Straight,
             EdgesName::Spherical => Edges::Spherical,

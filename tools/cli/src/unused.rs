@@ -54,8 +54,10 @@ impl Call<'_> {
             return;
         }
         if self.has_any(&["queries", "polygons", "lines"]) {
-            let unread = if self.has("queries") { &["id", "key", "keep"][..] } else { &["keep"] };
-            return self.note_on(unread, REASON);
+            if !self.has("queries") {
+                self.note_on(&["types", "nulls"], "the columns of shapes are carried as they are");
+            }
+            return self.note_on(&["id", "key", "keep"], REASON);
         }
         let reading = ReadFlags::augment_args(Command::new("reading"));
         let mut ids = Vec::from_iter(reading.get_arguments().map(|own| own.get_id().as_str()));
@@ -65,7 +67,10 @@ impl Call<'_> {
             "crs" => name != "insert" && (name == "plot" || !self.has_any(&["at", "lat"])),
             _ => true,
         });
-        self.note_on(&ids, REASON);
+        match self.has("inside") {
+            true => self.note_on(&ids, &format!("{REASON}, and it does not describe --inside")),
+            false => self.note_on(&ids, REASON),
+        }
     }
 }
 
@@ -80,6 +85,10 @@ pub fn note_flags(root: &Command, matches: &ArgMatches) {
     }
     if !call.has_any(&["inside", "polygons", "lines", "along"]) {
         call.note_on(&["edges", "shape_coords", "shape_layer"], "no shapes are given");
+    }
+    if matches!(name, "knn" | "range" | "find") && !call.has("queries") {
+        let ids = ["carry", "query_coords", "query_layer", "radius_column"];
+        call.note_on(&ids, "there is no --queries");
     }
     if name != "build" && !sources.is_empty() && sources.iter().all(|path| is_index(path)) {
         call.note_on_reading();

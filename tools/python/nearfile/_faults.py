@@ -9,7 +9,6 @@ from __future__ import annotations
 import functools
 import inspect
 import math
-import operator
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -50,10 +49,6 @@ def in_order(*checks: Check) -> Callable[[Callable[P, R]], Callable[P, R]]:
 def reals(*names: str) -> Check:
     """SciPy takes these as C doubles, before it looks at anything."""
     return lambda call: [math.isnan(call[name]) for name in names]
-
-
-def whole(name: str) -> Check:
-    return lambda call: operator.index(call[name])
 
 
 def not_complex(name: str) -> Check:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from functools import cached_property
-from math import inf
+from math import inf, isnan
 from typing import Any, Self, cast
 
 import numpy as np
@@ -43,6 +43,12 @@ def _check_power(p: float) -> None:
         raise ValueError("Only p-norms with 1<=p<=infinity permitted")
 
 
+def _check_reals(*values: float) -> None:
+    """Refuse what is not a number, even where it is unused, or where NumPy would make a NaN of it."""
+    for value in values:
+        isnan(value)
+
+
 def _matrix(data: ArrayLike) -> Floats:
     points = _arrays.floats(data)
     if points.ndim != 2:
@@ -69,7 +75,7 @@ class cKDTree:
 
     @_faults.in_order(
         _faults.not_complex("data"),
-        _faults.whole("leafsize"),
+        _faults.reals("leafsize"),
         lambda call: _matrix(call["data"]),
         _faults.finite("data", "data"),
     )
@@ -272,6 +278,7 @@ class cKDTree:
         >>> KDTree([[0, 0], [3, 4], [9, 9]]).query_ball_point([0, 0], 5)
         [0, 1]
         """
+        _check_reals(eps)
         points, shape = _arrays.points(x, self.m)
         radii, is_void = _reach(_arrays.radii(r, shape), p)
         query, threads = self._within(inf, p), _arrays.threads(workers)
@@ -307,6 +314,7 @@ class cKDTree:
         self, other: cKDTree, r: float, p: float = 2.0, eps: float = 0.0
     ) -> list[list[int]]:
         """List, for each point of this tree, the rows of `other` that are within `r` of it."""
+        _check_reals(r, eps)
         return list(
             cKDTree.query_ball_point(self._beside(other, "query_ball_tree"), self.data, float(r), p)
         )
@@ -320,6 +328,7 @@ class cKDTree:
         >>> KDTree([[0, 0], [3, 4], [9, 9]]).query_pairs(5)
         {(0, 1)}
         """
+        _check_reals(r, eps)
         if output_type not in ("set", "ndarray"):
             raise ValueError("Invalid output type")
         rows, _ = self._pairs(None, r, p)
@@ -391,6 +400,7 @@ class cKDTree:
         `output_type` is "dok_matrix" or "coo_matrix", which need SciPy; "dict"; or "ndarray", with
         the fields i, j and v.
         """
+        _check_reals(max_distance)
         other = self._beside(other, "sparse_distance_matrix")
         if output_type not in ("dok_matrix", "coo_matrix", "dict", "ndarray"):
             raise ValueError("Invalid output type")

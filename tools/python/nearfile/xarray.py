@@ -54,7 +54,7 @@ class TreeAdapter(_Host):  # type: ignore[misc]
         geographic = self._options["geographic"]
         if geographic not in _ORDERS:
             raise ValueError(f'geographic is {geographic!r}; it must be "lat,lon" or "lon,lat"')
-        self._points = points = self._in_order(points)
+        self._points = points = self._in_order(points, "cell")
         rows = np.flatnonzero(~np.isnan(points).any(axis=1))
         if len(rows) == 0:
             raise ValueError("no cell has coordinates")
@@ -67,13 +67,24 @@ class TreeAdapter(_Host):  # type: ignore[misc]
             workers=self._options["workers"],
         )
 
-    def _in_order(self, points: ArrayLike) -> Floats:
-        return _arrays.floats(np.asarray(points)[:, :: _ORDERS[self._options["geographic"]]])
+    def _in_order(self, given: ArrayLike, noun: str) -> Floats:
+        """Put any longitude first. The engine's own errors would speak of that order, and skip masked cells."""
+        geographic = self._options["geographic"]
+        points = _arrays.floats(np.asarray(given)[:, :: _ORDERS[geographic]])
+        ranges = {} if geographic is None else {"longitude": (-180, 360), "latitude": (-90, 90)}
+        for values, (name, (low, high)) in zip(points.T, ranges.items(), strict=False):
+            if (is_bad := (values < low) | (values > high)).any():
+                raise ValueError(
+                    f"{noun} {is_bad.argmax()} has the {name} {values[is_bad][0]}, which is not from {low} to "
+                    f"{high}; geographic={geographic!r} must be the order of the names given to set_xindex"
+                )
+        return points
 
     def query(self, points: ArrayLike) -> tuple[Floats, NDArray[np.intp]]:
         """Give the distance to the nearest cell from each point, and that cell's place in the grid."""
+        places = self._in_order(points, "place")
         metric, workers = self._options["metric"], self._options["workers"]
-        ids, distances = self._index.nearest(self._in_order(points), metric=metric, workers=workers)
+        ids, distances = self._index.nearest(places, metric=metric, workers=workers)
         return distances, ids.astype(np.intp)
 
     def equals(self, other: Self) -> bool:

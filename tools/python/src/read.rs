@@ -18,7 +18,7 @@ use crate::index::Index;
 use crate::rows::Given;
 use crate::{capsule, work};
 
-pub const WORDING: Wording = Wording(|remedy| match remedy {
+pub const WORDING: Wording = Wording(&|remedy| match remedy {
     Remedy::Coords([]) => "coords=".into(),
     Remedy::Coords(columns) => format!("coords={columns:?}"),
     Remedy::Id(None) => "ids=".into(),

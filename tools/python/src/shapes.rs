@@ -18,7 +18,7 @@ use crate::{capsule, work};
 /// The items that are copied into an answer at a time.
 const PIECE: usize = 1 << 14;
 
-const OF_SHAPES: Wording = Wording(|remedy| match remedy {
+const OF_SHAPES: Wording = Wording(&|remedy| match remedy {
     Remedy::Convert => (WORDING.0)(remedy),
     _ => format!("nearfile.Shapes(…, {})", (WORDING.0)(remedy)),
 });

@@ -69,6 +69,27 @@ def test_a_point_on_the_edge_and_a_repeated_one_are_as_in_scikit_learn():
 
 
 @pytest.mark.filterwarnings("error::sklearn.exceptions.EfficiencyWarning")
+@pytest.mark.parametrize("radius", [0, 0.1, 0.2])
+def test_on_a_grid_of_angles_the_edge_is_as_in_scikit_learn(radius):
+    grid = np.mgrid[:12, :12].reshape(2, -1).T * 0.1
+    options = {"radius": radius, "metric": "haversine"}
+    ours = OURS["radius"](**options).fit_transform(grid)
+    theirs = THEIRS["radius"](**options, algorithm="ball_tree").fit_transform(grid)
+    assert_array_equal(ours.indptr, theirs.indptr)
+    assert_allclose(ours.toarray(), theirs.toarray(), atol=1e-14)
+    dbscan = DBSCAN(max(radius, 0.01), min_samples=5, metric="precomputed")
+    assert_array_equal(dbscan.fit_predict(ours), dbscan.fit_predict(theirs))
+
+
+@pytest.mark.parametrize(("metric", "later"), [("haversine", "l2"), ("l1", "haversine")])
+def test_the_metric_is_that_of_the_fit_and_a_float32_pole_is_taken(metric, later):
+    points = np.radians(np.float32([[90, 0], [80, 0], [10, 30]]))
+    ours = OURS["k"](n_neighbors=1, metric=metric).fit(points).set_params(metric=later)
+    theirs = THEIRS["k"](n_neighbors=1, metric=metric).fit_transform(points)
+    assert_allclose(ours.transform(points).toarray(), theirs.toarray(), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.EfficiencyWarning")
 def test_pipelines_give_scikit_learns_results():
     blobs, labels = make_blobs(600, n_features=3, centers=5, cluster_std=2, random_state=1)
     roll, _ = make_swiss_roll(400, random_state=1)
@@ -149,6 +170,11 @@ def test_grids_align_only_if_their_cells_are_the_same():
         indexed(curved_grid(), tree_adapter_cls=TreeAdapter, leafsize=3)
     with pytest.raises(ValueError, match="lat,lon"):
         indexed(curved_grid(), tree_adapter_cls=TreeAdapter, geographic=True)
+    masked = xr.DataArray(
+        [0, 0, 0], {"lat": ("i", [np.nan, 1, -999]), "lon": ("i", [0, 0, 0])}, "i"
+    )
+    with pytest.raises(ValueError, match="cell 2 has the latitude -999"):
+        indexed(masked, tree_adapter_cls=TreeAdapter, geographic="lat,lon")
 
 
 def shown(index):

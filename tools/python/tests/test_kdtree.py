@@ -185,6 +185,7 @@ FAULTS = {
             ("data", [["a"]]),
             ("leafsize", 0),
             ("leafsize", "a"),
+            ("leafsize", 0.5),
         ]
         + [("boxsize", 5), ("boxsize", [9, 9, 9])],
     ),
@@ -194,14 +195,20 @@ FAULTS = {
     ),
     "query_ball_point": ({"x": [0, 1], "r": 1}, [*X_FAULTS, *REAL_FAULTS, ("r", [1, 2, 3])]),
     "query_ball_tree": ({"other": "same", "r": 1}, [*OTHER_FAULTS, *REAL_FAULTS, ("r", "c")]),
-    "query_pairs": ({"r": 1}, [*REAL_FAULTS, ("r", "c"), ("output_type", "x")]),
+    "query_pairs": ({"r": 1}, [*REAL_FAULTS, ("r", "c"), ("r", None), ("output_type", "x")]),
     "count_neighbors": (
         {"other": "same", "r": 1},
         [*OTHER_FAULTS, ("p", "a"), ("r", [[1]]), ("r", "c"), ("weights", [1])],
     ),
     "sparse_distance_matrix": (
         {"other": "same", "max_distance": 1},
-        [*OTHER_FAULTS, ("p", "a"), ("max_distance", "c"), ("output_type", "x")],
+        [
+            *OTHER_FAULTS,
+            ("p", "a"),
+            ("max_distance", "c"),
+            ("max_distance", None),
+            ("output_type", "x"),
+        ],
     ),
 }
 
@@ -223,13 +230,15 @@ def test_of_two_faults_the_one_that_scipy_reports_is_reported(name, method):
         except (TypeError, ValueError) as raised:
             return type(raised), str(raised)
 
+    for fault in faults:
+        assert error(nearfile, fault)[0] is error(spatial, fault)[0], fault
     for pair in itertools.combinations(faults, 2):
         if pair[0][0] != pair[1][0]:
             ours, theirs = error(nearfile, *pair), error(spatial, *pair)
             assert ours[0] is theirs[0], pair
             for fault in pair:
                 if error(spatial, fault) == theirs != error(spatial, pair[fault is pair[0]]):
-                    assert error(nearfile, fault) in (ours, None), pair
+                    assert error(nearfile, fault) == ours, pair
 
 
 class Labelled(nearfile.KDTree):

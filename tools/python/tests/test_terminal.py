@@ -82,7 +82,7 @@ def test_a_table_fits_its_window_and_says_what_it_leaves_out(command, width):
     assert len(rows) == 3 and max(map(width_of, rows)) <= width
     hidden = re.findall(r'"(\w+)"', "".join(re.findall("no room for (.*);", notes)))
     assert sorted(rows[0].split() + hidden) == sorted(command(line).stdout.split()[0].split(","))
-    assert {"name", "distance"} <= set(rows[0].split())
+    assert {"name", "distance"} | ({"name_right"} if width > 30 else set()) <= set(rows[0].split())
     assert ("…" in rows[1]) == bool(hidden) == (width < 400)
 
 
@@ -92,6 +92,23 @@ def test_a_long_command_shows_that_it_works_and_erases_that_before_its_results(c
         process.stdin.write(b"x,y\n0,0\n1,1\n")
         process.stdin.close()
         assert read(terminal).rpartition("\x1b[2K")[2].split() == ["count", "1"]
+
+
+def test_progress_goes_on_beside_a_file_and_ends_when_a_pipe_gets_results(command):
+    line, rows = f"knn {EXAMPLES}/landmarks.csv --queries -", b"lat,lon\n1,2\n"
+    pipes = {"stdin": subprocess.PIPE, "bufsize": 0}
+    with open("a.csv", "wb") as file, in_window(line, stdout=file, **pipes) as (process, terminal):
+        process.stdin.write(rows)
+        while not os.path.getsize("a.csv"):
+            read(terminal, until=b"answering")
+        termios.tcflush(terminal, termios.TCIFLUSH)
+        assert "answering" in read(terminal, until=b"answering")
+    with in_window(line, stdout=subprocess.PIPE, **pipes) as (process, terminal):
+        read(terminal, until=b"answering")
+        process.stdin.write(rows)
+        process.stdout.readline()
+        process.kill()
+        assert read(terminal).endswith("\x1b[2K")
 
 
 def test_the_package_holds_the_same_command(command):

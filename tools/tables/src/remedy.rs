@@ -65,7 +65,7 @@ pub enum Remedy<'a> {
 
 /// Spells a [`Remedy`] as the user would give it, such as `--coords a,b` or `coords=["a", "b"]`.
 #[derive(Clone, Copy)]
-pub struct Wording(pub fn(Remedy<'_>) -> String);
+pub struct Wording(pub &'static (dyn Fn(Remedy<'_>) -> String + Sync));
 
 impl Wording {
     pub(crate) fn of(self, remedy: Remedy<'_>) -> String {
@@ -113,6 +113,6 @@ impl Wording {
 impl Default for Wording {
     /// As Rust spells the remedy itself.
     fn default() -> Self {
-        Self(|remedy| format!("{remedy:?}"))
+        Self(&|remedy| format!("{remedy:?}"))
     }
 }

@@ -58,7 +58,7 @@ pub fn read_table(
 
 /// Options in the shorthand of the command line.
 pub fn options(flags: &str) -> ReadOptions {
-    let wording = Wording(|remedy| match remedy {
+    let wording = Wording(&|remedy| match remedy {
         Remedy::Coords(columns) => format!("--coords {}", columns.join(",")),
         Remedy::Decimal(mark) => format!("--decimal {}", mark.unwrap_or_default()),
         Remedy::SkipInvalid => "--skip-invalid".into(),

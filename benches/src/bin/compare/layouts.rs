@@ -15,8 +15,8 @@ trait Layout<const D: usize>: Sync {
 }
 
 macro_rules! layouts {
-    ($($layout:ty),*) => {
-        $(impl<const D: usize> Layout<D> for KdTree<f64, u32, $layout, VecOfArenas<f64, u32, D, 32>, D, 32> {
+    ($($name:ident $(<$levels:literal>)?),*) => {
+        $(impl<const D: usize> Layout<D> for KdTree<f64, u32, kiddo::$name$(<$levels>)?, VecOfArenas<f64, u32, D, 32>, D, 32> {
             fn knn(&self, k: NonZero<usize>) -> Answer<'_, [f64; D]> {
                 let mut scratch = self.create_scratch::<Squared>();
                 Box::new(move |queries, ids| {
@@ -36,8 +36,8 @@ macro_rules! layouts {
         impl<const D: usize> Layouts<D> {
             pub fn new(points: &[[f64; D]]) -> Result<Self> {
                 Ok(Self(vec![$((
-                    stringify!($layout),
-                    Box::new(KdTree::<f64, u32, $layout, VecOfArenas<f64, u32, D, 32>, D, 32>::new_from_slice(points)?),
+                    concat!("kiddo, ", stringify!($name)),
+                    Box::new(KdTree::<f64, u32, kiddo::$name$(<$levels>)?, VecOfArenas<f64, u32, D, 32>, D, 32>::new_from_slice(points)?),
                 )),*]))
             }
         }
@@ -47,15 +47,15 @@ macro_rules! layouts {
 pub struct Layouts<const D: usize>(Vec<(&'static str, Box<dyn Layout<D>>)>);
 
 layouts!(
-    kiddo::EytzingerNoPf,
-    kiddo::Donnelly<3>,
-    kiddo::DonnellyNoPf<3>,
-    kiddo::DonnellyUnrolled<3>,
-    kiddo::DonnellyUnrolledBlockDim<3>,
-    kiddo::DonnellySimdDescent<3>,
-    kiddo::DonnellySimdFull<3>,
-    kiddo::DonnellyCyclicSimdDescent<3>,
-    kiddo::DonnellyCyclicSimdFull<3>
+    EytzingerNoPf,
+    Donnelly<3>,
+    DonnellyNoPf<3>,
+    DonnellyUnrolled<3>,
+    DonnellyUnrolledBlockDim<3>,
+    DonnellySimdDescent<3>,
+    DonnellySimdFull<3>,
+    DonnellyCyclicSimdDescent<3>,
+    DonnellyCyclicSimdFull<3>
 );
 
 impl<const D: usize> Layouts<D> {

@@ -7,6 +7,7 @@ use nearfile_tables::{View, Writer, piece_rows};
 use super::answer::{Queries, Shape};
 use super::place::{PlaceOptions, Request};
 use super::search::{Search, SearchOptions};
+use crate::reading::{WORDING, renamed};
 use crate::terminal::note;
 use crate::usage;
 
@@ -32,7 +33,9 @@ pub struct Find {
 }
 
 impl Find {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        let wording = renamed(renamed(WORDING, "--id", "--id-column"), "--key", "--key-column");
+        self.search.points.read.wording = Some(wording);
         let search = &self.search.open()?;
         if let Some(id) = self.wanted {
             let point = search.index.get(id)?;

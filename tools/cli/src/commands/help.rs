@@ -9,7 +9,7 @@ use clap::CommandFactory;
 use crate::Cli;
 
 /// The flags that most calls need. Each command's help begins with those that it has, in this order.
-const COMMON: [&str; 19] = [
+const COMMON: [&str; 17] = [
     "at",
     "lat",
     "lon",
@@ -27,12 +27,16 @@ const COMMON: [&str; 19] = [
     "count",
     "stats",
     "output",
-    "select",
-    "limit",
 ];
 
-/// Those that are as common where points are stored.
-const COMMON_IN_STORING: [&str; 3] = ["coords", "id", "key"];
+/// Those that come after them in one command.
+fn also_common(command: &str) -> &'static [&'static str] {
+    match command {
+        "build" | "insert" => &["coords", "id", "key"],
+        "plot" => &["axes"],
+        _ => &["select", "limit"],
+    }
+}
 
 /// The flags that are seldom needed, and belong to no group.
 const RARE: [&str; 9] = [
@@ -50,9 +54,7 @@ const RARE: [&str; 9] = [
 /// The whole command line, with the common flags first.
 pub fn definition() -> clap::Command {
     Cli::command().mut_subcommands(|command| {
-        let stores = matches!(command.get_name(), "build" | "insert");
-        let common =
-            Vec::from_iter(COMMON.iter().chain(COMMON_IN_STORING.iter().filter(|_| stores)));
+        let common = Vec::from_iter(COMMON.iter().chain(also_common(command.get_name())));
         command.mut_args(|flag| {
             let (id, order) = (flag.get_id().as_str(), flag.get_display_order());
             match common.iter().position(|own| **own == id) {

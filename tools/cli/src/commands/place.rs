@@ -11,7 +11,7 @@ use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
 use crate::load::{is_index, total_length};
 use crate::progress::Progress;
-use crate::reading::{OF_QUERIES, WORDING};
+use crate::reading::{OF_QUERIES, WORDING, renamed};
 use crate::terminal::note;
 use crate::units::{self, Numbers};
 use crate::{blame_arguments, usage};
@@ -177,9 +177,19 @@ impl PlaceOptions {
         };
         if !self.query_coords.is_empty() {
             given.coords.clone_from(&self.query_coords);
+            given.wording = renamed(given.wording, "--coords", "--query-coords");
         }
-        given.layer = self.query_layer.clone().or(given.layer);
+        if self.query_layer.is_some() {
+            given.layer.clone_from(&self.query_layer);
+            given.wording = renamed(given.wording, "--layer", "--query-layer");
+        }
         let mut keep = self.carry.clone().unwrap_or_default();
+        let keeper = match (request.radius_column, keep.is_empty()) {
+            (None, _) => "--carry",
+            (Some(_), true) => "--radius-column",
+            (Some(_), false) => "--carry or --radius-column",
+        };
+        given.wording = renamed(given.wording, "--keep", keeper);
         keep.extend(request.radius_column.filter(|name| !self.carries(name)).map(str::to_owned));
         let keeps_all = keep.is_empty() && self.carry.is_some();
         if keep == ["none"] {

@@ -26,6 +26,8 @@ fn a_flag_that_has_no_effect_is_named_and_one_that_has_is_not() {
         ("dump p.near --coords y,x --skip-invalid --memory 1G", "--memory --coords --skip-invalid"),
         ("dump p.csv --coords y,x --skip-invalid --memory 1G", ""),
         ("knn p.near --queries p.csv --coords y,x --keep name", "--keep"),
+        ("knn p.near --at 0,0 --carry=name --query-coords a,b", "--query-coords --carry"),
+        ("inside p.near a.wkt --id a --null NA", "--null --id"),
         ("find p.near --id 0 --id-column size", "--id-column"),
         ("pairs p.near p.csv --radius 1 --delimiter ,", ""),
         ("join p.csv p.near --delimiter , --raw-text", ""),
@@ -59,6 +61,21 @@ fn a_misspelt_column_gets_a_suggestion() {
         ("range p.near --queries p.csv --radius-column szie", 1),
     ] {
         folder.says(line, status, "(did you mean \"size\"?)");
+    }
+}
+
+#[test]
+fn a_missing_column_is_blamed_on_the_flag_that_named_it() {
+    let folder = Folder::new();
+    for (start, flag) in [
+        ("knn p.near --queries p.csv", "--carry"),
+        ("knn p.near --queries p.csv", "--query-coords"),
+        ("range p.near --queries p.csv", "--radius-column"),
+        ("inside p.near p.csv", "--shape-coords"),
+        ("find p.csv --id 0", "--id-column"),
+        ("find p.csv --key a", "--key-column"),
+    ] {
+        folder.says(&format!("{start} {flag}=absent"), 1, flag);
     }
 }
 

@@ -80,7 +80,8 @@ impl Aligned {
     }
 
     /// Leaves out columns until the rest fit. Beside a distance, all coordinates go first. Then goes whatever is
-    /// farthest from the distance, so that a join keeps some of each side. The first column always stays.
+    /// farthest from the distance, so that a join keeps some of each side. The first text after the distance goes last,
+    /// since it is most likely to name what was found. The first column always stays.
     fn choose_columns(&mut self, window: usize) {
         let distance = self.plan.distances.first().map(|own| own.0);
         if distance.is_some() && self.row_width(LEAST_TEXT) > window {
@@ -91,7 +92,9 @@ impl Aligned {
         }
         let centre = distance.unwrap_or(0);
         let mut order = Vec::from_iter((1..self.columns.len()).filter(|&column| column != centre));
-        order.sort_by_key(|&column| column.abs_diff(centre));
+        let is_name = |&column: &usize| column > centre && self.columns[column].is_text;
+        let name = order.iter().copied().find(is_name);
+        order.sort_by_key(|&column| (Some(column) != name, column.abs_diff(centre)));
         while self.row_width(LEAST_TEXT) > window
             && let Some(column) = order.pop()
         {

@@ -8,6 +8,7 @@ mod scene;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use nearfile::internal::suggestion;
 use nearfile::{Index, Metric, Neighbor, Point, Route, Schema};
 use nearfile_tables::{Length, Outline, Shapes};
 
@@ -73,7 +74,8 @@ impl Plot {
                 .position(|axis| axis == name)
                 .or(numbered.map(|number| number - 1));
             found.ok_or_else(|| {
-                usage(format!("there is no axis {name:?}; the axes are {}", schema.axes.join(", ")))
+                let (meant, all) = (suggestion(name, &schema.axes), schema.axes.join(", "));
+                usage(format!("there is no axis {name:?}{meant}; the axes are {all}"))
             })
         };
         match &self.axes[..] {
