@@ -17,6 +17,7 @@ TABLES = {
     "Batch kNN": "batches of kNN queries, against kiddo and rstar",
     "Groups and whole columns": "the nearest in a group, against a tree for each",
     "`KDTree`": "KDTree, against SciPy and pykdtree",
+    "Inside scikit-learn and xarray": "inside scikit-learn and xarray, against their own trees",
     "Build and write": "building a file, against kiddo",
     "Collections, on uniform 2-D points": "collections, against SQLite",
     "Reading 1M points": "reading files, against each format's usual reader",
@@ -41,7 +42,7 @@ def main() -> None:
         own = leads(page, heading)
         colours = ["#0072b2" if lead >= 1 else "#d55e00" for lead in own]
         axes.scatter(own, [place] * len(own), c=colours, alpha=0.6, linewidths=0, zorder=2)
-    ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200]
+    ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500]
     axes.set_xscale("log")
     axes.set_xticks(ticks, map(str, ticks))
     axes.set_yticks(range(len(TABLES)), TABLES.values())
