@@ -23,7 +23,7 @@ pub struct Range {
         alias = "within",
         value_name = "R",
         allow_hyphen_values = true,
-        required_unless_present = "radius_column"
+        required_unless_present_all = ["radius_column", "queries"]
     )]
     radius: Option<Length>,
     /// The column of the query file that holds each query's own radius

@@ -50,6 +50,11 @@ fn a_flag_that_has_no_effect_is_named_and_one_that_has_is_not() {
 }
 
 #[test]
+fn a_column_of_radii_is_no_radius_for_one_place() {
+    Folder::new().says("range p.near --at 0,0 --radius-column size", 2, "--radius <R>");
+}
+
+#[test]
 fn a_misspelt_column_gets_a_suggestion() {
     let folder = Folder::new();
     for (line, status) in [
