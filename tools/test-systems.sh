@@ -3,7 +3,7 @@
 #
 #   test-systems.sh engine    checks that the engine and the C library compile for Windows and macOS
 #   test-systems.sh command   checks the command too, whose C dependencies need cross compilers
-#   test-systems.sh wine      runs some of the engine's tests of files and collections under Wine
+#   test-systems.sh wine      runs some of the engine's tests of files and collections under Wine, and then the command
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source tools/debian-rust.sh
@@ -45,6 +45,23 @@ C
   export WINEPREFIX=$debian/wine WINEDEBUG=-all CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
   cross test --target "$windows" -p nearfile --test library -- \
     files:: collections::one_writes collections::ids_are --skip threads_and_streaming
+  cross build --target "$windows" -p nearfile-cli
+  work=$(mktemp -d)
+  trap 'rm -rf "$work"' EXIT
+  cp examples/{cities.csv,landmarks.xlsx} "$work"
+  cd "$work"
+  nearfile() { wine "$CARGO_TARGET_DIR/$windows/debug/nearfile.exe" "$@"; }
+  nearfile build cities.csv -o cities.near
+  nearfile join landmarks.xlsx cities.near --select landmark,name | grep -x "Taj Mahal,Agra"
+  # A reader that is waiting for its next query keeps its answers while the file is replaced.
+  {
+    printf 'lat,lon\n0,0\n'
+    for _ in {1..600}; do [ -s answers.csv ] || sleep 0.1; done
+    nearfile build landmarks.xlsx -o cities.near </dev/null >&2
+    echo 27.175,78.042
+  } | nearfile knn cities.near --queries - --select name >answers.csv
+  grep -x Agra answers.csv
+  nearfile knn cities.near --lat 27 --lon 78 --select landmark | grep -x "Taj Mahal"
   ;;
 *)
   echo "give engine, command or wine" >&2

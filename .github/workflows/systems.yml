@@ -50,7 +50,7 @@ jobs:
           python-version: "3.11"
       - uses: PyO3/maturin-action@v1
         with:
-          args: --release --out dist --manifest-path tools/python/Cargo.toml
+          args: --release --locked --out dist --manifest-path tools/python/Cargo.toml
           manylinux: "2_28"
       - name: Install the wheel, and run a join with the command and with the package
         run: |
