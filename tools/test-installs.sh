@@ -54,6 +54,8 @@ check_wheel() {
 
 check_sdist() {
   maturin sdist
+  # Its files have old dates, so Cargo would take what it built from the clone for theirs.
+  cargo clean --quiet --manifest-path source/Cargo.toml -p nearfile
   pip_installs dist/*.tar.gz
 }
 
