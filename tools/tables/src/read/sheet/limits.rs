@@ -107,11 +107,63 @@ pub fn check_ods(archive: &Archive) -> Result<()> {
     check_grid(cells + size[0] * size[1], text)
 }
 
-/// Finds the size of each sheet of `.xls`, by the places of its cells. Their records are those of [MS-XLS].
+/// The unsigned number of so many bytes at a place in a record of `.xls`. Bytes past its end are 0.
+fn number(record: &[u8], at: usize, size: usize) -> u64 {
+    Scalar::UInt(size).word(record.get(at..).unwrap_or_default(), false)
+}
+
+/// The characters in each shared string of `.xls`, from their record and those that continue it.
+fn shared_lengths(records: &[Vec<u8>]) -> Vec<u16> {
+    const IS_WIDE: u8 = 1;
+    const HAS_PHONETICS: u8 = 4;
+    const HAS_FONTS: u8 = 8;
+    let mut later = records.iter().map(Vec::as_slice);
+    // The first record begins with two counts, which the decoder does not heed.
+    let mut rest = later.next().and_then(|first| first.get(8..)).unwrap_or_default();
+    let next = || {
+        if rest.is_empty() {
+            rest = later.next()?;
+        }
+        let (length, mut flags) = (number(rest, 0, 2), *rest.get(2)?);
+        let (mut start, mut trailing) = (3, 0);
+        if flags & HAS_FONTS != 0 {
+            (start, trailing) = (start + 2, 4 * number(rest, start, 2) as usize);
+        }
+        if flags & HAS_PHONETICS != 0 {
+            (start, trailing) = (start + 4, trailing + number(rest, start, 4) as usize);
+        }
+        rest = rest.get(start..)?;
+        let mut left = length as usize;
+        loop {
+            let width = 1 + usize::from(flags & IS_WIDE);
+            let here = left.min(rest.len() / width);
+            (left, rest) = (left - here, &rest[here * width..]);
+            if left == 0 {
+                break;
+            }
+            // A record that continues some characters says afresh how wide they are.
+            (flags, rest) = later.next()?.split_first().map(|(&flags, rest)| (flags, rest))?;
+        }
+        while trailing > rest.len() {
+            (trailing, rest) = (trailing - rest.len(), later.next()?);
+        }
+        rest = &rest[trailing..];
+        Some(length as u16)
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// Finds the size of each sheet of `.xls`, by the places of its cells, and the text that they hold once
+/// each has its own copy of a shared string. The records are those of [MS-XLS].
 pub fn check_xls(file: impl Read + Seek, length: u64) -> Result<()> {
     const BEGINNING: u64 = 0x809;
     const ROW_OF_NUMBERS: u64 = 0xbd;
-    const CELLS: [u64; 8] = [0x6, 0xd6, 0xfd, 0x203, 0x204, 0x205, 0x27e, ROW_OF_NUMBERS];
+    const SHARED_STRINGS: u64 = 0xfc;
+    const CONTINUATION: u64 = 0x3c;
+    const SHARED_TEXT: u64 = 0xfd;
+    const CELLS: [u64; 8] = [0x6, 0xd6, 0x203, 0x204, 0x205, 0x27e, ROW_OF_NUMBERS, SHARED_TEXT];
+    let mut text = 2 * length;
+    check_grid(0, text)?;
     let mut file = cfb::CompoundFile::open(file).map_err(|_| Error::input(DAMAGED))?;
     ensure!(!file.exists("EncryptedPackage"), "the workbook needs a password; save it without one");
     let Some(Ok(stream)) = ["Workbook", "Book"]
@@ -123,26 +175,49 @@ pub fn check_xls(file: impl Read + Seek, length: u64) -> Result<()> {
     };
     let (mut stream, mut head, mut record) = (BufReader::new(stream), [0; 4], Vec::new());
     let (mut cells, mut size) = (0, [0; 2]);
-    let number =
-        |bytes: &[u8], at: usize| Scalar::UInt(2).word(bytes.get(at..).unwrap_or_default(), false);
+    let (mut shared, mut lengths) = (Vec::new(), Vec::new());
     while stream.read_exact(&mut head).is_ok() {
         record.clear();
         stream
             .by_ref()
-            .take(number(&head, 2))
+            .take(number(&head, 2, 2))
             .read_to_end(&mut record)
             .map_err(|_| Error::input(DAMAGED))?;
-        match number(&head, 0) {
+        let kind = number(&head, 0, 2);
+        if kind != CONTINUATION && !shared.is_empty() {
+            lengths = shared_lengths(&std::mem::take(&mut shared));
+        }
+        match kind {
             BEGINNING => (cells, size) = (cells + size[0] * size[1], [0; 2]),
-            kind if CELLS.contains(&kind) => {
-                let column = number(
-                    &record,
-                    if kind == ROW_OF_NUMBERS { record.len().saturating_sub(2) } else { 2 },
-                );
-                size = [size[0].max(number(&record, 0) + 1), size[1].max(column + 1)];
+            SHARED_STRINGS => shared.push(record.clone()),
+            CONTINUATION if !shared.is_empty() => shared.push(record.clone()),
+            _ if CELLS.contains(&kind) => {
+                let at = if kind == ROW_OF_NUMBERS { record.len().saturating_sub(2) } else { 2 };
+                let (row, column) = (number(&record, 0, 2), number(&record, at, 2));
+                size = [size[0].max(row + 1), size[1].max(column + 1)];
+                if kind == SHARED_TEXT {
+                    let own = lengths.get(number(&record, 6, 4) as usize);
+                    text += own.map_or(0, |&own| 2 * u64::from(own));
+                }
             }
             _ => {}
         }
     }
-    check_grid(cells + size[0] * size[1], 2 * length)
+    check_grid(cells + size[0] * size[1], text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::shared_lengths;
+
+    #[test]
+    fn shared_strings_are_followed_through_their_fonts_and_continuations() {
+        let records: [&[&[u8]]; 4] = [
+            &[&[0; 8], b"\x02\0\0ab", b"\x05\0\0cd"],
+            &[b"\x01e\0f\0g\0", b"\x01\0\x0c\x02\0\x03\0\0\0h", &[9; 5]],
+            &[&[9; 6], b"\0\0\0"],
+            &[b"\x03\0\x01i\0j\0k\0", b"\x09\0\0cut"],
+        ];
+        assert_eq!(shared_lengths(&records.map(<[_]>::concat)), [2, 5, 1, 0, 3]);
+    }
 }
