@@ -6,6 +6,7 @@ use std::path::Path;
 use super::{Builder, Model, Stream};
 use crate::column::Column;
 use crate::error::Result;
+use crate::format::SectionKind;
 use crate::format::atomic::Replacement;
 use crate::index::Index;
 use crate::memory;
@@ -72,8 +73,10 @@ impl Index {
     /// least one. This serves the table layer, and is no part of the API.
     #[doc(hidden)]
     pub fn points_in(&self, bytes: usize) -> usize {
-        let headers = self.parts.iter().map(|part| &part.segment.file.header);
-        let stored = headers.map(|header| header.length / header.points.max(4096)).max();
+        let files = self.parts.iter().map(|part| &part.segment.file);
+        let stored = files
+            .map(|file| file.section(SectionKind::Attributes).len() / file.header.points.max(1));
+        let stored = stored.max();
         let cells = 2 + self.dimensions() + self.header().columns;
         (bytes / (8 * cells + stored.unwrap_or(0) as usize)).max(1)
     }

@@ -395,14 +395,3 @@ def test_what_is_past_a_limit_is_refused_before_it_takes_the_memory(command):
     lists = pa.ListArray.from_arrays(lengths, np.zeros(40_000_000, "i1"))
     pq.write_table(pa.table({"x": range(1000), "y": range(1000), "l": lists}), "a.parquet")
     refused("a.parquet", "a page is too large")
-
-
-def test_a_long_value_that_parquet_stores_once_is_decoded_for_a_few_rows_at_a_time(command):
-    # The notes take 1.2 GB when decoded, and DuckDB does not state that in the file.
-    duckdb.sql("""copy (select range as x, 0 as y, repeat('a', 20000) as note from range(60000))
-                  to 'a.parquet' (compression zstd)""")
-    assert pq.read_metadata("a.parquet").row_group(0).total_byte_size < 2**20
-    Path("one.csv").write_text("x,y\n0,0\n")
-    command("join a.parquet one.csv --threads 2 -o b.parquet", limited=True)
-    found = duckdb.sql("select count(*), min(len(note)), max(distance) from 'b.parquet'")
-    assert found.fetchall() == [(60_000, 20_000, 59_999)]

@@ -78,6 +78,9 @@ impl From<arrow_schema::ArrowError> for Error {
         match error {
             arrow_schema::ArrowError::IoError(_, cause) => cause.into(),
             arrow_schema::ArrowError::ExternalError(cause) => Self::input(cause),
+            arrow_schema::ArrowError::MemoryError(_) => {
+                Self::input("there is not enough memory for a block of rows")
+            }
             // These speak only of the decoder's own buffers.
             arrow_schema::ArrowError::IpcError(_) => Self::input(DAMAGED_ARROW),
             // These come wrapped in the names of the layers that they have passed through.

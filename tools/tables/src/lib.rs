@@ -56,6 +56,7 @@ mod store;
 mod tests;
 mod types;
 mod url;
+mod weight;
 mod write;
 
 pub use crs::System;

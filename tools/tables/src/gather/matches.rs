@@ -3,9 +3,10 @@
 use arrow_array::ArrayRef;
 use nearfile::{Batch, Index, Neighbor};
 
-use super::piece::{PIECE_BYTES, piece_rows, row_bytes};
+use super::piece::{PIECE_BYTES, piece_rows};
 use crate::error::{Error, Result};
 use crate::points::Attribute;
+use crate::weight::{row_bytes, shared_bytes};
 
 /// Rows of queries, each beside one of its neighbours or beside none.
 #[derive(Default)]
@@ -42,7 +43,8 @@ impl Matches {
         rows: Option<usize>,
         visit: &mut dyn FnMut(Self) -> Result<()>,
     ) -> Result<u64> {
-        let most = piece_rows(index).min(PIECE_BYTES / row_bytes(arrays).max(1)).max(1);
+        let shared = shared_bytes(arrays) / arrays.first().map_or(1, |array| array.len().max(1));
+        let most = piece_rows(index).min(PIECE_BYTES / (row_bytes(arrays) + shared).max(1)).max(1);
         let (mut matches, mut next_row, mut unmatched) = (Self::default(), 0, 0);
         let mut add = |row: u32, neighbor: Option<Neighbor>| -> Result<()> {
             match neighbor {

@@ -7,15 +7,20 @@ use arrow_array::{
 };
 use arrow_schema::{DataType, SchemaRef};
 use arrow_select::take::take;
+use nearfile::internal::check_memory;
 use nearfile::{Array, Index, Selection};
 
 use super::{Matches, View, arrow_type, to_arrow};
-use crate::error::{Result, ensure};
+use crate::error::{Result, Within, ensure};
 use crate::points::Attribute;
+use crate::weight::row_bytes;
 
 /// A piece has at most so many rows, and about so many bytes from either table.
 const PIECE_ROWS: usize = 1 << 14;
 pub const PIECE_BYTES: usize = 16 << 20;
+
+/// About how many more copies of a piece's bytes are made while it is written.
+const COPIES: usize = 3;
 
 /// The rows to put in one piece of an index's points.
 pub fn piece_rows(index: &Index) -> usize {
@@ -195,15 +200,6 @@ impl Piece {
     }
 }
 
-/// About the bytes that one row of some arrays takes.
-pub fn row_bytes(arrays: &[ArrayRef]) -> usize {
-    let own = |array: &ArrayRef| match array.data_type() {
-        DataType::Dictionary(..) | DataType::Utf8View | DataType::BinaryView => 16,
-        _ => array.to_data().get_slice_memory_size().unwrap_or(0) / array.len().max(1),
-    };
-    arrays.iter().map(own).sum()
-}
-
 /// Some of the coordinates and attributes of points, by their numbers among them all.
 fn gather(
     (index, points): (&Index, &Selection),
@@ -220,5 +216,9 @@ fn gather(
             to_arrow(array?, &view.type_of(index, own)?)
         }
     });
-    each.collect()
+    let arrays: Vec<ArrayRef> = each.collect::<Result<_>>()?;
+    // Pieces are cut by the usual size of a point, which one that many rows match may far exceed.
+    let bytes = arrays.iter().map(|array| array.get_buffer_memory_size()).sum();
+    check_memory(bytes, COPIES).within("many rows have points with very long text")?;
+    Ok(arrays)
 }

@@ -13,9 +13,13 @@ use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
 use crate::geometry::Encoding;
 use crate::names;
+use crate::weight::shared_bytes;
 
 /// A longer batch is cut, so that threads can share it.
-const BLOCK_ROWS: usize = 1 << 16;
+pub const BLOCK_ROWS: usize = 1 << 16;
+
+/// A block has fewer rows if they would grow to more than this once they are decoded.
+pub const BLOCK_BYTES: usize = 16 << 20;
 
 /// What becomes of a field.
 #[derive(Clone, Copy, PartialEq)]
@@ -175,8 +179,11 @@ impl Reader for Batches {
             let Some(batch) = self.reader.next().transpose()? else { return Ok(None) };
             self.rest = batch;
         }
-        let count = self.rest.num_rows().min(BLOCK_ROWS);
-        let batch = self.rest.slice(0, count);
+        let mut batch = self.rest.slice(0, self.rest.num_rows().min(BLOCK_ROWS));
+        while batch.num_rows() > 1 && shared_bytes(batch.columns()) > BLOCK_BYTES {
+            batch = batch.slice(0, batch.num_rows() / 2);
+        }
+        let count = batch.num_rows();
         self.rest = self.rest.slice(count, self.rest.num_rows() - count);
         let roles = description.stored.iter().flat_map(|(_, roles)| roles).copied();
         Ok(Some(done(block(

@@ -6,5 +6,7 @@ pub mod npy;
 mod pages;
 #[cfg(feature = "parquet")]
 pub mod parquet;
+#[cfg(feature = "parquet")]
+mod repeats;
 #[cfg(test)]
 mod tests;

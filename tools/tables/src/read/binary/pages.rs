@@ -6,15 +6,10 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::ops::Range;
-use std::sync::Arc;
 
 use nearfile::internal::check_memory;
-use parquet::basic::{Encoding, Type};
-use parquet::column::page::{Page, PageReader};
 use parquet::errors::{ParquetError, Result};
-use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::reader::{ChunkReader, Length};
-use parquet::file::serialized_reader::SerializedPageReader;
 
 /// The most bytes in a page, once it is unpacked.
 const MAX_PAGE: u64 = 1 << 30;
@@ -41,33 +36,6 @@ fn sizes(mut header: &[u8]) -> Option<(u64, u64)> {
     next_integer(&mut header);
     let (_, mut own) = header.split_first().filter(|(kind, _)| *kind & 15 == 12)?;
     Some((size, next_integer(&mut own)?))
-}
-
-/// The bytes of the longest value in a chunk's dictionary, which any number of rows may repeat.
-///
-/// It is 0 if the dictionary cannot be read, since the decoder will then say why.
-pub fn longest_repeatable(file: &File, chunk: &ColumnChunkMetaData) -> u64 {
-    let has_dictionary = chunk
-        .encodings()
-        .any(|own| matches!(own, Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY));
-    let first_page = || {
-        let pages = Arc::new(Pages { file: file.try_clone()?, lists: Vec::new() });
-        SerializedPageReader::new(pages, chunk, 0, None)?.get_next_page()
-    };
-    match chunk.column_type() {
-        Type::FIXED_LEN_BYTE_ARRAY => chunk.column_descr().type_length().max(0) as u64,
-        Type::BYTE_ARRAY if has_dictionary => {
-            let Ok(Some(Page::DictionaryPage { buf, .. })) = first_page() else { return 0 };
-            // Each value follows its length.
-            let (mut rest, mut longest) = (&buf[..], 0);
-            while let Some((&length, after)) = rest.split_first_chunk() {
-                let length = after.len().min(u32::from_le_bytes(length) as usize);
-                (rest, longest) = (&after[length..], longest.max(length));
-            }
-            longest as u64
-        }
-        _ => 0,
-    }
 }
 
 impl Length for Pages {

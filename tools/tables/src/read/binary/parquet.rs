@@ -9,22 +9,17 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
-use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::pages::{Pages, longest_repeatable};
+use super::pages::Pages;
+use super::repeats::longest_repeatable;
 use crate::error::{Error, Result, Within, ensure};
 use crate::names::quote;
 use crate::parquet_types::{load, spelling, table_array, table_field};
+use crate::read::batches::{BLOCK_BYTES, BLOCK_ROWS};
 use crate::read::{Begun, Block, Blocks, MAX_RECORD, Naming, Role, Wanted, batches, check_size};
 
 const DAMAGED: &str = "the Parquet file is cut short or damaged";
-
-/// A block has so many rows, or fewer if they would take more than so many bytes.
-const BLOCK_ROWS: u64 = 1 << 16;
-const BLOCK_BYTES: u64 = 16 << 20;
-
-/// The most bytes in a block whose every row has the longest value of each dictionary.
-const WORST_BLOCK_BYTES: u64 = 4 * BLOCK_BYTES;
 
 pub fn open(file: File) -> Result<Begun> {
     let (length, (metadata, stored)) = (file.metadata()?.len(), load(&file).within(DAMAGED)?);
@@ -81,30 +76,12 @@ fn explain(error: arrow_schema::ArrowError) -> Error {
     }
 }
 
-/// The chunks of a row group that are to be decoded.
-fn chunks<'a>(
-    group: &'a RowGroupMetaData,
-    mask: &'a ProjectionMask,
-) -> impl Iterator<Item = &'a ColumnChunkMetaData> {
-    let leaves = group.columns().iter().enumerate();
-    leaves.filter(|&(leaf, _)| mask.leaf_included(leaf)).map(|(_, chunk)| chunk)
-}
-
-/// How many rows of a group may be decoded at once.
-fn block_rows(file: &File, group: &RowGroupMetaData, mask: &ProjectionMask) -> u64 {
-    let (mut usual, mut worst) = (0_u64, 0_u64);
-    for chunk in chunks(group, mask) {
-        let values = chunk.num_values() as u64;
-        // Only some writers state how many bytes the values have once they are decoded.
-        let decoded = chunk.unencoded_byte_array_data_bytes().map(|bytes| bytes as u64);
-        let encoded = (chunk.uncompressed_size() as u64).max(values.saturating_mul(8));
-        usual = usual.saturating_add(encoded.max(decoded.unwrap_or(0)));
-        if decoded.is_none_or(|bytes| bytes > BLOCK_BYTES) {
-            worst = worst.saturating_add(longest_repeatable(file, chunk).saturating_mul(values));
-        }
-    }
-    let fitting = |room: u64, bytes: u64| room / (bytes / group.num_rows().max(1) as u64).max(1);
-    fitting(BLOCK_BYTES, usual).min(fitting(WORST_BLOCK_BYTES, worst)).max(1)
+/// About the most bytes that a chunk takes once it is decoded.
+fn decoded_bytes(file: &File, chunk: &ColumnChunkMetaData) -> u64 {
+    let stated =
+        chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0));
+    let each = longest_repeatable(file, chunk).max(8);
+    (stated as u64).max(each.saturating_mul(chunk.num_values() as u64))
 }
 
 fn begin(
@@ -115,9 +92,10 @@ fn begin(
 ) -> Result<ParquetRecordBatchReader> {
     let roots = (0..roles.len()).filter(|&field| roles[field].is_in(wanted));
     let mask = ProjectionMask::roots(metadata.parquet_schema(), roots);
-    let (mut rows, mut lists) = (BLOCK_ROWS, Vec::new());
+    let (mut rows, mut lists) = (BLOCK_ROWS as u64, Vec::new());
     for group in metadata.metadata().row_groups() {
-        for chunk in chunks(group, &mask) {
+        let (chunks, mut bytes) = (group.columns().iter().enumerate(), 0_u64);
+        for (_, chunk) in chunks.filter(|&(leaf, _)| mask.leaf_included(leaf)) {
             // Each value of a list takes four bytes at least, to say where it belongs.
             let least = chunk
                 .num_values()
@@ -128,8 +106,10 @@ fn begin(
                 .within(format_args!("column {name}"))?;
             let (start, size) = chunk.byte_range();
             lists.extend((chunk.column_descr().max_rep_level() > 0).then_some(start..start + size));
+            bytes = bytes.saturating_add(decoded_bytes(&file, chunk));
         }
-        rows = rows.min(block_rows(&file, group, &mask));
+        let row_bytes = bytes / group.num_rows().max(1) as u64;
+        rows = rows.min(BLOCK_BYTES as u64 / row_bytes.max(1)).max(1);
     }
     let builder =
         ParquetRecordBatchReaderBuilder::new_with_metadata(Pages { file, lists }, metadata.clone());
