@@ -12,7 +12,7 @@ use parquet::arrow::arrow_reader::{
 use parquet::file::metadata::ColumnChunkMetaData;
 
 use super::pages::Pages;
-use super::repeats::longest_repeatable;
+use super::repeats::allowance;
 use crate::error::{Error, Result, Within, ensure};
 use crate::names::quote;
 use crate::parquet_types::{load, spelling, table_array, table_field};
@@ -80,7 +80,7 @@ fn explain(error: arrow_schema::ArrowError) -> Error {
 fn decoded_bytes(file: &File, chunk: &ColumnChunkMetaData) -> u64 {
     let stated =
         chunk.uncompressed_size().max(chunk.unencoded_byte_array_data_bytes().unwrap_or(0));
-    let each = longest_repeatable(file, chunk).max(8);
+    let each = allowance(file, chunk).max(8);
     (stated as u64).max(each.saturating_mul(chunk.num_values() as u64))
 }
 
