@@ -1,4 +1,4 @@
-"""Run the cases in cases/, and compare each result with what release 1 gave.
+"""Run the cases in cases/, and compare each result with what a release gave.
 
 A line that begins `$ ` is a command for Bash, and one that begins `>>> ` is Python. The indented
 lines below it are its result. The cases of one file run in order, in a temporary directory of their
@@ -9,6 +9,7 @@ import argparse
 import ast
 import contextlib
 import dataclasses
+import datetime
 import difflib
 import hashlib
 import json
@@ -21,7 +22,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -29,12 +30,18 @@ from xml.etree import ElementTree
 import dask
 import dask.array as da
 import dask.dataframe as dd
+import geopandas as gp
+import laspy
 import nearfile
 import nearfile.dask
 import numpy as np
 import pandas as pd
+import plyfile
+import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.sparse
+import shapely
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -55,6 +62,10 @@ nonempty() { test "$(wc -c)" -gt 0; }
 
 # An exception of a class that is added later counts as the class that it derives from.
 RELEASED_ERRORS = {"BadFileError", "DamagedError", "LockedError", "UnsupportedError"}
+
+
+class Lines(list[str]):
+    """A result that a helper has already spelled."""
 
 
 def show(value: Any) -> str:
@@ -80,9 +91,12 @@ def show(value: Any) -> str:
 
 def outline(value: Any) -> Iterator[str]:
     """Give a line for each named part of a value, or else one for the whole."""
+    if isinstance(value, Lines):
+        yield from value
+        return
     if isinstance(value, pd.DataFrame):
         parts = {name: value[name].to_numpy() for name in value.columns}
-    elif isinstance(value, nearfile.Neighbors):
+    elif isinstance(value, nearfile.Neighbors | nearfile.Passed):
         parts = value._asdict()
     elif dataclasses.is_dataclass(value):
         parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
@@ -106,6 +120,73 @@ def parquet(path: str) -> dict[str, Any]:
         for field, column in zip(table.schema, table.columns, strict=True)
     }
     return {"geo metadata": json.dumps(geo, sort_keys=True), **columns}
+
+
+def cells(values: Iterable[Any]) -> str:
+    """Spell a column's values, without the `repr` of any library's times, nulls or geometries."""
+
+    def plain(cell: Any) -> Any:
+        if isinstance(cell, bytes):
+            return cell.hex()
+        if isinstance(cell, np.ndarray | np.generic):
+            return cell.tolist()
+        if cell is pd.NA or cell is pd.NaT:
+            return None
+        return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+    return json.dumps(list(values), default=plain, ensure_ascii=False)
+
+
+def frame(table: Any) -> Lines:
+    """Give a table's kind, any index and reference system, and each column's type and values."""
+    lines = [f"{type(table).__module__.partition('.')[0]} {type(table).__name__}"]
+    if isinstance(table, pd.DataFrame):
+        lines.append(f"index {table.index.name}: {cells(table.index)}")
+        if isinstance(table, gp.GeoDataFrame):
+            lines.append(f"system: {table.crs and table.crs.to_authority()}")
+        columns = [(name, column.dtype, column.tolist()) for name, column in table.items()]
+    elif isinstance(table, pl.DataFrame):
+        columns = [(column.name, column.dtype, column.to_list()) for column in table]
+    else:
+        whole = pa.table(table)
+        columns = [
+            (field.name, field.type, column.to_pylist())
+            for field, column in zip(whole.schema, whole.columns, strict=True)
+        ]
+    return Lines(lines + [f"{name} ({kind}): {cells(values)}" for name, kind, values in columns])
+
+
+def columnar(path: str) -> Lines:
+    """Decode Parquet or Arrow as `frame` does, with the code of any system that GeoPandas finds."""
+    is_parquet = path.endswith(".parquet")
+    table = pq.read_table(path) if is_parquet else pa.ipc.open_file(path).read_all()
+    lines = frame(table)[1:]
+    if b"geo" in (table.schema.metadata or {}):
+        crs = (gp.read_parquet if is_parquet else gp.read_feather)(path).crs
+        lines.append(f"system: {crs and crs.to_authority()}")
+    return Lines(lines)
+
+
+def las(path: str, fields: str) -> Lines:
+    """Decode the coordinates and some other fields of LAS or LAZ."""
+    points = laspy.read(path)
+    return Lines(
+        f"{name}: {cells(np.asarray(points[name]).round(9))}" for name in f"x y z {fields}".split()
+    )
+
+
+def ply(path: str) -> dict[str, Any]:
+    """Decode the properties of the vertices of PLY."""
+    vertices = plyfile.PlyData.read(path, mmap=False)["vertex"].data
+    return {name: vertices[name] for name in vertices.dtype.names}
+
+
+def warned(call: Callable[[], object]) -> bool:
+    """Say whether a call gives a note about its input."""
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        call()
+    return any(issubclass(note.category, nearfile.InputWarning) for note in notes)
 
 
 def svg(path: str) -> list[tuple[str, int]]:
@@ -197,8 +278,9 @@ def check(path: Path, command: Path, record: bool) -> list[bool]:
     for line in CASE.sub("", text).splitlines():
         if line and not line.startswith("#"):
             sys.exit(f"{path}: this line is neither a case, a result nor a comment: {line}")
-    names: dict[str, Any] = {"np": np, "pd": pd, "da": da, "dd": dd}
-    for item in (json, nearfile, pickle, parquet, pick, sorted_pairs, svg):
+    names: dict[str, Any] = {"np": np, "pd": pd, "da": da, "dd": dd, "gp": gp, "pa": pa, "pl": pl}
+    helpers = (columnar, frame, las, parquet, pick, ply, sorted_pairs, svg, warned)
+    for item in (json, nearfile, pickle, shapely, *helpers):
         names[item.__name__] = item
     outcomes: list[bool] = []
 
