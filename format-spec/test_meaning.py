@@ -126,8 +126,14 @@ def test_the_reference_system_key_and_meanings(path):
     source, answers = open_path(path), expected(path)
     crs = (source.crs.identifier, source.crs.unit or None) if source.crs else (None, None)
     assert crs == (answers.get("crs"), answers.get("unit"))
-    assert source.key_name == answers.get("key")
+    assert (source.key_name, source.id_name) == (answers.get("key"), answers.get("id_name"))
     assert {k: m.kind.value for k, m in source.meanings.items()} == answers.get("meanings", {})
+
+
+def test_the_name_of_the_ids_must_be_whole():
+    content = (SAMPLES / "kd-id-name.near").read_bytes()
+    with pytest.raises(Refused, match="past the end"):
+        Index(edited(content, Section.ID_NAME, 0, "I", 99))
 
 
 @each_keyed

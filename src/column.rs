@@ -156,6 +156,13 @@ impl Column {
         self.text.push_str(&other.text[text]);
     }
 
+    /// A copy of some consecutive rows.
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let mut column = Self::new(&self.name, self.kind);
+        column.append(self, rows);
+        column
+    }
+
     /// Appends a row as a file holds it: a null, or a key, or for a text column its text.
     #[inline]
     pub(crate) fn push_stored(&mut self, key: Option<u64>, text: &str) {

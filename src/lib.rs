@@ -65,7 +65,7 @@ pub mod internal {
     pub use crate::format::schema::unique_names;
     pub use crate::format::system::begin_sync;
     pub use crate::index::union;
-    pub use crate::meaning::{Facts, Order, is_iso, is_missing};
+    pub use crate::meaning::{Facts, Order, depends_on_decimal_mark, is_iso, is_missing};
     pub use crate::memory::{check as check_memory, collect, reserve};
     pub use crate::spelling::suggestion;
 }

@@ -38,6 +38,8 @@ class Collection:
                     raise
         indexes = [segment.index for segment in self.segments]
         self.crs = next((index.crs for index in indexes if index.crs), None)
+        names = (index.id_name for index in indexes if index.id_name is not None)
+        self.id_name = next(names, None)
         self.meanings = _meanings(indexes)
         key_columns = {index.keys.number if index.keys else None for index in indexes}
         self.key_name = indexes[0].key_name if len(key_columns) == 1 else None

@@ -45,6 +45,7 @@ class Section(IntEnum):
     MEANINGS = 16
     TIMES = 17
     KEYS = 18
+    ID_NAME = 19
 
 
 @dataclass(frozen=True)

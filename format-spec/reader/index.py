@@ -84,6 +84,8 @@ class Index:
         keys = sections[Section.KEYS]
         self.keys = Keys(keys, header.points, columns[extra:]) if keys.data else None
         self.key_name = self.columns[self.keys.number][0] if self.keys else None
+        id_name = sections[Section.ID_NAME]
+        self.id_name = id_name.texts(0, 1)[0] if id_name.data else None
 
     def __len__(self) -> int:
         return self.header.points

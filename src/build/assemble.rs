@@ -298,6 +298,8 @@ impl<'a> Assembly<'a> {
         out.end_section(SectionKind::Meanings);
         options.crs.iter().try_for_each(|own| crs::write(own, out))?;
         out.end_section(SectionKind::Crs);
+        options.id_name.iter().try_for_each(|name| write_name(name, out))?;
+        out.end_section(SectionKind::IdName);
         extremes.write(header, out)?;
         keys.map_or(Ok(()), |keys| keys.write(row_of, out))
     }

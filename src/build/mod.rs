@@ -85,7 +85,7 @@ impl<'a> Builder<'a> {
     }
 
     /// A builder with the space, the axes and the kind of tree of an index. It has none of its
-    /// columns, nor its key or its reference system.
+    /// columns, nor its key, the name of its ids or its reference system.
     ///
     /// # Errors
     /// If the pages that hold its schema are damaged.
@@ -113,6 +113,13 @@ impl<'a> Builder<'a> {
     /// A unique id for each point. The default is its zero-based row.
     pub fn ids(mut self, ids: &'a [u64]) -> Self {
         self.input.ids = Some(ids);
+        self
+    }
+
+    /// Records the name that the ids had in the table that they come from. A collection keeps it, so that
+    /// the command and Python find the ids of later tables by it.
+    pub fn id_name(mut self, name: impl Into<String>) -> Self {
+        self.options.id_name = Some(name.into());
         self
     }
 

@@ -16,6 +16,7 @@ pub(crate) struct Model {
     pub facts: Vec<Facts>,
     pub key: Option<usize>,
     pub crs: Option<Crs>,
+    pub id_name: Option<String>,
 }
 
 impl Model {
@@ -24,7 +25,7 @@ impl Model {
         let facts =
             (0..columns.len()).map(|column| Ok(index.survey().recorded_facts(column)?.inherited()));
         let (facts, key) = (facts.collect::<Result<_>>()?, index.key_column()?);
-        Ok(Self { columns, facts, key, crs: index.crs()?.cloned() })
+        Ok(Self { columns, facts, key, crs: index.crs()?.cloned(), id_name: index.id_name()? })
     }
 
     /// Takes in what is stated by an index of the same columns, whose points join the others.
@@ -33,7 +34,14 @@ impl Model {
             *facts = facts.join(index.survey().recorded_facts(column)?).inherited();
         }
         self.crs = self.crs.take().or(index.crs()?.cloned());
+        self.id_name = self.id_name.take().or(index.id_name()?);
         Ok(())
+    }
+
+    /// Whether an index states the reference system and the name of the ids, as far as this does.
+    pub fn is_stated_by(&self, index: &Index) -> Result<bool> {
+        Ok((self.crs.is_none() || index.crs()?.is_some())
+            && (self.id_name.is_none() || index.id_name()?.is_some()))
     }
 
     /// A stream into a file, or else into memory.
@@ -43,6 +51,7 @@ impl Model {
         file: Option<Replacement>,
     ) -> Result<Stream<'a>> {
         let builder = self.crs.iter().cloned().fold(builder, Builder::crs);
+        let builder = self.id_name.iter().fold(builder, Builder::id_name);
         let builder =
             self.key.iter().map(|&key| &self.columns[key].name).fold(builder, Builder::key);
         let mut stream = match file {

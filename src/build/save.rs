@@ -8,7 +8,7 @@ use crate::column::Column;
 use crate::error::Result;
 use crate::format::SectionKind;
 use crate::format::atomic::Replacement;
-use crate::index::Index;
+use crate::index::{Index, Point};
 use crate::memory;
 
 /// Points are copied about this many bytes at a time.
@@ -22,14 +22,14 @@ impl Index {
             .transpose()
     }
 
-    /// Shows `visit` every point, a piece at a time: their ids, their coordinates one after another,
-    /// and their attributes.
-    pub(crate) fn for_each_piece(
-        &self,
+    /// Shows `visit` some of its points, a piece at a time: their ids, their coordinates one after
+    /// another, and their attributes.
+    pub(crate) fn for_each_piece<'a>(
+        &'a self,
+        mut points: impl Iterator<Item = Result<Point<'a>>>,
         mut visit: impl FnMut(&[u64], &[f64], Vec<Column>) -> Result<()>,
     ) -> Result<()> {
         let (fields, dimensions) = (&self.schema()?.columns, self.dimensions());
-        let mut points = self.points();
         loop {
             let some = self.select(points.by_ref().take(self.points_in(PIECE_BYTES)))?;
             if some.is_empty() {
@@ -55,7 +55,7 @@ impl Index {
     pub(crate) fn feed(&self, stream: &mut Stream<'_>, report: impl Fn(u64)) -> Result<()> {
         let (fields, mut done) = (stream.fields(), 0);
         report(done);
-        self.for_each_piece(|ids, coordinates, columns| {
+        self.for_each_piece(self.points(), |ids, coordinates, columns| {
             let mut columns = columns.into_iter();
             let widened = fields.iter().map(|field| match columns.next() {
                 Some(column) if column.kind() == field.kind => Ok(column),
@@ -70,7 +70,7 @@ impl Index {
     }
 
     /// About how many of its points take so many bytes once they are selected and read. It is at
-    /// least one. This serves the table layer, and is no part of the API.
+    /// least one. This serves the command, and is no part of the API.
     #[doc(hidden)]
     pub fn points_in(&self, bytes: usize) -> usize {
         let files = self.parts.iter().map(|part| &part.segment.file);

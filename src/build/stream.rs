@@ -200,6 +200,11 @@ impl<'a> Stream<'a> {
         options.check(&[]).map(|()| self.options = options)
     }
 
+    /// Sets the [name of the ids](Builder::id_name), for one that is known only once points have been read.
+    pub fn set_id_name(&mut self, name: impl Into<String>) {
+        self.options.id_name = Some(name.into());
+    }
+
     /// Says what is known of each column that it began with.
     pub(super) fn state(&mut self, facts: &[Facts]) {
         self.columns.iter_mut().zip(facts).for_each(|(column, &facts)| column.facts = facts);

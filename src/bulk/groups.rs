@@ -17,7 +17,7 @@ use crate::column_type::ColumnType;
 use crate::error::{Error, Result};
 use crate::format::Field;
 use crate::index::{Index, Prepared, Selection};
-use crate::meaning::calendar::Spelled;
+use crate::meaning::calendar::{Spelled, is_iso};
 use crate::meaning::number::Exact;
 use crate::meaning::{Cell, Meaning, Order, Reader};
 use crate::memory;
@@ -52,6 +52,8 @@ pub struct Groups {
     fields: Vec<Field>,
     /// For each of them, how its values are read if they are times or stand for something.
     readers: Vec<Option<Reader>>,
+    /// For each that has dates which may have the day or the month first, one of those.
+    unclear: Vec<Option<String>>,
     /// Each group's number, by the [spelling](spell) of its values. Group 0 is for rows that match
     /// nothing, and is empty.
     numbers: HashMap<Box<[u8]>, usize>,
@@ -137,6 +139,16 @@ fn check_times(array: &Array<'_>, name: &str, (kind, order): (ColumnType, Order)
     })
 }
 
+/// Whether some values can be matched with dates such as `3/4/2024` only if it is known where those have their
+/// month. One that is spelled in the same unclear way is matched by its text.
+fn needs_order(array: &Array<'_>) -> bool {
+    (0..array.len()).any(|row| match array.value(row) {
+        Value::Time(_) => true,
+        Value::Text(text) => is_iso(text) && Spelled::read(text).is_some(),
+        _ => false,
+    })
+}
+
 /// Sorts items by their groups, and otherwise keeps their order. Gives where each group starts.
 fn deal(
     items: &[u64],
@@ -169,7 +181,7 @@ impl Selection {
         let schema = self.index.schema()?;
         let columns = columns.iter().map(|name| schema.column(name)).collect::<Result<Vec<_>>>()?;
         let arrays = columns.iter().map(|&at| self.column(at)).collect::<Result<Vec<_>>>()?;
-        let (mut fields, mut readers) = (Vec::new(), Vec::new());
+        let (mut fields, mut readers, mut unclear) = (Vec::new(), Vec::new(), Vec::new());
         for &column in &columns {
             let (field, facts) = (&schema.columns[column], self.index.survey().facts(column)?);
             let (kind, reader) = match facts.meaning() {
@@ -179,6 +191,8 @@ impl Selection {
             };
             fields.push(Field::new(&field.name, kind));
             readers.push(reader);
+            let is_unclear = facts.meaning() == Some(Meaning::DayOrMonth);
+            unclear.push(is_unclear.then(|| self.index.survey().unclear_date(column)).transpose()?);
         }
 
         let (mut numbers, mut own, mut key) = (HashMap::default(), Vec::new(), Vec::new());
@@ -204,6 +218,7 @@ impl Selection {
             index: self.index.clone(),
             fields,
             readers,
+            unclear,
             uses: (0..=numbers.len()).map(|_| Use::default()).collect(),
             numbers,
             starts,
@@ -239,9 +254,15 @@ impl Groups {
                 "values were given for {given} columns, but the points are grouped by {needed}"
             )));
         }
-        for ((array, Field { name, kind }), reader) in
-            values.iter().zip(&self.fields).zip(&self.readers)
+        for (((array, Field { name, kind }), reader), unclear) in
+            values.iter().zip(&self.fields).zip(&self.readers).zip(&self.unclear)
         {
+            if let Some(example) = unclear.as_ref().filter(|_| needs_order(array)) {
+                return Err(Error::AmbiguousDates {
+                    column: name.clone(),
+                    example: example.clone(),
+                });
+            }
             let is_alike = match array.kind() {
                 ColumnType::Text => reader.is_some(),
                 own => own.is_number() && kind.is_number() || own.is_time() && kind.is_time(),

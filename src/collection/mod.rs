@@ -1,6 +1,8 @@
 //! Collections: an index that can change, made of files that never do.
 
+mod add;
 mod directory;
+mod evolve;
 pub(crate) mod fit;
 mod manifest;
 mod merge;

@@ -104,6 +104,10 @@ impl Pending {
         self.columns[column].get(*self.rows.get(&id)?)
     }
 
+    pub fn values(&self, column: usize) -> impl Iterator<Item = Value<'_>> {
+        self.columns[column].values()
+    }
+
     pub fn has_value(&self, column: usize) -> bool {
         self.columns[column].nulls().any(|is_null| !is_null)
     }

@@ -3,11 +3,11 @@
 
 use std::fs::File;
 
-use super::Collection;
 use super::fit::{difference_in_columns, difference_in_space};
 use super::merge::{LEAST_POINTS, first_to_merge};
 use super::pending::Pending;
 use super::state::State;
+use super::{Collection, Rows};
 use crate::build::Model;
 use crate::column::Column;
 use crate::error::{Error, Result};
@@ -227,6 +227,7 @@ impl<'a> Transaction<'a> {
             return Err(Error::invalid(format!("the input {difference}")));
         }
         index.check_pages()?;
+        self.keep_decimal_marks_apart(&Rows::of(index))?;
         let (mut state, mut replaced_rows, mut replaced) = (self.state.clone(), Vec::new(), 0);
         for point in index.points().take_while(|_| !self.state.parts.is_empty()) {
             let (point, mut replaces) = (point?, false);
@@ -318,10 +319,9 @@ impl<'a> Transaction<'a> {
         let parts = &self.state.parts[first..];
         let count = self.pending.len() + parts.iter().map(|part| part.len()).sum::<u64>();
         let mut merged = None;
-        // There is always one segment, which carries the schema, and one that carries any system.
-        let lacks_crs =
-            || Index::of_parts(&self.state.parts[..first]).crs().map(|crs| crs.is_none());
-        if count > 0 || first == 0 || self.model.crs.is_some() && lacks_crs()? {
+        // There is always one segment, which carries the schema, and one that carries all else that is stated.
+        let is_stated = || self.model.is_stated_by(&Index::of_parts(&self.state.parts[..first]));
+        if count > 0 || first == 0 || !is_stated()? {
             let number = self.state.manifest.take_number();
             let name = self.state.manifest.segment_name(number);
             let bytes: u64 = parts.iter().map(|part| part.segment.file.header.length).sum();

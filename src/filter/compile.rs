@@ -1,12 +1,13 @@
 //! From an expression to a plan: names become sources, negations go down to the tests, and
 //! literals become sets.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::expr::{Condition, Expr, Node};
 use super::memo::{Memo, Memos};
 use super::plan::Plan;
 use super::set::Set;
+use super::spelling::{Spelling, Tested};
 use super::survey::Survey;
 use super::test::{Source, Test, Values};
 use super::text::TextColumn;
@@ -15,11 +16,13 @@ use crate::error::{Error, Result};
 use crate::format::{Field, Schema};
 use crate::limits::MAX_FILTER_DEPTH;
 use crate::meaning::Order;
+use crate::search::Part;
 use crate::trees::Segment;
 
 /// An [`Expr`] that has been checked against an index's columns, from
-/// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns, and
-/// reads their text by the [meaning](crate::Meaning) that it had in the first.
+/// [`Index::compile`](crate::Index::compile). It serves any index with the same axes and columns. If
+/// that one's text has another [meaning](crate::Meaning), such as dates with the month first, the
+/// filter is compiled again for it, and the query gives any error that this does.
 ///
 /// Keep it for as long as it is needed, since it learns. Once its queries have tested as many points
 /// as a file holds, it notes which of them pass, in a bit for each, and tests none again.
@@ -30,6 +33,56 @@ pub struct Filter {
     axes: Vec<String>,
     coordinate_columns: usize,
     columns: Vec<Field>,
+    /// `None` if it tests no text.
+    text: Option<Arc<TestsOfText>>,
+}
+
+/// What ties a filter to the way that one index spells its text.
+#[derive(Debug)]
+struct TestsOfText {
+    expr: Expr,
+    spellings: Vec<(Tested, Spelling)>,
+    /// The [identities](identity) of that index's files, in order.
+    files: Vec<(u32, u64)>,
+    /// The same filter for the next way of spelling that it has met.
+    next: OnceLock<Filter>,
+}
+
+/// What tells one file from another.
+fn identity(part: &Part) -> (u32, u64) {
+    (part.segment.file.header.salt, part.segment.file.header.length)
+}
+
+impl TestsOfText {
+    fn of(survey: Survey<'_>, expr: &Expr, names: &[String]) -> Result<Option<Arc<Self>>> {
+        let (schema, mut spellings) = (survey.schema()?, Vec::new());
+        for (name, values) in expr.tests() {
+            let column = names[1 + schema.axes.len()..].iter().position(|known| known == name);
+            let Some(column) = column.filter(|&column| schema.is_text(column)) else { continue };
+            let tested = Tested::new(column, &values);
+            if spellings.iter().all(|(earlier, _)| *earlier != tested) {
+                spellings.push((tested, tested.spelling(survey)?));
+            }
+        }
+        Ok((!spellings.is_empty()).then(|| {
+            let mut files = Vec::from_iter(survey.0.iter().map(identity));
+            files.sort_unstable();
+            Arc::new(Self { expr: expr.clone(), spellings, files, next: OnceLock::new() })
+        }))
+    }
+
+    /// Some of the files of an index are read as all of them together were.
+    fn serves(&self, survey: Survey<'_>) -> Result<bool> {
+        if survey.0.iter().all(|part| self.files.binary_search(&identity(part)).is_ok()) {
+            return Ok(true);
+        }
+        for (tested, spelling) in &self.spellings {
+            if !spelling.serves(tested.spelling(survey)?) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
 }
 
 impl Filter {
@@ -72,17 +125,29 @@ impl Filter {
             axes: schema.axes.clone(),
             coordinate_columns: schema.first_column(),
             columns: schema.columns.clone(),
+            text: TestsOfText::of(survey, expr, &names)?,
         })
     }
 
-    /// Checks that it means the same under `schema`.
-    pub(crate) fn check(&self, schema: &Schema) -> Result<()> {
-        let same_axes =
-            (&self.axes, self.coordinate_columns) == (&schema.axes, schema.first_column());
-        if same_axes && self.columns == schema.columns {
-            return Ok(());
+    /// The filter that means the same for an index, which is usually this one.
+    pub(crate) fn suited_to(&self, survey: Survey<'_>) -> Result<&Self> {
+        let schema = survey.schema()?;
+        if (&self.axes, self.coordinate_columns, &self.columns)
+            != (&schema.axes, schema.first_column(), &schema.columns)
+        {
+            let problem = "the filter was compiled for an index with other axes or columns";
+            return Err(Error::invalid(problem));
         }
-        Err(Error::invalid("the filter was compiled for an index with other axes or columns"))
+        let mut filter = self;
+        while let Some(text) = &filter.text
+            && !text.serves(survey)?
+        {
+            filter = match text.next.get() {
+                Some(next) => next,
+                None => Self::new(survey, &text.expr).map(|next| text.next.get_or_init(|| next))?,
+            };
+        }
+        Ok(filter)
     }
 
     /// What it has learned of a segment, unless that is too small to be worth it.

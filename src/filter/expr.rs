@@ -97,6 +97,22 @@ impl Expr {
         !(!self).and(!other)
     }
 
+    /// The name in each of its tests, with the values that it is compared with. This serves the table layer, and
+    /// is no part of the API.
+    #[doc(hidden)]
+    pub fn tests(&self) -> Vec<(&str, Vec<Value<'_>>)> {
+        let (name, literals) = match &self.node {
+            Node::All(terms) => return terms.iter().flat_map(Self::tests).collect(),
+            Node::Inside(_) | Node::TooDeep => return Vec::new(),
+            Node::Test(name, Condition::OneOf(literals)) => (name, &literals[..]),
+            Node::Test(name, Condition::AtLeast(literal) | Condition::Above(literal)) => {
+                (name, std::slice::from_ref(literal))
+            }
+            Node::Test(name, Condition::Like(_) | Condition::Null) => (name, &[][..]),
+        };
+        vec![(name, literals.iter().map(Literal::value).collect())]
+    }
+
     /// The depth of a conjunction with this in it, given that conjunctions merge.
     fn depth_in_all(&self) -> usize {
         self.depth + usize::from(self.negated || !matches!(self.node, Node::All(_)))

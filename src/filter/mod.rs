@@ -9,6 +9,7 @@ mod parse;
 mod pattern;
 mod plan;
 mod set;
+mod spelling;
 mod survey;
 mod test;
 mod text;

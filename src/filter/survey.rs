@@ -6,6 +6,7 @@ use std::sync::PoisonError;
 use crate::error::{Checked, Result};
 use crate::format::ids::Ids;
 use crate::format::{Schema, SectionKind, summaries};
+use crate::meaning::calendar::Spelled;
 use crate::meaning::{Facts, Reader};
 use crate::search::Part;
 use crate::trees::Segment;
@@ -129,6 +130,12 @@ impl<'a> Survey<'a> {
             })?;
         }
         Ok(found)
+    }
+
+    /// The first date in a text column that may have the day or the month first, for a message.
+    pub fn unclear_date(self, column: usize) -> Result<String> {
+        let is_unclear = |text: &str| Spelled::read(text).is_some_and(Spelled::is_ambiguous);
+        Ok(self.first_text(column, is_unclear)?.unwrap_or_default().0.to_owned())
     }
 
     /// Of the values of a text column that pass a test, the one with the least id, for a message.

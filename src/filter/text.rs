@@ -160,14 +160,8 @@ impl TextColumn<'_> {
         };
         match (facts.meaning(), facts.reader()) {
             (Some(Meaning::DayOrMonth), _) => {
-                let is_ambiguous =
-                    |text: &str| Spelled::read(text).is_some_and(Spelled::is_ambiguous);
-                let example =
-                    self.survey.first_text(self.column, is_ambiguous)?.unwrap_or_default().0;
-                Err(Error::AmbiguousDates {
-                    column: self.name.to_owned(),
-                    example: example.to_owned(),
-                })
+                let example = self.survey.unclear_date(self.column)?;
+                Err(Error::AmbiguousDates { column: self.name.to_owned(), example })
             }
             (_, Some(Reader::Times(_))) => Ok(facts),
             _ => Err(self.refusal(literal, self.why_no_times(facts)?)),

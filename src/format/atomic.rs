@@ -78,11 +78,12 @@ fn name_in<T>(
 }
 
 fn create(directory: &Path, mode: u32, is_named: bool) -> io::Result<(File, Option<TempPath>)> {
+    // Even an unnamed file has a temporary name while it is synced.
+    sweep(directory);
     if !is_named && let Some(file) = system::create_unnamed(directory, mode) {
         system::claim(&file);
         return Ok((file, None));
     }
-    sweep(directory);
     loop {
         let (file, name) = name_in(directory, |path| system::create(path, mode))?;
         system::claim(&file);
@@ -99,7 +100,8 @@ impl Replacement {
         Self::begin_like(path, path)
     }
 
-    /// As [`Replacement::begin`]. Where the system allows, not even a killed writer leaves a file.
+    /// As [`Replacement::begin`]. Where the system allows, a killed writer leaves no file, unless it
+    /// was committing.
     pub fn begin_unnamed(path: &Path) -> Result<Self> {
         Self::new(path, path, false)
     }

@@ -107,10 +107,16 @@ impl Layout {
     /// The bytes at a position in a text column.
     #[inline]
     pub fn bytes<'a>(&self, section: Section<'a>, position: u64) -> Checked<&'a [u8]> {
+        let (start, length) = self.span(section, position)?;
+        section.read(self.text.saturating_add(start), length)
+    }
+
+    /// Where the text at a position begins among that of its column, and its length.
+    #[inline(always)]
+    pub fn span(&self, section: Section<'_>, position: u64) -> Checked<(u64, usize)> {
         let ends = Packed::new(section, self.values, self.width);
         let start = position.checked_sub(1).map_or(Ok(0), |before| ends.get(before))?;
-        let length = usize::try_from(ends.get(position)?.wrapping_sub(start)).unwrap_or(usize::MAX);
-        section.read(self.text.saturating_add(start), length)
+        Ok((start, usize::try_from(ends.get(position)?.wrapping_sub(start)).unwrap_or(usize::MAX)))
     }
 
     /// The bytes at each of `count` positions from `first`, with their pages checked once.

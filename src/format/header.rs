@@ -53,10 +53,11 @@ pub(crate) enum SectionKind {
     Meanings,
     Times,
     Keys,
+    IdName,
 }
 
 /// The greatest code of a known section.
-pub(super) const KINDS: usize = SectionKind::Keys as usize;
+pub(super) const KINDS: usize = SectionKind::IdName as usize;
 
 const SECTION_NAMES: [&str; KINDS] = [
     "points",
@@ -77,6 +78,7 @@ const SECTION_NAMES: [&str; KINDS] = [
     "meanings",
     "times",
     "keys",
+    "id-name",
 ];
 
 /// A row of the section table.
@@ -95,7 +97,7 @@ impl Placement {
     /// A reader that does not know an optional section still answers rightly.
     fn is_required(&self) -> bool {
         use SectionKind::*;
-        let optional = [TextExtremes, FoldedBounds, UnfoldedTree, Crs, Meanings, Keys];
+        let optional = [TextExtremes, FoldedBounds, UnfoldedTree, Crs, Meanings, Keys, IdName];
         optional.iter().all(|&kind| kind as u32 != self.code)
     }
 

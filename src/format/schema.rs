@@ -130,6 +130,12 @@ pub(crate) fn read_names(file: &IndexFile) -> Checked<Vec<String>> {
     (0..count).map(|_| read_name(section, &mut offset)).collect()
 }
 
+/// The name of the column that the ids were taken from, if the file has it.
+pub(crate) fn read_id_name(file: &IndexFile) -> Checked<Option<String>> {
+    let section = file.section(SectionKind::IdName);
+    (section.len() > 0).then(|| read_name(section, &mut 0)).transpose()
+}
+
 /// Reads a text that follows its length, and moves past it.
 pub(super) fn read_name(section: Section<'_>, offset: &mut u64) -> Checked<String> {
     let length = LE::read_u32(section.read(*offset, 4)?);

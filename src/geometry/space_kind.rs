@@ -160,7 +160,9 @@ impl SpaceKind {
         }
         if self == Self::Geographic {
             for corner in [min, max] {
-                Space::Geographic.check_point(2, Scalar::F64, corner, None)?;
+                // A map that is dragged round the globe gives longitudes in other turns.
+                let longitude = if corner[0].abs() <= 720.0 { 0.0 } else { corner[0] };
+                Space::Geographic.check_point(2, Scalar::F64, &[longitude, corner[1]], None)?;
             }
             return Ok(on_sphere(sides[0], sides[1]));
         }
@@ -179,8 +181,13 @@ fn on_sphere(longitudes: Interval, latitudes: Interval) -> (Extent, Vec<Residue>
         low: longitudes.low + 360.0 * turn,
         high: longitudes.high + 360.0 * (turn + turns),
     };
-    let mut turns = [-2.0, -1.0, 0.0, 1.0].map(shifted).to_vec();
+    let mut turns = Vec::from_iter((-4..=3).map(|turn| shifted(turn.into())));
     turns.retain(|side| side.high >= -180.0 && side.low <= 360.0);
-    let sides = sphere::enclose(shifted(0.0), latitudes).into_iter().collect();
+    let nearest = shifted(if longitudes.low < -180.0 || longitudes.low > 360.0 {
+        -(longitudes.low / 360.0).round()
+    } else {
+        0.0
+    });
+    let sides = sphere::enclose(nearest, latitudes).into_iter().collect();
     (sides, vec![(1, vec![latitudes]), (0, turns)])
 }

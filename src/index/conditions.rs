@@ -5,7 +5,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{Index, Point};
-use crate::error::{Checked, Result};
+use crate::error::{Checked, Error, Result};
 use crate::filter::{Filter, Memo, Plan};
 use crate::format::ids::Ids;
 use crate::format::remote::misses;
@@ -19,7 +19,7 @@ type Closure<'a> = Box<dyn Fn(Point<'_>) -> Result<bool> + Send + Sync + 'a>;
 enum Condition<'a> {
     Filter(&'a Filter),
     Closure(Closure<'a>),
-    /// A filter for another schema, which is reported when the query runs.
+    /// A filter that does not suit the index, which is reported when the query runs.
     Unfit(&'a Filter),
 }
 
@@ -45,9 +45,8 @@ impl<'a> Conditions<'a> {
 
     /// Compiled filters go first: they are cheaper than closures.
     pub fn add_filter(&mut self, filter: &'a Filter) {
-        let fits = self.index.schema().and_then(|schema| filter.check(schema)).is_ok();
-        self.list
-            .insert(0, if fits { Condition::Filter(filter) } else { Condition::Unfit(filter) });
+        let suited = filter.suited_to(self.index.survey());
+        self.list.insert(0, suited.map_or(Condition::Unfit(filter), Condition::Filter));
     }
 
     /// The sieve for a search of `index`, which is this one or a copy of it; `None` if all pass.
@@ -70,7 +69,12 @@ impl<'a> Conditions<'a> {
             for condition in &self.list {
                 match condition {
                     Condition::Filter(filter) => memos.push(filter.memo(&part.segment)),
-                    Condition::Unfit(filter) => filter.check(index.schema()?)?,
+                    Condition::Unfit(filter) => {
+                        filter.suited_to(self.index.survey())?;
+                        return Err(Error::invalid(
+                            "a page that the filter needs could not be read",
+                        ));
+                    }
                     Condition::Closure(_) => {}
                 }
             }

@@ -3,6 +3,7 @@
 mod along;
 mod boxed;
 mod conditions;
+mod exact_sum;
 mod explain;
 mod info;
 mod meaning;
@@ -45,6 +46,7 @@ use self::boxed::Region;
 use crate::error::{Error, Result};
 use crate::filter::{Expr, Filter};
 use crate::format::ids::Ids;
+use crate::format::schema::read_id_name;
 use crate::format::{Access, Bytes, Header, Reading, Schema};
 use crate::geometry::{Crs, Edge, Kernel};
 use crate::search::collect::Neighbor;
@@ -247,6 +249,15 @@ impl Index {
         })
     }
 
+    /// The [name of the column](crate::Builder::id_name) that its ids were taken from, if that was stated.
+    ///
+    /// # Errors
+    /// If the page that holds it is damaged.
+    pub fn id_name(&self) -> Result<Option<String>> {
+        let mut each = self.parts.iter().map(|part| read_id_name(&part.segment.file));
+        Ok(each.find_map(Result::transpose).transpose()?)
+    }
+
     /// The nearest point, or `None` if the index is empty. Of several equally near, the one with
     /// the least id.
     ///
@@ -283,7 +294,7 @@ impl Index {
     /// Begins a search for the points in a box, its faces included. Ends may be infinite.
     ///
     /// On a geographic index the corners are `[west, south]` and `[east, north]`, and a west
-    /// greater than the east crosses the antimeridian.
+    /// greater than the east crosses the antimeridian. Longitudes may be up to 720 either way.
     pub fn in_box<'a, 'index: 'a>(
         &'index self,
         min: &'a [f64],

@@ -1,6 +1,7 @@
 //! Many stored points, read a whole column at a time.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Index, Point};
@@ -104,6 +105,33 @@ impl Selection {
     /// The id of each point.
     pub fn ids(&self) -> &[u64] {
         &self.ids
+    }
+
+    /// The points at some of its places. This serves the table layer, and is no part of the API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn slice(&self, places: Range<usize>) -> Self {
+        let (slots, ids) = (self.slots[places.clone()].to_vec(), self.ids[places].to_vec());
+        Self { index: self.index.clone(), slots, ids }
+    }
+
+    /// The bytes of text that its points have in some attribute columns, found without reading the text.
+    /// This serves the table layer, and is no part of the API.
+    ///
+    /// # Errors
+    /// As for [`Selection::column`].
+    #[doc(hidden)]
+    pub fn text_bytes(&self, columns: &[usize]) -> Result<usize> {
+        self.prefetch(columns)?;
+        let (schema, mut total) = (self.index.schema()?, 0_usize);
+        for &column in columns.iter().filter(|&&column| schema.is_text(column)) {
+            let stored = self.stored(schema.layout_of(column)?)?;
+            self.each(&stored, expect_value, |&(section, layout), position| {
+                total = total.saturating_add(layout.span(section, position)?.1);
+                Ok(())
+            })?;
+        }
+        Ok(total)
     }
 
     /// Reads something of each point, from its position and what `parts` has for its part. The

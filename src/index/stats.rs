@@ -1,8 +1,7 @@
 //! Summing columns over the points of an answer, without making its rows.
 
-use xsum::{Xsum, XsumSmall};
-
 use super::Index;
+use super::exact_sum::ExactSum;
 use crate::column_type::ColumnType;
 use crate::error::{Checked, Error, Result};
 use crate::format::packed::Packed;
@@ -67,7 +66,7 @@ struct Tally {
     kind: ColumnType,
     count: u64,
     integers: i128,
-    floats: Option<XsumSmall>,
+    floats: Option<ExactSum>,
     /// As [keys](Value::key).
     least: u64,
     greatest: u64,
@@ -93,15 +92,18 @@ impl Tally {
                 "the sum of column {name:?} is {integers}, which does not fit 64 bits; store the column as floats"
             ))
         };
-        let (sum, total) = match (self.floats.map(|mut floats| floats.sum() + 0.0), kind) {
+        let mean_of_integers = Some(integers as f64 / count as f64);
+        let (sum, mean) = match (&self.floats, kind) {
             _ if count == 0 || kind.is_time() => (Value::Null, None),
-            (Some(sum), _) => (Value::Float(sum), Some(sum)),
-            (_, ColumnType::UInt) => {
-                (Value::UInt(integers.try_into().map_err(too_large)?), Some(integers as f64))
+            (Some(floats), _) => {
+                let (total, mean) = floats.total_and_mean(count);
+                (Value::Float(total), Some(mean))
             }
-            _ => (Value::Int(integers.try_into().map_err(too_large)?), Some(integers as f64)),
+            (_, ColumnType::UInt) => {
+                (Value::UInt(integers.try_into().map_err(too_large)?), mean_of_integers)
+            }
+            _ => (Value::Int(integers.try_into().map_err(too_large)?), mean_of_integers),
         };
-        let mean = total.map(|total| total / count as f64);
         Ok(ColumnStats {
             kind,
             count,
@@ -212,7 +214,7 @@ impl<'a> Summands<'a> {
             return Ok(Stats { count: search.count(wanted, bound)?, columns: Vec::new() });
         }
         let begin = |&(_, _, kind): &(_, _, ColumnType)| {
-            let floats = (kind == ColumnType::Float).then(XsumSmall::new);
+            let floats = (kind == ColumnType::Float).then_some(ExactSum::ZERO);
             Tally { kind, count: 0, integers: 0, floats, least: u64::MAX, greatest: 0 }
         };
         let (mut count, mut tallies) = (0, Vec::from_iter(self.columns.iter().map(begin)));

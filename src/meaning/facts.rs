@@ -198,7 +198,8 @@ impl Facts {
 
     /// Whether a file should record them.
     pub(crate) fn are_notable(self) -> bool {
-        self.meaning().is_some() || self.has(Self::PLAIN | Self::ADOPTED)
+        let has_comma_numbers = self.has(Self::COMMA) && self.has_value() && self.may_be_number();
+        self.meaning().is_some() || self.has(Self::PLAIN | Self::ADOPTED) || has_comma_numbers
     }
 
     /// What is stated of the column, without what its values show.
@@ -239,7 +240,7 @@ impl Facts {
 }
 
 /// How the values of a column that has a meaning are read.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Reader {
     Numbers { comma: bool, is_decimal: bool },
     Times(Order),

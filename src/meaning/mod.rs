@@ -15,6 +15,7 @@ use std::fmt;
 pub use calendar::{Order, is_iso};
 pub(crate) use facts::{Cell, Reader};
 pub use facts::{Facts, is_missing};
+pub use number::depends_on_decimal_mark;
 pub use time::Time;
 
 use crate::column_type::ColumnType;

@@ -46,7 +46,11 @@ impl<'a> Written<'a> {
 
     /// Whether it is spelled as `1.234`, which beside decimal commas is a thousand and more.
     pub fn may_group_thousands(&self) -> bool {
-        self.text.contains('.') && self.fraction.len() == 3 && (1..=3).contains(&self.whole.len())
+        self.text.contains('.') && self.has_three_places()
+    }
+
+    fn has_three_places(&self) -> bool {
+        self.fraction.len() == 3 && (1..=3).contains(&self.whole.len())
     }
 
     /// The digits that it needs before its point, and those that it has after it.
@@ -95,6 +99,11 @@ impl<'a> Written<'a> {
     pub fn value(&self, is_decimal: bool) -> Exact {
         if self.is_long(is_decimal) { self.exact() } else { Exact::of_float(self.float()) }
     }
+}
+
+/// Whether text is spelled as `1,234`, which is one number beside decimal commas and another beside decimal points.
+pub fn depends_on_decimal_mark(text: &str) -> bool {
+    Written::read(text, true).is_some_and(|number| text.contains(',') && number.has_three_places())
 }
 
 /// A decimal number of any length: its sign, times `0.digits`, times a power of ten.

@@ -128,6 +128,29 @@ fn bounding_boxes_wrap_and_include_their_edges() {
 
 /// Adding a turn to a fraction of a degree rounds, which must not move an edge off its point.
 #[test]
+fn a_box_may_be_given_in_any_turn_of_the_globe() {
+    let (places, rng) = (scatter(5, 2000), &mut crate::oracle::rng(6));
+    let index = crate::oracle::open(&builder(&places));
+    let found = |west: f64, east: f64| {
+        index.in_box(&[west, -60.0], &[east, 70.0]).run().map(crate::oracle::ids)
+    };
+    for _ in 0..300 {
+        let [west, east] = [(); 2].map(|()| f64::from(rng.random_range(-720..720)) + 0.37);
+        let width = if west <= east { east - west } else { (east - west).rem_euclid(360.0) };
+        let is_inside = |place: &[f64]| {
+            (place[0] - west).rem_euclid(360.0) <= width && (-60.0..=70.0).contains(&place[1])
+        };
+        let scanned = (0..).zip(places.chunks(2)).filter(|(_, place)| is_inside(place));
+        assert_eq!(
+            found(west, east).unwrap(),
+            Vec::from_iter(scanned.map(|(id, _)| id)),
+            "{west} {east}"
+        );
+    }
+    assert!(found(-721.0, 0.0).is_err());
+}
+
+#[test]
 fn a_box_with_a_stored_place_on_its_edge_holds_it() {
     let places = scatter(6, 300);
     let index = open(&builder(&places));

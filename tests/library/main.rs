@@ -15,6 +15,7 @@ mod keys;
 mod layers;
 mod meaning;
 mod moving;
+mod one_at_a_time;
 mod oracle;
 mod queries;
 mod remote;

@@ -274,6 +274,28 @@ fn dates_in_a_file_of_release_1_are_never_compared_as_the_wrong_text() {
 }
 
 #[test]
+fn a_filter_reads_each_index_as_that_spells_its_text() {
+    let spellings = [
+        ["2024-02-01", "2024-01-13", "2024-01-02"],
+        ["1/2/2024", "13/1/2024", "2/1/2024"],
+        ["2/1/2024", "1/13/2024", "1/2/2024"],
+        ["2024-02-01", "2024-01-13", "!"],
+    ];
+    let unclear = [["1/2/2024", "3/1/2024", "2/1/2024"], ["1/2/2024", "13/1/2024", "tbd"]];
+    let index = |cells: &[&str; 3]| index_of(&text("day", cells));
+    for first in &spellings {
+        let filter = index(first).compile(&"day >= '2024-01-20'".parse().unwrap()).unwrap();
+        let passing =
+            |cells| index(cells).everywhere().matching(&filter).run().map(crate::oracle::ids);
+        for cells in &spellings {
+            assert_eq!(passing(cells).unwrap(), [0], "{first:?}, then {cells:?}");
+        }
+        assert!(matches!(passing(&unclear[0]), Err(Error::AmbiguousDates { .. })));
+        assert!(matches!(passing(&unclear[1]), Err(Error::WrongType { .. })));
+    }
+}
+
+#[test]
 fn a_collection_has_the_meaning_of_all_its_rows() {
     let (directory, cells) = (tempfile::tempdir().unwrap(), vec!["3/4/2024"; 300]);
     let mut collection =

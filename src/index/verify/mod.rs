@@ -10,6 +10,7 @@ mod unfolded;
 use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
+use crate::format::schema::read_id_name;
 use crate::format::{Access, IndexFile, SectionKind};
 use crate::index::Index;
 use crate::progress::Progress;
@@ -70,6 +71,7 @@ impl Index {
                         .and_then(|()| meanings::check(segment))
                         .and_then(|()| keys::check(segment)),
                     segment.crs().map(drop),
+                    read_id_name(&segment.file).map(drop),
                 ];
                 problems.extend(results.into_iter().filter_map(Result::err).map(Error::from));
                 problems.dedup_by_key(|problem| problem.to_string());

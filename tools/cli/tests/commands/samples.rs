@@ -41,6 +41,7 @@ fn check(index: &Index, answers: &Json) {
     for key in answers["absent_keys"].as_array().into_iter().flatten() {
         assert!(index.get_by_key(key.as_str().unwrap()).unwrap().is_none());
     }
+    assert_eq!(json!(index.id_name().unwrap()), answers["id_name"]);
     let crs = index.crs().unwrap();
     assert_eq!(json!(crs.map(|crs| crs.identifier())), answers["crs"]);
     assert_eq!(json!(crs.map(|crs| crs.unit)), answers["unit"]);
@@ -64,5 +65,5 @@ fn every_sample_gives_its_answers() {
         check(&index, &serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap());
         checked += 1;
     }
-    assert!(checked >= 22);
+    assert!(checked >= 23);
 }
