@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use nearfile::internal::{Replacement, begin_sync};
-use nearfile::{Collection, SegmentInfo};
 
 use crate::progress::Stdout;
 use crate::usage;
@@ -39,23 +38,7 @@ impl Write for Durable {
 }
 
 pub fn refuse_overwriting(output: &Path, inputs: &[impl AsRef<Path>]) -> Result<()> {
-    let Ok(real) = output.canonicalize() else { return Ok(()) };
-    let is_lost = |input: PathBuf| {
-        let name = real.file_name().unwrap_or_default().to_string_lossy();
-        let is_segment = |segment: &SegmentInfo| segment.name == name;
-        let is_listed =
-            || Collection::open(&input).is_ok_and(|all| all.segments().iter().any(is_segment));
-        let is_own = || name.starts_with("nearfile.") || name.ends_with(".deleted") || is_listed();
-        input == real || (real.parent() == Some(&input) && is_own())
-    };
-    if real.is_file() && inputs.iter().flat_map(|input| input.as_ref().canonicalize()).any(is_lost)
-    {
-        return Err(usage(format!(
-            "{} is an input, and would be lost; choose another output",
-            output.display()
-        )));
-    }
-    Ok(())
+    nearfile_tables::refuse_overwriting(output, inputs).map_err(usage)
 }
 
 /// The system's own error, since the file is named by [`Destination::failure`].

@@ -32,8 +32,33 @@ pub enum Fate<'a> {
     Asked,
     /// Into a new index or collection.
     Kept,
-    /// Into a collection, with a number that is added to each id.
-    Added(Base<'a>, u64),
+    /// Into a collection, with the first id that it has never used, if any is left.
+    Added(Base<'a>, Option<u64>),
+}
+
+/// An index, with what it does not record of the inputs that it was made from. The fields are those of [`Inputs`].
+pub struct Loaded {
+    pub index: Index,
+    pub sparse: Vec<String>,
+    pub order: Option<Vec<u64>>,
+    pub has_ids: bool,
+    pub is_typed: bool,
+}
+
+impl Loaded {
+    fn of_file(index: Index) -> Self {
+        Self { index, sparse: Vec::new(), order: None, has_ids: true, is_typed: false }
+    }
+
+    fn finish(stream: Stream<'_>, _: Space, inputs: &mut Inputs<'_>) -> nearfile::Result<Self> {
+        Ok(Self {
+            index: stream.finish()?,
+            sparse: std::mem::take(&mut inputs.sparse),
+            order: inputs.order.take(),
+            has_ids: inputs.id.is_some(),
+            is_typed: inputs.is_typed,
+        })
+    }
 }
 
 /// The total length of some files, unless one is a stream.
@@ -52,24 +77,21 @@ impl PointOptions {
     /// Indexes the inputs into a file, which is not opened, and gives what it holds.
     pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
         let directory = self.resources().temp_dir(Some(output))?;
-        let close = |stream: Stream<'_>, space, _: &Inputs<'_>| Ok((stream.close()?, space));
+        let close = |stream: Stream<'_>, space, _: &mut Inputs<'_>| Ok((stream.close()?, space));
         self.index((paths, &self.read.options()), Some(output), &directory, Fate::Kept, close)
     }
 
-    /// Indexes the inputs for a collection, as that requires if it has begun. It also gives their
-    /// [sparse](Inputs::sparse) columns.
+    /// Indexes the inputs for a collection, as that requires if it has begun.
     pub fn build_unsaved(
         &self,
         paths: &[PathBuf],
         collection: &Path,
         fate: Fate<'_>,
-    ) -> Result<(Index, Vec<String>)> {
+    ) -> Result<Loaded> {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
         let directory = self.resources().temp_dir(existing.as_deref())?;
-        self.index((paths, &self.read.options()), None, &directory, fate, |stream, _, inputs| {
-            Ok((stream.finish()?, inputs.sparse.clone()))
-        })
+        self.index((paths, &self.read.options()), None, &directory, fate, Loaded::finish)
     }
 
     fn index<R>(
@@ -78,10 +100,10 @@ impl PointOptions {
         output: Option<&Path>,
         directory: &Path,
         fate: Fate<'_>,
-        finish: impl FnOnce(Stream<'_>, Space, &Inputs<'_>) -> nearfile::Result<R>,
+        finish: impl FnOnce(Stream<'_>, Space, &mut Inputs<'_>) -> nearfile::Result<R>,
     ) -> Result<R> {
         let (base, first_id) =
-            if let Fate::Added(base, first) = fate { (Some(base), first) } else { (None, 0) };
+            if let Fate::Added(base, first) = fate { (Some(base), first) } else { (None, Some(0)) };
         let (settings, schema) =
             (&self.settings, base.map(|base| base.index.schema()).transpose()?);
         let geographic = match (settings.space, &settings.periodic) {
@@ -99,15 +121,6 @@ impl PointOptions {
         let progress = Progress::new("reading", total_length(paths));
         let mut inputs =
             Inputs::open(paths.iter().map(Input::path).collect(), options, &expect, directory)?;
-        if inputs.geographic && geographic.is_none() && schema.is_none() {
-            let axes =
-                Vec::from_iter(inputs.axes.iter().map(|axis| format!("{axis:?}"))).join(", ");
-            inputs.notes.push(format!(
-                "the coordinates {axes} are geographic, so distances are in metres \
-                 (--space flat reads them as plain numbers)"
-            ));
-        }
-
         let space = match (&settings.periodic, schema.map(|schema| &schema.space)) {
             (Some(periods), _) => Space::Periodic(periods.0.clone()),
             _ if inputs.geographic => Space::Geographic,
@@ -163,16 +176,16 @@ impl PointOptions {
             options.wording,
         );
         inputs.notes.iter().chain(&of_id).chain(&loss).for_each(note);
-        Ok(finish(stream, space, &inputs).map_err(|error| inputs.blame(error))?)
+        Ok(finish(stream, space, &mut inputs).map_err(|error| inputs.blame(error))?)
     }
 
     /// Opens an index file, or indexes a point file in memory.
     pub fn open(&self, path: &Path) -> Result<Index> {
-        self.open_with(path, &self.read.options())
+        Ok(self.open_with(path, &self.read.options())?.index)
     }
 
     /// The same, with a point file read in another way than the flags say.
-    pub fn open_with(&self, path: &Path, options: &ReadOptions) -> Result<Index> {
+    pub fn open_with(&self, path: &Path, options: &ReadOptions) -> Result<Loaded> {
         if !is_index(path) {
             let directory = self.resources().temp_dir(None)?;
             return self.index(
@@ -180,7 +193,7 @@ impl PointOptions {
                 None,
                 &directory,
                 Fate::Asked,
-                |stream, _, _| stream.finish(),
+                Loaded::finish,
             );
         }
         if self.settings.shapes_index() {
@@ -189,7 +202,7 @@ impl PointOptions {
                 path.display()
             )));
         }
-        open_index(path)
+        open_index(path).map(Loaded::of_file)
     }
 
     /// Opens a second INDEX, which flags for building concern only if it is a point file.

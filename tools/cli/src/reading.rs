@@ -1,9 +1,7 @@
 //! The flags that say how to read a table, and how messages name them.
 
 use clap::ValueEnum;
-use nearfile_tables::{
-    Decimal, Declaration, Encoding, ReadOptions, Remedy, Sought, System, Wording,
-};
+use nearfile_tables::{Decimal, Declaration, Encoding, ReadOptions, Remedy, System, Wording};
 
 /// The flags of every command that reads points.
 #[derive(clap::Args, Clone, Default)]
@@ -118,10 +116,16 @@ pub const WORDING: Wording = Wording(&|remedy| match remedy {
     Remedy::Id(None) => "--id".into(),
     Remedy::Id(Some(column)) => format!("--id {}", pasteable(&[column.into()])),
     Remedy::Key => "--key".into(),
+    Remedy::Keys => "--keys".into(),
+    Remedy::Where => "--where".into(),
     Remedy::Type(column, kind) => format!("--type {}", pasteable(&[format!("{column}={kind}")])),
     Remedy::Types => "--type".into(),
     Remedy::Null => "--null".into(),
-    Remedy::Crs => "--crs".into(),
+    Remedy::Crs | Remedy::IndexCrs => "--crs".into(),
+    Remedy::Shapes => {
+        "`nearfile inside` takes polygons, and `nearfile along` lines, after an index of points"
+            .into()
+    }
     Remedy::Convert => "convert it first, as with `ogr2ogr -t_srs` or GeoPandas' `to_crs`".into(),
     Remedy::Evolve => "--evolve".into(),
     Remedy::Merge => "--merge".into(),
@@ -170,8 +174,10 @@ pub const OF_INDEX: Wording =
     Wording(&|remedy| of_second(remedy, "--index-", "in `nearfile build`"));
 
 /// For queries of an INDEX that is a point file.
-pub const OF_QUERIES: Wording =
-    Wording(&|remedy| of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"));
+pub const OF_QUERIES: Wording = Wording(&|remedy| match remedy {
+    Remedy::Crs => "--crs once INDEX is built with `nearfile build`".into(),
+    _ => of_second(remedy, "--query-", "once INDEX is built with `nearfile build`"),
+});
 
 /// For shapes that the flags for reading do not describe.
 pub const OF_SHAPES: Wording = Wording(&|remedy| {
@@ -220,7 +226,6 @@ impl ReadFlags {
             types: self.types.clone(),
             nulls: self.nulls.clone(),
             crs: self.crs.clone(),
-            crs_is_default: false,
             skip_invalid: self.skip_invalid,
             format,
             delimiter: self.delimiter,
@@ -232,8 +237,8 @@ impl ReadFlags {
             header: (self.header || self.no_header).then_some(self.header),
             no_quotes: self.no_quotes,
             layer: self.layer.clone(),
-            sought: Sought::Points,
             wording: self.wording.unwrap_or(WORDING),
+            ..ReadOptions::default()
         }
     }
 }

@@ -1,8 +1,10 @@
 //! Messages on standard error, and the size of the window.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::sync::{Mutex, PoisonError};
 
 use nearfile_tables::inert;
 
@@ -14,8 +16,12 @@ pub fn say(label: &str, message: impl Display) {
     let _ = crate::progress::aside(|| writeln!(io::stderr(), "{label}: {}", lines.join("\n  ")));
 }
 
+/// Prints a note, unless the same has been printed already.
 pub fn note(message: impl Display) {
-    say("note", message);
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if SAID.lock().unwrap_or_else(PoisonError::into_inner).insert(message.to_string()) {
+        say("note", message);
+    }
 }
 
 /// The width of the terminal on standard output. `COLUMNS` outranks what it reports, as it does for the help.

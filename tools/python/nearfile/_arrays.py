@@ -62,9 +62,13 @@ def point(values: ArrayLike) -> list[float]:
     return coordinates
 
 
-def length(radius: Any, index: _native.Index) -> Any:
-    """Give a radius such as "2km" in the unit of an index, and anything else as it is."""
-    return index.length(radius) if isinstance(radius, str) else radius
+def where(given: Any) -> str | None:
+    if given is None or isinstance(given, str):
+        return given
+    raise TypeError(
+        f"where= takes text, as in \"size > 10 and kind = 'shop'\", and not {type(given).__name__}; "
+        "to use an expression or a mask, filter the frame before it is indexed"
+    )
 
 
 def radii(values: ArrayLike, shape: tuple[int, ...]) -> Floats:

@@ -54,12 +54,10 @@ def _in_arrow(values: Any) -> Any:
     """Give a column as a table of Arrow's, if it is quicker to read so than cell by cell."""
     if is_a(values, "polars", "Series"):
         polars = sys.modules["polars"]
-        if str(values.dtype) in ("Object", "Int128", "UInt128") or values.null_count() == len(
-            values
-        ):
+        if str(values.dtype) in ("Object", "Null", "Int128", "UInt128"):
             return None
         # Whole numbers are unsigned only if they must be.
-        is_small = values.dtype == polars.UInt64 and values.max() < 2**63
+        is_small = values.dtype == polars.UInt64 and (values.max() or 0) < 2**63
         return (values.cast(polars.Int64) if is_small else values).to_frame()
     if is_a(values, "pyarrow", "Array", "ChunkedArray"):
         return pyarrow().table([values], [""])

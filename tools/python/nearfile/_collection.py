@@ -92,6 +92,7 @@ class Collection:
 
     def export(self, path: StrPath) -> None:
         """Write the snapshot as one `.near` file."""
+        _native.refuse_overwriting(path, self.path)
         self._native.export(path)
 
 
@@ -140,9 +141,10 @@ class Transaction:
     ) -> None:
         """Add points, given as to `build` or as an `Index` or its path.
 
-        One whose id or key exists replaces that point. Without `ids`, a new point gets one that was
-        never used. A frame's coordinates are found by their names, as in a query; `coords` names
-        others, in the order of the collection's axes.
+        One whose id or key exists replaces that point. Without `ids`, a table's are in the column
+        that the collection first took its ids from, if it has that. Otherwise a new point gets an id
+        that was never used. A frame's coordinates are found by their names, as in a query; `coords`
+        names others, in the order of the collection's axes.
 
         Args:
             merge: Whether a point keeps its values in the columns that are left out. Otherwise
@@ -181,7 +183,9 @@ class Transaction:
             _refuse_repeats(table.ids)
         own = None if table.ids is None else table.ids.copy()
         _inputs.warn(table.attributes.notes())
-        self._changes.append((table.coordinates.flatten(), own, table.attributes, table.crs, *how))
+        self._changes.append(
+            (table.coordinates.flatten(), (own, table.id_name), table.attributes, table.crs, *how)
+        )
 
     def delete(
         self,
@@ -205,7 +209,7 @@ class Transaction:
             _inputs.warn(self._collection.snapshot()._native.note_on_id(True))
         elif is_filtered:
             self._changes.append(
-                (where, _shapes.union(inside, self._collection.snapshot()._native))
+                (_arrays.where(where), _shapes.union(inside, self._collection.snapshot()._native))
             )
         else:
             self._changes.append(_inputs.keys(keys))

@@ -104,6 +104,8 @@ class Index:
         self._native, self._identity = native, identity
         # The index that filters are compiled for, where this is one shard of it.
         self._whole: _native.Index | None = None
+        # Whether it was made for one join, of a table that has types.
+        self._is_typed = False
         #: The file or collection that it maps, if any.
         self.path = path
         #: The number of coordinates of each point.
@@ -144,6 +146,8 @@ class Index:
 
     def write(self, path: StrPath) -> None:
         """Write the index as one `.near` file, whole or not at all."""
+        if self.path is not None and os.path.isdir(self.path):
+            _native.refuse_overwriting(path, self.path)
         self._native.write(path)
 
     def _in_order(self, x: Any) -> Any:
@@ -167,7 +171,7 @@ class Index:
     ) -> _native.Query:
         area = _shapes.union(inside, self._native)
         whole = self._native if self._whole is None else self._whole
-        radius = inf if radius is None else _arrays.length(radius, self._native)
+        radius = inf if radius is None else _inputs.length(radius, self._native)
         return _native.Query(
             self._native,
             _arrays.count(k, "k"),
@@ -175,7 +179,7 @@ class Index:
             _arrays.power(metric),
             eps,
             bool(ties),
-            None if where is None and area is None else (where, area, whole),
+            None if where is None and area is None else (_arrays.where(where), area, whole),
         )
 
     def query(
@@ -197,7 +201,8 @@ class Index:
         With `with_ties`, every point that is tied with the k-th comes too.
         """
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
-        radii = _arrays.radii(within, shape) if within is not None and np.ndim(within) else None
+        is_each = within is not None and np.ndim(within)
+        radii = _arrays.radii(_inputs.length(within, self._native), shape) if is_each else None
         query = self._ask(
             k, within if radii is None else None, where, metric, eps, with_ties, inside=inside
         )
@@ -282,7 +287,7 @@ class Index:
     ) -> NDArray[np.int64]:
         """Count the points within a radius of each point."""
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
-        radii = _arrays.radii(_arrays.length(radius, self._native), shape)
+        radii = _arrays.radii(_inputs.length(radius, self._native), shape)
         query = self._ask(None, None, where, metric, inside=inside)
         return (
             query.counts(points, radii, _arrays.threads(workers)).view(np.int64).reshape(shape)[()]
@@ -342,11 +347,11 @@ class Index:
 
     def in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> Ids:
         """List the ids in a box, in order. On the globe its corners are south-west and north-east."""
-        return self._native.box_ids((self._point(min), self._point(max)), where)
+        return self._native.box_ids((self._point(min), self._point(max)), _arrays.where(where))
 
     def count_in_box(self, min: ArrayLike, max: ArrayLike, /, *, where: str | None = None) -> int:
         """Count the points that `in_box` would list."""
-        return self._native.box_count((self._point(min), self._point(max)), where)
+        return self._native.box_count((self._point(min), self._point(max)), _arrays.where(where))
 
     def inside(self, shapes: Any, /, *, where: str | None = None, workers: int = -1) -> Members:
         """List the ids in each of some polygons, their edges included.
@@ -419,7 +424,7 @@ class Index:
         [42, 99]
         """
         points, shape = _arrays.points(self._in_order(x), self.dimensions)
-        radii = _arrays.radii(_arrays.length(radius, self._native), shape)
+        radii = _arrays.radii(_inputs.length(radius, self._native), shape)
         query, names = self._ask(None, None, where, metric, inside=inside), _inputs.listed(columns)
         return _figures(
             _native.stats_around(query, points, radii, names, _arrays.threads(workers)), shape
@@ -482,7 +487,7 @@ class Index:
             raise ValueError("give either a place, with any filter, or a key")
         if key is not None:
             return self._native.ids_of(_inputs.keys(key), False)
-        return self._native.box_ids((self._point(x), None), where)
+        return self._native.box_ids((self._point(x), None), _arrays.where(where))
 
     def _ids(self, ids: ArrayLike | None, keys: Any) -> Ids | None:
         if keys is None:
@@ -529,7 +534,7 @@ class Index:
         native = self._native.table(
             self._ids(ids, keys),
             None if columns is None else _inputs.listed(columns),
-            where,
+            _arrays.where(where),
         )
         crs = crs_for(self._native.crs()[0], self._native)
         return Table(native, native.names()[1 : 1 + self.dimensions], crs)
@@ -576,6 +581,7 @@ class Index:
         [4.0]
         """
         join = Join(k, within, radius, with_ties, how, on, where, metric, coords, workers, reading)
+        join.is_typed = self._is_typed
         return join(self._native, table, inside)
 
     def graph(
@@ -636,7 +642,7 @@ class Index:
         workers: int = -1,
     ) -> NDArray[np.int64]:
         """Count the pairs within a radius, or within each of an array of radii, in one pass."""
-        radii = _arrays.floats(_arrays.length(radius, self._native))
+        radii = _arrays.floats(_inputs.length(radius, self._native))
         query = self._ask(None, None, where, metric, inside=inside)
         counts = query.count_pairs(
             self._other(other, other_where), radii.reshape(-1).tolist(), _arrays.threads(workers)

@@ -78,12 +78,25 @@ class Points(NamedTuple):
     is_geographic: bool
     crs: _native.Crs | None
     ids: Ids | None
+    #: The column that those come from.
+    id_name: str | None
     attributes: _native.Attributes
 
 
 def warn(notes: list[str]) -> None:
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=4)
+
+
+def length(radius: Any, index: _native.Index) -> Any:
+    """Give a radius such as "2km" in the unit of an index, and anything else as it is."""
+    if isinstance(radius, str):
+        radius = index.length(radius)
+        warn(index.notes_on_distances(radius))
+    elif index.is_periodic:
+        radii = _arrays.floats(radius)
+        warn(index.notes_on_distances(radii.max(initial=0, where=np.isfinite(radii))))
+    return radius
 
 
 def listed(given: Sequence[Any]) -> list[Any]:
@@ -121,6 +134,9 @@ def keywords(
         "nulls": list(map(str, nulls)),
         "crs": _crs_text(reading.get("crs")),
         "crs_is_default": False,
+        "is_right_of_join": False,
+        "drops_heights": False,
+        "has_ids": ids is not None,
     }
 
 
@@ -178,9 +194,15 @@ class Found(NamedTuple):
     """The coordinates of a frame."""
 
     columns: list[Any]
+    #: The column of ids, if a collection knows its name.
+    id: Any
+    #: Other columns, which may turn out to be the coordinates instead.
+    rivals: list[Any]
     is_geographic: bool
     crs: _native.Crs | None
     notes: list[str]
+    #: Whether it takes their values to show that they suit the index.
+    needs_reading: bool
 
 
 def find(
@@ -197,7 +219,10 @@ def find(
         names = [name for name in names if name != ids]
     options = (options or _NO_KEYWORDS) | {"coords": list(map(str, given))}
     found = _native.find_coordinates(list(map(str, names)), options, aim)
-    return None if found is None else Found([names[column] for column in found[0]], *found[1:])
+    if found is None:
+        return None
+    columns, rivals = ([names[column] for column in some] for some in (found[0], found[2]))
+    return Found(columns, None if found[1] is None else names[found[1]], rivals, *found[3:])
 
 
 def check_names(names: list[Any], wanted: list[Any]) -> None:
@@ -207,8 +232,8 @@ def check_names(names: list[Any], wanted: list[Any]) -> None:
             raise ValueError(f"there is no column {name!r}{meant}; the columns are {names}")
 
 
-def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cells.Column]:
-    """Give each column of a frame. Those that are not needed are null, unless it `tries_all`."""
+def cells(frame: Any, needed: Collection[Any], tried: Collection[Any]) -> list[_cells.Column]:
+    """Give each column of a frame. One that is not needed is null, unless it is tried and can be read."""
     names, shapes = names_of(frame), geometry_of(frame)
     lengths = {len(frame[name]) for name in names} if isinstance(frame, Mapping) else {len(frame)}
     if len(lengths) > 1:
@@ -223,7 +248,7 @@ def cells(frame: Any, needed: Collection[Any], *, tries_all: bool) -> list[_cell
             return _cells.geometry(str(name), frame[name])
         if name in needed:
             return _cells.column(str(name), frame[name])
-        if tries_all and is_unique:
+        if name in tried and is_unique:
             with suppress(TypeError):
                 return _cells.column(str(name), frame[name])
         return _cells.Column(str(name), length)
@@ -253,11 +278,27 @@ def in_order(x: Any, index: _native.Index) -> Any:
         return _row_in_order(x, aim, index.dimensions)
     # Against a projected index, it is the geometry that says which system a frame is in.
     is_stated = geometry_of(x) is not None and x.crs is not None and index.crs()[1]
-    if is_frame(x) and not is_stated and (found := find(names_of(x), aim)):
-        return np.stack([_arrays.floats(x[name]) for name in found.columns], axis=-1)
-    if isinstance(x, Mapping):
-        x = {name: np.atleast_1d(values) for name, values in x.items()}
-    return Request(x, aim, keep=[geometry_of(x)] if is_stated else []).read().coordinates
+    found = find(names_of(x), aim) if is_frame(x) and not is_stated else None
+    if found is None:
+        if isinstance(x, Mapping):
+            x = {name: np.atleast_1d(values) for name, values in x.items()}
+        return Request(x, aim, keep=[geometry_of(x)] if is_stated else []).read().coordinates
+    columns = {name: _arrays.floats(x[name]) for name in found.columns}
+    if geometry_of(x) is not None:
+        Request(x, aim, keep=[]).read()
+    elif found.needs_reading:
+        Request({name: values.reshape(-1) for name, values in columns.items()}, aim).read()
+    else:
+        warn(found.notes)
+    return np.stack(list(columns.values()), axis=-1)
+
+
+def _has_lost_order(values: Any) -> bool:
+    """Say whether a column has ordered categories, whose order is not that of their names."""
+    dtype = getattr(values, "dtype", None)
+    is_ordered = getattr(dtype, "ordered", False) or is_a(dtype, "polars", "Enum")
+    names = list(getattr(dtype, "categories", [])) if is_ordered else []
+    return all(isinstance(name, str) for name in names) and names != sorted(names)
 
 
 class Request:
@@ -273,21 +314,25 @@ class Request:
         coords: Sequence[Any] | None = None,
         keep: Sequence[Any] | None = None,
         reading: Reading | None = None,
-        is_shared: bool = False,
+        is_right: bool = False,
+        drops_heights: bool = False,
     ) -> None:
-        """If `reading` `is_shared` with another table, it applies only where it can."""
+        """If it `is_right` of a join, `reading` is the left's too, and applies only where it can."""
         self.points, self.aim, self.ids = as_table(points), aim, ids
         self.columns = dict(columns.items()) if columns is not None else {}
         coords, keep = (None if names is None else listed(names) for names in (coords, keep))
         self.keywords = keywords(reading or {}, coords, ids, keep)
-        if is_shared:
+        self.keywords["drops_heights"] = drops_heights
+        if is_right:
             types = [(name, own, True) for name, own, _ in self.keywords["types"]]
-            self.keywords |= {"types": types, "crs_is_default": True}
+            self.keywords |= {"types": types, "crs_is_default": True, "is_right_of_join": True}
         if isinstance(points, Table) and coords is None and self.keywords["crs"] is None:
             # Its stream has plain columns, which cannot state their system.
             self.keywords |= {"crs": points._crs, "crs_is_default": True}
         self.axes: list[str] | None = None
-        self.found = Found([], False, None, [])
+        self.found = Found([], None, [], False, None, [], False)
+        self.id_name = ids if isinstance(ids, str) else None
+        self.notes: list[str] = []
         #: What the native module is to read, unless the points are an array by now.
         self.table: Any = self.points if is_stream(self.points) else None
         if is_frame(self.points):
@@ -315,9 +360,19 @@ class Request:
         # A geometry has the points, unless the columns to keep are listed and it is not among them.
         is_shaped = shapes is not None and coords is None and (keep is None or shapes in keep)
         found = None if is_shaped else find(names, self.aim, coords, self.ids, self.keywords)
-        if found is None or self.keywords["skip_invalid"]:
+        if found is not None and found.id is not None:
+            used, self.id_name = [found.id], str(found.id)
+        unordered = [
+            name for name in (names if keep is None else keep) if _has_lost_order(frame[name])
+        ]
+        self.notes = [_native.note_on_categories(str(name)) for name in unordered]
+        needs_geometry = found is not None and self._needs_geometry(coords)
+        if found is None or found.needs_reading or needs_geometry or self.keywords["skip_invalid"]:
             needed = names if keep is None else [*(found.columns if found else []), *used, *keep]
-            self.table = _native.Table(cells(frame, needed, tries_all=not found and shapes is None))
+            tried = names if not found and shapes is None else []
+            self.table = _native.Table(cells(frame, needed, tried))
+            if found is not None and needs_geometry:
+                self.keywords["coords"] = list(map(str, found.columns))
             if keep is not None:
                 self.keywords["keep"] = [str(name) for name in keep if name != shapes]
             return
@@ -326,8 +381,16 @@ class Request:
             others = [*chosen, *used, *([] if shapes is None else [shapes])]
             keep = [name for name in names if name not in others]
         self.columns = {str(name): frame[name] for name in keep} | self.columns
-        self.ids, self.axes = (frame[self.ids] if used else self.ids), list(map(str, chosen))
+        self.ids, self.axes = (frame[used[0]] if used else self.ids), list(map(str, chosen))
         self.points = np.stack([_arrays.floats(frame[name]) for name in chosen], axis=1)
+
+    def _needs_geometry(self, coords: Sequence[Any] | None) -> bool:
+        """Say whether a frame's geometry may contradict the columns that are its points, or give their system."""
+        frame = self.points
+        if geometry_of(frame) is None or frame.empty:
+            return False
+        is_projected = frame.crs is not None and frame.crs.is_projected
+        return self.aim.purpose == "query" or (coords is not None and is_projected)
 
     def is_streamed(self) -> bool:
         """Say whether the native module can read all that there is by itself."""
@@ -339,28 +402,30 @@ class Request:
             ["x", "y", "z"][:dimensions] if dimensions < 4 else list(map(str, range(dimensions)))
         )
         names = self.aim.axes[0] if self.aim.axes and len(self.aim.axes[0]) == dimensions else names
-        return find(names, self.aim, names, None, self.keywords) or self.found
+        return find(names, self.aim, names, None, self.keywords | {"has_ids": True}) or self.found
 
     def read(self, collection: tuple[_native.Index, bool, bool] | None = None) -> Points:
         """Give the points in memory. A collection comes with whether to merge, and to evolve it."""
         given = [_cells.column(name, values) for name, values in self.columns.items()]
         ids = None if isinstance(self.ids, str | None) else _arrays.ids(self.ids)
-        axes, (_, is_geographic, crs, notes), attributes = self.axes, self.found, None
+        axes, id_name, found, attributes = self.axes, self.id_name, self.found, None
+        is_geographic, crs, notes = found.is_geographic, found.crs, found.notes
         if self.table is None:
             coordinates = _arrays.floats(self.points)
         else:
             read = _native.read(self.table, self.keywords, self.aim, given, collection)
-            flat, axes, is_geographic, crs, rows, attributes, notes = read
+            flat, axes, is_geographic, crs, (rows, has_ids, id_name), attributes, notes = read
             coordinates = flat.reshape(-1, len(axes))
-            if isinstance(self.ids, str) or (ids is None and collection is None):
+            if has_ids or (ids is None and collection is None):
                 ids = rows
         if coordinates.ndim != 2:
             raise ValueError(f"points must have shape (n, dimensions), not {coordinates.shape}")
         if axes is None and self.keywords["crs"] is not None:
-            _, is_geographic, crs, notes = self._system_of_array(coordinates.shape[1])
-        warn(notes)
+            found = self._system_of_array(coordinates.shape[1])
+            is_geographic, crs, notes = found.is_geographic, found.crs, found.notes
+        warn(self.notes + notes)
         for name, values in [("ids", ids), *self.columns.items()]:
             if values is not None and len(values) != len(coordinates):
                 raise ValueError(f"{name!r} has {len(values)} values for {len(coordinates)} points")
         attributes = attributes or _native.Attributes(given, self.keywords, collection)
-        return Points(coordinates, axes, is_geographic, crs, ids, attributes)
+        return Points(coordinates, axes, is_geographic, crs, ids, id_name, attributes)

@@ -38,6 +38,8 @@ class Join:
     reading: _inputs.Reading = field(default_factory=_inputs.Reading)
     #: Whether pandas is to get its nullable types even where there are no nulls.
     nullable: bool = False
+    #: Whether the index was made for this join, of a table whose text is meant as text.
+    is_typed: bool = False
 
     def __post_init__(self) -> None:
         self.coords = None if self.coords is None else _inputs.listed(self.coords)
@@ -58,23 +60,29 @@ class Join:
                 "radius gives every point within it; for the nearest, use k and within"
             )
         reach = self.within if self.radius is None else self.radius
+        within = (
+            inf
+            if reach is None
+            else float(index.length(reach) if isinstance(reach, str) else reach)
+        )
         settings = {
             "k": _arrays.count(self.k, "k") if self.radius is None else None,
-            "within": inf if reach is None else float(_arrays.length(reach, index)),
+            "within": within,
             "with_ties": bool(self.with_ties),
             "power": _arrays.power(self.metric),
             "inner": self.how == "inner",
             "on": [(str(own), str(other)) for own, other in self._pairs()],
-            "filter": self.where,
+            "filter": _arrays.where(self.where),
             "inside": _shapes.union(inside, index),
             "row_numbers": row_numbers,
+            "is_typed": self.is_typed,
             "threads": _arrays.threads(self.workers),
         }
         if self.reading.get("key") is not None:
             raise TypeError("key is for the points of an index, not for a table that is joined")
         reading = _inputs.keywords(self.reading, self.coords)
         joined, axes, crs, notes = _native.join(index, table, reading, settings)
-        _inputs.warn(notes)
+        _inputs.warn(index.notes_on_distances(within) + notes)
         return _table.Table(joined, axes, _table.crs_for(crs, index))
 
     def __call__(self, index: _native.Index, table: Any, inside: Any = None) -> Any:
@@ -93,7 +101,9 @@ class Join:
         with suppress(*[ValueError] * has_shapes):
             found = _inputs.find(names, _inputs.Aim.at(index, "join"), self.coords, None, options)
         needed = [*(found.columns if found else []), *matched]
-        columns = _inputs.cells(table, needed, tries_all=not (found or has_shapes))
+        columns = _inputs.cells(
+            table, needed, found.rivals if found else [] if has_shapes else names
+        )
         added = self._run(index, _native.Table(columns), inside, row_numbers=True)
 
         if is_a(table, "polars", "DataFrame"):
@@ -107,7 +117,7 @@ class Join:
             own = {name: _rows_of(values, rows) for name, values in table.items()}
             return own | dict(zip(added.columns[1:], others, strict=True))
         right = _table.to_pandas(added._native, nullable=self.nullable)
-        rows = right.pop("").to_numpy(np.int64)
+        rows = right.pop(added.columns[0]).to_numpy(np.int64)
         is_same = np.array_equal(rows, np.arange(len(table)))
         # From version 3, pandas copies a column only when it is written to.
         shares = _table.pandas_version() >= 3

@@ -79,10 +79,8 @@ class Shapes:
         if isinstance(source, Mapping) and not all(np.ndim(own) == 1 for own in source.values()):
             raise TypeError("a dict is read as columns; for shapes by name, give its values()")
         if _inputs.is_frame(source):
-            has_own = _inputs.geometry_of(source) is not None
-            return _native.Table(
-                _inputs.cells(source, self._reading["coords"], tries_all=not has_own)
-            )
+            tried = _inputs.names_of(source) if _inputs.geometry_of(source) is None else []
+            return _native.Table(_inputs.cells(source, self._reading["coords"], tried))
         if is_a(source, "geopandas.array", "GeometryArray"):
             return _native.Table([_cells.shapes("geometry", np.asarray(source), source.crs)])
         if not self._is_one() and not hasattr(source, "__iter__"):

@@ -124,7 +124,11 @@ def _series(values: Any, nulls: Any, nullable: bool) -> Any:
 
 
 def to_pandas(table: _native.Table, *, nullable: bool) -> Any:
-    """Give a data frame, in which integers and booleans are nullable if they need or must be."""
+    """Give a data frame, in which integers and booleans are nullable if they need or must be.
+
+    If they must, it is for Dask, which takes any column of objects for text. So dates and decimals
+    then keep their types of Arrow.
+    """
     import pandas as pd
 
     names, pa = table.names(), _cells.pyarrow()
@@ -139,4 +143,6 @@ def to_pandas(table: _native.Table, *, nullable: bool) -> Any:
         is_plain = name in frame and isinstance(getattr(frame[name], "dtype", None), np.dtype)
         if is_exact and is_plain and (nullable or column.null_count):
             frame[name] = _series(*table.column(at), True)
+        elif nullable and (pa.types.is_date(column.type) or pa.types.is_decimal(column.type)):
+            frame[name] = pd.arrays.ArrowExtensionArray(column)
     return frame

@@ -289,22 +289,30 @@ def join(
     coords: Sequence[Any] | None = None,
     index_coords: Sequence[Any] | None = None,
     crs: Any = None,
+    **building: Any,
 ) -> dd.DataFrame:
     """Join each partition of a Dask data frame, lazily, as `nearfile.join` would join the whole.
 
     Rows keep their order, their index and their partition, and nothing is shuffled. `right` is a
     `ShardedIndex`, an index, the path of either, or a table that is small enough to index in memory.
-    Integers and booleans from it have pandas' nullable types.
+    Integers and booleans from it have pandas' nullable types, and dates and decimals those of Arrow.
+    Any other keywords say how such a table is indexed, as in `nearfile.join`.
     """
     if isinstance(right, dd.DataFrame):
         raise TypeError("right is a Dask frame; index it first, with nearfile.dask.build")
     if _inputs.is_path(right) and Path(right, _CATALOG).exists():
         right = open(right)
-    if not isinstance(right, ShardedIndex):
-        right = _build.as_index(right, index_coords, -1, {"crs": crs})
     each = _join.Join(
         k, within, radius, with_ties, how, on, where, metric, coords, 1, {"crs": crs}, nullable=True
     )
+    if not isinstance(right, ShardedIndex):
+        # Only its rows show whether a geometry has heights.
+        shown = left._meta if _inputs.geometry_of(left._meta) is None else None
+        options = {"crs": crs, "coords": coords}
+        right = _build.as_index(right, building | {"coords": index_coords}, shown, options)
+        each.is_typed = right._is_typed
+    elif building:
+        raise TypeError(f"{', '.join(building)} is for a table, not for an index")
     # As one task, an index in memory is sent to each worker once.
     shared = dask.delayed(right, name=f"nearfile-{uuid.uuid4().hex}", traverse=False)
     task = partial(_join_part, join=each)
@@ -413,7 +421,7 @@ class ShardedIndex:
             axes = found.columns
         if len(axes) != len(wanted) or not set(axes) <= set(names):
             raise ValueError(f"the queries have {names}, but the index has the axes {wanted}")
-        reach = float(_arrays.length(radius, one))
+        reach = float(_inputs.length(radius, one))
         kinds = [column["type"] for column in one.info()["columns"]]
         needs_whole = where is not None and "text" in kinds
         if self._shards:

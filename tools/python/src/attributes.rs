@@ -98,3 +98,8 @@ pub fn kind(given: Given<'_>) -> Result<String> {
         .kind()
         .to_string())
 }
+
+#[pyfunction]
+pub fn note_on_categories(name: &str) -> String {
+    nearfile_tables::note_on_categories(name)
+}

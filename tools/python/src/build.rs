@@ -91,14 +91,14 @@ type Points<'py> =
 pub fn build(
     py: Python<'_>,
     points: Points<'_>,
-    ids: Option<PyReadonlyArray1<'_, u64>>,
+    ids: (Option<PyReadonlyArray1<'_, u64>>, Option<String>),
     attributes: &Attributes,
     path: Option<PathBuf>,
     settings: Settings,
     threads: usize,
 ) -> Result<Index> {
     let (coordinates, dimensions, axes, geographic, crs) = points;
-    let crs = crs.map(|crs| crs.0.clone());
+    let (crs, (ids, id_name)) = (crs.map(|crs| crs.0.clone()), ids);
     let (coordinates, ids) =
         (coordinates.as_slice()?, ids.as_ref().map(|ids| ids.as_slice()).transpose()?);
     let is_brief = coordinates.len() <= 4096 && attributes.columns.is_empty() && path.is_none();
@@ -108,6 +108,7 @@ pub fn build(
             settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);
         let builder =
             attributes.key.iter().fold(crs.into_iter().fold(builder, Builder::crs), Builder::key);
+        let builder = id_name.into_iter().fold(builder, Builder::id_name);
         let builder = attributes
             .columns
             .iter()
@@ -119,7 +120,7 @@ pub fn build(
     })
 }
 
-/// Indexes a table as it is read, within the budget. Gives the notes on it too.
+/// Indexes a table as it is read, within the budget. Gives too whether it has types, and the notes on it.
 #[pyfunction]
 pub fn build_from(
     table: &Bound<'_, PyAny>,
@@ -128,7 +129,7 @@ pub fn build_from(
     path: Option<PathBuf>,
     settings: Settings,
     threads: usize,
-) -> Result<(Index, Vec<String>)> {
+) -> Result<(Index, bool, Vec<String>)> {
     let (py, table, options, expect) =
         (table.py(), input(table)?, reading.options()?, aim.expect()?);
     let beside = path.as_ref().map(|path| Path::new(".").join(path).with_file_name(""));
@@ -144,7 +145,11 @@ pub fn build_from(
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),
         }?;
-        inputs.feed(&mut stream, 0, None, &mut |_, _| stop.check())?;
-        Ok((Index(stream.finish().map_err(|error| inputs.blame(error))?), inputs.notes))
+        inputs.feed(&mut stream, Some(0), None, &mut |_, _| stop.check())?;
+        Ok((
+            Index(stream.finish().map_err(|error| inputs.blame(error))?),
+            inputs.is_typed,
+            inputs.notes,
+        ))
     })
 }

@@ -22,7 +22,7 @@ type Ids<'py> = PyReadonlyArray1<'py, u64>;
 enum Given<'py> {
     Insert(
         PyReadonlyArray1<'py, f64>,
-        Option<Ids<'py>>,
+        (Option<Ids<'py>>, Option<String>),
         PyRef<'py, Attributes>,
         Option<PyRef<'py, Crs>>,
         bool,
@@ -45,13 +45,14 @@ enum Change<'a> {
 impl Given<'_> {
     fn change(&self) -> Result<Change<'_>> {
         Ok(match self {
-            Self::Insert(points, ids, attributes, crs, merge, evolve) => {
+            Self::Insert(points, (ids, id_name), attributes, crs, merge, evolve) => {
                 let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
                 let rows = Rows::new(points.as_slice()?)
                     .columns(&attributes.columns)
                     .sparse(&attributes.sparse)
                     .merge(*merge)
                     .evolve(*evolve);
+                let rows = id_name.as_deref().map_or(rows, |name| rows.id_name(name));
                 let rows = crs
                     .iter()
                     .map(|crs| &crs.0)

@@ -55,6 +55,7 @@ impl From<nearfile_tables::Error> for Failure {
         Self(match error.cause() {
             Cause::Io(cause) => of_system(cause, message),
             Cause::Index(cause) => of_engine(cause, message),
+            Cause::Memory => PyMemoryError::new_err(message),
             Cause::Type => PyTypeError::new_err(message),
             _ => PyValueError::new_err(message),
         })

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use nearfile::internal::{Replacement, check_memory, collect, union, unique_names};
 use nearfile::{Area, BoxQuery, ColumnType, Crs, CrsKind, Expr, Filter, Point, Space};
-use nearfile_tables::{Heading, Length, View, note_on_id, piece_rows};
+use nearfile_tables::{
+    Heading, Length, Piece, View, note_on_id, notes_on_distances, notes_on_filter,
+};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyKeyError;
@@ -13,7 +15,7 @@ use pyo3::pybacked::PyBackedStr;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 use std::sync::Arc;
 
-use crate::error::{Result, invalid};
+use crate::error::{Failure, Result, invalid};
 use crate::read::WORDING;
 use crate::table::Table;
 use crate::{rows, work};
@@ -35,8 +37,17 @@ pub fn compile(
         .into_iter()
         .chain(area.map(Expr::inside))
         .reduce(Expr::and);
-    // That may read a whole column, to learn what its text means.
-    Ok(expr.map(|expr| Python::attach(|py| py.detach(|| index.compile(&expr)))).transpose()?)
+    let Some(expr) = expr else { return Ok(None) };
+    Python::attach(|py| {
+        // That may read a whole column, to learn what its text means.
+        let (filter, notes) = py.detach(|| {
+            Ok::<_, Failure>((index.compile(&expr)?, notes_on_filter(index, &expr, WORDING)?))
+        })?;
+        if !notes.is_empty() {
+            py.import("nearfile._inputs")?.call_method1("warn", (notes,))?;
+        }
+        Ok(Some(filter))
+    })
 }
 
 fn find<'a>(index: &'a nearfile::Index, id: u64, stop: &work::Stop) -> Result<Point<'a>> {
@@ -166,6 +177,15 @@ impl Index {
             (self.0.key_column()?.filter(|_| !counts_key), &self.0.schema()?.columns);
         let names = fields.iter().enumerate().filter(|(column, _)| Some(*column) != key);
         Ok(Vec::from_iter(note_on_id(names.map(|(_, field)| field.name.as_str()), WORDING)))
+    }
+
+    #[getter]
+    fn is_periodic(&self) -> Result<bool> {
+        Ok(matches!(self.0.schema()?.space, Space::Periodic(_)))
+    }
+
+    fn notes_on_distances(&self, radius: f64) -> Result<Vec<String>> {
+        Ok(notes_on_distances(&self.0, radius)?)
     }
 
     /// A radius that has a unit, in the index's own.
@@ -332,9 +352,8 @@ impl Index {
                     points
                 }
             };
-            let pieces = points
-                .chunks(piece_rows(index))
-                .map(|some| index.select(some.iter().copied().map(Ok)));
+            let pieces =
+                points.chunks(Piece::ROWS).map(|some| index.select(some.iter().copied().map(Ok)));
             pieces.collect::<Result<_>>().map(Some)
         })?;
         Ok(Table::of_points(schema, index, points, places))

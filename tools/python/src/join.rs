@@ -1,7 +1,7 @@
 //! The join of a table with an index.
 
 use nearfile::Metric;
-use nearfile_tables::{Join, ReadOptions, Typing};
+use nearfile_tables::{Join, ReadOptions, Typing, View};
 use pyo3::prelude::*;
 
 use crate::error::Result;
@@ -24,6 +24,8 @@ pub struct Settings {
     inside: Option<Py<Union>>,
     /// Whether the result has the number of each row, in place of the table's columns.
     row_numbers: bool,
+    /// Whether the index was made for this join, of a table that has types.
+    is_typed: bool,
     threads: usize,
 }
 
@@ -37,13 +39,26 @@ pub fn join(
     reading: Reading,
     settings: Settings,
 ) -> Result<Joined> {
-    let Settings { k, within, with_ties, power, inner, on, filter, inside, row_numbers, threads } =
-        settings;
+    let Settings {
+        k,
+        within,
+        with_ties,
+        power,
+        inner,
+        on,
+        filter,
+        inside,
+        row_numbers,
+        is_typed,
+        threads,
+    } = settings;
     let (k, filter) = (
         k.unwrap_or(usize::MAX),
         compile(&index.0, filter.as_deref(), inside.as_ref().map(|own| &own.get().0))?,
     );
-    let join = Join { k, within, with_ties, metric: Metric::Minkowski(power), inner, on, filter };
+    let view = if is_typed { View::OfTypedTable } else { View::Meant };
+    let join =
+        Join { k, within, with_ties, metric: Metric::Minkowski(power), inner, on, filter, view };
     let (py, table, options) = (table.py(), input(table)?, reading.options()?);
     // The rows of a frame are told by their numbers, so none may be skipped.
     let options = ReadOptions { skip_invalid: options.skip_invalid && !row_numbers, ..options };

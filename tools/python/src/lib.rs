@@ -22,7 +22,7 @@ mod work;
 #[pyo3::pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
-    use super::attributes::{Attributes, kind};
+    use super::attributes::{Attributes, kind, note_on_categories};
     #[pymodule_export]
     use super::build::{build, build_from};
     #[pymodule_export]
@@ -38,7 +38,7 @@ mod _native {
     #[pymodule_export]
     use super::queries::Query;
     #[pymodule_export]
-    use super::read::{Crs, find_coordinates, is_folder, read};
+    use super::read::{Crs, find_coordinates, is_folder, lacks_heights, read, refuse_overwriting};
     #[pymodule_export]
     use super::remote::{open_source, open_url, public_url};
     #[pymodule_export]

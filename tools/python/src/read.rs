@@ -24,10 +24,14 @@ pub const WORDING: Wording = Wording(&|remedy| match remedy {
     Remedy::Id(None) => "ids=".into(),
     Remedy::Id(Some(column)) => format!("ids={column:?}"),
     Remedy::Key => "key=".into(),
+    Remedy::Keys => "keys=".into(),
+    Remedy::Where => "where=".into(),
     Remedy::Type(column, kind) => format!("types={{{column:?}: {kind:?}}}"),
     Remedy::Types => "types=".into(),
     Remedy::Null => "nulls=".into(),
     Remedy::Crs => "crs=, which build, insert and join take".into(),
+    Remedy::IndexCrs => "crs=".into(),
+    Remedy::Shapes => "an index of points takes polygons in inside(), and lines in along()".into(),
     Remedy::Convert => "convert it first, as with GeoPandas' to_crs".into(),
     Remedy::Evolve => "evolve=True".into(),
     Remedy::Merge => "merge=True".into(),
@@ -79,7 +83,10 @@ pub struct Reading {
     types: Vec<(String, String, bool)>,
     nulls: Vec<String>,
     crs: Option<String>,
+    is_right_of_join: bool,
     crs_is_default: bool,
+    drops_heights: bool,
+    has_ids: bool,
     skip_invalid: bool,
     format: Option<String>,
     delimiter: Option<String>,
@@ -120,6 +127,9 @@ impl Reading {
             nulls,
             crs: crs.map_err(|problem| invalid(format!("crs: {problem}")))?,
             crs_is_default,
+            is_right_of_join: self.is_right_of_join,
+            drops_heights: self.drops_heights,
+            has_ids: self.has_ids,
             skip_invalid,
             format: parse("format", self.format, |name| name.parse())?,
             delimiter: parse("delimiter", self.delimiter, ReadOptions::delimiter_named)?,
@@ -171,11 +181,26 @@ impl Aim<'_> {
     }
 }
 
-/// The coordinate columns of a frame, whether they are geographic and their system, and the notes on that.
-type Found = (Vec<usize>, bool, Option<Crs>, Vec<String>);
+/// The fields of [`nearfile_tables::Found`].
+type Found = (Vec<usize>, Option<usize>, Vec<usize>, bool, Option<Crs>, Vec<String>, bool);
 
 fn found(found: nearfile_tables::Found) -> Found {
-    (found.columns, found.geographic, found.crs.map(Crs), found.notes)
+    let nearfile_tables::Found { columns, id, rivals, geographic, crs, notes, needs_reading } =
+        found;
+    (columns, id, rivals, geographic, crs.map(Crs), notes, needs_reading)
+}
+
+/// Refuses to write a file that is an input, or a part of one.
+#[pyfunction]
+pub fn refuse_overwriting(output: PathBuf, input: PathBuf) -> Result<()> {
+    Ok(nearfile_tables::refuse_overwriting(&output, &[input])?)
+}
+
+/// Whether a table that is to be joined has points without heights.
+#[pyfunction]
+pub fn lacks_heights(table: &Bound<'_, PyAny>, reading: Reading) -> Result<bool> {
+    let (py, table, options) = (table.py(), input(table)?, reading.options()?);
+    work::run(py, 0, |_| Ok(nearfile_tables::lacks_heights(table, &options)))
 }
 
 /// The coordinates of a frame, if its names show them.
@@ -194,7 +219,7 @@ pub fn find_coordinates(
 pub struct Crs(pub nearfile::Crs);
 
 /// A whole table in memory: its coordinates, their names, whether they are geographic and their system,
-/// its ids, its attributes together with `more`, and the notes on it.
+/// its ids with whether they are those of a column and any name that it has, its attributes together with `more`, and the notes on it.
 #[pyfunction]
 pub fn read(
     table: &Bound<'_, PyAny>,
@@ -211,7 +236,7 @@ pub fn read(
     options.types.retain(|own| !is_apart(&own.column));
     options.key.take_if(|key| is_apart(key));
     all.types.retain(|own| is_apart(&own.column));
-    let (coordinates, ids, columns, inputs) = work::run(py, 0, |stop| {
+    let (coordinates, ids, columns, (has_ids, id_name), inputs) = work::run(py, 0, |stop| {
         let mut inputs = Inputs::open(vec![input], &options, &expect, &std::env::temp_dir())?;
         let (mut coordinates, mut ids, mut columns) =
             (Vec::new(), Vec::new(), Vec::<Column>::new());
@@ -233,11 +258,13 @@ pub fn read(
             coordinates,
             ids,
             columns,
+            (inputs.id.is_some(), inputs.id_name().map(str::to_owned)),
             (inputs.axes, inputs.geographic, inputs.crs, inputs.key, inputs.sparse, inputs.notes),
         ))
     })?;
     let (axes, geographic, crs, key, sparse, notes) = inputs;
     let attributes = Attributes { columns, key, sparse }.with(&more, &all, base)?;
     let (coordinates, ids) = (coordinates.into_pyarray(py), ids.into_pyarray(py));
-    Ok((coordinates, axes, geographic, crs.map(Crs), ids, attributes, notes).into_py_any(py)?)
+    Ok((coordinates, axes, geographic, crs.map(Crs), (ids, has_ids, id_name), attributes, notes)
+        .into_py_any(py)?)
 }

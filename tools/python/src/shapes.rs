@@ -15,9 +15,6 @@ use crate::read::{Reading, WORDING};
 use crate::table::Table;
 use crate::{capsule, work};
 
-/// The items that are copied into an answer at a time.
-const PIECE: usize = 1 << 14;
-
 const OF_SHAPES: Wording = Wording(&|remedy| match remedy {
     Remedy::Convert => (WORDING.0)(remedy),
     _ => format!("nearfile.Shapes(…, {})", (WORDING.0)(remedy)),
@@ -71,9 +68,11 @@ fn offsets(py: Python<'_>, mut counts: Vec<u64>) -> Array<'_, u64> {
 fn table(summed: &Summed, rows: Vec<Stats>) -> Result<Table> {
     let schema = Heading::default().with_stats(summed).schema();
     let columns = Vec::from_iter(0..schema.fields().len());
-    let batch =
-        Piece::new(rows.len()).with_stats(summed, rows).into_batch(schema.clone(), &columns)?;
-    Ok(Table::of_batches(schema, vec![batch]))
+    let count = rows.len();
+    let portions = Piece::new(count).with_stats(summed, rows).cut(count, &columns)?;
+    let batches = portions.into_iter().map(|portion| portion.into_batch(schema.clone()));
+    let batches = batches.collect::<nearfile_tables::Result<_>>()?;
+    Ok(Table::of_batches(schema, batches))
 }
 
 fn inside<'a>(query: &'a Query, area: &'a Area) -> BoxQuery<'a, 'a> {
@@ -105,7 +104,7 @@ impl Areas {
         let (mut counts, mut ids) = (vec![0; self.0.all.len() + 1], Vec::new());
         work::run(py, threads, |stop| {
             let ask = |area| inside(query, area).run().inspect(|_| stop.check());
-            self.0.for_each(PIECE, ask, |owners, points| {
+            self.0.for_each(ask, |owners, points| {
                 owners.iter().for_each(|&owner| counts[owner + 1] += 1);
                 reserve(&mut ids, points.len())?;
                 ids.extend(points.iter().map(nearfile::Point::id));
@@ -127,7 +126,7 @@ impl Areas {
             let ask = |area| {
                 Ok(vec![inside(query, area).stats(&summed.names()).inspect(|_| stop.check())?])
             };
-            self.0.for_each(PIECE, ask, |_, rows| {
+            self.0.for_each(ask, |_, rows| {
                 reserve(&mut all, rows.len())?;
                 all.extend(rows);
                 Ok::<_, Failure>(())
@@ -165,7 +164,7 @@ impl Routes {
                     query.filter.iter().fold(query.index.along(route), AlongQuery::matching);
                 along.k(query.k).within(query.radius).run().inspect(|_| stop.check())
             };
-            self.0.for_each(PIECE, ask, |owners, passed| {
+            self.0.for_each(ask, |owners, passed| {
                 owners.iter().for_each(|&owner| counts[owner + 1] += 1);
                 let (ids, distances, along) = &mut columns;
                 reserve(ids, passed.len())

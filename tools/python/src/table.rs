@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::{RecordBatch, RecordBatchIterator};
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 use nearfile::{Index, Point, Selection};
-use nearfile_tables::{Cells, Piece, View, piece_rows};
+use nearfile_tables::{Cells, Piece, Portion, View};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 use self_cell::self_cell;
@@ -43,9 +43,8 @@ type Batches = Box<dyn Iterator<Item = nearfile_tables::Result<RecordBatch>> + S
 /// Every point of an index, a piece at a time.
 fn selections(index: Index) -> impl Iterator<Item = nearfile::Result<Selection>> + Send {
     let mut cursor = Cursor::new(index, |index| Box::new(index.points().fuse()));
-    let next = move || {
-        cursor.with_dependent_mut(|index, points| index.select(points.take(piece_rows(index))))
-    };
+    let next =
+        move || cursor.with_dependent_mut(|index, points| index.select(points.take(Piece::ROWS)));
     std::iter::repeat_with(next).take_while(|some| !some.as_ref().is_ok_and(Selection::is_empty))
 }
 
@@ -75,12 +74,16 @@ impl Table {
             None => Box::new(selections(index.clone())),
         };
         let schema = self.schema.clone();
-        Box::new(pieces.map(move |points| {
+        let cut = move |points: nearfile::Result<Selection>| {
             let points = points?;
-            Piece::new(points.len())
-                .with_points(&index, points, View::Meant)?
-                .into_batch(schema.clone(), &columns)
-        }))
+            let rows = points.len();
+            Piece::new(rows).with_points(&index, points, View::Meant)?.cut(rows, &columns)
+        };
+        let portions = pieces.map(cut).flat_map(|portions| match portions {
+            Ok(portions) => portions.into_iter().map(Ok).collect(),
+            Err(error) => vec![Err::<Portion, _>(error)],
+        });
+        Box::new(portions.map(move |portion| portion?.into_batch(schema.clone())))
     }
 }
 

@@ -22,6 +22,8 @@ pub enum Cause {
     Type,
     /// The operating system refused a read or a write.
     Io(io::Error),
+    /// There is not enough memory for some rows.
+    Memory,
     /// The engine refused.
     Index(nearfile::Error),
     /// No fault: a [writer](crate::Writer) has reached its limit, so the work can stop.
@@ -79,7 +81,7 @@ impl From<arrow_schema::ArrowError> for Error {
             arrow_schema::ArrowError::IoError(_, cause) => cause.into(),
             arrow_schema::ArrowError::ExternalError(cause) => Self::input(cause),
             arrow_schema::ArrowError::MemoryError(_) => {
-                Self::input("there is not enough memory for a block of rows")
+                Self::new(Cause::Memory, "there is not enough memory for a block of rows")
             }
             // These speak only of the decoder's own buffers.
             arrow_schema::ArrowError::IpcError(_) => Self::input(DAMAGED_ARROW),
@@ -143,3 +145,11 @@ macro_rules! ensure {
 }
 
 pub(crate) use {bail, ensure};
+
+#[cfg(test)]
+#[test]
+fn a_lack_of_memory_in_arrow_is_no_fault_of_the_input() {
+    let error = Error::from(arrow_schema::ArrowError::MemoryError("failed to allocate".into()));
+    assert!(matches!(error.cause(), Cause::Memory));
+    assert_eq!(error.to_string(), "there is not enough memory for a block of rows");
+}

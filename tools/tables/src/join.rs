@@ -37,6 +37,8 @@ pub struct Join {
     pub on: Vec<(String, String)>,
     /// What the points must pass.
     pub filter: Option<Filter>,
+    /// How the index's text is given.
+    pub view: View,
 }
 
 impl Default for Join {
@@ -49,6 +51,7 @@ impl Default for Join {
             inner: false,
             on: Vec::new(),
             filter: None,
+            view: View::Meant,
         }
     }
 }
@@ -120,7 +123,7 @@ impl Join {
                 points.groups(&Vec::from_iter(fields.iter().map(|field| field.name.as_str())))?;
             groups = Some((all, columns.into_iter().zip(fields).collect()));
         }
-        let mut heading = heading(&carried, index)?;
+        let mut heading = heading(&carried, index, self.view)?;
         if self.k != 1 || self.with_ties || self.inner {
             heading.metadata.iter_mut().for_each(forget_row_labels);
         }
@@ -158,11 +161,10 @@ impl Join {
     }
 }
 
-fn heading(carried: &Carried, index: &Index) -> Result<Heading> {
+fn heading(carried: &Carried, index: &Index, view: View) -> Result<Heading> {
     let (mut heading, schema) = (carried.heading.clone(), index.schema()?);
     let own = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
-    let kinds =
-        [DataType::UInt64, DataType::Float64].into_iter().chain(point_types(index, View::Meant)?);
+    let kinds = [DataType::UInt64, DataType::Float64].into_iter().chain(point_types(index, view)?);
     heading.distances.push((own.len() + 1, crate::length::unit_of(index)?));
     let added = Join::added_names(&own, schema).into_iter().zip(kinds);
     heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
@@ -243,21 +245,16 @@ impl Joining<'_> {
                 .with_rows(arrays.clone(), &rows, move |column, array| {
                     carried.convert(column, array)
                 })
-                .with_matches(index, matches, View::Meant)?;
+                .with_matches(index, matches, join.view)?;
             // After the heading's columns come the number of each row, and its point for GeoJSON.
             let piece =
                 piece.with_numbers(rows.iter().map(|&row| self.rows + u64::from(row)).collect());
-            visit(piece.with_maker(1, move |_| {
-                Ok(vec![points_in_wkb(&places.0, dimensions, places.1.as_deref(), &rows)])
+            visit(piece.with_maker(1, move |_, some| {
+                Ok(points_in_wkb(&places.0, dimensions, places.1.as_deref(), &rows[some]))
             }))
         };
-        let unmatched = Matches::for_each(
-            &join.settle(batch),
-            (index, &arrays),
-            owners.as_deref(),
-            rows,
-            &mut gather,
-        );
+        let unmatched =
+            Matches::for_each(&join.settle(batch), owners.as_deref(), rows, &mut gather);
         let unmatched = unmatched.map_err(|error| match error.cause() {
             Cause::Index(
                 nearfile::Error::WrongType { .. } | nearfile::Error::AmbiguousDates { .. },
@@ -290,7 +287,7 @@ impl Joining<'_> {
     /// Every row, in memory. `watch` is called now and then.
     ///
     /// A caller that has the table at hand may want `row_numbers`: in place of the table's columns
-    /// there is then one, with an empty name, that counts its rows from 0.
+    /// there is then one that counts its rows from 0.
     ///
     /// # Errors
     /// The first in reading or searching, or if there is not enough memory.
@@ -305,21 +302,25 @@ impl Joining<'_> {
         } else {
             (0..all).collect()
         };
-        let schema =
-            Arc::new(self.heading.clone().with("", ColumnType::UInt).schema().project(&columns)?);
+        let mut taken = self.heading.fields.iter().map(|field| field.name().clone()).collect();
+        let numbered = self.heading.clone().with(names::claim("row", &mut taken), ColumnType::UInt);
+        let schema = Arc::new(numbered.schema().project(&columns)?);
         let (mut gathering, mut batches) = (Ordered::default(), Vec::new());
         let (mut held, mut checked) = (0, 0);
         let mut keep = |piece: Piece| {
             watch();
-            held += piece.bytes;
-            if held > checked {
-                checked = held + held / 4;
-                nearfile::internal::check_memory(held / 4 + piece.bytes, 1)?;
-            }
-            let (schema, columns) = (schema.clone(), columns.clone());
-            gathering.push(move || piece.into_batch(schema, &columns));
-            if gathering.is_full() {
-                batches.extend(gathering.pop().transpose()?);
+            let rows = piece.rows;
+            for portion in piece.cut(rows, &columns)? {
+                held += portion.bytes;
+                if held > checked {
+                    checked = held + held / 4;
+                    nearfile::internal::check_memory(held / 4 + portion.bytes, 1)?;
+                }
+                let schema = schema.clone();
+                gathering.push(move || portion.into_batch(schema));
+                if gathering.is_full() {
+                    batches.extend(gathering.pop().transpose()?);
+                }
             }
             Ok(())
         };

@@ -29,6 +29,7 @@
 
 mod angle;
 mod carry;
+mod cautions;
 mod cells;
 mod crs;
 mod declare;
@@ -43,6 +44,7 @@ mod members;
 mod names;
 mod number;
 mod ordered;
+mod overwrite;
 #[cfg(feature = "parquet")]
 mod parquet_types;
 mod points;
@@ -65,20 +67,23 @@ pub use crs::System;
 #[doc(hidden)]
 pub use self::{
     carry::Typing,
+    cautions::{note_on_id, note_on_id_of, notes_on_distances, notes_on_filter},
     cells::Cells,
     declare::{Declaration, Type},
     error::{Cause, Error, Result},
-    gather::{Heading, Matches, Piece, Summed, View, piece_rows},
+    gather::{Heading, Matches, Piece, Portion, Summed, View},
     join::{Join, Joining},
     length::Length,
     number::Decimal,
+    overwrite::refuse_overwriting,
     points::{
-        Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, read_ids,
+        Attribute, Expect, Found, Inputs, Points, Purpose, Source, find_coordinates, lacks_heights,
+        note_on_categories, read_ids,
     },
     read::{Format, Input, ReadOptions, Sought},
     remedy::{Remedy, Wording},
     shapes::{Outline, ShapeOptions, Shapes, is_geometry},
-    store::{Base, misfit, note_on_id, stored_column},
+    store::{Base, misfit, stored_column},
     url::public_url,
     write::{Choice, OutputFormat, Writer, inert, inert_json},
 };

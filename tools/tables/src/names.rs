@@ -193,6 +193,14 @@ pub fn minutes_of(names: &[String], column: usize) -> Option<usize> {
 
 /// Each longitude column with its latitude column. Bare names outrank those with more words.
 pub fn angle_pairs(names: &[String]) -> Vec<Vec<usize>> {
+    let mut pairs = all_angle_pairs(names);
+    let any_bare = pairs.iter().any(|(bare, _)| *bare);
+    pairs.retain(|(bare, _)| *bare == any_bare);
+    pairs.into_iter().map(|(_, pair)| pair).collect()
+}
+
+/// The same with those that are outranked, and with whether the names of each pair are bare.
+pub fn all_angle_pairs(names: &[String]) -> Vec<(bool, Vec<usize>)> {
     let angles: Vec<_> = names.iter().map(|name| angle(name)).collect();
     let of = |wanted| {
         let stems = angles.iter().enumerate().filter_map(move |(index, angle)| {
@@ -213,9 +221,7 @@ pub fn angle_pairs(names: &[String]) -> Vec<Vec<usize>> {
         let own = angles[pair[0]].as_ref().map_or("", |own| &own.1);
         !stems.iter().any(|stem| own.strip_prefix(*stem).is_some_and(is_hemisphere))
     });
-    let any_bare = pairs.iter().any(|(bare, _)| *bare);
-    pairs.retain(|(bare, _)| *bare == any_bare);
-    pairs.into_iter().map(|(_, pair)| pair).collect()
+    pairs
 }
 
 /// Columns named as the axes of a flat space: `x,y,z`, `easting,northing` or `x0,x1,…`.

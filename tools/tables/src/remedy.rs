@@ -9,6 +9,10 @@ pub enum Remedy<'a> {
     Id(Option<&'a str>),
     /// The column of keys.
     Key,
+    /// Deleting points by their keys.
+    Keys,
+    /// A filter.
+    Where,
     /// That a column has a type, such as `text` or `date:%d/%m/%Y`.
     Type(&'a str, &'a str),
     /// The types of columns.
@@ -17,6 +21,10 @@ pub enum Remedy<'a> {
     Null,
     /// The reference system.
     Crs,
+    /// That of the index, when it is built.
+    IndexCrs,
+    /// A clause that says what takes polygons and lines.
+    Shapes,
     /// A clause that says how to bring points into another reference system.
     Convert,
     /// Letting a collection's columns change.

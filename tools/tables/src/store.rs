@@ -68,15 +68,33 @@ impl Base<'_> {
 
     /// The name and the type for a column that the collection lacks.
     pub(crate) fn add(self, name: &str, evidence: &Evidence, wording: Wording) -> Result<Typed> {
-        if self.evolve { evidence.settle(name, wording) } else { Err(surplus(name, wording)) }
+        let typed = evidence.settle(name, wording);
+        if self.evolve {
+            return typed;
+        }
+        // A collection from before the name of its ids was recorded shows only that they do not merely count.
+        let are_chosen =
+            self.index.info().id_range.is_some_and(|(_, last)| last >= self.index.len());
+        let is_whole =
+            typed.is_ok_and(|typed| matches!(typed.kind, ColumnType::Int | ColumnType::UInt));
+        let may_be_ids = names::same(name, "id") || are_chosen && self.index.id_name()?.is_none();
+        Err(surplus(name, is_whole && may_be_ids, wording))
     }
 }
 
-fn surplus(name: &str, wording: Wording) -> Error {
-    let [evolve, keep, id] =
-        [Remedy::Evolve, Remedy::Keep, Remedy::Id(None)].map(|own| wording.of(own));
+fn surplus(name: &str, may_be_ids: bool, wording: Wording) -> Error {
+    let [evolve, keep, id] = [Remedy::Evolve, Remedy::Keep, Remedy::Id(may_be_ids.then_some(name))]
+        .map(|own| wording.of(own));
+    let advice = match may_be_ids {
+        true => format!(
+            "if it has the ids, give {id}; or else add it with {evolve}, or choose columns with {keep}"
+        ),
+        false => format!(
+            "add it with {evolve}, choose columns with {keep}, or name a column of ids with {id}"
+        ),
+    };
     Error::input(format!(
-        "the input has a column {}, which the collection lacks, as a dimension or otherwise; add it with {evolve}, choose columns with {keep}, or name a column of ids with {id}",
+        "the input has a column {}, which the collection lacks, as a dimension or otherwise; {advice}",
         quote(name)
     ))
 }
@@ -84,7 +102,7 @@ fn surplus(name: &str, wording: Wording) -> Error {
 /// Says that it is a collection whose column a value does not fit, and how it could be made to.
 pub fn misfit(error: Error, wording: Wording) -> Error {
     if let Cause::Index(nearfile::Error::UnknownColumn { name, .. }) = error.cause() {
-        return surplus(name, wording);
+        return surplus(name, false, wording);
     }
     let Cause::Index(nearfile::Error::WrongType { column, expected, found, reason: None, .. }) =
         error.cause()
@@ -157,17 +175,4 @@ pub fn stored_column(
         (None, _) => evidence.settle(name, wording)?,
     };
     cells.column(&typed).map_err(|error| misfit(error, wording))
-}
-
-/// A note if one of some attributes is called `id`, and so could be taken for the id.
-pub fn note_on_id<'a>(
-    names: impl IntoIterator<Item = &'a str>,
-    wording: Wording,
-) -> Option<String> {
-    let name = names.into_iter().find(|name| names::same(name, "id"))?;
-    Some(format!(
-        "column {} is only an attribute, and the points have ids of their own; {} makes it the id, when points are built or inserted",
-        quote(name),
-        wording.of(Remedy::Id(Some(name)))
-    ))
 }

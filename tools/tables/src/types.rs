@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use arrow_array::{Array as _, LargeStringArray};
-use nearfile::internal::{Facts, Order, is_missing};
+use nearfile::internal::{Facts, Order, depends_on_decimal_mark, is_missing};
 use nearfile::{Array, ArrayValues, Column, ColumnType, Hint, Meaning, Time, Value};
 
 use crate::cells::{Cells, Form, Spelling};
@@ -377,7 +377,13 @@ impl Cells {
         };
         let mut column = Column::new(&typed.name, array.kind());
         column.extend(&array)?;
-        Ok(typed.hint.into_iter().fold(column.fit(typed.kind)?, Column::with_hint))
+        // The decimal comma may be that of another input.
+        let is_misread = typed.hint == Some(Hint::DecimalComma)
+            && typed.kind == ColumnType::Text
+            && self.decimal() != Decimal::Comma
+            && self.text().iter().flatten().any(depends_on_decimal_mark);
+        let hint = if is_misread { Some(Hint::Text) } else { typed.hint };
+        Ok(hint.into_iter().fold(column.fit(typed.kind)?, Column::with_hint))
     }
 
     /// The same for written cells that are not all plainly of the type. Each is read by itself, so the

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use nearfile::{ColumnType, Passed};
-use nearfile_tables::{Heading, Length, Shapes, View, piece_rows};
+use nearfile_tables::{Heading, Length, Shapes, View};
 
 use super::search::{Carry, SearchOptions};
 use crate::progress::Progress;
@@ -63,11 +63,7 @@ impl Along {
                 })?)?)
             };
             let progress = Progress::new("searching", Some(shapes.all.len() as u64));
-            shapes.for_each(
-                piece_rows(index),
-                |route| query(route).run().inspect(|_| progress.advance()),
-                write,
-            )
+            shapes.for_each(|route| query(route).run().inspect(|_| progress.advance()), write)
         })
     }
 }

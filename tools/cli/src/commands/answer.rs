@@ -99,7 +99,7 @@ impl Around<'_> {
             let each = Vec::from_iter(0..all.len() as u32);
             return Ok(queries.write(&each, writer, |piece| Ok(piece.with_stats(summed, all)))?);
         }
-        Ok(Matches::of(&batch, &search.index, queries.carried, &mut |matches| {
+        Ok(Matches::of(&batch, &mut |matches| {
             queries.write(&matches.rows.clone(), writer, |piece| {
                 piece.with_matches(&search.index, matches, View::Stored)
             })

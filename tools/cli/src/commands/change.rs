@@ -6,12 +6,12 @@ use anyhow::{Result, anyhow, ensure};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use indicatif::HumanCount;
 use nearfile::{Collection, Error, Index, Info, Rows, Transaction};
-use nearfile_tables::{Base, misfit, note_on_id, read_ids};
+use nearfile_tables::{Base, misfit, note_on_id_of, read_ids};
 
 use super::find::require_keys;
 use super::search::compile;
 use crate::destination::refuse_overwriting;
-use crate::load::{Fate, PointOptions, at_path, is_index};
+use crate::load::{Fate, Loaded, PointOptions, at_path, is_index};
 use crate::progress::{self};
 use crate::reading::WORDING;
 use crate::remote::is_url;
@@ -96,8 +96,8 @@ impl Writer {
 
 /// Add points to a collection, creating it if need be
 ///
-/// A row whose id or key exists replaces that point. With no --id, a new point gets an id that was never
-/// used. A .near file is added with its own ids, and without being rebuilt, unless the collection has
+/// A row whose id or key exists replaces that point. A collection remembers its --id, and takes that column
+/// of later inputs for their ids. Without ids, a new point gets one that was never used. A .near file is added with its own ids, and without being rebuilt, unless the collection has
 /// keys and those ids merely count from 0.
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -123,13 +123,13 @@ pub struct Insert {
 }
 
 impl Insert {
-    fn read(&self, fate: Fate<'_>) -> Result<(Index, Vec<String>)> {
+    fn read(&self, fate: Fate<'_>) -> Result<Loaded> {
         match &self.inputs[..] {
             [only] if is_index(only) && self.points.read.has_meanings() => Err(usage(format!(
                 "{} is an index already; --crs, --type and --null are fixed when one is built",
                 only.display()
             ))),
-            [only] if is_index(only) => Ok((self.points.open(only)?, Vec::new())),
+            [only] if is_index(only) => self.points.open_with(only, &self.points.read.options()),
             all if all.iter().any(|path| is_index(path)) => {
                 Err(usage("insert an index by itself, with no other input"))
             }
@@ -140,13 +140,11 @@ impl Insert {
     /// Reads the inputs, and adds them. Gives them, and the number that replace other points.
     fn add(&self, transaction: &mut Transaction<'_>) -> Result<(Index, u64)> {
         let (Self { merge, evolve, .. }, read) = (self, &self.points.read);
-        let (index, has_ids) =
-            (&transaction.base(), read.id.is_some() || is_index(&self.inputs[0]));
-        let first_id = if has_ids { 0 } else { transaction.next_id()? };
+        let (index, first_id) = (&transaction.base(), transaction.next_id().ok());
         if read.key.is_some() && index.key_column()?.is_none() && !evolve {
             return Err(usage("the collection has no keys; add --evolve to give it these"));
         }
-        let (input, sparse) =
+        let Loaded { index: input, sparse, order, has_ids, .. } =
             self.read(Fate::Added(Base { index, merge: *merge, evolve: *evolve }, first_id))?;
         let own_key =
             input.key_column()?.map(|key| input.schema().map(|own| own.columns[key].name.as_str()));
@@ -154,6 +152,7 @@ impl Insert {
             if is_index(&self.inputs[0]) { read.key.as_deref() } else { own_key.transpose()? };
         let rows = Rows::of(&input).merge(*merge).sparse(&sparse).evolve(*evolve);
         let rows = if is_index(&self.inputs[0]) { rows } else { rows.keeping_ids(!has_ids) };
+        let rows = order.as_deref().map_or(rows, |ids| rows.in_order(ids));
         let added = transaction.add(&key.into_iter().fold(rows, Rows::key));
         let added = added.map_err(|error| misfit(error.into(), WORDING))?;
         if is_index(&self.inputs[0]) {
@@ -183,7 +182,7 @@ impl Insert {
         {
             note(format_args!("{flag} has no effect, since the collection is new"));
         }
-        let (seed, _) = self.read(Fate::Kept)?;
+        let seed = self.read(Fate::Kept)?.index;
         if self.points.read.key.is_some() && seed.key_column()?.is_none() {
             return Err(usage(
                 "the index has no keys; build it with --key, or insert it first and then give --key with --evolve",
@@ -222,7 +221,7 @@ pub struct Delete {
     /// The keys to delete, in a collection that has them. One that is absent is reported too
     #[arg(long, value_name = "K,..", value_delimiter = ',', group = "listed")]
     keys: Vec<String>,
-    /// A file of ids: a list, or a table with a column `id`; `-` is standard input
+    /// A file of ids: a list, or a table with a column of them, whose other columns must fit the points; `-` is standard input
     #[arg(long, value_name = "FILE", group = "listed")]
     ids_file: Option<PathBuf>,
     /// Delete the points that pass, as in "size < 10"
@@ -236,10 +235,16 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self) -> Result<()> {
-        let (mut ids, heading) = self.ids_file.as_deref().map_or(Ok((self.ids, None)), read_ids)?;
         self.writer.commit(&self.resources, |transaction| {
             let base = transaction.base();
-            if let Some(filter) = compile(&base, self.filter.as_deref(), self.shapes.areas(&base)?.as_ref())? {
+            let read = |path| read_ids(path, &base, WORDING);
+            let mut ids = self.ids_file.as_deref().map_or(Ok(self.ids), read)?;
+            if !ids.is_empty() {
+                note_on_id_of(&base, WORDING)?.iter().for_each(note);
+            }
+            if let Some(filter) =
+                compile(&base, self.filter.as_deref(), self.shapes.areas(&base)?.as_ref())?
+            {
                 ids = base
                     .everywhere()
                     .matching(&filter)
@@ -247,19 +252,6 @@ impl Delete {
                     .iter()
                     .map(|point| point.id())
                     .collect();
-            }
-            if let Some((key, heading)) = base.key_column()?.zip(heading) {
-                ensure!(
-                    !base.schema()?.columns[key].name.eq_ignore_ascii_case(&heading),
-                    "the file's column {heading:?} is named as the collection's keys are; give keys with --keys, and ids as a plain list"
-                );
-            }
-            let is_mark = |own: char| !own.is_alphanumeric() && own != '_';
-            let names_id = |filter: &String| filter.split(is_mark).any(|word| word == "id");
-            let is_by_id = self.keys.is_empty() && self.shapes.inside.is_none();
-            if self.filter.as_ref().map_or(is_by_id, names_id) {
-                let names = base.schema()?.columns.iter().map(|field| field.name.as_str());
-                note_on_id(names, WORDING).iter().for_each(note);
             }
             let mut absent = Vec::new();
             if !self.keys.is_empty() {

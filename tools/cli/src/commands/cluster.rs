@@ -3,7 +3,7 @@
 use anyhow::Result;
 use indicatif::HumanCount;
 use nearfile::{Array, ArrayValues, ClusterQuery, Clusters, ColumnType, Metric};
-use nearfile_tables::{Heading, Length, Piece, View, piece_rows};
+use nearfile_tables::{Heading, Length, Piece, View};
 
 use super::search::{Search, SearchOptions};
 use crate::terminal::note;
@@ -55,12 +55,14 @@ impl Cluster {
             Heading::default().with("id", ColumnType::UInt).with("cluster", ColumnType::Int);
         let heading = heading.with("core", ColumnType::Bool).with_points(index, View::Stored)?;
         search.write(heading, None, |writer| {
-            let (mut points, rows) = (clusters.points().map(anyhow::Ok), piece_rows(index));
+            let (mut points, rows) = (clusters.points().map(anyhow::Ok), Piece::ROWS);
             for (labels, core) in clusters.labels().chunks(rows).zip(clusters.core().chunks(rows)) {
                 let some = index.select(points.by_ref().take(rows))?;
                 let piece = Piece::new(some.len()).with_numbers(some.ids().to_vec());
-                let piece = piece.with(Array::new(ArrayValues::Int(labels.to_vec().into()), None)?);
-                let piece = piece.with(Array::new(ArrayValues::Bool(core.to_vec().into()), None)?);
+                let piece =
+                    piece.with(Array::new(ArrayValues::Int(labels.to_vec().into()), None)?)?;
+                let piece =
+                    piece.with(Array::new(ArrayValues::Bool(core.to_vec().into()), None)?)?;
                 writer.push(piece.with_columns(index, some, View::Stored)?)?;
             }
             Ok(())

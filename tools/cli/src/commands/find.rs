@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use nearfile::{Index, Point};
-use nearfile_tables::{View, Writer, piece_rows};
+use nearfile_tables::{Piece, View, Writer, note_on_id_of};
 
 use super::answer::{Queries, Shape};
 use super::place::{PlaceOptions, Request};
@@ -38,6 +38,7 @@ impl Find {
         self.search.points.read.wording = Some(wording);
         let search = &self.search.open()?;
         if let Some(id) = self.wanted {
+            note_on_id_of(&search.index, wording)?.iter().for_each(note);
             let point = search.index.get(id)?;
             if point.is_none() {
                 note(format_args!("no point has id {id}"));
@@ -68,7 +69,7 @@ pub fn require_keys(index: &Index) -> Result<()> {
 }
 
 fn ask(search: &Search<'_>, queries: Queries<'_>, writer: &mut Writer) -> Result<()> {
-    let (index, most) = (&search.index, piece_rows(&search.index));
+    let (index, most) = (&search.index, Piece::ROWS);
     let (mut owners, mut points) = (Vec::new(), Vec::<Point<'_>>::new());
     for (at, place) in queries.points.chunks(index.dimensions()).enumerate() {
         let query = search.filtered(index.find(place));

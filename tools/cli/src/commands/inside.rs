@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use nearfile::ColumnType;
-use nearfile_tables::{Heading, Shapes, View, piece_rows};
+use nearfile_tables::{Heading, Shapes, View};
 
 use super::search::{Carry, SearchOptions, Summary};
 use crate::progress::Progress;
@@ -52,15 +52,13 @@ impl Inside {
             Some(summed) => heading.with_stats(summed),
             None => heading.with("id", ColumnType::UInt).with_points(index, View::Stored)?,
         };
-        let (rows, progress) =
-            (piece_rows(index), Progress::new("searching", Some(shapes.all.len() as u64)));
+        let progress = Progress::new("searching", Some(shapes.all.len() as u64));
         let query = |area| {
             progress.advance();
             query(area)
         };
         search.write(shapes.with_carried(heading), Some(&self.polygons), |writer| match &summed {
             Some(summed) => shapes.for_each(
-                rows,
                 |area| Ok(vec![query(area).stats(&summed.names())?]),
                 |owners, all| {
                     Ok(writer
@@ -69,7 +67,6 @@ impl Inside {
             ),
             None => {
                 shapes.for_each(
-                    rows,
                     |area| query(area).run(),
                     |owners, points| {
                         let points = index.select(points.into_iter().map(anyhow::Ok))?;

@@ -3,15 +3,14 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nearfile::{Index, Metric};
-use nearfile_tables::Length;
-use nearfile_tables::{Cause, Input, ReadOptions};
+use nearfile::Metric;
+use nearfile_tables::{Cause, Input, Length, ReadOptions, View, lacks_heights};
 
-use super::search::{compile, parse};
-use crate::load::{PointOptions, is_index, total_length};
+use super::search::{compile, parse, radius};
+use crate::load::{Loaded, PointOptions, is_index, total_length};
 use crate::output::OutputOptions;
 use crate::progress::Progress;
-use crate::reading::{OF_INDEX, WORDING};
+use crate::reading::OF_INDEX;
 use crate::shapes::ShapeFlags;
 use crate::terminal::note;
 use crate::units;
@@ -90,7 +89,7 @@ pub struct Join {
 }
 
 impl Join {
-    fn open_index(&self, given: &ReadOptions) -> Result<Index> {
+    fn open_index(&self, given: &ReadOptions) -> Result<Loaded> {
         let ReadOptions { id, key, keep, mut types, nulls, crs, skip_invalid, .. } = given.clone();
         if is_index(&self.index)
             && (id.is_some()
@@ -111,12 +110,25 @@ impl Join {
             nulls,
             crs,
             crs_is_default: true,
+            is_right_of_join: true,
             layer: self.index_layer.clone(),
             skip_invalid,
             ..ReadOptions::default()
         };
-        self.points
-            .open_with(&self.index, &ReadOptions { coords, id, key, keep, wording, ..shared })
+        let options = ReadOptions { coords, id, key, keep, wording, ..shared };
+        let loaded = self.points.open_with(&self.index, &options)?;
+        // A table that has no heights is joined with the places of geometries that have them.
+        let is_table =
+            !is_index(&self.index) && total_length(std::slice::from_ref(&self.index)).is_some();
+        if is_table
+            && loaded.index.dimensions() == 3
+            && lacks_heights(Input::path(&self.table), given)
+        {
+            return self
+                .points
+                .open_with(&self.index, &ReadOptions { drops_heights: true, ..options });
+        }
+        Ok(loaded)
     }
 
     pub fn run(self) -> Result<()> {
@@ -133,21 +145,19 @@ impl Join {
             return Err(usage("standard input can be TABLE or INDEX, but not both"));
         }
         let given = self.points.read.options();
-        let index = self.open_index(&given)?;
+        let Loaded { index, is_typed, .. } = self.open_index(&given)?;
         let pair = |both: &String| {
             both.split_once('=').map_or((both.clone(), both.clone()), |(a, b)| (a.into(), b.into()))
         };
         let join = nearfile_tables::Join {
             k: if self.radius.is_some() { usize::MAX } else { self.k.unwrap_or(1) },
-            within: self
-                .radius
-                .or(self.within)
-                .map_or(Ok(f64::INFINITY), |length| length.for_index(&index, WORDING))?,
+            within: radius(&index, self.radius.or(self.within))?,
             with_ties: self.with_ties,
             metric: self.metric,
             inner: self.how == How::Inner,
             on: self.on.iter().map(pair).collect(),
             filter: compile(&index, self.filter.as_deref(), self.shapes.areas(&index)?.as_ref())?,
+            view: if is_typed { View::OfTypedTable } else { View::Meant },
         };
         let mut options = ReadOptions { keep: self.output.select.clone(), ..given };
         // A type that has found its column in a file of points need not find one in the table too.

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail};
 use nearfile::internal::suggestion;
 use nearfile::{ColumnType, Index, Space};
-use nearfile_tables::{Attribute, Expect, Input, Length, Points, Purpose, ReadOptions, Source};
+use nearfile_tables::{
+    Attribute, Expect, Input, Length, Points, Purpose, ReadOptions, Source, notes_on_distances,
+};
 
 use super::answer::{Ask, Queries, Shape};
 use super::search::Search;
@@ -134,7 +136,10 @@ impl Request<'_> {
                 format!("{}: query {row} has {spelled:?} in column {name:?}", path.display())
             })
         };
-        let radii = batch.rows.iter().enumerate().map(radius).collect::<Result<_>>()?;
+        let radii: Vec<f64> = batch.rows.iter().enumerate().map(radius).collect::<Result<_>>()?;
+        let greatest =
+            radii.iter().copied().filter(|radius| radius.is_finite()).fold(0.0, f64::max);
+        notes_on_distances(&self.search.index, greatest)?.iter().for_each(note);
         if !is_carried {
             batch.attributes.remove(number);
         }

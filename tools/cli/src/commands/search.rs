@@ -8,13 +8,16 @@ use nearfile::{
     AlongQuery, Area, BoxQuery, ColumnType, Explanation, Expr, Filter, Index, Metric, Point, Query,
     Route,
 };
-use nearfile_tables::{Heading, Length, Piece, Shapes, Summed, View, Writer, piece_rows};
+use nearfile_tables::{
+    Heading, Length, Piece, Shapes, Summed, View, Writer, note_on_id_of, notes_on_distances,
+    notes_on_filter,
+};
 
 use crate::load::{PointOptions, is_index};
 use crate::output::OutputOptions;
 use crate::reading::WORDING;
 use crate::shapes::{self, ShapeFlags};
-use crate::terminal::say;
+use crate::terminal::{note, say};
 use crate::{blame_arguments, remote, usage};
 
 #[derive(clap::Args)]
@@ -110,13 +113,23 @@ pub fn compile(
 ) -> Result<Option<Filter>> {
     let area = inside.map(Shapes::union).transpose()?;
     let expr = parse(text)?.into_iter().chain(area.as_ref().map(Expr::inside)).reduce(Expr::and);
-    expr.map(|expr| index.compile(&expr)).transpose().map_err(blame_arguments)
+    let Some(expr) = expr else { return Ok(None) };
+    let filter = index.compile(&expr).map_err(blame_arguments)?;
+    notes_on_filter(index, &expr, WORDING)?.iter().for_each(note);
+    Ok(Some(filter))
+}
+
+/// A radius in the unit of an index whose distances are about to be measured; infinite if there is none.
+pub fn radius(index: &Index, length: Option<Length>) -> Result<f64> {
+    let radius = length.map_or(Ok(f64::INFINITY), |length| length.for_index(index, WORDING))?;
+    notes_on_distances(index, radius)?.iter().for_each(note);
+    Ok(radius)
 }
 
 impl Search<'_> {
     /// A radius in the index's own unit; infinite if there is none.
     pub fn radius(&self, length: Option<Length>) -> Result<f64> {
-        Ok(length.map_or(Ok(f64::INFINITY), |length| length.for_index(&self.index, WORDING))?)
+        radius(&self.index, length)
     }
 
     pub fn around<'q>(&'q self, point: &'q [f64]) -> Query<'q> {
@@ -167,6 +180,9 @@ impl Search<'_> {
         other_input: Option<&Path>,
         fill: impl FnOnce(&mut Writer) -> Result<()>,
     ) -> Result<()> {
+        if self.options.output.select.iter().flatten().any(|name| name == "id") {
+            note_on_id_of(&self.index, WORDING)?.iter().for_each(note);
+        }
         self.options.output.write(heading, &self.options.inputs(other_input), fill)?;
         if self.options.explain {
             remote::explain();
@@ -184,7 +200,7 @@ impl Search<'_> {
             Heading::default().with("id", ColumnType::UInt).with_points(index, View::Stored)?;
         self.write(heading, None, |writer| {
             loop {
-                let some = index.select(points.by_ref().take(piece_rows(index)))?;
+                let some = index.select(points.by_ref().take(Piece::ROWS))?;
                 if some.is_empty() {
                     return Ok(());
                 }

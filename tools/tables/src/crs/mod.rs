@@ -8,6 +8,7 @@ pub mod geotiff;
 mod parts;
 mod proj;
 mod projjson;
+pub mod stretch;
 mod wkt;
 
 use std::str::FromStr;

@@ -21,12 +21,27 @@ pub enum View {
     Stored,
     /// As the numbers, dates or times that they stand for, if they have such a [meaning](Meaning).
     Meant,
+    /// The same, for an index of a table that has types. Text there that spells plain numbers is text on purpose.
+    OfTypedTable,
 }
 
 impl View {
+    /// What an attribute column of an index is given as, unless that is what it is stored as.
+    pub(crate) fn meaning(self, index: &Index, column: usize) -> Result<Option<Meaning>> {
+        let is_plain_number =
+            |meaning: &Meaning| matches!(meaning, Meaning::Integer | Meaning::Float);
+        Ok(match self {
+            Self::Stored => None,
+            Self::Meant => index.meaning(column)?,
+            Self::OfTypedTable => {
+                index.meaning(column)?.filter(|meaning| !is_plain_number(meaning))
+            }
+        })
+    }
+
     /// The type of an attribute column of an index.
     pub(crate) fn type_of(self, index: &Index, column: usize) -> Result<DataType> {
-        let meaning = if self == Self::Meant { index.meaning(column)? } else { None };
+        let meaning = self.meaning(index, column)?;
         Ok(match meaning {
             Some(Meaning::Decimal { precision: precision @ ..=38, scale }) => {
                 DataType::Decimal128(precision, scale as i8)

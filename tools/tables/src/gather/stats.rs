@@ -96,21 +96,16 @@ impl Piece {
     pub fn with_stats(self, summed: &Summed, rows: Vec<Stats>) -> Self {
         let (piece, kinds) =
             (self.with_numbers(rows.iter().map(|row| row.count).collect()), summed.kinds.clone());
-        piece.with_maker(4 * kinds.len(), move |wanted| {
-            let make = |&column: &usize| {
-                let ((kind, in_arrow), all) =
-                    (&kinds[column / 4], rows.iter().map(|row| row.columns[column / 4]));
-                let sum = kind_of_sum(*kind);
-                match column % 4 {
-                    0 => {
-                        array(&Vec::from_iter(all.map(|own| own.sum)), sum, &arrow_type(sum, false))
-                    }
-                    1 => Ok(Arc::new(Float64Array::from_iter(all.map(|own| own.mean))) as ArrayRef),
-                    2 => array(&Vec::from_iter(all.map(|own| own.min)), *kind, in_arrow),
-                    _ => array(&Vec::from_iter(all.map(|own| own.max)), *kind, in_arrow),
-                }
-            };
-            wanted.iter().map(make).collect()
+        piece.with_maker(4 * kinds.len(), move |column, some| {
+            let (kind, in_arrow) = &kinds[column / 4];
+            let (all, sum) =
+                (rows[some].iter().map(|row| row.columns[column / 4]), kind_of_sum(*kind));
+            match column % 4 {
+                0 => array(&Vec::from_iter(all.map(|own| own.sum)), sum, &arrow_type(sum, false)),
+                1 => Ok(Arc::new(Float64Array::from_iter(all.map(|own| own.mean))) as ArrayRef),
+                2 => array(&Vec::from_iter(all.map(|own| own.min)), *kind, in_arrow),
+                _ => array(&Vec::from_iter(all.map(|own| own.max)), *kind, in_arrow),
+            }
         })
     }
 }

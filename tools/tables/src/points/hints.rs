@@ -4,7 +4,6 @@ use super::position::{Clues, Sample};
 use crate::angle;
 use crate::names::{self, Angle, quote};
 use crate::number::{self, Decimal};
-use crate::read::Naming;
 use crate::remedy::Remedy;
 
 /// Columns as a setting takes them: by name, or by number where a name would be split, or is made up.
@@ -16,8 +15,7 @@ fn spelled(Clues { description, .. }: Clues<'_>, columns: &[usize]) -> Vec<Strin
             && !name.starts_with('-')
             && name.len() <= 60
     };
-    let has_names = !matches!(description.naming, Naming::Mixed | Naming::Numbers | Naming::Xyz);
-    match has_names && columns.iter().all(is_plain) {
+    match description.naming.has_names() && columns.iter().all(is_plain) {
         true => columns.iter().map(|&column| names[column].clone()).collect(),
         false => columns.iter().map(|column| (column + 1).to_string()).collect(),
     }

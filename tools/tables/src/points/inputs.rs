@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use nearfile::internal::place;
+use nearfile::internal::{place, reserve};
 use nearfile::{Column, Crs, Stream};
 
 use super::Expect;
@@ -29,6 +29,12 @@ pub struct Inputs<'a> {
     pub crs: Option<Crs>,
     /// The column of keys, if the first input has one.
     pub key: Option<String>,
+    /// The column of ids, if the first input has one.
+    pub id: Option<String>,
+    /// Those ids in the order that they were read, once points that also have keys are fed for a collection.
+    pub order: Option<Vec<u64>>,
+    /// Whether the values of the first input have types of their own, so that its text is meant as text.
+    pub is_typed: bool,
     /// The names of the attributes, once they have been given.
     pub names: Vec<String>,
     /// Those of them that a point may lack, since they are not in every input, or are keys of JSON.
@@ -48,6 +54,8 @@ pub struct Inputs<'a> {
     rows_before: u64,
     bytes_before: u64,
     points: usize,
+    /// Whether the first input names its columns.
+    has_names: bool,
     /// Whether an input is of records, each of which names its own values.
     has_records: bool,
     spool: Spool,
@@ -106,6 +114,10 @@ impl<'a> Inputs<'a> {
             geographic: source.is_geographic(),
             crs: source.crs().cloned(),
             key,
+            id: source.id_name().map(str::to_owned),
+            order: None,
+            is_typed: source.description().is_typed(),
+            has_names: source.description().naming.has_names(),
             names: Vec::new(),
             sparse: Vec::new(),
             undeclared: source.undeclared().map(str::to_owned).collect(),
@@ -159,7 +171,7 @@ impl<'a> Inputs<'a> {
             self.points += points.rows.len();
             return Ok(Some((
                 points.coords,
-                if self.options.id.is_some() { points.ids } else { points.rows },
+                if self.id.is_some() { points.ids } else { points.rows },
             )));
         }
         Ok(None)
@@ -188,6 +200,12 @@ impl<'a> Inputs<'a> {
         let source = Source::start(input, self.options, self.expect, false)?;
         let (axes, geographic) = (source.axes(), source.is_geographic());
         self.check_system(&source)?;
+        if let (Some(id), None) | (None, Some(id)) = (self.id.as_deref(), source.id_name()) {
+            let (name, id) = (source.name(), names::quote(id));
+            bail!(
+                "{name} and the inputs before it differ in whether they have {id}, the collection's column of ids; insert them one at a time"
+            );
+        }
         let same_names = axes.len() == self.axes.len()
             && axes.iter().zip(&self.axes).all(|(a, b)| names::same(a, b));
         let space = |geographic| if geographic { "geographic" } else { "flat" };
@@ -251,29 +269,42 @@ impl<'a> Inputs<'a> {
         Ok(())
     }
 
-    /// Gives a stream every point, with `first_id` added to its id, and then the
-    /// [columns](Inputs::columns) and the reference system. `watch` is shown each run of coordinates, and the progress.
+    /// The name of the column of ids, unless it was made up.
+    pub fn id_name(&self) -> Option<&str> {
+        self.id.as_deref().filter(|_| self.has_names)
+    }
+
+    /// Gives a stream every point, and then the [columns](Inputs::columns) and all else that is stated. Points that have
+    /// no ids count from `first_id`, if any is left. `watch` is shown each run of coordinates, and the progress.
     ///
     /// # Errors
     /// Any in reading, or from the stream.
     pub fn feed(
         &mut self,
         stream: &mut Stream<'_>,
-        first_id: u64,
+        first_id: Option<u64>,
         base: Option<Base<'_>>,
         watch: &mut dyn FnMut(&[f64], u64),
     ) -> Result<()> {
+        self.order = (base.is_some() && self.id.is_some() && self.key.is_some()).then(Vec::new);
         while let Some((coordinates, mut ids)) = self.next_points()? {
-            ensure!(
-                ids.iter().all(|&id| id <= u64::MAX - first_id),
-                "the collection has run out of ids"
-            );
-            ids.iter_mut().for_each(|id| *id += first_id);
+            for id in ids.iter_mut().filter(|_| self.id.is_none()) {
+                let Some(unused) = first_id.and_then(|first| first.checked_add(*id)) else {
+                    bail!("the collection has used its greatest ids, so new points need their own");
+                };
+                *id = unused;
+            }
+            if let Some(order) = &mut self.order {
+                reserve(order, ids.len()).map(|()| order.extend(&ids))?;
+            }
             stream.extend(&ids, &coordinates, &[])?;
             watch(&coordinates, self.progress());
         }
         let end = self.progress();
         self.crs.clone().map_or(Ok(()), |crs| stream.set_crs(crs))?;
+        if let Some(name) = self.id_name() {
+            stream.set_id_name(name);
+        }
         self.columns(base, &mut |column| {
             watch(&[], end);
             Ok(stream.extend_column(column)?)

@@ -8,7 +8,7 @@ use nearfile::{Crs, CrsKind};
 
 use super::position::{Clues, Position, Sample, is_plain};
 use super::system::{self, First};
-use super::{Expect, Purpose, signs};
+use super::{Expect, Magnitude, Purpose, doubts, rivals, signs};
 use crate::angle::hemisphere;
 use crate::cells::Spelling;
 use crate::crs::System;
@@ -25,7 +25,12 @@ pub struct Layout {
     pub crs: Option<Crs>,
     /// Whether it is the user that stated it.
     pub is_crs_given: bool,
+    /// Whether its names or its format say that the points are longitudes and latitudes, however they are measured.
+    pub says_degrees: bool,
+    /// What was assumed.
     pub notes: Vec<String>,
+    /// What may well be a mistake.
+    pub doubts: Vec<String>,
     pub position: Position,
     /// For each of its columns, the angle that it is if it is one, and any column that has its hemisphere.
     pub angles: Vec<Option<Angle>>,
@@ -46,15 +51,21 @@ pub struct Found {
     pub crs: Option<Crs>,
     /// What the user should know of that.
     pub notes: Vec<String>,
+    /// The column of ids, if a collection knows its name.
+    pub id: Option<usize>,
+    /// Other columns, which may turn out to be the coordinates instead.
+    pub rivals: Vec<usize>,
+    /// Whether it takes their values to show that they suit the index, so that they must be read as a file's are.
+    pub needs_reading: bool,
 }
 
 /// Finds the coordinates of a data frame by the names of its columns, or gives `None` if only its
 /// cells can show them.
 ///
 /// The rules are those for a file, but a frame is often an array with names. So plain names such as
-/// `lon` and `x` outrank the others; columns that are given are geographic only if they are just a
-/// plain longitude and latitude; and queries with one column for each axis, none of which is named
-/// as one, are taken in their order.
+/// `lon` and `x` outrank the others; columns that are given to a build are geographic only if they are
+/// just a plain longitude and latitude; and queries with one column for each axis, none of which is named
+/// as one, are taken in their order. Where one of these rules decides, there is a note.
 ///
 /// # Errors
 /// If the names could be read in two ways, or would put a coordinate on the wrong axis.
@@ -68,14 +79,15 @@ pub fn find_coordinates(
     if clues.by_names()?.is_none() {
         return Ok(None);
     }
-    let Layout { position, geographic, crs, mut notes, .. } =
+    let Layout { position, geographic, crs, mut notes, doubts, id, says_degrees, .. } =
         Layout::new(clues, &|_| String::new(), &First::default())?;
     notes.retain(|_| crs.is_some());
-    Ok(if let Position::Columns(columns) = position {
-        Some(Found { columns, geographic, crs, notes })
-    } else {
-        None
-    })
+    notes.extend(doubts);
+    let Position::Columns(columns) = position else { return Ok(None) };
+    let rivals = rivals::other_pairs(clues, &columns).concat();
+    let needs_reading =
+        says_degrees && expect.magnitude.is_some_and(|size| size != Magnitude::Degrees);
+    Ok(Some(Found { columns, geographic, crs, notes, id, rivals, needs_reading }))
 }
 
 impl Layout {
@@ -92,7 +104,9 @@ impl Layout {
             geographic: false,
             crs: None,
             is_crs_given,
+            says_degrees: false,
             notes,
+            doubts: Vec::new(),
             id,
             position: position.clone(),
             angles: Vec::new(),
@@ -101,7 +115,7 @@ impl Layout {
         };
         let known = system.as_ref().filter(|own| !own.is(CrsKind::Unknown));
         let is_stated_geographic = known.map(|own| own.is(CrsKind::Geographic));
-        match position {
+        match position.clone() {
             Position::Columns(columns) => {
                 layout.arrange(columns, clues, is_stated_geographic.filter(|_| is_crs_given))?;
                 layout.find_angles(&clues.description.names, row);
@@ -126,6 +140,11 @@ impl Layout {
             _ => layout.take_geometry(clues, is_stated_geographic, first.has_z)?,
         }
         layout.crs = system::settle(system, &mut layout, clues)?;
+        if let Position::Columns(found) = &position {
+            layout.doubts = doubts::of_columns(&layout, found, clues);
+        }
+        layout.doubts.extend(doubts::of_ids(&layout, clues));
+        layout.doubts.extend(doubts::of_categories(clues));
         Ok(layout)
     }
 
@@ -174,28 +193,38 @@ impl Layout {
 
     /// Settles the space and the axes of geometries, whose system may say that they are geographic.
     fn take_geometry(&mut self, clues: Clues<'_>, stated: Option<bool>, has_z: bool) -> Result<()> {
-        let Clues { description, expect, .. } = clues;
+        let Clues { description, options, expect } = clues;
         let own =
             description.geometry.as_ref().filter(|_| matches!(self.position, Position::Geometry));
-        let declared = stated.unwrap_or(own.is_some_and(|own| own.geographic));
+        // Text states no system, but an earlier join has measured it against the coordinates that follow its distances.
+        let neighbors =
+            clues.joined_after().and_then(|count| description.names.get(count + 2..count + 4));
+        let was_geographic =
+            || neighbors.is_some_and(|axes| axes.iter().all(|axis| names::angle(axis).is_some()));
+        let declared =
+            stated.unwrap_or_else(|| own.map_or_else(was_geographic, |own| own.geographic));
         self.geographic = expect.geographic.unwrap_or(declared);
         if declared {
             self.note_flat(expect);
         }
         self.axes = match self.geographic {
             true => vec!["longitude".into(), "latitude".into()],
-            false => default_axes(2 + usize::from(has_z && expect.axes.len() != 2)),
+            false => default_axes(
+                2 + usize::from(has_z && expect.axes.len() != 2 && !options.drops_heights),
+            ),
         };
         if expect.purpose == Purpose::Store { self.refuse_misplaced(clues) } else { Ok(()) }
     }
 
-    /// Notes it if points that look geographic are joined with an index that does not.
+    /// Hears that the points look geographic, and notes it if they are joined with an index that does not.
     fn note_flat(&mut self, expect: &Expect) {
         let has_angles = expect.axes.iter().any(|axis| names::angle(axis).is_some());
+        self.says_degrees = !has_angles;
         if expect.purpose == Purpose::Join
             && !self.geographic
             && !has_angles
             && expect.crs.is_none()
+            && expect.magnitude != Some(Magnitude::Larger)
         {
             let note = "its longitudes and latitudes are taken as plain numbers, \
                         since the index is not geographic";
@@ -231,7 +260,10 @@ impl Layout {
             Some(stated) if stated == columns => {
                 description.geometry.as_ref().is_some_and(|own| own.geographic)
             }
-            _ if description.naming == Naming::Labels && !options.coords.is_empty() => {
+            _ if description.naming == Naming::Labels
+                && !options.coords.is_empty()
+                && !options.is_right_of_join =>
+            {
                 are_angles && count == 2 && columns.iter().all(|&column| is_plain(name(column)))
             }
             _ => are_angles && count <= 3,
@@ -261,16 +293,15 @@ impl Layout {
             if !(is_named && expect.geographic_if_named == Some(true)) {
                 columns = vec![x, latitude.unwrap_or(other(Some(x)))];
             }
-            if !(by_name || given.is_some() && names::same(name(columns[0]), "x")) {
+            if !(by_name || are_angles || given.is_some() && names::same(name(columns[0]), "x")) {
                 let (x, y) = (quote(name(columns[0])), quote(name(columns[1])));
                 self.notes.push(format!("took {x} as the longitude and {y} as the latitude"));
             }
         }
-        if by_name && !is_named {
+        if (by_name || are_angles && count <= 3) && !is_named {
             self.note_flat(expect);
         }
-        let has_names =
-            matches!(description.naming, Naming::Header | Naming::Labels | Naming::Keys);
+        let has_names = description.naming.has_names();
         self.axes = match has_names {
             true => columns.iter().map(|&c| name(c).clone()).collect(),
             false if self.geographic => vec!["longitude".into(), "latitude".into()],

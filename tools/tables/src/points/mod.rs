@@ -1,13 +1,16 @@
 //! From rows to points.
 //!
-//! `position` finds the coordinates, or has `hints` suggest some, and `signs` finds their hemispheres. `layout` settles their order and space, and `system` their
-//! reference system. `casts` checks the columns that have a declared type. `sift` takes them
-//! from each block and sets bad rows apart, `records` counts those, and `source` streams what is
-//! left. `inputs` joins several sources, and keeps their attributes in a `spool` until each
-//! column's type is known.
+//! `position` finds the coordinates, or has `hints` suggest some, and `signs` finds their hemispheres. `layout` settles
+//! their order and space, and `system` their reference system. `rivals` compares them with any other places that the
+//! rows have, `degrees` watches for degrees among plain numbers, and `doubts` has the notes on likely mistakes. `casts` checks the columns that have a declared
+//! type. `sift` takes the points from each block and sets bad rows apart, `records` counts those, and `source` streams
+//! what is left. `inputs` joins several sources, and keeps their attributes in a `spool` until each column's type is
+//! known.
 
 mod casts;
 mod coordinate;
+mod degrees;
+mod doubts;
 mod hints;
 mod ids;
 mod inputs;
@@ -15,20 +18,23 @@ mod keep;
 mod layout;
 mod position;
 mod records;
+mod rivals;
 mod sift;
 mod signs;
 mod source;
 mod spool;
 mod system;
 
+pub use degrees::{Degrees, Magnitude};
+pub use doubts::note_on_categories;
 pub use ids::read_ids;
 pub use inputs::Inputs;
 #[cfg(test)]
 pub use inputs::Places;
 pub use keep::Attribute;
 pub use layout::{Found, find_coordinates};
-pub use source::{Points, Source};
-pub use system::{are_degrees, check_system};
+pub use source::{Points, Source, lacks_heights};
+pub use system::check_system;
 
 use nearfile::{Crs, Field, Index, Scalar, Space};
 
@@ -61,6 +67,10 @@ pub struct Expect {
     pub purpose: Purpose,
     /// The reference system of the index.
     pub crs: Option<Crs>,
+    /// Whether the coordinates of an index that is asked could be degrees, if nothing says what they are.
+    pub magnitude: Option<Magnitude>,
+    /// The column that a collection has taken its ids from.
+    pub id_name: Option<String>,
     /// A collection's column of keys.
     pub key: Option<String>,
     /// All of its columns.
@@ -83,6 +93,8 @@ impl Expect {
             f32: is_stored && schema.scalar == Scalar::F32,
             purpose,
             crs: index.crs()?.cloned(),
+            magnitude: if is_stored { None } else { Magnitude::of(index)? },
+            id_name: if is_stored { index.id_name()? } else { None },
             key: key.transpose()?.flatten().map(|key| schema.columns[key].name.clone()),
             columns: if is_stored { schema.columns.clone() } else { Vec::new() },
         })

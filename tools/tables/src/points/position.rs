@@ -40,8 +40,45 @@ impl Clues<'_> {
         names::select(&self.description.names, wanted, &self.options.wording.of(setting))
     }
 
+    /// The names of some columns, for a message.
+    pub fn list(self, columns: &[usize]) -> String {
+        names::list(&Vec::from_iter(
+            columns.iter().map(|&column| self.description.names[column].clone()),
+        ))
+    }
+
+    /// The column of ids: the one that is given, or else the one that a collection has taken its ids from before.
     pub fn id(self) -> Result<Option<usize>> {
-        self.options.id.as_ref().map(|id| self.select(id, Remedy::Id(None))).transpose()
+        let Self { description, options, expect } = self;
+        if let Some(id) = &options.id {
+            return self.select(id, Remedy::Id(None)).map(Some);
+        }
+        let Some(name) = expect.id_name.as_ref().filter(|_| !options.has_ids) else {
+            return Ok(None);
+        };
+        let stored = expect.axes.iter().chain(expect.columns.iter().map(|field| &field.name));
+        let is_left_out =
+            options.keep.as_ref().is_some_and(|kept| names::position(kept, name).is_none());
+        let is_other = { stored }.any(|other| names::same(other, name));
+        Ok(names::position(&description.names, name).filter(|_| !is_left_out && !is_other))
+    }
+
+    /// The number of columns before those that an earlier join has added, if the table is the result of one.
+    pub fn joined_after(self) -> Option<usize> {
+        let is_added = |name: &String, usual: &str| {
+            name.strip_prefix(usual)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with("_right"))
+        };
+        let mut pairs = self.description.names.windows(2);
+        let count = pairs
+            .position(|pair| is_added(&pair[0], "neighbor") && is_added(&pair[1], "distance"))?;
+        (count > 0 || self.description.geometry.is_some()).then_some(count)
+    }
+
+    /// The names of the columns that may have the table's own points, and not those of their neighbours.
+    pub fn own_names(&self) -> &[String] {
+        let all = &self.description.names;
+        &all[..self.joined_after().unwrap_or(all.len())]
     }
 
     /// The column for each of some axes, unless one has none.
@@ -58,13 +95,10 @@ impl Clues<'_> {
         }
         let columns = found.concat();
         let is_repeated = (1..columns.len()).any(|at| columns[..at].contains(&columns[at]));
-        let list = |columns: &[usize]| {
-            names::list(&Vec::from_iter(columns.iter().map(|&c| names[c].clone())))
-        };
         ensure!(
             columns.len() == axes.len() && !is_repeated,
             "the columns {} are ambiguous for the axes {}; rename them, or name the coordinates with {}",
-            list(&columns),
+            self.list(&columns),
             names::list(&Vec::from_iter(axes.iter().map(|axis| axis.as_ref().to_owned()))),
             self.options.wording.of(Remedy::Coords(&[]))
         );
@@ -85,23 +119,17 @@ impl Clues<'_> {
                 options.coords.iter().map(|wanted| self.select(wanted, Remedy::Coords(&[])));
             return Ok(Some(Position::Columns(columns.collect::<Result<_>>()?)));
         }
-        let all = &description.names[..];
-        if expect.purpose == Purpose::Join {
-            // A table that was joined before also has its neighbours' coordinates.
-            let stated = names::positions(all, &description.axes)
-                .filter(|own| own.len() == expect.axes.len());
-            let agrees =
-                description.geometry.as_ref().map(|own| own.geographic) == expect.geographic;
-            if agrees || stated.is_some() {
+        // A join takes a geometry before any columns, and its result is read as its table was.
+        if expect.purpose == Purpose::Join || self.joined_after().is_some() {
+            let stated = names::positions(&description.names, &description.axes)
+                .filter(|axes| axes.len() == expect.axes.len());
+            let agrees = description.geometry.as_ref().map(|geometry| geometry.geographic)
+                == expect.geographic;
+            if agrees && description.geometry.is_some() || stated.is_some() {
                 return Ok(Some(stated.map_or(Position::Geometry, Position::Columns)));
             }
-            if let Some(own @ 1..) =
-                all.windows(2).position(|pair| pair == ["neighbor", "distance"])
-            {
-                return self.among(&all[..own]);
-            }
         }
-        self.among(all)
+        self.among(self.own_names())
     }
 
     fn among(self, names: &[String]) -> Result<Option<Position>> {
@@ -185,13 +213,14 @@ impl Clues<'_> {
     /// The position, with the help of the first row if need be.
     pub fn position(self, first: Sample<'_>) -> Result<Position> {
         let Self { description, options, expect } = self;
-        let names = &description.names[..];
+        let names = self.own_names();
         let holds_wkt = |column: &usize| geometry::wkt_type(&first(*column)).is_some();
         match self.by_names()? {
             Some(Position::Columns(columns))
                 if !options.coords.is_empty() && columns.len() == 1 =>
             {
-                let is_wkt = holds_wkt(&columns[0]) || names::geometry(names) == Some(columns[0]);
+                let is_wkt = holds_wkt(&columns[0])
+                    || names::geometry(&description.names) == Some(columns[0]);
                 return match self.pair(columns[0], first) {
                     Some(pair) if expect.axes.len() != 1 => pair,
                     _ if is_wkt => Ok(Position::Wkt(columns[0])),
@@ -233,7 +262,12 @@ impl Clues<'_> {
             [only] => return self.pair(only, first).unwrap_or(Ok(Position::Wkt(only))),
             [one, ..] => return self.cannot_tell(hints::of_named(self, &[one])),
         }
-        self.cannot_tell(hints::of_values(self, first, id))
+        // The result of a join may have been written without its table's coordinates.
+        let is_joined = names.len() < description.names.len() && expect.purpose != Purpose::Join;
+        match is_joined.then(|| self.among(&description.names)).transpose()?.flatten() {
+            Some(position) => Ok(position),
+            None => self.cannot_tell(hints::of_values(self, first, id)),
+        }
     }
 
     /// The position in a column whose first cell has two coordinates, if it has.

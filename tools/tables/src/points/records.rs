@@ -6,13 +6,15 @@ use super::layout::Layout;
 use super::position::{Clues, Position};
 use super::sift::{Policy, Sifted, Sifter, Tally, geometries};
 use super::system::{Agreement, First};
-use super::{Expect, Purpose, signs};
+use super::{Expect, Purpose, rivals, signs};
 use crate::cells::{Cells, Spelling};
 use crate::crs::System;
-use crate::error::{Error, Result, Within, ensure};
+use crate::error::{Error, Result, Within, bail, ensure};
 use crate::geometry;
 use crate::names::{self, count};
-use crate::read::{Amount, Block, Input, Job, Naming, Opened, ReadOptions, Wanted, contain};
+use crate::read::{
+    Amount, Block, Description, Input, Job, Naming, Opened, ReadOptions, Wanted, contain,
+};
 use crate::remedy::{Remedy, Wording};
 
 /// How many records may lack the coordinate keys before the keys are taken to be absent.
@@ -132,10 +134,12 @@ impl Records {
             let clues = Clues { description, options, expect };
             let is_searching =
                 description.naming == Naming::Keys && self.count < KEY_SEARCH && !is_join;
+            let mut position = None;
             let mut sifted = match (block.rows > 0).then(|| layout_of(&block, clues)) {
                 None => Sifted::rejected(block, "", self.policy),
                 Some(Ok((layout, true))) => return Ok((layout, block)),
                 Some(Ok((layout, false))) => {
+                    position = Some(layout.position.clone());
                     self.sifter(layout, options, expect).sift(block, &Casts::default())
                 }
                 Some(Err(_)) if is_searching && self.policy.skips => {
@@ -144,7 +148,31 @@ impl Records {
                 Some(Err(error)) => return Err(error.within(name)),
             }
             .within(&self.opened.name)?;
-            self.count(&mut sifted)?;
+            let counted = self.count(&mut sifted);
+            if counted.is_err()
+                && !self.opened.is_live
+                && let (Some(position), Some(first)) = (position, self.skipped.1.clone())
+                && !self.has_point_later(&position)
+            {
+                bail!("{first}, and no other row has a point; {}", self.wording.of(Remedy::Shapes));
+            }
+            counted?;
+        }
+    }
+
+    /// Whether a geometry in the rest of the input is a point, or else that cannot be told.
+    fn has_point_later(&mut self, position: &Position) -> bool {
+        let has_point = |block: &Block, description: &Description| {
+            let (array, encoding, spelling) = geometries(position, description, block)?;
+            let points = geometry::points(&array, &encoding, spelling).ok()?;
+            Some((0..block.rows).any(|row| points(row).is_ok()))
+        };
+        loop {
+            match self.next(Amount::Block).and_then(|job| contain(|| Ok(job.map(|job| job())))) {
+                Ok(Some(block)) if has_point(&block, &self.opened.description) == Some(false) => {}
+                Ok(None) => return false,
+                _ => return true,
+            }
         }
     }
 
@@ -168,7 +196,7 @@ impl Records {
                 opened.description.line_name()
             )
         }));
-        notes.extend(layout.notes.iter().cloned().chain(more));
+        notes.extend(layout.notes.iter().chain(&layout.doubts).cloned().chain(more));
         if *comments > 0 {
             notes.push(format!("passed over {} among the rows", count(*comments, "comment line")));
         }
@@ -209,7 +237,8 @@ impl Records {
         let description = self.opened.description.clone();
         let agreement =
             Agreement::new(&layout, Clues { description: &description, options, expect });
-        Sifter { layout, description, agreement, policy: self.policy, wording: self.wording }
+        let (policy, wording, has_index) = (self.policy, self.wording, !expect.axes.is_empty());
+        Sifter { layout, description, agreement, policy, wording, has_index }
     }
 }
 
@@ -235,14 +264,30 @@ fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
         if let Some((at, point)) = found {
             let system = geometry::systems(&array, &encoding, spelling)?(at)
                 .and_then(|text| System::read(&text));
-            (first, row) =
-                (First { place: Some([point.x, point.y]), has_z: point.z.is_some(), system }, at);
+            (first, row) = (
+                First {
+                    place: Some([point.x, point.y]),
+                    has_z: point.z.is_some(),
+                    system,
+                    ..first
+                },
+                at,
+            );
         }
     }
+    let mut repeats_geometry = None;
+    if let Position::Columns(columns) = &position {
+        rivals::check_other_pairs(block, clues, columns)?;
+        repeats_geometry = rivals::repeats_geometry(block, clues, columns)?;
+    }
+    first.repeats_geometry = repeats_geometry == Some(true);
     first.has_z = if is_join { expect.axes.len() == 3 } else { first.has_z };
     let is_own = |column| matches!(position, Position::Wkt(own) | Position::Pair { column: own, .. } if own == column);
-    let layout =
+    let mut layout =
         Layout::new(clues, &|column| cell(if is_own(column) { row } else { 0 }, column), &first)?;
+    if let (Position::Columns(columns), Some(false)) = (&position, repeats_geometry) {
+        layout.doubts.extend(rivals::note_on_geometry(clues, columns, layout.geographic));
+    }
     Ok((layout, is_shown))
 }
 
@@ -266,14 +311,16 @@ fn wanted(clues: Clues<'_>) -> Wanted {
                 .filter(may_be_angle)
                 .flat_map(|&column| signs::candidates(&description.names, column)),
         );
+        let rivals = rivals::other_pairs(clues, own).concat();
         let is_needed = |column| {
             own.contains(&column)
+                || rivals.contains(&column)
                 || signs.iter().any(|own| own.0 == column)
                 || id == Some(column)
                 || may_keep(options, expect, &description.names, column)
         };
         wanted.columns = (0..description.names.len()).map(is_needed).collect();
-        wanted.geometry = is_join || own.is_empty();
+        wanted.geometry = is_join || own.is_empty() || rivals::has_other_geometry(clues, own);
         // Such a record is what pads a spreadsheet, unless the table has nothing but coordinates.
         wanted.blanks = is_join && own.len() == description.names.len();
     }

@@ -167,6 +167,8 @@ pub struct Sifter {
     pub agreement: Agreement,
     pub policy: Policy,
     pub wording: Wording,
+    /// Whether there is an index already, whose space no setting can change.
+    pub has_index: bool,
 }
 
 /// The column that has the geometries at a position, with its encoding and spelling.
@@ -315,7 +317,17 @@ impl Sifter {
     }
 
     fn fault_in_value(&self, axis: usize, value: f64) -> Option<String> {
-        let (layout, flat) = (&self.layout, self.wording.of(Remedy::FlatSpace));
+        let layout = &self.layout;
+        let projected = || {
+            let [crs, flat] =
+                [Remedy::Crs, Remedy::FlatSpace].map(|remedy| self.wording.of(remedy));
+            match self.has_index {
+                true => format!(
+                    "if the data is projected, name its system with {crs}, and bring both sides into one"
+                ),
+                false => format!("for projected data use {flat}, or name its system with {crs}"),
+            }
+        };
         Some(match (layout.geographic, axis) {
             _ if layout.range(axis).contains(&value) => return None,
             _ if value.is_nan() && matches!(self.description.unit, Some("point" | "vertex")) => {
@@ -323,14 +335,15 @@ impl Sifter {
             }
             _ if !value.is_finite() => "is not a finite number".into(),
             (true, 0) => {
-                format!("is not a longitude from -180 to 360; for projected data use {flat}")
+                format!("is not a longitude from -180 to 360; {}", projected())
             }
             (true, _) if matches!(layout.position, Position::Pair { .. }) => {
                 "is not a latitude from -90 to 90; to give the order, rename the column lon_lat or lat_lon".into()
             }
-            (true, _) => format!(
-                "is not a latitude from -90 to 90; are the columns swapped, or is the data projected (use {flat})?"
-            ),
+            (true, _) if value.abs() <= 360.0 => {
+                format!("is not a latitude from -90 to 90; are the columns swapped? Or {}", projected())
+            }
+            (true, _) => format!("is not a latitude from -90 to 90; {}", projected()),
             _ if layout.largest < MAX_COORDINATE => {
                 format!("is beyond the range of {}, 3.4e38", self.wording.of(Remedy::F32))
             }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use nearfile::{Crs, CrsKind};
 
 use super::casts::Declared;
+use super::degrees::Degrees;
 use super::keep::{Attribute, Keep};
 use super::layout::Layout;
 use super::records::Records;
 use super::sift::{Sifted, Sifter};
-use super::system::Degrees;
 use super::{Expect, Purpose};
 use crate::error::{Error, Result, Within, ensure};
 use crate::names;
@@ -86,7 +86,7 @@ impl Source {
         declared.update(description, layout);
         let mut source = Self {
             keep: Keep::new(options, &description.names, layout, declared.key()),
-            degrees: Degrees::new(layout, expect, options.wording),
+            degrees: Degrees::of_points(layout, expect, options.wording),
             declared,
             sifter,
             records,
@@ -182,7 +182,10 @@ impl Source {
             Purpose::Join => Vec::new(),
             _ => self.keep.attributes(&sifted, description, &self.sifter.layout).within(name)?,
         };
-        self.degrees.iter_mut().for_each(|degrees| degrees.see(&sifted.coords));
+        if let Some(degrees) = &mut self.degrees {
+            degrees.see(&sifted.coords);
+            degrees.check().within(name)?;
+        }
         let Sifted { coords, numbers, ids, block, rows, .. } = sifted;
         Ok(Some(Points { coords, rows: numbers, ids, attributes, block, owners: rows }))
     }
@@ -235,6 +238,11 @@ impl Source {
         }
     }
 
+    /// The name of its column of ids, if it has one.
+    pub(super) fn id_name(&self) -> Option<&str> {
+        self.layout().id.map(|column| self.description().names[column].as_str())
+    }
+
     pub(super) fn unknown(&self, wanted: &str, setting: Remedy<'_>) -> Error {
         let setting = self.records.wording.of(setting);
         names::unknown(&self.description().names, wanted, &setting).within(self.name())
@@ -266,4 +274,13 @@ impl Source {
     pub(super) fn rows(&self) -> u64 {
         self.records.count
     }
+}
+
+/// Whether a table that is to be joined has points without heights. One that cannot be read twice is taken to have them.
+pub fn lacks_heights(table: Input, options: &ReadOptions) -> bool {
+    let options =
+        ReadOptions { id: None, key: None, keep: None, skip_invalid: true, ..options.clone() };
+    !table.is_pipe()
+        && Source::start(table, &options, &Expect::default(), false)
+            .is_ok_and(|source| source.axes().len() == 2)
 }

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use nearfile::{Crs, CrsKind};
 
+use super::degrees::{Magnitude, are_degrees};
 use super::layout::Layout;
 use super::position::{Clues, Position};
 use super::{Expect, Purpose};
@@ -21,10 +22,8 @@ pub struct First {
     pub has_z: bool,
     /// The system that it states for itself.
     pub system: Option<System>,
-}
-
-pub fn are_degrees([x, y]: [f64; 2]) -> bool {
-    (-180.0..=360.0).contains(&x) && (-90.0..=90.0).contains(&y)
+    /// Whether the columns of coordinates only repeat the table's geometry, and so are in its system.
+    pub repeats_geometry: bool,
 }
 
 /// Whether some columns are named as a longitude and a latitude.
@@ -55,7 +54,10 @@ pub fn stated(
             columns.starts_with(&[0, 1])
         }
         Position::Columns(columns) => {
-            names::positions(&description.names, &description.axes).as_ref() == Some(columns)
+            let is_projected =
+                description.system.as_ref().is_some_and(|system| system.is(CrsKind::Projected));
+            is_projected && first.repeats_geometry
+                || names::positions(&description.names, &description.axes).as_ref() == Some(columns)
         }
     };
     let own = match description.system.clone().filter(|_| is_described) {
@@ -100,7 +102,18 @@ pub fn check_system(
         None if own.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) => {
             Err(mixed(&"longitude and latitude"))
         }
-        None => Ok(None),
+        None => {
+            let is_apart = own.is(CrsKind::Projected)
+                && expect.magnitude == Some(Magnitude::Degrees)
+                && first.is_some_and(|place| !are_degrees(place));
+            Ok(is_apart.then(|| {
+                format!(
+                    "its {things} are in {}, but the index states no system, and its coordinates could be degrees; name its system with {} where it is built",
+                    own.crs,
+                    wording.of(Remedy::IndexCrs)
+                )
+            }))
+        }
     }
 }
 
@@ -220,68 +233,5 @@ impl Agreement {
             self.wording.of(Remedy::Convert),
             self.wording.of(Remedy::Crs)
         )
-    }
-}
-
-/// Watches flat coordinates for as long as they could be degrees.
-pub struct Degrees {
-    /// The least and the greatest on the first two axes.
-    extent: Option<[[f64; 2]; 2]>,
-    dimensions: usize,
-    /// Whether any such numbers are likely to be degrees, and not only those that lie as places do.
-    is_likely: bool,
-    note: String,
-}
-
-impl Degrees {
-    pub fn new(layout: &Layout, expect: &Expect, wording: Wording) -> Option<Self> {
-        let is_new = expect.purpose == Purpose::Store && expect.axes.is_empty();
-        let projected = layout
-            .crs
-            .as_ref()
-            .filter(|_| layout.is_crs_given)
-            .or(expect.crs.as_ref().filter(|_| layout.crs.is_none()));
-        let note = match projected.filter(|crs| crs.kind == CrsKind::Projected) {
-            Some(crs) => format!(
-                "its coordinates look like degrees, but are taken to be in {crs}; if they are degrees, {}",
-                wording.of(Remedy::Convert)
-            ),
-            None if is_new && layout.crs.is_none() && expect.geographic.is_none() => format!(
-                "its coordinates look like degrees, but are measured as flat numbers; if they are longitude and then latitude, {} measures in metres",
-                wording.of(Remedy::GeoSpace)
-            ),
-            None => return None,
-        };
-        let (dimensions, extent) =
-            (layout.axes.len(), Some([[f64::INFINITY, f64::NEG_INFINITY]; 2]));
-        let is_likely = layout.has_geometry() || projected.is_some();
-        (!layout.geographic && matches!(dimensions, 2 | 3)).then_some(Self {
-            extent,
-            dimensions,
-            is_likely,
-            note,
-        })
-    }
-
-    pub fn see(&mut self, coordinates: &[f64]) {
-        self.extent = self.extent.and_then(|extent| {
-            coordinates.chunks_exact(self.dimensions).try_fold(extent, |extent, point| {
-                let widen = |axis: usize| {
-                    [extent[axis][0].min(point[axis]), extent[axis][1].max(point[axis])]
-                };
-                are_degrees([point[0], point[1]]).then(|| [widen(0), widen(1)])
-            })
-        });
-    }
-
-    /// Plain data is often as small as degrees are, but it lies about the origin, or is whole numbers.
-    pub fn note(&self) -> Option<String> {
-        let [[west, east], [south, north]] = self.extent.filter(|[x, _]| x[0] <= x[1])?;
-        let gap = west.max(-east).max(south).max(-north);
-        let is_world = west < -90.0 && east > 90.0;
-        let is_fine = [west, east, south, north].iter().any(|value| value.fract() != 0.0);
-        let is_placed = is_fine && (is_world || gap > 5.0);
-        (is_placed || self.is_likely && (east - west).max(north - south).max(gap) > 1.0)
-            .then(|| self.note.clone())
     }
 }

@@ -13,7 +13,7 @@ use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
 use crate::geometry::Encoding;
 use crate::names;
-use crate::weight::shared_bytes;
+use crate::weight::scale;
 
 /// A longer batch is cut, so that threads can share it.
 pub const BLOCK_ROWS: usize = 1 << 16;
@@ -179,11 +179,13 @@ impl Reader for Batches {
             let Some(batch) = self.reader.next().transpose()? else { return Ok(None) };
             self.rest = batch;
         }
-        let mut batch = self.rest.slice(0, self.rest.num_rows().min(BLOCK_ROWS));
-        while batch.num_rows() > 1 && shared_bytes(batch.columns()) > BLOCK_BYTES {
-            batch = batch.slice(0, batch.num_rows() / 2);
+        let most = self.rest.slice(0, self.rest.num_rows().min(BLOCK_ROWS));
+        let scales = Vec::from_iter(most.columns().iter().map(|column| scale(column)));
+        let mut count = most.num_rows();
+        while count > 1 && scales.iter().map(|bytes| bytes(0..count)).sum::<usize>() > BLOCK_BYTES {
+            count /= 2;
         }
-        let count = batch.num_rows();
+        let batch = most.slice(0, count);
         self.rest = self.rest.slice(count, self.rest.num_rows() - count);
         let roles = description.stored.iter().flat_map(|(_, roles)| roles).copied();
         Ok(Some(done(block(

@@ -59,6 +59,14 @@ fn is_parquet(path: &Path) -> bool {
     }
 }
 
+/// The Parquet files under a folder, as far as they can be listed.
+pub fn parts_of_folder(folder: &Path) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    _ = list(folder, 0, &mut files);
+    files.retain(|path| is_parquet(path));
+    files
+}
+
 /// Whether a folder is meant as a table, and so is no collection.
 pub fn is_table(folder: &Path) -> bool {
     let mut files = Vec::new();

@@ -25,6 +25,7 @@ use arrow_array::{ArrayRef, NullArray};
 use arrow_schema::{Field, Schema, SchemaRef};
 pub use batches::{Role, encoding_of};
 pub use contain::contain;
+pub use folder::parts_of_folder;
 use nearfile::Edges;
 use nearfile::limits::{MAX_COLUMNS, MAX_DIMENSIONS};
 pub use open::{Input, Opened};
@@ -88,6 +89,13 @@ pub enum Naming {
     Xyz,
     /// There are none, and some columns hold text.
     Mixed,
+}
+
+impl Naming {
+    /// Whether the input has names of its own, and not ones that were made up.
+    pub fn has_names(self) -> bool {
+        matches!(self, Self::Header | Self::Labels | Self::Keys)
+    }
 }
 
 /// The geometry that rows have beside their cells.
@@ -166,6 +174,14 @@ impl Description {
             system.as_ref().is_some_and(|own| own.is(nearfile::CrsKind::Geographic));
         (self.geometry, self.system) =
             (Some(Geometry { encoding, geographic: is_geographic || is_curved }), system);
+    }
+
+    /// Whether its values have types of their own, and are not text as someone wrote it.
+    pub fn is_typed(&self) -> bool {
+        !self
+            .spellings
+            .iter()
+            .any(|spelling| matches!(spelling, Spelling::Written(_) | Spelling::Json))
     }
 
     /// What the lines of its records are called.

@@ -28,6 +28,12 @@ pub struct ReadOptions {
     pub crs: Option<System>,
     /// Whether that is only for an input that gives no sign of its own.
     pub crs_is_default: bool,
+    /// Whether it is indexed for one join, so that the names in `coords` count for a frame as they do for a file.
+    pub is_right_of_join: bool,
+    /// Whether the height of a geometry is an attribute, and no axis.
+    pub drops_heights: bool,
+    /// Whether the ids are given apart from the table.
+    pub has_ids: bool,
     /// Whether bad rows are skipped and counted, instead of stopping the work.
     pub skip_invalid: bool,
     /// The format of a file.

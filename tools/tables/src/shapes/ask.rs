@@ -7,20 +7,20 @@ use rayon::prelude::*;
 
 use super::Shapes;
 use crate::error::Error;
+use crate::gather::Piece;
 
 /// No more shapes are begun while so many items wait for their turn, or so many shapes do.
 const MOST_ITEMS: usize = 1 << 21;
 const MOST_SHAPES: usize = 1 << 12;
 
 impl<T: Sync> Shapes<T> {
-    /// Shows `visit` what `ask` finds for each shape, in order and at most `rows` items at a time. Beside each item
+    /// Shows `visit` what `ask` finds for each shape, in order and a piece's worth at a time. Beside each item
     /// is the place of its shape. Memory stays at a few million items, unless one shape has more.
     ///
     /// # Errors
     /// The first from either.
     pub fn for_each<'a, I: Send, E: From<Error>>(
         &'a self,
-        rows: usize,
         ask: impl Fn(&'a T) -> nearfile::Result<Vec<I>> + Sync,
         mut visit: impl FnMut(&[usize], Vec<I>) -> Result<(), E>,
     ) -> Result<(), E> {
@@ -42,7 +42,7 @@ impl<T: Sync> Shapes<T> {
                 for item in answer {
                     owners.push(first);
                     items.push(item);
-                    if items.len() == rows {
+                    if items.len() == Piece::ROWS {
                         visit(&std::mem::take(&mut owners), std::mem::take(&mut items))?;
                     }
                 }

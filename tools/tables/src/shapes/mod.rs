@@ -23,7 +23,7 @@ use crate::error::{Error, Result, Within, bail, ensure};
 use crate::gather::{Heading, Piece};
 use crate::geometry;
 use crate::names::{self, count};
-use crate::points::{Expect, Purpose, are_degrees, check_system};
+use crate::points::{Degrees, Expect, Purpose, check_system};
 use crate::read::{Block, Input, ReadOptions, Role, Sought, contain};
 use crate::remedy::Remedy;
 
@@ -126,7 +126,7 @@ impl<T: Send> Shapes<T> {
             "{name}: its edges are spherical, but the index is not geographic; {} joins its vertices by straight lines",
             options.wording.of(Remedy::Edges("straight"))
         );
-        notes.extend(check_systems(&table, options, index).within(&name)?);
+        let mut degrees = check_systems(&table, options, index, &mut notes).within(&name)?;
         let (all, numbers, outlines, carried, rows) = Default::default();
         let mut shapes =
             Self { all, numbers, outlines, edges, notes: Vec::new(), name, carried, rows };
@@ -165,6 +165,12 @@ impl<T: Send> Shapes<T> {
                 number += 1;
             }
             row += block.rows;
+        }
+        if let Some(degrees) = &mut degrees {
+            let rings = shapes.outlines.iter().flatten().flatten();
+            rings.for_each(|vertices| degrees.see(vertices.as_flattened()));
+            degrees.check().within(&table.name)?;
+            notes.extend(degrees.note());
         }
         notes.extend(skipped.1.map(|first| {
             format!("skipped {}, starting with {first}", count(skipped.0, "bad row"))
@@ -259,8 +265,14 @@ fn with_faults<T>(
     all.into_iter()
 }
 
-/// Refuses shapes in another reference system than the index, and gives any notes on theirs.
-fn check_systems(table: &Table, options: &ReadOptions, index: &Index) -> Result<Vec<String>> {
+/// Refuses shapes in another reference system than the index, and adds any notes on theirs. Gives what is to watch
+/// their vertices, if those may be degrees and the index's coordinates are not.
+fn check_systems(
+    table: &Table,
+    options: &ReadOptions,
+    index: &Index,
+    notes: &mut Vec<String>,
+) -> Result<Option<Degrees>> {
     let (mut stated, mut vertex) = (Vec::<String>::new(), None);
     for block in &table.blocks {
         let (array, encoding, spelling) = table.geometries(block);
@@ -284,7 +296,7 @@ fn check_systems(table: &Table, options: &ReadOptions, index: &Index) -> Result<
     if let Some(given) = &options.crs {
         systems = vec![given.clone()];
     }
-    let (expect, mut notes) = (Expect::of(index, Purpose::Query)?, Vec::new());
+    let expect = Expect::of(index, Purpose::Query)?;
     for system in &systems {
         if expect.crs.is_none() && expect.geographic == Some(true) {
             let (crs, remedy) = (&system.crs, options.wording.of(Remedy::Convert));
@@ -299,15 +311,10 @@ fn check_systems(table: &Table, options: &ReadOptions, index: &Index) -> Result<
         }
         notes.extend(check_system("shapes", system, vertex, &expect, options.wording)?);
     }
-    if let Some(crs) = expect.crs.filter(|crs| crs.kind == CrsKind::Projected && systems.is_empty())
-    {
-        notes.extend(vertex.filter(|&own| are_degrees(own) && own != [0.0; 2]).map(|_| {
-            let remedy = options.wording.of(Remedy::Convert);
-            format!("its coordinates look like degrees, but are taken to be in {crs}; if they are degrees, {remedy}")
-        }));
-    }
     notes.dedup();
-    Ok(notes)
+    let has = |kind| systems.iter().any(|system| system.is(kind));
+    let degrees = Degrees::of_vertices(has(CrsKind::Geographic), &expect, options.wording);
+    Ok(degrees.filter(|_| !has(CrsKind::Projected)))
 }
 
 /// The columns of a table but its shapes, or those of them that the options keep, each whole and typed.

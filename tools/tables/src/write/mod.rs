@@ -164,15 +164,11 @@ impl Writer {
     /// One in gathering or writing these rows or earlier ones, or [`Cause::Enough`] once the limit
     /// is reached. The writer can then still be finished.
     pub fn push(&mut self, piece: Piece) -> Result<()> {
-        let (count, bytes, columns) =
-            ((piece.rows as u64).min(self.room) as usize, piece.bytes, self.columns.clone());
-        if count > 0 {
-            let gather = move || {
-                Ok(piece.columns(&columns)?.iter().map(|array| array.slice(0, count)).collect())
-            };
-            self.encoder
-                .push(Rows { count, bytes, gather: Box::new(gather) })
-                .map_err(|error| blame(&self.name, error))?;
+        let count = (piece.rows as u64).min(self.room) as usize;
+        for portion in piece.cut(count, &self.columns)? {
+            let (count, bytes) = (portion.rows.len(), portion.bytes);
+            let rows = Rows { count, bytes, gather: Box::new(|| portion.gather()) };
+            self.encoder.push(rows).map_err(|error| blame(&self.name, error))?;
         }
         self.room -= count as u64;
         if self.room == 0 {

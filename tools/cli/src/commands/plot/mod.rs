@@ -92,7 +92,8 @@ impl Plot {
         (point, routes): (Option<&[f64]>, Option<&Shapes<Route>>),
         projection: Projection,
     ) -> Result<Option<Question<'a>>> {
-        let (index, radius) = (&search.index, search.radius(self.radius)?);
+        let radius = self.radius.map_or(Ok(f64::INFINITY), |length| search.radius(Some(length)))?;
+        let index = &search.index;
         let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { 1 });
         let mut lines = Vec::new();
         let areas = search.inside.iter().map(|own| (&own.outlines, own.edges, true));

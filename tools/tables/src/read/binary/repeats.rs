@@ -50,11 +50,13 @@ fn runs(
 ) -> Result<impl Iterator<Item = usize>> {
     let pages = Box::new(pages(file, chunk)?);
     let mut reader = ColumnReaderImpl::<ByteArrayType>::new(chunk.column_descr_ptr(), pages);
+    // A short last run is part of a block as long as any other, unless it is all that the chunk has.
+    let length = rows.min(chunk.num_values().max(1) as usize);
     Ok(std::iter::from_fn(move || {
         let mut values = Vec::with_capacity(rows);
         let (read, ..) =
             reader.read_records(rows, Some(&mut Vec::new()), None, &mut values).ok()?;
-        (read > 0).then(|| values.iter().map(ByteArray::len).sum::<usize>() / rows)
+        (read > 0).then(|| values.iter().map(ByteArray::len).sum::<usize>() / length)
     }))
 }
 
@@ -89,10 +91,10 @@ mod tests {
 
     use super::*;
 
-    /// The allowance for 1,024 rows with no stated size, of which some have a text of 64 KiB.
-    fn allowance_with(long_rows: std::ops::Range<usize>) -> u64 {
+    /// The allowance for so many rows with no stated size, of which some have a text of 64 KiB.
+    fn allowance_with(rows: usize, long_rows: std::ops::Range<usize>) -> u64 {
         let long = "a".repeat(64 << 10);
-        let texts = (0..1024).map(|row| if long_rows.contains(&row) { &long[..] } else { "" });
+        let texts = (0..rows).map(|row| if long_rows.contains(&row) { &long[..] } else { "" });
         let column: ArrayRef = Arc::new(StringArray::from_iter_values(texts));
         let batch = RecordBatch::try_from_iter([("note", column)]).unwrap();
         let file = tempfile::tempfile().unwrap();
@@ -105,7 +107,8 @@ mod tests {
 
     #[test]
     fn a_long_value_counts_by_how_many_rows_together_have_it() {
-        assert_eq!(allowance_with(700..701), 256);
-        assert_eq!(allowance_with(768..1024), 64 << 10);
+        assert_eq!(allowance_with(1024, 700..701), 256);
+        assert_eq!(allowance_with(1024, 768..1024), 64 << 10);
+        assert_eq!(allowance_with(8, 0..8), 64 << 10);
     }
 }
