@@ -7,6 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, GenericStringArray, OffsetSizeTrait};
 use arrow_schema::{DataType, FieldRef};
 use memchr::memchr;
+use unicode_width::UnicodeWidthChar;
 
 use super::plan::{Notes, Origin, Plan};
 use super::text::{Lines, cells, inert, is_plain_number};
@@ -14,12 +15,23 @@ use super::{Choice, Encoder, Out};
 use crate::error::Result;
 use crate::remedy::Remedy;
 
+/// Whether a spreadsheet may drop a character from the start of a cell: white space, a control character, or one
+/// that only shapes the text around it.
+fn is_unseen(character: char) -> bool {
+    character.is_whitespace() || character.is_control() || character.width() == Some(0)
+}
+
 /// Whether a spreadsheet would evaluate a cell. A signed number is harmless, and so is a lone sign.
 #[inline]
 fn is_formula(text: &str) -> bool {
-    match text.trim_start_matches(' ').as_bytes() {
-        [b'=' | b'@' | b'\t' | b'\r', ..] => true,
-        [b'+' | b'-', _, ..] => !fast_float2::parse(text.trim()).is_ok_and(f64::is_finite),
+    if text.as_bytes().first().is_none_or(u8::is_ascii_alphanumeric) {
+        return false;
+    }
+    let seen = text.trim_start_matches(is_unseen);
+    match seen.as_bytes() {
+        _ if text.trim_start_matches(' ').starts_with(['\t', '\r']) => true,
+        [b'=' | b'@', ..] => true,
+        [b'+' | b'-', _, ..] => !fast_float2::parse(seen.trim_end()).is_ok_and(f64::is_finite),
         _ => false,
     }
 }
