@@ -79,19 +79,6 @@ impl Bytes {
         Ok(file.rewind().map(|()| file)?)
     }
 
-    /// The file that has the same name but for its extension, if there is one.
-    pub fn beside(&self, extension: &str) -> Result<Option<Stream>> {
-        let paths = [extension.to_owned(), extension.to_uppercase()]
-            .map(|own| self.path.with_extension(own));
-        if let Some(archive) = &self.archive {
-            let name = archive.find(&paths[0].to_string_lossy());
-            return name.map(|name| archive.member(name)).transpose();
-        }
-        let open =
-            |path: &PathBuf| Ok(Box::new(File::open(path).within(path.display())?) as Stream);
-        paths.iter().find(|path| path.exists()).map(open).transpose()
-    }
-
     /// Reads just enough to tell what they start as, and puts that back.
     fn start(&mut self) -> io::Result<Option<Start>> {
         let mut head = Vec::new();

@@ -6,6 +6,7 @@
 use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 
+use super::beside::Part;
 use super::dbf::Dbf;
 use super::rows::{self, Rows};
 use super::wkb::{MULTI, POLYGON, Wkb};
@@ -151,19 +152,20 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let buffered = |stream| BufReader::with_capacity(CHUNK, stream);
     let is_index = bytes.path.extension().is_some_and(|own| own.eq_ignore_ascii_case("shx"));
     ensure!(!is_index, "this is the index of a shapefile; give the .shp beside it");
-    let text = |extension: &str| -> Result<Option<String>> {
-        let read = |stream| read_small(stream, &format!("its .{extension}"));
-        Ok(bytes
-            .beside(extension)?
-            .map(read)
-            .transpose()?
-            .map(|text| String::from_utf8_lossy(&text).into_owned()))
+    let text = |file: Option<Part>, extension: &str| -> Result<Option<String>> {
+        let Some(file) = file else { return Ok(None) };
+        let text = read_small(file.open()?, &format!("its .{extension}"))?;
+        Ok(Some(String::from_utf8_lossy(&text).into_owned()))
     };
-    let (system, page, mut notes) =
-        (text("prj")?.and_then(|text| System::read(&text)), text("cpg")?, Vec::new());
-    let open_table = |stream| Dbf::open(buffered(stream), page.as_deref(), options, &mut notes);
-    let (mut table, columns) = bytes.beside("dbf")?.map(open_table).transpose()?.unzip();
-    let (columns, mut index) = (columns.unwrap_or_default(), bytes.beside("shx")?.map(buffered));
+    let (shp, mut notes) = (Part::of(&bytes), Vec::new());
+    let system = text(shp.beside("prj"), "prj")?.and_then(|text| System::read(&text));
+    // A .cpg speaks of the table, which need not be where the shapes are if either is a link.
+    let dbf = shp.beside("dbf");
+    let cpg = text(dbf.as_ref().and_then(|dbf| dbf.beside("cpg")), "cpg")?;
+    let open_table = |dbf| Dbf::open(&dbf, cpg.as_deref(), options, &mut notes);
+    let (mut table, columns) = dbf.map(open_table).transpose()?.unzip();
+    let columns = columns.unwrap_or_default();
+    let mut index = shp.beside("shx").map(|shx| shx.open().map(buffered)).transpose()?;
     let (mut stream, mut head) = (buffered(bytes.stream), [0; HEADER as usize]);
     ensure!(
         index.as_mut().is_none_or(|index| index.read_exact(&mut head).is_ok()),
@@ -180,7 +182,7 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     );
     let mut description = rows::describe(&columns, Some("geometry"), system)?;
     description.notes.extend(notes);
-    description.count = table.as_ref().map(|table| table.left);
+    description.count = table.as_ref().map(Dbf::left);
 
     let (mut record, mut wkb, mut number, mut deleted, mut has_ended) =
         (Vec::new(), Vec::new(), 0_u64, 0, false);
@@ -189,7 +191,7 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
         while !rows.is_full() && !has_ended {
             number += 1;
             if !shapes.next(&mut record).within(format_args!("feature {number}"))? {
-                let more = table.as_ref().map_or(0, |table| table.left);
+                let more = table.as_ref().map_or(0, Dbf::left);
                 ensure!(
                     more == 0,
                     "its .dbf has more records than it has shapes, so they cannot be matched"

@@ -207,11 +207,14 @@ impl Text {
     }
 }
 
-/// Whether some bytes have no UTF-8 beyond ASCII, and look like Western words. Those have accents here and
-/// there, while other scripts are all high bytes.
+/// Whether some bytes have no UTF-8 beyond ASCII, and look like Western words.
 pub fn may_be_western(bytes: &[u8]) -> bool {
+    has_only_scattered_accents(bytes) && bytes.utf8_chunks().all(|part| part.valid().is_ascii())
+}
+
+/// Whether high bytes come only here and there, as in Western words. Other scripts are all high bytes.
+pub fn has_only_scattered_accents(bytes: &[u8]) -> bool {
     bytes.split(u8::is_ascii).all(|run| run.len() < 4)
-        && bytes.utf8_chunks().all(|part| part.valid().is_ascii())
 }
 
 /// Counts LF, CR and CRLF alike.

@@ -85,6 +85,9 @@ pub fn open(
         dialect.padded <= MAX_CELLS,
         "its columns are far over the limits of 256 dimensions and 4,096 attributes"
     );
+    if let Some(refusal) = dialect.refusal {
+        return Err(Error::input(refusal));
+    }
     text.advance(dialect.start)?;
     let Dialect { syntax, padded, decimal, mut names, notes, .. } = dialect;
     let naming = match dialect.naming {
@@ -204,6 +207,11 @@ fn parse(
                 true => format!(
                     "a quote is opened and not closed; if the file has no quoting, use {}",
                     wording.of(Remedy::NoQuotes)
+                ),
+                false if found.has_inner_quote => format!(
+                    "a quoted cell has a quote within it that is not doubled, so that the row seems to have {} where \
+                     {width} are expected; write that quote as \"\"",
+                    count(cells.len() as u64, "cell")
                 ),
                 false => format!(
                     "found {} where {width} are expected: {}",

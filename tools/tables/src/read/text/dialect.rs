@@ -4,8 +4,9 @@
 //! coordinates, with numbers under those names. Failing that, the most regular table wins.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
+use super::short_header::ShortHeader;
 use super::split::{Fields, Syntax, split, uncomment};
 use crate::angle::{self, Pair};
 use crate::number::{Decimal, is_number, proven_mark};
@@ -25,15 +26,18 @@ pub struct Dialect {
     /// Whether the sample reached the data.
     pub settled: bool,
     pub notes: Vec<String>,
+    /// Why the names cannot be matched with the columns, if they cannot.
+    pub refusal: Option<String>,
 }
 
-struct Row<'a> {
-    text: &'a str,
+/// A row of the sample.
+pub struct Row<'a> {
+    pub text: &'a str,
     start: usize,
-    cells: Fields<'a>,
-    comment: bool,
+    pub cells: Fields<'a>,
+    pub comment: bool,
     /// How many cells are numbers or geometries.
-    values: usize,
+    pub values: usize,
 }
 
 impl Row<'_> {
@@ -41,7 +45,7 @@ impl Row<'_> {
         !self.comment && self.values > 0
     }
 
-    fn has_value(&self, column: usize) -> bool {
+    pub fn has_value(&self, column: usize) -> bool {
         is_value(self.cells.get(column)) || self.has_pair(column)
     }
 
@@ -65,6 +69,14 @@ fn usual_tabs(sample: &str) -> usize {
         .for_each(|line| *votes.entry(line.matches('\t').count()).or_default() += 1);
     votes.remove(&0);
     votes.into_iter().max_by_key(|&(_, votes)| votes).map_or(0, |(tabs, _)| tabs)
+}
+
+/// Whether the first line that has a delimiter starts and ends with a quote. That is usually the header, whose
+/// words need none.
+fn quotes_all_text(sample: &str, delimiter: u8) -> bool {
+    let mut lines = sample.split(['\r', '\n']).filter(|line| uncomment(line).is_none());
+    let first = lines.find(|line| line.as_bytes().contains(&delimiter)).unwrap_or("").trim();
+    first.starts_with('"') && first.trim_end_matches(char::from(delimiter)).ends_with('"')
 }
 
 struct Header<'a> {
@@ -93,6 +105,8 @@ struct Reading<'a> {
     fitting: usize,
     /// Whether each row starts with a name of its own, for which the header has no cell.
     has_row_names: bool,
+    /// The error for a first row that is one cell short, should it turn out to be the header.
+    refusal: Option<String>,
 }
 
 impl<'a> Reading<'a> {
@@ -122,37 +136,20 @@ impl<'a> Reading<'a> {
         let width = widths.into_iter().max_by_key(|&(_, votes)| votes);
         let widest = rows.iter().filter(|row| !row.comment).map(|row| row.cells.len()).max();
         let width = width.map(|(width, _)| width).or(widest).unwrap_or(0);
-        Self { syntax, rows, width, named: None, fitting: 0, has_row_names: false }
+        Self { syntax, rows, width, named: None, fitting: 0, has_row_names: false, refusal: None }
     }
 
-    /// R writes a header with no cell for the names of the rows. Those differ from each other, and are quoted,
-    /// or words, or the numbers that the rows had.
+    /// Gives a header that is one cell short an empty first cell, if the rows may start with their names.
     fn find_row_names(&mut self, options: &ReadOptions, axes: &[String]) {
-        let Some([header, data @ ..]) =
-            self.rows.iter().position(|row| !row.comment).map(|first| &self.rows[first..])
-        else {
-            return;
+        let Some(short) = ShortHeader::find(&self.rows, self.width) else { return };
+        let coordinates = names::coordinates_in(&short.shifted_names(), &options.coords, axes);
+        self.has_row_names = short.may_have_row_names(coordinates.is_some());
+        let is_refused = match self.has_row_names {
+            true => coordinates.is_some_and(|columns| short.is_ambiguous(&columns)),
+            // The rows of the sample are then bad ones, and later rows may be good.
+            false => !options.skip_invalid,
         };
-        let data = Vec::from_iter(data.iter().filter(|row| !row.comment));
-        let is_short = header.values == 0
-            && header.cells.filled() + 1 == self.width
-            && header.cells.len() < self.width
-            && data.iter().all(|row| row.cells.len() == self.width)
-            && data.iter().any(|row| row.cells.filled() == self.width);
-        let names = names::unique([""].into_iter().chain(header.cells.iter()));
-        let coordinates = names::coordinates_in(&names, &options.coords, axes).filter(|_| is_short);
-        let labels = || data.iter().map(|row| row.cells.get(0));
-        let numbers: Option<Vec<u64>> = labels().map(|label| label.parse().ok()).collect();
-        let are_counted = numbers.is_some_and(|all| {
-            let has_fractions = data.iter().any(|row| row.text.contains('.'));
-            all.iter().copied().eq(1..=all.len() as u64)
-                || has_fractions && all[0] > 0 && all.is_sorted()
-        });
-        let are_quoted =
-            header.text.starts_with('"') && data.iter().all(|row| row.text.starts_with('"'));
-        self.has_row_names = is_short
-            && labels().collect::<HashSet<_>>().len() == data.len()
-            && (are_quoted || coordinates.is_some() && (are_counted || !labels().any(is_value)));
+        self.refusal = is_refused.then(|| short.refusal());
         if let (true, Some(header)) =
             (self.has_row_names, self.rows.iter_mut().find(|row| !row.comment))
         {
@@ -273,7 +270,8 @@ fn best_reading<'a>(sample: &'a str, options: &ReadOptions, axes: &[String]) -> 
     let (declared, start) = declared_delimiter(sample).unzip();
     let read = |delimiter| {
         let tabs = if delimiter == b'\t' { usual_tabs(sample) } else { 0 };
-        let syntax = Syntax { delimiter, has_quotes: !options.no_quotes, tabs };
+        let quotes_all_text = quotes_all_text(&sample[start.unwrap_or(0)..], delimiter);
+        let syntax = Syntax { delimiter, has_quotes: !options.no_quotes, quotes_all_text, tabs };
         let mut reading = Reading::new(sample, start.unwrap_or(0), syntax);
         if options.header != Some(false) {
             reading.find_row_names(options, axes);
@@ -335,6 +333,9 @@ pub fn sniff(sample: &str, options: &ReadOptions, axes: &[String]) -> Dialect {
     if reading.has_row_names {
         notes.push("its header is one cell short, so the first column was read as the names of the rows, as R writes them".into());
     }
+    let first_row = rows.iter().position(|row| !row.comment);
+    let starts_with_names =
+        reading.named.as_ref().is_some_and(|named| Some(named.row) == first_row);
     let all_numbers = reading.typical().any(|row| row.values == names.len());
     Dialect {
         syntax: reading.syntax,
@@ -353,5 +354,6 @@ pub fn sniff(sample: &str, options: &ReadOptions, axes: &[String]) -> Dialect {
         settled: reading.fitting > 0
             || data.iter().any(|row| row.is_data() || reading.named.is_some() && !row.comment),
         notes,
+        refusal: reading.refusal.clone().filter(|_| starts_with_names),
     }
 }

@@ -4,11 +4,16 @@ mod decode;
 mod delimited;
 mod dialect;
 mod gpx;
+mod inner_quotes;
 mod json;
 mod json_record;
 mod keyed;
 mod kml;
+mod kml_coordinates;
+mod kml_folders;
+mod kml_tracks;
 mod places;
+mod short_header;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -19,7 +24,7 @@ use std::io::{Cursor, Read};
 use super::{Begun, Format, ReadOptions};
 use crate::error::Result;
 use decode::Text;
-pub use decode::may_be_western;
+pub use decode::{has_only_scattered_accents, may_be_western};
 #[cfg(feature = "spreadsheets")]
 pub use {
     delimited::is_total,

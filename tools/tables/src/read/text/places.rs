@@ -25,6 +25,8 @@ pub struct Place {
     pub line: u64,
     /// Its geometry in GeoJSON, if it has one.
     pub shape: String,
+    /// What makes it a bad row, if anything does.
+    pub fault: Option<String>,
     /// The name of each value, its text, and whether the format says that it is nothing but text.
     values: Vec<(String, String, bool)>,
     bytes: usize,
@@ -74,6 +76,11 @@ pub trait Grammar {
     /// The next place that is ready.
     fn take(&mut self) -> Option<Place>;
 
+    /// What it has had to assume, for the user to check.
+    fn note(&self) -> Option<String> {
+        None
+    }
+
     /// Checks what can be known only at the end.
     fn end(&self) -> Result<()> {
         Ok(())
@@ -82,6 +89,9 @@ pub trait Grammar {
 
 /// How many there were of each kind of thing that was passed over.
 pub type Passed = BTreeMap<&'static str, u64>;
+
+/// What a point of a track is called if it has no position, as when a receiver has lost its signal.
+pub const GAP: &str = "empty track position";
 
 struct Places {
     xml: Xml,
@@ -99,7 +109,7 @@ pub fn open(text: Text, options: &ReadOptions) -> Result<Begun> {
             Box::new(Gpx::new(options)?),
             if options.sought == Sought::Lines { "track" } else { "point" },
         ),
-        "kml" | "Document" | "Folder" => (Box::new(Kml::new(options)), "placemark"),
+        "kml" | "Document" | "Folder" => (Box::new(Kml::new(&xml, options)), "placemark"),
         "" => bail!("the file is empty: it has no XML"),
         root => {
             bail!("this is XML of the kind {}, and of XML only GPX and KML are read", quote(root))
@@ -123,7 +133,11 @@ impl Places {
     /// Reads a place, and says whether there was one.
     fn read(&mut self, description: &mut Description) -> Result<bool> {
         loop {
-            if let Some(Place { line, shape, values, .. }) = self.grammar.take() {
+            if let Some(Place { line, shape, fault, values, .. }) = self.grammar.take() {
+                if let Some(reason) = fault {
+                    self.rows.reject(line, reason);
+                    return Ok(true);
+                }
                 let cells = values.iter().map(|(name, text, is_text)| {
                     let spelling =
                         if *is_text { Spelling::Typed } else { Spelling::Written(Decimal::Point) };
@@ -167,6 +181,7 @@ impl Reader for Places {
         self.xml
             .note()
             .into_iter()
+            .chain(self.grammar.note())
             .chain((!passed.is_empty()).then(|| format!("passed over {}", passed.join(", "))))
             .collect()
     }

@@ -11,6 +11,7 @@ use std::borrow::Cow;
 use memchr::{memchr, memchr2, memchr3, memrchr2};
 
 use super::decode::line_breaks;
+use super::inner_quotes;
 
 /// Cells past this many are dropped, which bounds the memory that a line of delimiters takes.
 pub const MAX_CELLS: usize = 1 << 16;
@@ -52,6 +53,8 @@ pub struct Syntax {
     /// A space means any run of spaces and tabs.
     pub delimiter: u8,
     pub has_quotes: bool,
+    /// Whether the writer seems to quote all text, and not only that which needs it.
+    pub quotes_all_text: bool,
     /// The tabs in a whole row, if they are the delimiter; otherwise 0.
     pub tabs: usize,
 }
@@ -59,6 +62,22 @@ pub struct Syntax {
 impl Syntax {
     fn is_row(self, line: &[u8]) -> bool {
         self.tabs > 0 && memchr::memchr_iter(b'\t', line).count() == self.tabs
+    }
+
+    /// The first offset from one on that has no padding.
+    #[inline]
+    fn skip_padding(self, bytes: &[u8], from: usize) -> usize {
+        let is_padding = |&&byte: &&u8| byte == b' ' || byte == b'\t' && self.delimiter != b'\t';
+        from + bytes[from..].iter().take_while(is_padding).count()
+    }
+
+    /// Whether only padding lies between a quote and the next delimiter or the end of its line.
+    #[inline]
+    pub fn ends_cell(self, line: &[u8], quote: usize) -> bool {
+        let next = self.skip_padding(line, quote + 1);
+        next == line.len()
+            || line[next] == self.delimiter
+            || self.delimiter == b' ' && next > quote + 1
     }
 }
 
@@ -68,6 +87,8 @@ pub struct Split {
     pub length: usize,
     /// It opens a quote that does not close properly, and so is cut at the end of that line.
     pub stray_quote: bool,
+    /// A cell starts with a quote, and has another that neither is doubled nor ends it.
+    pub has_inner_quote: bool,
     /// The lines that it takes, which are more than one only if a quoted cell has a line break.
     pub lines: u64,
 }
@@ -144,10 +165,7 @@ pub fn split<'a>(
         Some(offset) => Some(from + offset),
         None => ended.then_some(bytes.len()),
     };
-    let skip_padding = |from: usize| {
-        let is_padding = |&&byte: &&u8| byte == b' ' || byte == b'\t' && delimiter != b'\t';
-        from + bytes[from..].iter().take_while(is_padding).count()
-    };
+    let skip_padding = |from: usize| syntax.skip_padding(bytes, from);
     let length_to = |end: usize| match bytes[end..] {
         [b'\r', b'\n', ..] => end + 2,
         [] => end,
@@ -158,10 +176,16 @@ pub fn split<'a>(
     // Most lines of a large file need no unquoting.
     if let Some(end) = first.filter(|&end| !spaced && bytes[end] != b'"' && end < MAX_CELLS) {
         split_plain(&text[..end], delimiter, cells);
-        return Some(Split { length: length_to(end), stray_quote: false, lines: 1 });
+        return Some(Split {
+            length: length_to(end),
+            stray_quote: false,
+            has_inner_quote: false,
+            lines: 1,
+        });
     }
     let (mut at, mut end, mut stray_quote) = (0, line_end(first.unwrap_or(bytes.len()))?, false);
     let (first_end, is_row) = (end, syntax.is_row(&bytes[..end]));
+    let mut has_inner_quote = false;
     let mut push = |cell: Cow<'a, str>| {
         if cells.len() <= MAX_CELLS {
             cells.0.push(cell);
@@ -184,25 +208,34 @@ pub fn split<'a>(
                     reach = syntax.is_row(&bytes[next..line_end(next)?]).then_some(end);
                 }
             }
-            match closing_quote(&bytes[..reach.unwrap_or(bytes.len())], at + 1) {
+            let limit = reach.unwrap_or(bytes.len());
+            let mut quoted = None;
+            match closing_quote(&bytes[..limit], at + 1) {
                 Some(close) => {
                     let last = if close < end { end } else { line_end(close)? };
-                    let next = skip_padding(close + 1);
-                    if next == last || bytes[next] == delimiter || spaced && next > close + 1 {
-                        match &text[at + 1..close] {
-                            cell if cell.contains('"') => push(cell.replace("\"\"", "\"").into()),
-                            cell => push(cell.into()),
-                        }
-                        (at, end) = (next + usize::from(!spaced), last);
-                        if next == last {
-                            break;
-                        }
-                        continue;
+                    if syntax.ends_cell(&bytes[..last], close) {
+                        end = last;
+                        quoted = Some((undoubled(&text[at + 1..close]), close));
+                    } else {
+                        has_inner_quote |= close < end;
+                        stray_quote = close > end && !is_row;
                     }
-                    stray_quote = close > end && !is_row;
                 }
                 None if ended || reach.is_some() => stray_quote = !is_row,
                 None => return None,
+            }
+            let quoted = quoted.or_else(|| {
+                let (cell, close) = inner_quotes::read(&text[at + 1..end.min(limit)], syntax)?;
+                Some((cell, at + 1 + close))
+            });
+            if let Some((cell, close)) = quoted {
+                push(cell);
+                let next = skip_padding(close + 1);
+                (at, stray_quote) = (next + usize::from(!spaced), false);
+                if next == end {
+                    break;
+                }
+                continue;
             }
         }
         let stop = match spaced {
@@ -217,12 +250,17 @@ pub fn split<'a>(
         at = stop + 1;
     }
     let lines = 1 + line_breaks(&bytes[first_end..end], false);
-    Some(Split { length: length_to(end), stray_quote, lines })
+    Some(Split { length: length_to(end), stray_quote, has_inner_quote, lines })
 }
 
 /// White space, a byte-order mark left by joining files, or the end mark of DOS.
 fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\x1a')
+}
+
+#[inline]
+fn undoubled(cell: &str) -> Cow<'_, str> {
+    if cell.contains('"') { cell.replace("\"\"", "\"").into() } else { cell.into() }
 }
 
 fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {

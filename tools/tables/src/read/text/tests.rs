@@ -178,7 +178,12 @@ fn a_line_splits_at_every_delimiter_wherever_it_falls() {
             let found = split(
                 &text,
                 false,
-                Syntax { delimiter: delimiter as u8, has_quotes: true, tabs: 0 },
+                Syntax {
+                    delimiter: delimiter as u8,
+                    has_quotes: true,
+                    quotes_all_text: false,
+                    tabs: 0,
+                },
                 &mut cells,
             );
             assert_eq!(found.unwrap().length, line.len() + 2);

@@ -61,6 +61,17 @@ pub enum Step {
     Close,
 }
 
+/// What becomes of the elements within one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Children {
+    /// Each has its own steps.
+    Elements,
+    /// They are markup in its text, as in `Open <b>daily</b>`, and stay there as they were written.
+    Markup,
+    /// They are markup if some text comes before the first.
+    MarkupAfterText,
+}
+
 pub struct Xml {
     reader: Reader<Source>,
     buffer: Vec<u8>,
@@ -71,6 +82,8 @@ pub struct Xml {
     attributes: Vec<(String, String)>,
     /// The text since the last tag.
     text: String,
+    /// What becomes of any element that the next step meets.
+    children: Children,
 }
 
 /// Whether text starts as XML does; `None` if it is too short to say.
@@ -108,7 +121,16 @@ impl Xml {
         reader.config_mut().expand_empty_elements = true;
         reader.config_mut().allow_dangling_amp = true;
         let (buffer, path, attributes, text) = Default::default();
-        Self { reader, buffer, path, depth: 0, last: Step::Open, attributes, text }
+        Self {
+            reader,
+            buffer,
+            path,
+            depth: 0,
+            last: Step::Open,
+            attributes,
+            text,
+            children: Children::Elements,
+        }
     }
 
     #[cfg_attr(not(feature = "spreadsheets"), expect(dead_code))]
@@ -126,6 +148,11 @@ impl Xml {
 
     pub fn note(&self) -> Option<String> {
         self.reader.get_ref().text.note()
+    }
+
+    /// Says what becomes of the elements within the one that has just begun.
+    pub fn read_children_as(&mut self, children: Children) {
+        self.children = children;
     }
 
     /// The next step, or `None` at the end.
@@ -147,14 +174,36 @@ impl Xml {
             Error::input(format!("it is not valid XML: {}", crate::inert(&cause)))
         };
         self.reader.get_mut().step = 0;
+        let mut children = std::mem::replace(&mut self.children, Children::Elements);
+        let mut open_markup = 0;
         loop {
             self.buffer.clear();
-            match self.reader.read_event_into(&mut self.buffer).map_err(invalid)? {
+            let position = self.reader.buffer_position();
+            let event = self.reader.read_event_into(&mut self.buffer).map_err(invalid)?;
+            if matches!(event, Event::Start(_)) {
+                ensure!(
+                    self.depth + open_markup < DEEPEST,
+                    "its elements are over the limit of {DEEPEST} deep"
+                );
+                if children == Children::MarkupAfterText && !self.text.trim().is_empty() {
+                    children = Children::Markup;
+                }
+            }
+            match event {
+                Event::Start(element) if children == Children::Markup => {
+                    open_markup += 1;
+                    self.text.extend(["<", &element, ">"]);
+                }
+                Event::End(element) if open_markup > 0 => {
+                    open_markup -= 1;
+                    // The end of an element such as `<br/>` takes no bytes of its own.
+                    if self.reader.buffer_position() == position {
+                        self.text.insert(self.text.len() - 1, '/');
+                    } else {
+                        self.text.extend(["</", &element, ">"]);
+                    }
+                }
                 Event::Start(element) => {
-                    ensure!(
-                        self.depth < DEEPEST,
-                        "its elements are over the limit of {DEEPEST} deep"
-                    );
                     ensure!(
                         element.name().as_ref().len() <= 1024,
                         "a name is over the limit of 1,024 bytes"
