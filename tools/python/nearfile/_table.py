@@ -59,7 +59,9 @@ class Table:
                 stated = json.loads(field.get("ARROW:extension:metadata") or "{}")
                 described.setdefault(name, {"crs": stated.get("crs")})
         for name, column in described.items():
-            frame[name] = _shapes(frame[name], column.get("crs", "OGC:CRS84"))
+            # A system that cannot be put in PROJJSON is named beside a `crs` of null.
+            crs = column.get("crs", "OGC:CRS84") or column.get("nearfile:crs")
+            frame[name] = _shapes(frame[name], crs)
         if described:
             primary = geo.get("primary_column", next(iter(described)))
             return geopandas.GeoDataFrame(frame, geometry=primary)

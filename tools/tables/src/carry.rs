@@ -294,12 +294,8 @@ impl Carried {
             Conversion::GeoJsonToWkb => {
                 let mut all = array.as_string::<i64>().iter().flatten();
                 all.try_for_each(convert::check_parsed_size).within("a geometry is too large")?;
-                let wkb = |json| {
-                    geometry::from_geojson(json)
-                        .map_or_else(|_| convert::geojson_to_wkb(json), convert::point_to_wkb)
-                };
                 Ok(Arc::new(BinaryArray::from_iter(
-                    array.as_string::<i64>().iter().map(|json| wkb(json?)),
+                    array.as_string::<i64>().iter().map(|json| convert::geojson_to_wkb(json?)),
                 )))
             }
         }

@@ -44,6 +44,14 @@ pub fn set(record: &mut [u8], (first, _): Bits, value: u16) {
     record[first / 8 + 1] |= high;
 }
 
+/// The user of the records that state a reference system, and the numbers of those that have WKT and GeoTIFF keys.
+pub const SYSTEM_USER: &str = "LASF_Projection";
+pub const WKT_RECORD: u16 = 2112;
+pub const KEYS_RECORD: u16 = 34735;
+
+/// The user and the number of the record that has the definition from which nearfile made the WKT.
+pub const ORIGINAL_RECORD: (&str, u16) = ("nearfile", 1);
+
 /// The user and the number of the record that describes extra bytes.
 pub const EXTRA_RECORD: (&str, u16) = ("LASF_Spec", 4);
 

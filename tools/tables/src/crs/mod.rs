@@ -3,22 +3,27 @@
 //! A code is looked up in the EPSG dataset, which gives PROJJSON. That, WKT, PROJ strings and GeoTIFF
 //! keys are each taken apart into the same [`Parts`], so that two spellings of one system agree.
 
+mod dataset;
 #[cfg(feature = "las")]
 pub mod geotiff;
 mod parts;
 mod proj;
 mod projjson;
 pub mod stretch;
+mod translate;
 mod wkt;
 
 use std::str::FromStr;
 
+use dataset::definition_of;
 use nearfile::{Crs, CrsKind};
 use parts::Parts;
-use serde_json::{Value, json};
+use serde_json::Value;
+#[cfg(feature = "las")]
+pub use translate::{given_wkt, is_recognized, to_wkt1};
+pub use translate::{to_geoarrow, to_geojson, to_projjson};
 
 use crate::names::quote;
-use crate::read::contain;
 
 /// Longitude and latitude on WGS 84, which GeoJSON and GeoParquet are in unless they say otherwise.
 const CRS84: &str = "OGC:CRS84";
@@ -84,16 +89,9 @@ fn code_in(text: &str) -> Option<(String, String)> {
     }
 }
 
-/// The PROJJSON of a code, or of two that are joined by a plus sign.
-fn definition_of(code: &str) -> Option<Value> {
-    let one = |number: &str| {
-        serde_json::from_str::<Value>(epsg_utils::epsg_to_projjson(number.parse().ok()?).ok()?).ok()
-    };
-    let numbers = code.strip_prefix("EPSG:")?;
-    let Some((horizontal, vertical)) = numbers.split_once('+') else { return one(numbers) };
-    let both = [one(horizontal)?, one(vertical)?];
-    let name = both.each_ref().map(|own| own["name"].as_str().unwrap_or_default()).join(" + ");
-    Some(json!({"type": "CompoundCRS", "name": name, "components": both}))
+/// Whether two sizes of a unit are the same but for rounding, or either is not known.
+fn are_one_unit(one: Option<f64>, other: Option<f64>) -> bool {
+    one.zip(other).is_none_or(|(one, other)| (one / other - 1.0).abs() < 1e-8)
 }
 
 impl System {
@@ -147,9 +145,10 @@ impl System {
             Value::Object(_) if json["properties"].is_object() => {
                 Self::of_json(within(&["name", "code", "urn", "href"])?)
             }
-            Value::Object(members) if !members.is_empty() => {
-                Self::of_parts(projjson::parts(json), &json.to_string())
-            }
+            Value::Object(members) if !members.is_empty() => match translate::original_of(json) {
+                Some(text) => Self::read(text),
+                None => Self::of_parts(projjson::parts(json), &json.to_string()),
+            },
             _ => None,
         }
     }
@@ -170,25 +169,27 @@ impl System {
         Some(system)
     }
 
-    /// A definition that has a code is read from the dataset, unless it departs from that in its unit.
+    /// A definition that has a code is read from the dataset, unless it departs from that in a unit.
     fn of_parts(mut parts: Parts, definition: &str) -> Option<Self> {
         let listed = |code: &str| {
             let (authority, number) = code.split_once(':')?;
             let is_defined =
-                |own: &Self| own.crs.code == CRS84 || definition_of(&own.crs.code).is_some();
+                |known: &Self| is_default(&known.crs) || definition_of(&known.crs.code).is_some();
             Self::of_code(&authority.to_ascii_uppercase(), number).filter(is_defined)
         };
         let (code, horizontal) =
             (std::mem::take(&mut parts.code), std::mem::take(&mut parts.horizontal_code));
-        let mut own = parts.finish()?;
-        let agrees = |known: &Self| match own.crs.unit.zip(known.crs.unit) {
-            Some((ours, theirs)) => (ours / theirs - 1.0).abs() < 1e-8,
+        let mut system = parts.finish()?;
+        let agrees = |known: &Self| match system.crs.unit.zip(known.crs.unit) {
+            Some((ours, theirs)) => are_one_unit(Some(ours), Some(theirs)),
             None => {
-                own.is(CrsKind::Unknown)
-                    || own.is(known.crs.kind) && own.obstacle.is_some() == known.obstacle.is_some()
+                system.is(CrsKind::Unknown)
+                    || system.is(known.crs.kind)
+                        && system.obstacle.is_some() == known.obstacle.is_some()
             }
         };
-        if let Some(mut known) = listed(&code).filter(agrees) {
+        let has_its_heights = |known: &Self| are_one_unit(system.height_unit, known.height_unit);
+        if let Some(mut known) = listed(&code).filter(agrees).filter(has_its_heights) {
             // Names change between editions of the dataset, and PROJ compares them. So PROJJSON is
             // kept, to be written back as it came.
             if definition.starts_with('{') && known.crs.code != CRS84 {
@@ -197,14 +198,14 @@ impl System {
             return Some(known);
         }
         if let Some(Self { crs, .. }) = listed(&horizontal).filter(agrees) {
-            (own.crs.signature, own.crs.datum) = (crs.signature, crs.datum);
+            (system.crs.signature, system.crs.datum) = (crs.signature, crs.datum);
         }
         // Any other code needs its definition beside it.
         if definition_of(&code).is_none() && !code.contains('+') {
-            own.crs.code = code;
+            system.crs.code = code;
         }
-        definition.clone_into(&mut own.crs.definition);
-        Some(own)
+        definition.clone_into(&mut system.crs.definition);
+        Some(system)
     }
 }
 
@@ -225,70 +226,4 @@ impl FromStr for System {
 /// Whether GeoJSON and GeoParquet need not name a system.
 pub fn is_default(crs: &Crs) -> bool {
     crs.code == CRS84
-}
-
-/// A system as GeoParquet and GeoArrow state it. That is PROJJSON, unless all there is is WKT 1, a PROJ
-/// string or an unknown code, which go as they are.
-pub fn to_json(crs: &Crs) -> Value {
-    let of_wkt = || {
-        // Parsing it here first shows that it does not nest too deeply.
-        wkt::parts(&crs.definition)?;
-        contain(|| Ok(epsg_utils::parse_wkt2(&crs.definition).map(|own| own.to_projjson()).ok()))
-            .ok()?
-    };
-    let given = serde_json::from_str(&crs.definition).ok().filter(Value::is_object);
-    let text = if crs.definition.is_empty() { &crs.code } else { &crs.definition };
-    let mut json = given.or_else(|| definition_of(&crs.code)).or_else(of_wkt);
-    json.iter_mut().for_each(complete);
-    json.unwrap_or_else(|| text.as_str().into())
-}
-
-/// The numbers of a system in EPSG's dataset: that of its plane, and then any of its heights.
-#[cfg(feature = "las")]
-fn epsg_codes(crs: &Crs) -> Option<impl Iterator<Item = &str>> {
-    Some(if is_default(crs) { "4326" } else { crs.code.strip_prefix("EPSG:")? }.split('+'))
-}
-
-/// A system in WKT, as it was given or else as the dataset has it.
-#[cfg(feature = "las")]
-pub fn to_wkt(crs: &Crs) -> Option<String> {
-    let listed = || {
-        let all = epsg_codes(crs)?.map(|code| epsg_utils::epsg_to_wkt2(code.parse().ok()?).ok());
-        Some(match all.collect::<Option<Vec<_>>>()?[..] {
-            [one] => one.to_owned(),
-            ref both => {
-                format!("COMPOUNDCRS[\"{}\",{}]", crs.name.replace('"', ""), both.join(","))
-            }
-        })
-    };
-    wkt::parts(&crs.definition).map(|_| crs.definition.clone()).or_else(listed)
-}
-
-/// Gives axes to each geographic system that a projection starts from. WKT and the dataset leave them
-/// out, but PROJ requires them.
-fn complete(json: &mut Value) {
-    let components = json.get_mut("components").and_then(Value::as_array_mut);
-    components.into_iter().flatten().for_each(complete);
-    if let Some(Value::Object(base)) = json.get_mut("base_crs") {
-        let code = base.get("id").and_then(|id| id["code"].as_u64()).unwrap_or(4326);
-        let listed = [code, 4326].iter().find_map(|code| definition_of(&format!("EPSG:{code}")));
-        if let Some(axes) = listed.as_ref().and_then(|own| own.get("coordinate_system")) {
-            base.entry("coordinate_system").or_insert_with(|| axes.clone());
-        }
-    }
-}
-
-/// The `crs` member that GeoJSON had before RFC 7946, and that GDAL reads still. WGS 84 needs none.
-pub fn to_geojson(crs: &Crs) -> Option<Value> {
-    let name = match crs.code.split_once(':') {
-        _ if [CRS84, "EPSG:4326", "EPSG:4979"].contains(&crs.code.as_str()) => return None,
-        _ if !crs.definition.is_empty() && definition_of(&crs.code).is_none() => {
-            crs.definition.clone()
-        }
-        Some((authority, code)) if !code.contains('+') => {
-            format!("urn:ogc:def:crs:{authority}::{code}")
-        }
-        _ => crs.code.clone(),
-    };
-    Some(json!({"type": "name", "properties": {"name": name}}))
 }

@@ -113,7 +113,7 @@ pub fn radii(major: f64, inverse_flattening: f64) -> [f64; 2] {
 }
 
 /// The name of a datum as one word, which is the same for `D_WGS_1984` and `WGS 84`.
-fn datum_word(name: &str) -> Option<String> {
+pub fn datum_word(name: &str) -> Option<String> {
     let plain = ["D_", "GCS_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
     let words = plain.split(|own: char| !own.is_alphanumeric()).map(squeeze);
     let words =

@@ -3,19 +3,46 @@
 
 use super::parts::{Family, Parts, Role, radii};
 
+/// What `proj` is for longitudes and latitudes.
+pub const GEOGRAPHIC: [&str; 4] = ["longlat", "latlong", "lonlat", "latlon"];
+
+/// The metres in a unit that has this name.
+pub fn metres_in(unit: &str) -> Option<f64> {
+    match unit {
+        "m" => Some(1.0),
+        "km" => Some(1000.0),
+        "ft" => Some(0.3048),
+        "us-ft" => Some(1200.0 / 3937.0),
+        _ => None,
+    }
+}
+
 /// The settings of a string, in order.
-struct Settings<'a>(Vec<&'a str>);
+pub struct Settings<'a>(pub Vec<&'a str>);
 
 impl<'a> Settings<'a> {
-    fn get(&self, key: &str) -> Option<&'a str> {
+    pub fn of(text: &'a str) -> Self {
+        let words = text.split_whitespace().map(|word| word.trim_start_matches('+'));
+        let mut all =
+            Vec::from_iter(words.filter(|word| !["no_defs", "type=crs", "wktext"].contains(word)));
+        all.sort_unstable();
+        Self(all)
+    }
+
+    /// The metres in the unit of its lengths.
+    pub fn metres(&self) -> Option<f64> {
+        self.get("units").map_or(self.number("to_meter").or(Some(1.0)), metres_in)
+    }
+
+    pub fn get(&self, key: &str) -> Option<&'a str> {
         self.0.iter().find_map(|word| word.strip_prefix(key)?.strip_prefix('='))
     }
 
-    fn number(&self, key: &str) -> Option<f64> {
+    pub fn number(&self, key: &str) -> Option<f64> {
         self.get(key)?.parse().ok()
     }
 
-    fn ellipsoid(&self) -> Option<[f64; 2]> {
+    pub fn ellipsoid(&self) -> Option<[f64; 2]> {
         let Some(name) = self.get("ellps").or(self.get("datum")) else {
             let major = self.number("a").or(self.number("R"))?;
             let flattened = || radii(major, self.number("rf").unwrap_or(0.0));
@@ -88,27 +115,17 @@ impl<'a> Settings<'a> {
 }
 
 pub fn parts(text: &str) -> Option<Parts> {
-    let words = text.split_whitespace().map(|word| word.trim_start_matches('+'));
-    let mut settings =
-        Settings(words.filter(|word| !["no_defs", "type=crs", "wktext"].contains(word)).collect());
-    settings.0.sort_unstable();
+    let settings = Settings::of(text);
     let (method, mut own) = (settings.get("proj")?, Parts::default());
     own.datum.extend(settings.get("datum").map(str::to_owned));
     own.ellipsoid =
         settings.ellipsoid().map(|radii| (radii, format!("a radius of {} m", radii[0])));
-    if ["longlat", "latlong", "lonlat", "latlon"].contains(&method) {
+    if GEOGRAPHIC.contains(&method) {
         own.family = Family::Geographic;
         own.settings = settings.get("pm").unwrap_or_default().to_owned();
         return Some(own);
     }
-    let metres = match settings.get("units") {
-        None => settings.number("to_meter").or(Some(1.0)),
-        Some("m") => Some(1.0),
-        Some("km") => Some(1000.0),
-        Some("ft") => Some(0.3048),
-        Some("us-ft") => Some(1200.0 / 3937.0),
-        Some(_) => None,
-    };
+    let metres = settings.metres();
     (own.family, own.unit) = (Family::Projected, metres.map(|metres| (String::new(), metres)));
     own.name = text.to_owned();
     match settings.projection().filter(|_| own.ellipsoid.is_some() && metres.is_some()) {

@@ -9,7 +9,7 @@ fn text(json: &Value) -> String {
 }
 
 /// The name of a unit, and its size in degrees, metres or itself.
-fn unit(json: &Value) -> Option<(String, f64)> {
+pub fn unit(json: &Value) -> Option<(String, f64)> {
     if let Some(name) = json.as_str() {
         return Some((name.to_owned(), 1.0));
     }
@@ -21,12 +21,12 @@ fn unit(json: &Value) -> Option<(String, f64)> {
 }
 
 /// A number, or an object with a value and a unit.
-fn measure(json: &Value) -> Option<f64> {
+pub fn measure(json: &Value) -> Option<f64> {
     json.as_f64()
         .or_else(|| Some(json["value"].as_f64()? * unit(&json["unit"]).map_or(1.0, |own| own.1)))
 }
 
-fn code(json: &Value) -> String {
+pub fn code(json: &Value) -> String {
     let ids = json["ids"].as_array().map_or(std::slice::from_ref(&json["id"]), Vec::as_slice);
     let id = ids.iter().find(|id| id["authority"] == "EPSG").or(ids.first());
     let spell = |id: &Value| {
@@ -37,6 +37,12 @@ fn code(json: &Value) -> String {
         ))
     };
     id.and_then(spell).unwrap_or_default()
+}
+
+/// Whether the unit of a system's first axis is so many degrees or metres.
+pub fn has_unit(system: &Value, size: f64) -> bool {
+    let stated = unit(&system["coordinate_system"]["axis"][0]["unit"]);
+    stated.is_some_and(|(_, stated)| super::are_one_unit(Some(stated), Some(size)))
 }
 
 pub fn parts(json: &Value) -> Parts {

@@ -6,10 +6,10 @@ const MOST_DEPTH: usize = 24;
 
 /// `KEYWORD[value, …, CHILD[…], …]`
 #[derive(Default)]
-struct Node {
-    keyword: String,
-    values: Vec<String>,
-    children: Vec<Node>,
+pub struct Node {
+    pub keyword: String,
+    pub values: Vec<String>,
+    pub children: Vec<Node>,
 }
 
 /// Reads what follows a keyword and its opening bracket.
@@ -45,40 +45,59 @@ fn node(keyword: &str, rest: &mut &str, depth: usize) -> Option<Node> {
     }
 }
 
-const UNITS: &[&str] = &["UNIT", "LENGTHUNIT", "ANGLEUNIT", "SCALEUNIT"];
-const GEODETIC: &[&str] = &["GEOGCS", "BASEGEOGCRS", "BASEGEODCRS"];
+pub const UNITS: &[&str] = &["UNIT", "LENGTHUNIT", "ANGLEUNIT", "SCALEUNIT"];
+pub const DATUMS: &[&str] = &[
+    "DATUM",
+    "TRF",
+    "GEODETICDATUM",
+    "ENSEMBLE",
+    "LOCAL_DATUM",
+    "EDATUM",
+    "ENGINEERINGDATUM",
+    "VERT_DATUM",
+    "VDATUM",
+    "VRF",
+    "VERTICALDATUM",
+];
+pub const GEODETIC: &[&str] = &["GEOGCS", "BASEGEOGCRS", "BASEGEODCRS"];
 
 impl Node {
-    fn all(&self, keywords: &[&str]) -> impl Iterator<Item = &Self> {
+    /// The systems in some text, if it is well formed. Esri gives one of heights after the other, with nothing around
+    /// the two.
+    pub fn parse(text: &str) -> Option<Vec<Self>> {
+        Some(node("", &mut format!("{text}]").as_str(), 0)?.children)
+    }
+
+    pub fn all(&self, keywords: &[&str]) -> impl Iterator<Item = &Self> {
         self.children.iter().filter(move |child| keywords.contains(&child.keyword.as_str()))
     }
 
-    fn child(&self, keywords: &[&str]) -> Option<&Self> {
+    pub fn child(&self, keywords: &[&str]) -> Option<&Self> {
         self.children.iter().find(|child| keywords.contains(&child.keyword.as_str()))
     }
 
-    fn name(&self) -> String {
+    pub fn name(&self) -> String {
         self.values.first().cloned().unwrap_or_default()
     }
 
-    fn number(&self, at: usize) -> Option<f64> {
+    pub fn number(&self, at: usize) -> Option<f64> {
         self.values.get(at)?.parse().ok()
     }
 
     /// The size of its unit, in radians or metres.
-    fn scale(&self) -> Option<f64> {
+    pub fn scale(&self) -> Option<f64> {
         self.child(UNITS)?.number(1)
     }
 
     /// The unit of its axes, or of one of them.
-    fn unit(&self, axis: usize) -> Option<&Self> {
+    pub fn unit(&self, axis: usize) -> Option<&Self> {
         self.all(&["AXIS"])
             .nth(axis)
             .and_then(|own| own.child(UNITS))
             .or(self.child(UNITS).filter(|_| axis == 0))
     }
 
-    fn code(&self) -> String {
+    pub fn code(&self) -> String {
         let ids = || self.all(&["ID", "AUTHORITY"]).filter(|id| id.values.len() > 1);
         let id = ids().find(|id| id.values[0].eq_ignore_ascii_case("EPSG")).or(ids().next());
         id.map_or_else(String::new, |id| {
@@ -86,7 +105,7 @@ impl Node {
         })
     }
 
-    fn family(&self) -> Family {
+    pub fn family(&self) -> Family {
         let is_cartesian =
             self.child(&["CS"]).is_some_and(|own| own.name().eq_ignore_ascii_case("cartesian"));
         match self.keyword.as_str() {
@@ -98,6 +117,20 @@ impl Node {
             "VERT_CS" | "VERTCS" | "VERTCRS" | "VERTICALCRS" => Family::Vertical,
             _ => Family::Unknown,
         }
+    }
+
+    /// GDAL spells Web Mercator as the ordinary one, and corrects that in an extension.
+    pub fn is_web_mercator(&self) -> bool {
+        let is_web =
+            |extension: &Self| extension.values.iter().any(|text| text.contains("+nadgrids=@null"));
+        self.child(&["PROJECTION"]).is_some_and(|method| squeeze(&method.name()) == "mercator1sp")
+            && self.all(&["EXTENSION"]).any(is_web)
+    }
+
+    /// The PROJ string that stands in for a projection that version 1 cannot spell.
+    pub fn proj_string(&self) -> Option<&str> {
+        self.child(&["PROJECTION"]).filter(|method| method.name() == "custom_proj4")?;
+        Some(self.child(&["EXTENSION"])?.values.get(1)?)
     }
 
     fn parts(&self) -> Option<Parts> {
@@ -112,7 +145,7 @@ impl Node {
                     self.code(),
                 ))
             }
-            _ => Some(self.single()),
+            _ => self.proj_string().map_or_else(|| Some(self.single()), super::proj::parts),
         }
     }
 
@@ -129,8 +162,7 @@ impl Node {
             .or(self.child(&["VERTCS"]).and_then(|own| own.unit(0)))
             .and_then(|unit| unit.number(1));
 
-        let datum =
-            base.child(&["DATUM", "TRF", "GEODETICDATUM", "ENSEMBLE", "LOCAL_DATUM", "EDATUM"]);
+        let datum = base.child(DATUMS);
         own.datum = vec![datum.map(Self::name).unwrap_or_default(), base.name()];
         own.ellipsoid = datum.and_then(|datum| {
             let figure = datum.child(&["SPHEROID", "ELLIPSOID"])?;
@@ -162,10 +194,7 @@ impl Node {
                 Some((role, parameter.number(1)? * size.unwrap_or(1.0)))
             }));
         }
-        // GDAL spells Web Mercator as the ordinary one, and corrects that in an extension.
-        let is_web =
-            |extension: &Self| extension.values.iter().any(|text| text.contains("+nadgrids=@null"));
-        if squeeze(&own.method) == "mercator1sp" && self.all(&["EXTENSION"]).any(is_web) {
+        if self.is_web_mercator() {
             own.method = "Pseudo Mercator".into();
         }
         own
@@ -174,10 +203,9 @@ impl Node {
 
 /// `None` unless it is well formed.
 pub fn parts(text: &str) -> Option<Parts> {
-    // Esri gives a system of heights after the other, with nothing around the two.
-    let whole = node("", &mut format!("{text}]").as_str(), 0)?;
-    let first = whole.children.first()?.parts()?;
-    Some(match whole.children.get(1).and_then(Node::parts) {
+    let systems = Node::parse(text)?;
+    let first = systems.first()?.parts()?;
+    Some(match systems.get(1).and_then(Node::parts) {
         Some(vertical) => {
             let name = format!("{} + {}", first.name, vertical.name);
             first.with_heights(&vertical, name, String::new())

@@ -19,7 +19,8 @@ pub fn field(name: impl Into<String>, kind: DataType) -> Field {
 /// Marks a field as GeoArrow's WKB, in any reference system.
 pub fn as_wkb(field: Field, crs: Option<&Crs>) -> Field {
     let stated = crs
-        .map_or(serde_json::json!({}), |crs| serde_json::json!({"crs": crate::crs::to_json(crs)}));
+        .and_then(crate::crs::to_geoarrow)
+        .map_or(serde_json::json!({}), |crs| serde_json::json!({"crs": crs}));
     with_extension(field, "geoarrow.wkb", &stated.to_string())
 }
 

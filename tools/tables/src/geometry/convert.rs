@@ -1,7 +1,5 @@
 //! Geometries of any type, from one encoding to another.
 
-use std::str::FromStr;
-
 use geo_traits::{
     CoordTrait, Dimensions, GeometryCollectionTrait, GeometryTrait, GeometryType, LineStringTrait,
     MultiLineStringTrait, MultiPointTrait, MultiPolygonTrait, PointTrait, PolygonTrait,
@@ -14,25 +12,21 @@ use wkt::types::{
     Polygon,
 };
 
-use super::{Point, split_srid};
+use super::kind::Extras;
+use super::simple::{Head, simplify};
+use super::{Kind, Point, split_srid, text};
+use crate::members::Members;
 
-/// The parsers recurse into collections, so a geometry may hold only so many.
-const MOST_COLLECTIONS: usize = 200;
+/// Shows `visit` a geometry as one of the seven simple types. Nothing else may read WKB with the `wkb` crate.
+pub fn read_wkb<T>(bytes: &[u8], visit: impl FnOnce(&Wkb<'_>) -> T) -> Result<T, String> {
+    let simple = simplify(bytes)?;
+    Ok(visit(&wkb::reader::read_wkb(&simple).map_err(|error| format!("invalid WKB: {error}"))?))
+}
 
-pub fn read_wkb(bytes: &[u8]) -> Result<Wkb<'_>, String> {
-    let begins_collection = |head: &[u8]| {
-        let code = match *head {
-            [0, _, _, high, low, ..] | [1, low, high, _, _, ..] => u16::from_be_bytes([high, low]),
-            _ => 0,
-        };
-        code % 1000 == 7 && code < 4000
-    };
-    if begins_collection(bytes)
-        && bytes.windows(5).filter(|head| begins_collection(head)).count() > MOST_COLLECTIONS
-    {
-        return Err("the geometry is a GeometryCollection with too many others in it".into());
-    }
-    wkb::reader::read_wkb(bytes).map_err(|error| format!("invalid WKB: {error}"))
+/// WKB that may have a type beyond the seven simple ones, in those seven. It is `None` if it cannot have any.
+pub fn without_curves(bytes: &[u8]) -> Option<Result<Vec<u8>, String>> {
+    let kind = Head::of(bytes).ok()?.kind;
+    (!kind.is_simple() || kind == Kind::GeometryCollection).then(|| simplify(bytes))
 }
 
 /// Appends a point in little-endian ISO WKB.
@@ -47,8 +41,12 @@ fn to_wkb(geometry: &Wkt) -> Option<Vec<u8>> {
     wkb::writer::write_geometry(&mut bytes, geometry, &Default::default()).ok().map(|()| bytes)
 }
 
-pub fn point_to_wkb(Point { x, y, z, m }: Point) -> Option<Vec<u8>> {
-    to_wkb(&Wkt::Point(wkt::types::Point::from_coord(Coord { x, y, z, m })))
+pub fn point_to_wkb(point: Point) -> Vec<u8> {
+    let (extras, mut wkb) =
+        (Extras { has_z: point.z.is_some(), has_m: point.m.is_some() }, Vec::new());
+    Kind::Point.begin(extras, &mut wkb);
+    extras.push(point.position(), &mut wkb);
+    wkb
 }
 
 /// Refuses to parse text whose values would not fit in memory. Each may be two bytes of it, and some dozens when parsed.
@@ -56,19 +54,33 @@ pub fn check_parsed_size(text: &str) -> crate::Result<()> {
     Ok(nearfile::internal::check_memory(text.len(), 64)?)
 }
 
-pub fn wkt_to_wkb(text: &str) -> Option<Vec<u8>> {
-    check_parsed_size(text).ok()?;
-    let is_shallow = text.to_ascii_uppercase().matches("COLLECTION").count() <= MOST_COLLECTIONS;
-    to_wkb(&is_shallow.then(|| Wkt::from_str(split_srid(text).1.trim()))?.ok()?)
+pub fn wkt_to_wkb(wkt: &str) -> Option<Vec<u8>> {
+    check_parsed_size(wkt).ok()?;
+    text::to_wkb(split_srid(wkt).1.trim())
 }
 
 pub fn geojson_to_wkb(json: &str) -> Option<Vec<u8>> {
-    let value: Value = serde_json::from_str(json).ok()?;
-    let mut first = value.get("coordinates").unwrap_or(&value["geometries"][0]["coordinates"]);
-    while first[0].is_array() {
-        first = &first[0];
+    fn has_heights(value: &Value) -> bool {
+        match value {
+            Value::Array(items)
+                if items.first().is_some_and(|x| x.is_number() || x.is_string()) =>
+            {
+                !value[2].is_null()
+            }
+            Value::Array(items) => items.iter().any(has_heights),
+            Value::Object(_) => {
+                ["coordinates", "geometries"].iter().any(|key| has_heights(&value[key]))
+            }
+            _ => false,
+        }
     }
-    to_wkb(&from_geojson(&value, if first[2].is_null() { Dimension::XY } else { Dimension::XYZ })?)
+    let is_point =
+        Members::parse(json).is_ok_and(|members| Kind::named(members.kind()) == Some(Kind::Point));
+    if is_point && let Ok(point) = super::from_geojson(json) {
+        return Some(point_to_wkb(point));
+    }
+    let value: Value = serde_json::from_str(json).ok()?;
+    to_wkb(&from_geojson(&value, if has_heights(&value) { Dimension::XYZ } else { Dimension::XY })?)
 }
 
 fn from_geojson(value: &Value, dimension: Dimension) -> Option<Wkt> {
@@ -77,7 +89,7 @@ fn from_geojson(value: &Value, dimension: Dimension) -> Option<Wkt> {
     }
     let position = |value: &Value| {
         let z = (dimension == Dimension::XYZ).then(|| value[2].as_f64().unwrap_or(f64::NAN));
-        let number = |own: &Value| own.as_f64().or_else(|| own.as_str()?.trim().parse().ok());
+        let number = |item: &Value| item.as_f64().or_else(|| item.as_str()?.trim().parse().ok());
         Some(Coord { x: number(&value[0])?, y: number(&value[1])?, z, m: None })
     };
     let point = |value: &Value| Some(wkt::types::Point::new(position(value), dimension));
@@ -98,14 +110,15 @@ fn from_geojson(value: &Value, dimension: Dimension) -> Option<Wkt> {
     })
 }
 
-/// Appends WKB as WKT, and says whether it was valid.
-pub fn push_wkt(bytes: &[u8], text: &mut String) -> bool {
-    read_wkb(bytes).is_ok_and(|geometry| wkt::to_wkt::write_geometry(text, &geometry).is_ok())
+/// Appends WKB as WKT.
+pub fn push_wkt(bytes: &[u8], text: &mut String) -> Result<(), String> {
+    let written = read_wkb(bytes, |geometry| wkt::to_wkt::write_geometry(text, geometry))?;
+    written.map_err(|error| error.to_string())
 }
 
 /// WKB as a GeoJSON geometry, which has no measures.
-pub fn wkb_to_geojson(bytes: &[u8]) -> Option<Value> {
-    read_wkb(bytes).ok().map(|geometry| to_geojson(&geometry))
+pub fn wkb_to_geojson(bytes: &[u8]) -> Result<Value, String> {
+    read_wkb(bytes, to_geojson)
 }
 
 fn to_geojson(geometry: &Wkb<'_>) -> Value {
@@ -128,7 +141,7 @@ fn to_geojson(geometry: &Wkb<'_>) -> Value {
         GeometryType::LineString(own) => ("LineString", line(own)),
         GeometryType::Polygon(own) => ("Polygon", polygon(own)),
         GeometryType::MultiPoint(all) => {
-            ("MultiPoint", all.points().map(|own| point(&own)).collect())
+            ("MultiPoint", all.points().filter_map(|point| point.coord().map(position)).collect())
         }
         GeometryType::MultiLineString(all) => {
             ("MultiLineString", all.line_strings().map(|own| line(&own)).collect())

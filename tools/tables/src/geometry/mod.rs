@@ -1,8 +1,12 @@
 //! Points from WKT, WKB, GeoJSON, GeoArrow and pairs of numbers. A MultiPoint of one point is that point.
 
 pub mod convert;
+pub mod geoparquet;
+mod kind;
+pub mod native;
+mod simple;
+mod text;
 
-use std::str::FromStr;
 use std::sync::LazyLock;
 
 use arrow_array::cast::AsArray;
@@ -11,32 +15,24 @@ use arrow_schema::DataType;
 use geo_traits::{
     CoordTrait, Dimensions, GeometryTrait, GeometryType, MultiPointTrait, PointTrait,
 };
-use nearfile::Crs;
-use serde_json::json;
+pub use geoparquet::metadata;
+pub use kind::Kind;
 use serde_json::value::RawValue;
+use simple::Head;
+use wkb::reader::Wkb;
 
 use crate::angle::Pair;
 use crate::cells::{Cells, Spelling};
 use crate::members::{Members, compact};
 use crate::names::quote;
 use crate::number::{self, Decimal};
-use crate::{crs, spell};
+use crate::spell;
 
 pub const NULL: &str = "the geometry is null";
 pub const EMPTY: &str = "the geometry is an empty point";
 
 /// The most text that a point is looked for in, since a parser takes many times as much memory.
 const LONGEST_POINT: usize = 1 << 16;
-
-const TYPES: [&str; 7] = [
-    "Point",
-    "LineString",
-    "Polygon",
-    "MultiPoint",
-    "MultiLineString",
-    "MultiPolygon",
-    "GeometryCollection",
-];
 
 /// A position, with its optional height and measure.
 #[derive(Clone, Copy)]
@@ -47,14 +43,21 @@ pub struct Point {
     pub m: Option<f64>,
 }
 
+impl Point {
+    /// Its four numbers, with NaN for those that it lacks.
+    fn position(self) -> [f64; 4] {
+        [self.x, self.y, self.z.unwrap_or(f64::NAN), self.m.unwrap_or(f64::NAN)]
+    }
+}
+
 /// Why a geometry of this type is refused.
 pub fn not_a_point(kind: &str) -> String {
     format!("the geometry is a {}, not a Point", kind.escape_debug())
 }
 
-/// The type of geometry that a word names, in any letter case.
+/// The type of GeoJSON or GeoArrow that a word names, in any letter case.
 pub fn type_named(word: &str) -> Option<&'static str> {
-    TYPES.into_iter().find(|t| t.eq_ignore_ascii_case(word))
+    Kind::named(word).filter(|kind| kind.is_simple()).map(Kind::name)
 }
 
 /// Splits extended WKT, `SRID=4326;POINT (1 2)`, into its reference system and plain WKT.
@@ -77,19 +80,11 @@ pub fn from_hex(text: &str, most: usize) -> Option<Vec<u8>> {
 
 /// The type of geometry, if the text begins as WKT or hexadecimal WKB does.
 pub fn wkt_type(text: &str) -> Option<&'static str> {
-    if let Some([0, flags, 0, high, low, ..] | [1, low, high, 0, flags, ..]) =
-        from_hex(text, 21).as_deref().filter(|own| own.len() == 21)
-    {
-        let code = usize::from(u16::from_be_bytes([*high, *low]));
-        return TYPES
-            .get((code % 1000).wrapping_sub(1))
-            .copied()
-            .filter(|_| code < 4000 && flags & 0x1f == 0);
-    }
-    let text = split_srid(text).1.trim();
-    let (word, rest) = text.split_at(text.find([' ', '('])?);
-    let rest = rest.trim_start_matches([' ', 'Z', 'z', 'M', 'm']);
-    type_named(word).filter(|_| rest.starts_with('(') || rest.eq_ignore_ascii_case("empty"))
+    let kind = match from_hex(text, 21).filter(|start| start.len() == 21) {
+        Some(start) => Head::of(&start).ok()?.kind,
+        None => text::kind_of(split_srid(text).1.trim())?,
+    };
+    Some(kind.name())
 }
 
 pub fn from_wkt(text: &str) -> Result<Point, String> {
@@ -98,14 +93,8 @@ pub fn from_wkt(text: &str) -> Result<Point, String> {
         return from_wkb(&bytes);
     }
     match wkt_type(text) {
-        Some(kind @ ("Point" | "MultiPoint"))
-            if !text.contains(',') && text.len() <= LONGEST_POINT =>
-        {
-            let plain = split_srid(text).1.trim();
-            // PostGIS writes a height without the Z that the standard asks for.
-            let parsed = wkt::Wkt::from_str(plain)
-                .or_else(|_| wkt::Wkt::from_str(&format!("{kind} Z{}", &plain[kind.len()..])));
-            from_geometry(&parsed.map_err(|_| invalid())?).unwrap_or_else(|| Err(invalid()))
+        Some("Point" | "MultiPoint") if !text.contains(',') && text.len() <= LONGEST_POINT => {
+            from_wkb(&text::to_wkb(split_srid(text).1.trim()).ok_or_else(invalid)?)
         }
         Some("Point") => Err(invalid()),
         Some(kind) => Err(not_a_point(kind)),
@@ -122,13 +111,16 @@ pub fn from_wkb(bytes: &[u8]) -> Result<Point, String> {
             return Ok(Point { x, y, z: None, m: None });
         }
     }
-    let geometry = convert::read_wkb(bytes)?;
-    from_geometry(&geometry)
-        .unwrap_or_else(|| Err(not_a_point(&format!("{:?}", geometry.geometry_type()))))
+    let kind = Head::of(bytes)?.kind;
+    let point = match kind {
+        Kind::Point | Kind::MultiPoint => convert::read_wkb(bytes, from_geometry)?,
+        _ => None,
+    };
+    point.unwrap_or_else(|| Err(not_a_point(kind.name())))
 }
 
 /// `None` for a geometry of another type.
-fn from_geometry(geometry: &impl GeometryTrait<T = f64>) -> Option<Result<Point, String>> {
+fn from_geometry(geometry: &Wkb<'_>) -> Option<Result<Point, String>> {
     fn position(point: &impl PointTrait<T = f64>) -> Result<Point, String> {
         let coord = point.coord().ok_or(EMPTY)?;
         let (z, m) = match coord.dim() {
@@ -282,17 +274,9 @@ fn single_points<O: OffsetSizeTrait>(
 /// Gives the reference system that the geometry in a row states for itself, if it states one.
 pub type SystemReader<'a> = Box<dyn Fn(usize) -> Option<String> + 'a>;
 
-/// The SRID of PostGIS's extended WKB, which follows the type if a bit of that is set.
+/// The SRID of PostGIS's extended WKB.
 fn srid_of(wkb: &[u8]) -> Option<i32> {
-    match *wkb {
-        [1, _, _, _, flags, a, b, c, d, ..] if flags & 0x20 != 0 => {
-            Some(i32::from_le_bytes([a, b, c, d]))
-        }
-        [0, flags, _, _, _, a, b, c, d, ..] if flags & 0x20 != 0 => {
-            Some(i32::from_be_bytes([a, b, c, d]))
-        }
-        _ => None,
-    }
+    Head::of(wkb).ok()?.srid
 }
 
 pub fn systems<'a>(
@@ -321,16 +305,4 @@ pub fn systems<'a>(
         }
         _ => Box::new(|_| None),
     })
-}
-
-/// GeoParquet's metadata for one column of WKB, whose geometries are of these types or else of any.
-pub fn metadata(name: &str, types: &[&str], geographic: bool, crs: Option<&Crs>) -> String {
-    let mut column = json!({"encoding": "WKB", "geometry_types": types});
-    // An absent reference system means longitude and latitude; null means unknown.
-    match crs.filter(|crs| !crs.identifier().is_empty()) {
-        Some(crs) if !crs::is_default(crs) => column["crs"] = crs::to_json(crs),
-        None if !geographic => column["crs"] = json!(null),
-        _ => {}
-    }
-    json!({"version": "1.1.0", "primary_column": name, "columns": {name: column}}).to_string()
 }

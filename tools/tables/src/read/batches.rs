@@ -11,7 +11,7 @@ use super::{AXES_KEY, Amount, Begun, Block, Description, Job, Naming, Reader, Wa
 use crate::cells::Spelling;
 use crate::crs::System;
 use crate::error::{Error, Result, Within, ensure};
-use crate::geometry::Encoding;
+use crate::geometry::{Encoding, geoparquet};
 use crate::names;
 use crate::weight::scale;
 
@@ -110,7 +110,7 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
         let own = match primary {
             _ if geometry.is_some() => None,
             Some(name) if name == field.name() => {
-                let system = described.get("crs").map_or_else(System::implied, System::of_json);
+                let system = geoparquet::stated_system(described);
                 let edges = edges_in(described).or_else(|| undescribed(field, schema)?.2);
                 Some((encoding_of(field, &geo).unwrap_or(Encoding::Wkb), system, edges))
             }

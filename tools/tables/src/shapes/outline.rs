@@ -1,6 +1,5 @@
 //! The vertices of polygons and lines, from any encoding. Heights and measures are left out.
 
-use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use geo_traits::{
     CoordTrait, GeometryCollectionTrait, GeometryTrait, GeometryType, LineStringTrait,
@@ -10,7 +9,7 @@ use wkb::reader::Wkb;
 
 use crate::cells::{Cells, Spelling};
 use crate::error::Result;
-use crate::geometry::{self, Encoding, NULL, convert};
+use crate::geometry::{Encoding, NULL, convert, native};
 use crate::names::quote;
 use crate::read::Sought;
 use crate::spell;
@@ -54,7 +53,8 @@ fn add(geometry: &Wkb<'_>, sought: Sought, outline: &mut Outline) -> Result<(), 
 
 fn of_wkb(bytes: &[u8], sought: Sought) -> Result<Outline, String> {
     let mut outline = Outline::new();
-    add(&convert::read_wkb(bytes)?, sought, &mut outline).map(|()| outline)
+    convert::read_wkb(bytes, |geometry| add(geometry, sought, &mut outline))??;
+    Ok(outline)
 }
 
 fn of_text(text: &str, sought: Sought) -> Result<Outline, String> {
@@ -72,43 +72,6 @@ fn of_text(text: &str, sought: Sought) -> Result<Outline, String> {
     )
 }
 
-/// Each item of a row of GeoArrow's lists.
-fn items<T>(
-    array: &ArrayRef,
-    row: usize,
-    read: impl Fn(&ArrayRef, usize) -> Result<T, String>,
-) -> Result<Vec<T>, String> {
-    let own = list(array, row)?;
-    (0..own.len()).map(|at| read(&own, at)).collect()
-}
-
-fn list(array: &ArrayRef, row: usize) -> Result<ArrayRef, String> {
-    let own = array.as_list_opt::<i32>().map(|lists| lists.value(row));
-    own.or_else(|| Some(array.as_list_opt::<i64>()?.value(row)))
-        .ok_or_else(|| format!("the geometry has {} where GeoArrow has a list", array.data_type()))
-}
-
-fn of_native(array: &ArrayRef, row: usize, kind: &str, sought: Sought) -> Result<Outline, String> {
-    let line = |array: &ArrayRef, row: usize| {
-        let (own, encoding) = (list(array, row)?, Encoding::Native("point".into()));
-        let points = geometry::points(&own, &encoding, Spelling::Typed)
-            .map_err(|error| error.to_string())?;
-        Ok(Vec::from_iter(
-            (0..own.len()).map(|at| points(at).map_or([f64::NAN; 2], |own| [own.x, own.y])),
-        ))
-    };
-    let polygon = |array: &ArrayRef, row| items(array, row, line);
-    match (geometry::type_named(kind).unwrap_or(kind), sought) {
-        ("Polygon", Sought::Polygons) => Ok(vec![polygon(array, row)?]),
-        ("MultiPolygon", Sought::Polygons) => items(array, row, polygon),
-        ("LineString", Sought::Lines) => Ok(vec![vec![line(array, row)?]]),
-        ("MultiLineString", Sought::Lines) => {
-            items(array, row, |array, row| Ok(vec![line(array, row)?]))
-        }
-        (kind, _) => Err(other_type(kind, sought)),
-    }
-}
-
 /// Reads the outlines of a column of geometries.
 pub fn outlines<'a>(
     array: &'a ArrayRef,
@@ -118,7 +81,9 @@ pub fn outlines<'a>(
 ) -> Result<OutlineReader<'a>> {
     let read: OutlineReader<'a> = match (encoding, spell::bytes(array)) {
         (_, Some(bytes)) => Box::new(move |row| of_wkb(bytes(row), sought)),
-        (Encoding::Native(kind), _) => Box::new(move |row| of_native(array, row, kind, sought)),
+        (Encoding::Native(kind), _) => {
+            Box::new(move |row| of_wkb(&native::to_wkb(array, row, kind)?, sought))
+        }
         _ => {
             let text = Cells::spelled(array, spelling)?.text();
             Box::new(move |row| of_text(text.value(row), sought))

@@ -21,12 +21,14 @@ fn is_gap(own: char) -> bool {
 /// Whether text begins as WKT of any type does, or as hexadecimal WKB.
 fn is_wkt(text: &str) -> bool {
     let text = text.trim();
-    let (word, rest) = split_srid(text).1.split_once('(').unwrap_or_default();
-    let numbers = rest.trim_start_matches(|own: char| own == '(' || own.is_whitespace());
-    let is_named = !word.is_empty()
-        && word.chars().all(|own| own.is_ascii_alphabetic() || own.is_whitespace());
+    // A curve names the type of its first part before any number comes.
+    let plain = split_srid(text).1;
+    let is_name = |mark: char| mark.is_ascii_alphabetic() || mark.is_whitespace();
+    let numbers = plain.trim_start_matches(|mark: char| mark == '(' || is_name(mark));
+    let is_named = plain.starts_with(is_name)
+        && plain[..plain.len() - numbers.len()].trim_end().ends_with('(');
     let first = numbers.split_once(',').unwrap_or_default().0.split_whitespace();
-    is_named && first.take_while(|own| own.parse::<f64>().is_ok()).count() >= 2
+    is_named && first.take_while(|word| word.parse::<f64>().is_ok()).count() >= 2
         || wkt_type(text.lines().next().unwrap_or_default()).is_some()
 }
 
@@ -49,23 +51,10 @@ fn first_of(text: &str) -> (&str, &str) {
     text.split_at(end)
 }
 
-/// One geometry as WKB, from WKT or hexadecimal WKB. Nothing may follow it, which the parser would not notice.
+/// One geometry as WKB, from WKT or hexadecimal WKB. Nothing may follow it.
 pub(super) fn to_wkb(text: &str) -> Option<Vec<u8>> {
-    let (own, rest) = first_of(split_srid(text.trim()).1);
-    // PostGIS writes a height and a measure without the words that the standard asks for.
-    let marked = |mark: &str| {
-        let (word, numbers) = own.split_once('(')?;
-        convert::wkt_to_wkb(&format!(
-            "{} {mark} ({numbers}",
-            word.trim_end_matches([' ', 'M', 'm'])
-        ))
-    };
-    let read = || {
-        from_hex(own, usize::MAX)
-            .or_else(|| convert::wkt_to_wkb(own))
-            .or_else(|| marked("Z"))
-            .or_else(|| marked("ZM"))
-    };
+    let (first, rest) = first_of(split_srid(text.trim()).1);
+    let read = || from_hex(first, usize::MAX).or_else(|| convert::wkt_to_wkb(first));
     rest.chars().all(is_gap).then(read)?
 }
 

@@ -9,10 +9,9 @@ use arrow_ipc::writer::FileWriter;
 use arrow_schema::{DataType, Field, Schema};
 use arrow_select::take::take;
 
-use super::plan::{Origin, Plan};
+use super::plan::Plan;
 use super::{Encoder, Out, Rows};
 use crate::error::Result;
-use crate::gather::as_wkb;
 use crate::ordered::Ordered;
 
 struct Arrow {
@@ -22,12 +21,9 @@ struct Arrow {
 }
 
 pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
-    let fields = plan.columns.iter().map(|(field, origin)| match (origin, field.data_type()) {
-        (Origin::Point(_), _) => as_wkb(Field::clone(field), plan.crs.as_ref()),
+    let fields = plan.columns.iter().map(|(field, _)| match field.data_type() {
         // Each batch has a dictionary of its own, and a file may have only one.
-        (_, DataType::Dictionary(_, values)) => {
-            Field::new(field.name(), DataType::clone(values), true)
-        }
+        DataType::Dictionary(_, values) => Field::new(field.name(), DataType::clone(values), true),
         _ => Field::clone(field),
     });
     let schema = Schema::new_with_metadata(Vec::from_iter(fields), plan.metadata.clone());
@@ -50,7 +46,7 @@ impl Encoder for Arrow {
         self.gathering.push(move || {
             let arrays = gather()?;
             let columns = plan.columns.iter().map(|(_, origin)| {
-                let array = origin.array(&arrays);
+                let array = origin.array(&arrays, &plan.notes);
                 array
                     .as_any_dictionary_opt()
                     .map_or(Ok(array.clone()), |own| take(own.values(), own.keys(), None))

@@ -7,7 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_schema::{DataType, Field};
 
-use super::plan::{Origin, Plan};
+use super::plan::{Notes, Origin, Plan};
 use super::text::{Lines, is_active, is_plain_number, wkb};
 use super::{Encoder, Out, OutputFormat};
 use crate::carry::JSON_VALUES;
@@ -62,6 +62,7 @@ fn column<'a>(
     field: Option<&Field>,
     origin: &'a Origin,
     arrays: &'a [ArrayRef],
+    notes: &'a Notes,
 ) -> Result<Speller<'a>> {
     let (array, encoding) = match origin {
         Origin::Array(place, encoding) => (&arrays[*place], encoding),
@@ -84,9 +85,12 @@ fn column<'a>(
                 (wkb(array, encoding)?, values(array)?, field.is_none());
             Box::new(move |row, text| {
                 match wkb(row).and_then(|wkb| convert::wkb_to_geojson(&wkb)) {
-                    Some(geometry) => text.push_str(&geometry.to_string()),
-                    None if is_feature => text.push_str("null"),
-                    None => as_it_is(row, text),
+                    Ok(geometry) => text.push_str(&geometry.to_string()),
+                    Err(reason) if is_feature => {
+                        notes.add_on_geometry("is written as null", &reason);
+                        text.push_str("null");
+                    }
+                    Err(_) => as_it_is(row, text),
                 }
             })
         }
@@ -104,11 +108,15 @@ fn encode(plan: &Plan, arrays: &[ArrayRef], rows: usize, format: OutputFormat) -
     for (field, origin) in &plan.columns {
         let mut key = String::from(if members.is_empty() { "" } else { "," });
         push_quoted(field.name(), &mut key);
-        let spell = column(Some(field), origin, arrays)
+        let spell = column(Some(field), origin, arrays, &plan.notes)
             .within(format_args!("column {}", quote(field.name())))?;
         members.push((key + ":", spell));
     }
-    let geometry = plan.feature.as_ref().map(|origin| column(None, origin, arrays)).transpose()?;
+    let geometry = plan
+        .feature
+        .as_ref()
+        .map(|origin| column(None, origin, arrays, &plan.notes))
+        .transpose()?;
     let [open, close] = match format {
         OutputFormat::Geojson => [r#","properties":{"#, "}}"],
         OutputFormat::Json => [",\n{", "}"],

@@ -2,17 +2,20 @@
 //! The version is 1.2, which every viewer reads, unless the points need 1.4.
 
 use std::collections::HashSet;
-use std::io::{self, BufWriter, Seek};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::mem::ManuallyDrop;
 
 use las::{Builder, GpsTimeType, PointDataBuilder, Transform, Vector, Vlr};
+use nearfile::Crs;
 
 use super::Out;
 use super::cloud::{Cloud, Column};
-use crate::crs::{self, geotiff};
+use super::plan::Notes;
+use crate::crs::{self, System, geotiff};
 use crate::error::{Result, Within, ensure};
 use crate::las_fields::{
-    self, Bits, EXTRA_LENGTH, EXTRA_NAME, EXTRA_RECORD, EXTRA_TYPES, FLAGS, PLAIN,
+    self, Bits, EXTRA_LENGTH, EXTRA_NAME, EXTRA_RECORD, EXTRA_TYPES, FLAGS, KEYS_RECORD,
+    ORIGINAL_RECORD, PLAIN, SYSTEM_USER, WKT_RECORD,
 };
 use crate::names;
 use crate::scalars::Scalar;
@@ -25,6 +28,12 @@ const WEEK: f64 = 604_800.0;
 
 /// The degrees in a step of the scan angle of LAS 1.4.
 const ANGLE_STEP: f64 = 0.006;
+
+/// Where the header has its six counts of 32 bits: of all points, and of those of each return.
+const LEGACY_COUNTS: u64 = 107;
+
+/// Where the header has the greatest and the least of each coordinate.
+const BOUNDS: u64 = 179;
 
 fn common_divisor(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { common_divisor(b, a % b) }
@@ -83,6 +92,11 @@ fn grids(cloud: &mut Cloud) -> Result<Vec<Transform>> {
 struct Record {
     format: u8,
     fields: Vec<(usize, Bits)>,
+    /// The fields of the colour, and whether their columns have 8 bits where LAS has 16.
+    colours: Vec<(usize, Bits)>,
+    has_narrow_colours: bool,
+    /// The fields that count a pulse's returns, if no column does. Each point is then the first of one.
+    returns: Vec<Bits>,
     angle: Option<usize>,
     time: Option<usize>,
     extras: Vec<(usize, Scalar)>,
@@ -100,7 +114,7 @@ impl Record {
             Some((find(name, &|own| own.fits(0.0, greatest.into()))?, bits))
         };
         let all = PLAIN.iter().chain(&FLAGS);
-        let mut fields = Vec::from_iter(all.filter_map(|&(name, legacy, extended)| {
+        let fields = Vec::from_iter(all.filter_map(|&(name, legacy, extended)| {
             field(name, if is_extended { extended } else { legacy? })
         }));
         let time = find("gps_time", &|_| true);
@@ -115,7 +129,16 @@ impl Record {
             true => 6 + colours.len().saturating_sub(2) as u8,
             false => u8::from(time.is_some()) + 2 * u8::from(!colours.is_empty()),
         };
-        fields.extend(colours);
+        let has = |name: &str| find(name, &|_| true).is_some();
+        // Points that come from LAS have its scale of colours already, however dark they are.
+        let is_from_las = has("number_of_returns") || has("point_source_id");
+        let brightest = colours.iter().map(|&(at, _)| columns[at].greatest).fold(0.0, f64::max);
+        let has_narrow_colours = !is_from_las && (1.0..256.0).contains(&brightest);
+        let returns = PLAIN.iter().filter(|field| field.0.contains("return"));
+        let returns = returns.filter(|_| !has("return_number") && !has("number_of_returns"));
+        let returns = returns
+            .filter_map(|&(_, legacy, extended)| if is_extended { Some(extended) } else { legacy })
+            .collect();
         let angle = find("scan_angle", &|own| {
             if is_extended {
                 own.least >= -180.0 && own.greatest <= 180.0
@@ -123,13 +146,15 @@ impl Record {
                 own.fits(-128.0, 127.0)
             }
         });
-        let is_placed =
-            |at: usize| fields.iter().any(|own| own.0 == at) || [angle, time].contains(&Some(at));
+        let is_placed = |at: usize| {
+            fields.iter().chain(&colours).any(|field| field.0 == at)
+                || [angle, time].contains(&Some(at))
+        };
         let extras = (3..columns.len())
             .filter(|&at| !is_placed(at))
             .map(|at| (at, columns[at].scalar()))
             .collect();
-        Self { format, fields, angle, time, extras }
+        Self { format, fields, colours, has_narrow_colours, returns, angle, time, extras }
     }
 
     /// The record that describes the extra bytes. None takes the name of a field, which readers refuse.
@@ -184,6 +209,11 @@ impl Record {
         bytes.resize(start + length, 0);
         let record = &mut bytes[start..];
         self.fields.iter().for_each(|&(at, bits)| las_fields::set(record, bits, row[at] as u16));
+        let shift = if self.has_narrow_colours { 8 } else { 0 };
+        self.colours
+            .iter()
+            .for_each(|&(at, bits)| las_fields::set(record, bits, (row[at] as u16) << shift));
+        self.returns.iter().for_each(|&bits| las_fields::set(record, bits, 1));
         match (self.angle.map(|at| row[at]), is_extended) {
             (Some(angle), true) => {
                 record[18..20].copy_from_slice(&((angle / ANGLE_STEP).round() as i16).to_le_bytes())
@@ -198,14 +228,39 @@ impl Record {
     }
 }
 
+/// The records that state a system: in WKT for version 1.4, and otherwise in GeoTIFF keys.
+fn state_system(crs: &Crs, is_extended: bool, notes: &Notes) -> Option<Vec<Vlr>> {
+    let record = |(user, record_id): (&str, u16), data| Vlr {
+        user_id: user.into(),
+        record_id,
+        description: String::new(),
+        data,
+    };
+    if !is_extended {
+        return Some(vec![record((SYSTEM_USER, KEYS_RECORD), geotiff::keys(crs)?)]);
+    }
+    let as_given = || {
+        let wkt = crs::given_wkt(crs)?;
+        notes.add(format!("the reference system, {crs}, cannot be put in the OGC's WKT 1, as LAS asks, so its WKT is written as it was given"));
+        Some(wkt)
+    };
+    let wkt = crs::to_wkt1(crs).or_else(as_given)?;
+    let mut records = vec![record((SYSTEM_USER, WKT_RECORD), [wkt.as_bytes(), &[0]].concat())];
+    if !crs::is_recognized(crs, System::read(&wkt)) {
+        records.push(record(ORIGINAL_RECORD, crs.identifier().into()));
+    }
+    Some(records)
+}
+
 fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
     let grids = grids(cloud)?;
-    let (keys, wkt) =
-        (cloud.crs.as_ref().and_then(geotiff::keys), cloud.crs.as_ref().and_then(crs::to_wkt));
+    let needs_wkt = |crs: &Crs| {
+        geotiff::keys(crs).is_none() && crs::given_wkt(crs).or_else(|| crs::to_wkt1(crs)).is_some()
+    };
     let [legacy, extended] =
         [false, true].map(|is_extended| Record::plan(&cloud.columns, is_extended));
     let is_extended = extended.extras.len() < legacy.extras.len()
-        || keys.is_none() && wkt.is_some()
+        || cloud.crs.as_ref().is_some_and(needs_wkt)
         || cloud.count > u32::MAX.into();
     let (record, mut builder) = if is_extended {
         (extended, Builder::from((1, 4)))
@@ -217,6 +272,11 @@ fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
         "LAS holds at most 341 further columns, not {}",
         record.extras.len()
     );
+    if record.has_narrow_colours {
+        cloud
+            .notes
+            .add("LAS has colours of 16 bits, so these of 8 bits are multiplied by 256".into());
+    }
     builder.point_format = las::point::Format::new(record.format)?;
     let length = usize::from(builder.point_format.len());
     builder.point_format.is_compressed = is_compressed;
@@ -230,22 +290,14 @@ fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
         builder.gps_time_type = GpsTimeType::Standard;
     }
     builder.vlrs.extend((!record.extras.is_empty()).then(|| record.describe_extras(cloud)));
-    let system = if is_extended {
-        wkt.map(|text| (2112, [text.as_bytes(), &[0]].concat()))
-    } else {
-        keys.map(|keys| (34735, keys))
-    };
-    if let (Some(crs), None) = (&cloud.crs, &system) {
-        cloud
-            .notes
-            .add(format!("the reference system, {crs}, has no definition that LAS can hold"));
+    if let Some(crs) = &cloud.crs {
+        match state_system(crs, is_extended, &cloud.notes) {
+            Some(records) => builder.vlrs.extend(records),
+            None => cloud
+                .notes
+                .add(format!("the reference system, {crs}, has no definition that LAS can hold")),
+        }
     }
-    builder.vlrs.extend(system.map(|(record_id, data)| Vlr {
-        user_id: "LASF_Projection".into(),
-        record_id,
-        description: String::new(),
-        data,
-    }));
 
     // The header and the table of chunks are written last, by seeking.
     let header = builder.into_header()?;
@@ -267,6 +319,16 @@ fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
         .into_inner()?
         .into_inner()
         .map_err(io::IntoInnerError::into_error)?;
+    // The specification has the older counts at zero for the newer formats of points, but the crate fills them in.
+    if is_extended {
+        file.seek(SeekFrom::Start(LEGACY_COUNTS))?;
+        file.write_all(&[0; 24])?;
+    }
+    // The crate gives infinite bounds to a file with no points.
+    if cloud.count == 0 {
+        file.seek(SeekFrom::Start(BOUNDS))?;
+        file.write_all(&[0; 48])?;
+    }
     file.rewind()?;
     Ok(io::copy(&mut file, out).map(drop)?)
 }

@@ -101,7 +101,7 @@ fn encode(plan: &Plan, pieces: Vec<Rows>, mut writers: Vec<ArrowColumnWriter>) -
     for piece in pieces {
         let (arrays, mut writers) = ((piece.gather)()?, writers.iter_mut());
         for ((field, origin), categories) in plan.columns.iter().zip(&mut categories) {
-            let array = written_array(&origin.array(&arrays))?;
+            let array = written_array(&origin.array(&arrays, &plan.notes))?;
             if let Some(dictionary) =
                 array.as_any_dictionary_opt().filter(|_| categories.len() <= NARROW_KEYS)
             {

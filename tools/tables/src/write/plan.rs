@@ -1,11 +1,12 @@
 //! Which columns of a result a format writes, under what names, and with what metadata.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use arrow_array::{ArrayRef, BinaryArray};
+use arrow_array::{ArrayRef, BinaryArray, GenericBinaryArray, OffsetSizeTrait};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, FieldRef};
 use nearfile::Crs;
@@ -14,15 +15,17 @@ use serde_json::{Value, json};
 
 use super::{Choice, OutputFormat};
 use crate::error::{Cause, Error, Result};
-use crate::gather::{Heading, Shape};
-use crate::geometry::convert::push_point_wkb;
-use crate::geometry::{self, Encoding};
+use crate::gather::{Heading, Shape, with_extension};
+use crate::geometry::convert::{self, push_point_wkb};
+use crate::geometry::{self, Encoding, geoparquet};
 use crate::names::{self, quote};
 use crate::read::{AXES_KEY, Original, encoding_of};
 use crate::remedy::Remedy;
 
 /// The column that makes a Parquet file of points GeoParquet.
 const GEOMETRY: &str = "geometry";
+
+const WKB_EXTENSION: &str = "geoarrow.wkb";
 
 /// Where a written column comes from. Numbers are places among the arrays that are gathered.
 #[derive(Clone)]
@@ -34,9 +37,15 @@ pub enum Origin {
 }
 
 impl Origin {
-    /// Its array, where a point is WKB.
-    pub fn array(&self, arrays: &[ArrayRef]) -> ArrayRef {
+    /// Its array as GeoParquet and GeoArrow have it, where a point is WKB.
+    pub fn array(&self, arrays: &[ArrayRef], notes: &Notes) -> ArrayRef {
         let places = match self {
+            Self::Array(place, Some(Encoding::Wkb)) => {
+                let array = &arrays[*place];
+                let narrow = || without_curves::<i32>(array.as_binary_opt()?, notes);
+                let wide = || without_curves::<i64>(array.as_binary_opt()?, notes);
+                return narrow().or_else(wide).unwrap_or_else(|| array.clone());
+            }
             Self::Array(place, _) => return arrays[*place].clone(),
             Self::Point(places) => places,
         };
@@ -53,6 +62,28 @@ impl Origin {
     }
 }
 
+/// A column of WKB whose straight curves are lines and polygons, or `None` if it has no curves to change.
+fn without_curves<O: OffsetSizeTrait>(
+    array: &GenericBinaryArray<O>,
+    notes: &Notes,
+) -> Option<ArrayRef> {
+    array.iter().flatten().find_map(convert::without_curves).map(drop)?;
+    let simple = array.iter().map(|wkb| {
+        Some(match convert::without_curves(wkb?) {
+            Some(Ok(simple)) => Cow::Owned(simple),
+            Some(Err(reason)) => {
+                notes.add_on_geometry(
+                    "is written as it is, and other programs may refuse it",
+                    &reason,
+                );
+                wkb?.into()
+            }
+            None => wkb?.into(),
+        })
+    });
+    Some(Arc::new(GenericBinaryArray::<O>::from_iter(simple)))
+}
+
 /// What the user should know of a result. Any thread may add to it, and each note is kept once.
 #[derive(Clone, Default)]
 pub struct Notes(Arc<Mutex<Vec<String>>>);
@@ -62,6 +93,15 @@ impl Notes {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if !all.contains(&note) {
             all.push(note);
+        }
+    }
+
+    /// Says what becomes of a geometry that the format cannot hold. Only the first such is noted.
+    pub fn add_on_geometry(&self, fate: &str, reason: &str) {
+        let start = format!("a geometry that the format cannot hold {fate}");
+        let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if !all.iter().any(|note| note.starts_with(&start)) {
+            all.push(format!("{start}; in one row, {reason}"));
         }
     }
 
@@ -77,7 +117,7 @@ pub struct Plan {
     pub columns: Vec<(FieldRef, Origin)>,
     /// Those of them that are distances, each with the metres in its unit if that is known.
     pub distances: Vec<(usize, Option<f64>)>,
-    /// The geometry of GeoJSON or the points of a cloud, and the reference system of any geometry.
+    /// The geometry of GeoJSON or the points of a cloud, and its reference system.
     pub feature: Option<Origin>,
     pub crs: Option<Crs>,
     pub is_geographic: bool,
@@ -127,6 +167,49 @@ fn prune(metadata: &mut HashMap<String, String>, mut geo: Value, written: &[&Str
     metadata.insert("geo".to_owned(), geo.to_string());
 }
 
+/// Makes GeoParquet's metadata and GeoArrow's conform, and agree with each other and with the system that the rows'
+/// geometry was read in. That geometry is the field `primary`. It gives a note for each field that has one.
+fn describe_geometries(
+    fields: &mut [FieldRef],
+    metadata: &mut HashMap<String, String>,
+    (primary, crs): (usize, Option<&Crs>),
+    format: OutputFormat,
+) -> Vec<(usize, String)> {
+    let is_marked = |field: &FieldRef| field.extension_type_name() == Some(WKB_EXTENSION);
+    let stated = metadata.get("geo").and_then(|geo| serde_json::from_str::<Value>(geo).ok());
+    let made = || {
+        fields
+            .get(primary)
+            .filter(|field| is_marked(field))
+            .map(|field| geoparquet::of_geoarrow(field))
+    };
+    let Some(mut geo) = stated.clone().or_else(made) else { return Vec::new() };
+    let mut notes = Vec::new();
+    for (number, field) in fields.iter_mut().enumerate() {
+        let column = geo.get_mut("columns").and_then(|columns| columns.get_mut(field.name()));
+        let Some(column) = column.filter(|column| column.is_object()) else { continue };
+        let before = column.clone();
+        notes.extend(
+            geoparquet::conform(column, crs.filter(|_| number == primary))
+                .map(|note| (number, note)),
+        );
+        let is_stale =
+            if is_marked(field) { *column != before } else { format == OutputFormat::Arrow };
+        if is_stale && column["encoding"] == "WKB" {
+            *field = with_extension(
+                Field::clone(field),
+                WKB_EXTENSION,
+                &geoparquet::to_geoarrow(column),
+            )
+            .into();
+        }
+    }
+    if stated.as_ref() != Some(&geo) {
+        metadata.insert("geo".to_owned(), geo.to_string());
+    }
+    notes
+}
+
 impl Plan {
     pub fn new(
         Heading { mut fields, shape, crs, originals, metadata, distances }: Heading,
@@ -148,8 +231,8 @@ impl Plan {
             let name = if format.is_cloud() { "a point cloud" } else { "GeoJSON" };
             return refuse(format!("{name} holds points of 2 or 3 dimensions, not {dimensions}"));
         }
-        let adds_geometry = matches!(format, OutputFormat::Parquet | OutputFormat::Arrow)
-            && matches!(axes.len(), 2 | 3);
+        let is_columnar = matches!(format, OutputFormat::Parquet | OutputFormat::Arrow);
+        let adds_geometry = is_columnar && matches!(axes.len(), 2 | 3);
         if !is_carried {
             let given = fields.iter().map(|field| field.name().as_str());
             let names = unique_names(adds_geometry.then_some(GEOMETRY).into_iter().chain(given));
@@ -166,7 +249,17 @@ impl Plan {
             );
         }
         let names = Vec::from_iter(fields.iter().map(|field| field.name().clone()));
-        let mut written = chosen(&names, choice)?;
+        let (mut written, notes) = (chosen(&names, choice)?, Notes::default());
+        if is_columnar {
+            let primary = if let Shape::Column(column) = shape { column } else { width };
+            for (column, note) in
+                describe_geometries(&mut fields, &mut metadata, (primary, crs.as_ref()), format)
+            {
+                if written.contains(&column) {
+                    notes.add(note);
+                }
+            }
+        }
         if !axes.is_empty() && axes.clone().all(|axis| written.contains(&axis)) {
             metadata.insert(AXES_KEY.to_owned(), json!(names[axes.clone()]).to_string());
         }
@@ -210,10 +303,12 @@ impl Plan {
             .into_iter()
             .filter_map(|(column, unit)| Some((place_of(column)?, unit)))
             .collect();
-        let crs =
-            crs.filter(|crs| (feature.is_some() || adds_geometry) && !crs.identifier().is_empty());
+        let mut crs = crs.filter(|_| feature.is_some());
+        if let Some(lost) = crs.take_if(|crs| crs.identifier().is_empty()) {
+            notes.add(format!("the reference system, {lost}, has no code or definition, so the result does not state it"));
+        }
         Ok(Self {
-            notes: Notes::default(),
+            notes,
             originals,
             crs,
             is_geographic: geographic,

@@ -12,7 +12,7 @@ use super::{Encoder, Out, Rows};
 use crate::carry::JSON_VALUES;
 use crate::cells::{Spelling, unquote};
 use crate::error::{Result, Within, ensure};
-use crate::geometry::{self, Encoding, convert};
+use crate::geometry::{self, Encoding, Kind, convert, native};
 use crate::names::quote;
 use crate::ordered::Ordered;
 use crate::spell::{self, Speller};
@@ -39,19 +39,23 @@ pub fn is_plain_number(kind: &DataType) -> bool {
     kind.is_numeric() || *kind == DataType::Boolean
 }
 
-/// Gives a row's geometry in WKB, if that can be done.
-pub type WkbReader<'a> = Box<dyn Fn(usize) -> Option<Cow<'a, [u8]>> + 'a>;
+/// Gives a row's geometry in WKB, or why that cannot be done.
+pub type WkbReader<'a> = Box<dyn Fn(usize) -> Result<Cow<'a, [u8]>, String> + 'a>;
 
 pub fn wkb<'a>(array: &'a ArrayRef, encoding: &'a Encoding) -> Result<WkbReader<'a>> {
     Ok(match (spell::bytes(array), encoding) {
-        (Some(bytes), _) => Box::new(move |row| Some(bytes(row).into())),
+        (Some(bytes), _) => Box::new(move |row| Ok(bytes(row).into())),
         (_, Encoding::Wkt) => {
             let text = crate::Cells::of(array)?.text();
-            Box::new(move |row| convert::wkt_to_wkb(text.value(row)).map(Cow::Owned))
+            let parse = move |row| convert::wkt_to_wkb(text.value(row));
+            Box::new(move |row| Ok(parse(row).ok_or("the geometry is not valid WKT")?.into()))
+        }
+        (_, Encoding::Native(name)) if Kind::named(name) != Some(Kind::Point) => {
+            Box::new(move |row| native::to_wkb(array, row, name).map(Cow::Owned))
         }
         _ => {
             let points = geometry::points(array, encoding, Spelling::Typed)?;
-            Box::new(move |row| convert::point_to_wkb(points(row).ok()?).map(Cow::Owned))
+            Box::new(move |row| Ok(convert::point_to_wkb(points(row)?).into()))
         }
     })
 }
@@ -72,7 +76,7 @@ pub fn cells<'a>(
             let wkb = wkb(array, encoding)?;
             Box::new(move |row, text| {
                 let start = text.len();
-                if !wkb(row).is_some_and(|wkb| convert::push_wkt(&wkb, text)) {
+                if wkb(row).and_then(|wkb| convert::push_wkt(&wkb, text)).is_err() {
                     text.truncate(start);
                     plain(row, text);
                 }

@@ -5,12 +5,10 @@ use std::io::{BufReader, Seek};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array};
-use las::{Header, LazParallelism, PointData, ReaderOptions, Transform};
-use nearfile::CrsKind;
+use las::{LazParallelism, PointData, ReaderOptions, Transform};
 
 use super::las_extras::{self, Extra};
-use super::las_sizes;
-use crate::crs::{System, geotiff};
+use super::{las_records, las_sizes};
 use crate::error::{Result, Within};
 use crate::names;
 use crate::number::EXACT_INTEGERS;
@@ -22,7 +20,8 @@ const DAMAGED: &str = "the LAS file is cut short or damaged";
 
 pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let mut file = BufReader::new(file);
-    let note = las_sizes::check(&mut file).within(DAMAGED)?;
+    let mut notes = Vec::from_iter(las_sizes::check(&mut file).within(DAMAGED)?);
+    let header = las_records::whole_header(&mut file, &mut notes).within(DAMAGED)?;
     let chunk = las_sizes::longest_chunk(&mut file);
     let threads = if chunk.is_some() { LazParallelism::Yes } else { LazParallelism::No };
     file.rewind()?;
@@ -31,7 +30,7 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let mut reader = reader.within(DAMAGED)?;
     let points = las::PointDataBuilder::new().for_header(reader.header()).build();
     let (extras, mut unread): (Vec<_>, Vec<_>) =
-        las_extras::all(reader.header()).into_iter().partition(|own| options.mentions(&own.name));
+        las_extras::all(&header).into_iter().partition(|extra| options.mentions(&extra.name));
     let given =
         columns(&points).into_iter().map(|own| own.0).chain(extras.iter().map(|own| &own.name[..]));
     let names = names::unique(given);
@@ -41,8 +40,8 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     });
     let description = Description {
         count: Some(reader.header().number_of_points()),
-        system: system(reader.header()),
-        notes: Vec::from_iter(note),
+        system: las_records::system(&header, &mut notes),
+        notes,
         ..Description::of_numbers(names, &all(&points)?, Naming::Header, "point")
     };
     // Whoever lists the columns to keep knows what is left out.
@@ -68,14 +67,6 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
         Ok((!points.is_empty()).then(|| job(move || all(&points).map(Block::of))))
     });
     Ok((Box::new(reader), description))
-}
-
-/// The system in a file's WKT record, or else in its GeoTIFF keys. Keys that cannot be read state none.
-fn system(header: &Header) -> Option<System> {
-    let wkt =
-        header.get_wkt_crs_bytes().and_then(|bytes| System::read(&String::from_utf8_lossy(bytes)));
-    let keys = || geotiff::system(&header.get_geotiff_crs().ok()??);
-    wkt.filter(|own| !own.is(CrsKind::Unknown)).or_else(keys)
 }
 
 fn floats(values: impl Iterator<Item = f64>) -> ArrayRef {

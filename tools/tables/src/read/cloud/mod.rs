@@ -5,6 +5,8 @@ pub mod las;
 #[cfg(feature = "las")]
 mod las_extras;
 #[cfg(feature = "las")]
+mod las_records;
+#[cfg(feature = "las")]
 mod las_sizes;
 mod lines;
 pub mod pcd;

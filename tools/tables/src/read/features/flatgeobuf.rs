@@ -1,6 +1,7 @@
 //! FlatGeobuf, read in order and without its index. The crate checks each buffer and finds its fields.
 
 use std::io::{self, BufRead, Read};
+use std::iter::successors;
 use std::sync::Arc;
 
 use flatgeobuf::packed_r_tree::PackedRTree;
@@ -10,6 +11,7 @@ use super::rows::{self, Columns, Kind, Rows, Value};
 use super::wkb::Wkb;
 use crate::crs::System;
 use crate::error::{Result, Within, bail, ensure};
+use crate::geometry;
 use crate::read::{Begun, Block, Jobs, Wanted, check_size, job};
 use crate::scalars::Scalar;
 
@@ -83,25 +85,41 @@ fn find_values<'a>(
     Some(())
 }
 
-/// Appends a geometry as WKB, whose numbers for types are the same. Gives `None` for a curve, or one that is not valid.
-fn to_wkb(geometry: Geometry<'_>, kind: GeometryType, bytes: &mut Vec<u8>) -> Option<()> {
-    let kind = if kind == GeometryType::Unknown { geometry.type_() } else { kind };
+/// Appends a geometry as WKB of the same type. One that states no type has the `usual` one. Gives `None` if it is
+/// not valid.
+fn to_wkb(
+    geometry: Geometry<'_>,
+    usual: Option<geometry::Kind>,
+    bytes: &mut Vec<u8>,
+) -> Option<()> {
+    use geometry::Kind::*;
+    let kind = match geometry.type_() {
+        GeometryType::Unknown => usual?,
+        stated => geometry::Kind::numbered(stated.0.into())?,
+    };
     // Parts may share their positions, so WKB can be far longer than the feature.
     check_size(bytes.len()).ok()?;
-    let own = geometry.parts().and_then(|parts| parts.iter().next()).unwrap_or(geometry);
-    let [z, m] = [own.z(), own.m()]
-        .map(|values| values.map(|values| values.bytes()).filter(|own| !own.is_empty()));
+    let innermost = successors(Some(geometry), |outer| outer.parts()?.iter().next()).last()?;
+    let [z, m] = [innermost.z(), innermost.m()]
+        .map(|values| values.map(|values| values.bytes()).filter(|bytes| !bytes.is_empty()));
     let mut wkb = Wkb { bytes, xy: geometry.xy().map_or(&[], |xy| xy.bytes()), z, m };
-    if let GeometryType::MultiPolygon | GeometryType::GeometryCollection = kind {
-        let inner = if kind == GeometryType::MultiPolygon {
-            GeometryType::Polygon
-        } else {
-            GeometryType::Unknown
-        };
-        wkb.begin(kind.0.into(), Some(geometry.parts().map_or(0, |parts| parts.len())));
-        return geometry.parts().iter().flatten().try_for_each(|part| to_wkb(part, inner, bytes));
+    let parts = geometry.parts().map_or(0, |parts| parts.len());
+    let has_parts = matches!(
+        kind,
+        MultiPolygon
+            | GeometryCollection
+            | CompoundCurve
+            | CurvePolygon
+            | MultiCurve
+            | MultiSurface
+            | PolyhedralSurface
+    );
+    if wkb.xy.is_empty() && has_parts {
+        wkb.begin(kind as u32, Some(parts));
+        let mut parts = geometry.parts().into_iter().flatten();
+        return parts.try_for_each(|part| to_wkb(part, kind.usual_member(), bytes));
     }
-    let count = wkb.len()?;
+    let count = wkb.len().filter(|_| parts == 0)?;
     let runs = || {
         let ends = geometry.ends().into_iter().flatten().map(|end| end as usize);
         let mut ends = Vec::from_iter([0].into_iter().chain(ends).chain([count]));
@@ -109,14 +127,25 @@ fn to_wkb(geometry: Geometry<'_>, kind: GeometryType, bytes: &mut Vec<u8>) -> Op
         ends.is_sorted().then(|| Vec::from_iter(ends.windows(2).map(|ends| ends[0]..ends[1])))
     };
     match kind {
-        GeometryType::Point if count == 0 => {
+        Point if count == 0 => {
             Wkb { bytes, xy: [f64::NAN.to_le_bytes(); 2].as_flattened(), z: None, m: None }.point(0)
         }
-        GeometryType::Point => wkb.point(0),
-        GeometryType::MultiPoint => wkb.points(count),
-        GeometryType::LineString => wkb.lines(std::slice::from_ref(&(0..count)), false),
-        GeometryType::MultiLineString => wkb.lines(&runs()?, true),
-        GeometryType::Polygon => wkb.polygon(&runs()?),
+        Point if count == 1 => wkb.point(0),
+        MultiPoint => wkb.points(count),
+        LineString | CircularString if runs()?.len() <= 1 => {
+            wkb.begin(kind as u32, None);
+            wkb.run(0..count);
+        }
+        MultiLineString => wkb.lines(&runs()?, true),
+        Polygon | Triangle => wkb.polygon(&runs()?),
+        Tin => {
+            let faces = runs()?;
+            wkb.begin(Tin as u32, Some(faces.len()));
+            for face in faces {
+                wkb.begin(Triangle as u32, Some(1));
+                wkb.run(face);
+            }
+        }
         _ => return None,
     }
     Some(())
@@ -132,7 +161,7 @@ fn system(header: Header<'_>) -> Option<System> {
 
 /// What the header says of every feature.
 struct Layer {
-    kind: GeometryType,
+    kind: Option<geometry::Kind>,
     columns: Columns,
     types: Vec<(Kind, Option<Scalar>)>,
 }
@@ -171,7 +200,7 @@ impl Layer {
             rows.end(
                 is_valid
                     .map(|()| &wkb[..])
-                    .ok_or_else(|| "the geometry is a curve, or is damaged".into()),
+                    .ok_or_else(|| "the geometry is damaged, or of no known type".into()),
             );
         }
         rows.block()
@@ -183,8 +212,11 @@ pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
     ensure!(stream.read_exact(&mut magic).is_ok() && magic.starts_with(b"fgb"), "{DAMAGED}");
     read_buffer(&mut stream, &mut buffer)?;
     let Ok(header) = flatgeobuf::size_prefixed_root_as_header(&buffer) else { bail!("{DAMAGED}") };
-    let (count, node, kind) =
-        (header.features_count(), header.index_node_size(), header.geometry_type());
+    let (count, node, kind) = (
+        header.features_count(),
+        header.index_node_size(),
+        geometry::Kind::numbered(header.geometry_type().0.into()),
+    );
     ensure!(node != 1 && count < 1 << 48, "{DAMAGED}");
     let stated = || header.columns().into_iter().flatten();
     let types = Vec::from_iter(stated().map(|column| type_of(column.type_())));
