@@ -1,8 +1,10 @@
 """No geometry is read as one of another type, whatever its code, its extras, its byte order or its format."""
 
+import contextlib
 import itertools
 import json
 import random
+import sqlite3
 import struct
 from dataclasses import dataclass
 from pathlib import Path
@@ -316,6 +318,20 @@ def test_what_only_begins_as_a_point_does_is_refused(cell, message):
 def test_a_shape_that_is_not_sound_is_refused(shape, message):
     with pytest.raises(ValueError, match=message):
         nearfile.build(np.zeros((1, 2))).along([shape], 1)
+
+
+def test_a_layer_that_is_declared_to_have_curves_is_chosen_for_its_shapes(command):
+    Path("a.csv").write_text("x,y\n1,1\n5,5\n")
+    layers = {"zones": shapely.box(0, 0, 2, 2), "roads": shapely.LineString([(4, 5), (6, 5)])}
+    for name, shape in layers.items():
+        gpd.GeoDataFrame(geometry=[shape]).to_file("a.gpkg", layer=name)
+    with contextlib.closing(sqlite3.connect("a.gpkg")) as database, database:
+        database.executemany(
+            "update gpkg_geometry_columns set geometry_type_name = ? where table_name = ?",
+            [("CURVEPOLYGON", "zones"), ("COMPOUNDCURVE", "roads")],
+        )
+    assert command("inside a.csv a.gpkg --select x").stdout.split() == ["x", "1.0"]
+    assert command("along a.csv a.gpkg --radius 1 --select x").stdout.split() == ["x", "5.0"]
 
 
 def test_a_curve_may_be_an_argument(command):

@@ -238,10 +238,14 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let database = Database::of(bytes)?;
     let connection = database.connect()?;
     let all = all_layers(&connection)?;
-    let kinds = match options.sought {
-        Sought::Points => ["POINT", "MULTIPOINT", "GEOMETRY"],
-        Sought::Polygons => ["POLYGON", "MULTIPOLYGON", "GEOMETRY"],
-        Sought::Lines => ["LINESTRING", "MULTILINESTRING", "GEOMETRY"],
+    let kinds: &[&str] = match options.sought {
+        Sought::Points => &["POINT", "MULTIPOINT", "GEOMETRY"],
+        Sought::Polygons => {
+            &["POLYGON", "MULTIPOLYGON", "CURVEPOLYGON", "MULTISURFACE", "SURFACE", "GEOMETRY"]
+        }
+        Sought::Lines => {
+            &["LINESTRING", "MULTILINESTRING", "COMPOUNDCURVE", "MULTICURVE", "CURVE", "GEOMETRY"]
+        }
     };
     let has_any =
         |at: usize| Ok(all[at].geometry.as_ref().is_some_and(|own| kinds.contains(&&own.1[..])));
