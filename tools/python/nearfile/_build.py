@@ -152,9 +152,8 @@ def _make(
         coordinates, axes, is_geographic, crs, ids, id_name, attributes = request.read()
         flat = (coordinates.reshape(-1), coordinates.shape[1], axes, is_geographic, crs)
         native = _native.build(flat, (ids, id_name), attributes, path, settings, threads)
-    return Index(
-        native, None if path is None else _arrays.absolute(path), native.identity()
-    ), is_typed
+    whole_path = None if path is None else _arrays.absolute(path)
+    return Index(native, whole_path, native.identity()), is_typed
 
 
 def is_index(path: Any) -> bool:

@@ -269,6 +269,21 @@ def _row_in_order(row: Any, aim: Aim, dimensions: int) -> Any:
     return np.reshape(points[0].coords, -1)[:dimensions] if len(points) == 1 else row
 
 
+def _numbers(frame: Any, found: Found | None) -> list[Floats] | None:
+    """Give the coordinates that were found, unless their cells must be read as a file's are."""
+    if found is None:
+        return None
+    columns = []
+    for name in found.columns:
+        try:
+            columns.append(_arrays.floats(frame[name]))
+        except (TypeError, ValueError):
+            if np.asarray(frame[name]).dtype.kind not in "OUT":
+                raise
+            return None
+    return columns
+
+
 def in_order(x: Any, index: _native.Index) -> Any:
     """Give queries that have names in the order of an index's axes, and anything else as it is."""
     x, aim = as_table(x), Aim.at(index, "query")
@@ -279,18 +294,18 @@ def in_order(x: Any, index: _native.Index) -> Any:
     # Against a projected index, it is the geometry that says which system a frame is in.
     is_stated = geometry_of(x) is not None and x.crs is not None and index.crs()[1]
     found = find(names_of(x), aim) if is_frame(x) and not is_stated else None
-    if found is None:
+    numbers = _numbers(x, found)
+    if found is None or numbers is None:
         if isinstance(x, Mapping):
             x = {name: np.atleast_1d(values) for name, values in x.items()}
         return Request(x, aim, keep=[geometry_of(x)] if is_stated else []).read().coordinates
-    columns = {name: _arrays.floats(x[name]) for name in found.columns}
     if geometry_of(x) is not None:
         Request(x, aim, keep=[]).read()
     elif found.needs_reading:
-        Request({name: values.reshape(-1) for name, values in columns.items()}, aim).read()
+        Request(dict(zip(found.columns, map(np.ravel, numbers), strict=True)), aim).read()
     else:
         warn(found.notes)
-    return np.stack(list(columns.values()), axis=-1)
+    return np.stack(numbers, axis=-1)
 
 
 def _has_lost_order(values: Any) -> bool:
@@ -367,7 +382,9 @@ class Request:
         ]
         self.notes = [_native.note_on_categories(str(name)) for name in unordered]
         needs_geometry = found is not None and self._needs_geometry(coords)
-        if found is None or found.needs_reading or needs_geometry or self.keywords["skip_invalid"]:
+        is_read = needs_geometry or self.keywords["skip_invalid"]
+        numbers = None if is_read else _numbers(frame, found)
+        if found is None or numbers is None or found.needs_reading:
             needed = names if keep is None else [*(found.columns if found else []), *used, *keep]
             tried = names if not found and shapes is None else []
             self.table = _native.Table(cells(frame, needed, tried))
@@ -382,7 +399,7 @@ class Request:
             keep = [name for name in names if name not in others]
         self.columns = {str(name): frame[name] for name in keep} | self.columns
         self.ids, self.axes = (frame[used[0]] if used else self.ids), list(map(str, chosen))
-        self.points = np.stack([_arrays.floats(frame[name]) for name in chosen], axis=1)
+        self.points = np.stack(numbers, axis=1)
 
     def _needs_geometry(self, coords: Sequence[Any] | None) -> bool:
         """Say whether a frame's geometry may contradict the columns that are its points, or give their system."""

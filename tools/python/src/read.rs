@@ -218,8 +218,9 @@ pub fn find_coordinates(
 #[pyclass(frozen, module = "nearfile._native")]
 pub struct Crs(pub nearfile::Crs);
 
-/// A whole table in memory: its coordinates, their names, whether they are geographic and their system,
-/// its ids with whether they are those of a column and any name that it has, its attributes together with `more`, and the notes on it.
+/// A whole table in memory: its coordinates, their names, whether they are geographic and their system, its ids with
+/// whether they are those of a column and any name that it has, its attributes together with `more`, and the notes on
+/// it.
 #[pyfunction]
 pub fn read(
     table: &Bound<'_, PyAny>,

@@ -184,3 +184,19 @@ def test_the_other_rules_for_frames_warn_when_they_decide():
         warnings.simplefilter("always")
         nearfile.build(RIGHT.assign(id=[7, 9])).table(where="id = 7")
     assert ["id_2" in str(note.message) for note in notes] == [True, True]
+
+
+def test_coordinates_that_are_text_are_read_as_the_command_reads_them():
+    frame = pd.DataFrame({"lon": ["2°21'E", "0°6'W"], "lat": ["48°51'N", "51°30'N"]})
+    index = nearfile.build(frame)
+    places = index.table().to_pandas().sort_values("id")[["lon", "lat"]]
+    np.testing.assert_allclose(places, RIGHT[["lon", "lat"]], rtol=0, atol=1e-12)
+    assert list(index.nearest(frame).ids) == [0, 1]
+
+
+@pytest.mark.parametrize("cells", [["1", "high"], pd.to_datetime(["2020-01-01"] * 2, utc=True)])
+def test_a_coordinate_that_is_no_number_is_named(cells):
+    frame = pd.DataFrame({"x": [1.0, 2.0], "y": [1.0, 2.0], "z": cells})
+    for use in [nearfile.build, nearfile.build(np.zeros((1, 3))).nearest]:
+        with pytest.raises((TypeError, ValueError), match='column "z"'):
+            use(frame)

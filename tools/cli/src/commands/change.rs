@@ -96,9 +96,9 @@ impl Writer {
 
 /// Add points to a collection, creating it if need be
 ///
-/// A row whose id or key exists replaces that point. A collection remembers its --id, and takes that column
-/// of later inputs for their ids. Without ids, a new point gets one that was never used. A .near file is added with its own ids, and without being rebuilt, unless the collection has
-/// keys and those ids merely count from 0.
+/// A row whose id or key exists replaces that point. A collection remembers its --id, and takes that column of later
+/// inputs for their ids. Without ids, a new point gets one that was never used. A .near file is added with its own ids,
+/// and without being rebuilt, unless the collection has keys and those ids merely count from 0.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:

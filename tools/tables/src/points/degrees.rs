@@ -70,7 +70,8 @@ impl Verdict {
         Self::Note(note, true)
     }
 
-    /// For places that are asked of an index. `are_said` is whether their names or their format say that they are degrees.
+    /// For places that are asked of an index. `are_said` is whether their names or their format say that they are
+    /// degrees.
     fn of_questions(are_said: bool, expect: &Expect, wording: Wording) -> Option<Self> {
         if let Some(crs) = expect.crs.as_ref().filter(|crs| crs.kind == CrsKind::Projected) {
             return Some(Self::in_projection(crs, wording));

@@ -181,10 +181,10 @@ fn read(path: &Path, index: &Index) -> Result<Listed> {
     {
         return from_table(input, index);
     }
-    parse(&text.replace("\r\n", "\n").replace('\r', "\n"), index).within(name)
+    let plain = parse(&text.replace("\r\n", "\n").replace('\r', "\n"), index).within(name)?;
+    // Its header may follow a title, which only the reader of tables passes over.
+    plain.map_or_else(|| from_table(input, index), Ok)
 }
-
-const SEVERAL: &str = "it has several columns, and none is named \"id\"";
 
 fn from_table(input: Input, index: &Index) -> Result<Listed> {
     let mut opened = input.open(&ReadOptions::default(), &[], false)?;
@@ -197,7 +197,7 @@ fn from_table(input: Input, index: &Index) -> Result<Listed> {
                 bail!("line {}: {}", fault.line.unwrap_or(0), fault.reason);
             }
             let Some(header) = Header::of(names, names.len() == 1, index)? else {
-                bail!("{SEVERAL}")
+                bail!("it has several columns, and none is named \"id\"")
             };
             listed.heading = Some(names[header.id].clone());
             for (column, place) in header.attributes {
@@ -219,7 +219,8 @@ fn from_table(input: Input, index: &Index) -> Result<Listed> {
     contain(read).within(&opened.name).map(|()| listed)
 }
 
-fn parse(text: &str, index: &Index) -> Result<Listed> {
+/// It is `None` if there are several columns, and the first row names none as that of the ids.
+fn parse(text: &str, index: &Index) -> Result<Option<Listed>> {
     let first = text
         .lines()
         .find(|line| !line.trim().is_empty() && !line.starts_with('#'))
@@ -236,14 +237,13 @@ fn parse(text: &str, index: &Index) -> Result<Listed> {
         .map_err(Error::input)?;
     let filled = |row: &csv::StringRecord| row.iter().filter(|cell| !cell.is_empty()).count();
     let rows: Vec<_> = rows.iter().filter(|row| filled(row) > 0).collect();
-    let Some(first) = rows.first() else { return Ok(Default::default()) };
+    let Some(first) = rows.first() else { return Ok(Some(Listed::default())) };
     let names: Vec<String> = first.iter().map(str::to_owned).collect();
     let is_alone = names.len() == 1 && names[0].starts_with(char::is_alphabetic);
     let header = Header::of(&names, is_alone, index)?;
-    ensure!(
-        header.is_some() || rows.len() == 1 || rows.iter().all(|row| filled(row) == 1),
-        "{SEVERAL}"
-    );
+    if header.is_none() && rows.len() > 1 && rows.iter().any(|row| filled(row) > 1) {
+        return Ok(None);
+    }
     let column = header.as_ref().map(|header| header.id);
     let rows = &rows[usize::from(column.is_some())..];
     let mut listed =
@@ -266,7 +266,7 @@ fn parse(text: &str, index: &Index) -> Result<Listed> {
             listed.ids.push(id);
         }
     }
-    Ok(listed)
+    Ok(Some(listed))
 }
 
 #[cfg(test)]
@@ -275,7 +275,9 @@ mod tests {
 
     fn parse(text: &str) -> crate::Result<Vec<u64>> {
         let index = Index::from_bytes(Builder::new(1).to_bytes()?)?;
-        Ok(super::parse(text, &index)?.ids)
+        let file = tempfile::NamedTempFile::new()?;
+        std::fs::write(&file, text)?;
+        Ok(super::read(file.path(), &index)?.ids)
     }
 
     #[test]
@@ -285,7 +287,11 @@ mod tests {
         {
             assert_eq!(parse(text).unwrap(), [7, 9], "{text}");
         }
+        for start in ["sep=;\n", "Closed stores\n\n"] {
+            assert_eq!(parse(&format!("{start}id;store\n7;a\n9;b\n")).unwrap(), [7, 9], "{start}");
+        }
         assert!(parse("1,2\n3,4\n").unwrap_err().to_string().contains("several columns"));
-        assert_eq!(parse("id\n1\n-2\n").unwrap_err().to_string(), "line 3: \"-2\" is not an id");
+        let error = parse("id\n1\n-2\n").unwrap_err().to_string();
+        assert!(error.ends_with(": line 3: \"-2\" is not an id"), "{error}");
     }
 }

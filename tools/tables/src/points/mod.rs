@@ -2,10 +2,10 @@
 //!
 //! `position` finds the coordinates, or has `hints` suggest some, and `signs` finds their hemispheres. `layout` settles
 //! their order and space, and `system` their reference system. `rivals` compares them with any other places that the
-//! rows have, `degrees` watches for degrees among plain numbers, and `doubts` has the notes on likely mistakes. `casts` checks the columns that have a declared
-//! type. `sift` takes the points from each block and sets bad rows apart, `records` counts those, and `source` streams
-//! what is left. `inputs` joins several sources, and keeps their attributes in a `spool` until each column's type is
-//! known.
+//! rows have, `degrees` watches for degrees among plain numbers, and `doubts` has the notes on likely mistakes. `casts`
+//! checks the columns that have a declared type. `sift` takes the points from each block and sets bad rows apart,
+//! `records` counts those, and `source` streams what is left. `inputs` joins several sources, and keeps their
+//! attributes in a `spool` until each column's type is known.
 
 mod casts;
 mod coordinate;

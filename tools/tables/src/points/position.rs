@@ -56,17 +56,18 @@ impl Clues<'_> {
         let Some(name) = expect.id_name.as_ref().filter(|_| !options.has_ids) else {
             return Ok(None);
         };
-        let stored = expect.axes.iter().chain(expect.columns.iter().map(|field| &field.name));
+        let mut stored = expect.axes.iter().chain(expect.columns.iter().map(|field| &field.name));
         let is_left_out =
             options.keep.as_ref().is_some_and(|kept| names::position(kept, name).is_none());
-        let is_other = { stored }.any(|other| names::same(other, name));
+        let is_other = stored.any(|other| names::same(other, name));
         Ok(names::position(&description.names, name).filter(|_| !is_left_out && !is_other))
     }
 
     /// The number of columns before those that an earlier join has added, if the table is the result of one.
     pub fn joined_after(self) -> Option<usize> {
         let is_added = |name: &String, usual: &str| {
-            name.strip_prefix(usual)
+            name.to_ascii_lowercase()
+                .strip_prefix(usual)
                 .is_some_and(|rest| rest.is_empty() || rest.starts_with("_right"))
         };
         let mut pairs = self.description.names.windows(2);

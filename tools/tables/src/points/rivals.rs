@@ -86,7 +86,8 @@ pub fn repeats_geometry(
     Ok(each.reduce(|all, one| all && one))
 }
 
-/// A note on columns that are used though the geometry is elsewhere, unless the user chose them or it is of another kind.
+/// A note on columns that are used though the geometry is elsewhere, unless the user chose them or it is of another
+/// kind.
 pub fn note_on_geometry(clues: Clues<'_>, columns: &[usize], geographic: bool) -> Option<String> {
     let Clues { description, options, expect } = clues;
     // Python's queries take no setting for their columns, and give here those that were found by name.
