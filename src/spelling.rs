@@ -14,7 +14,9 @@ pub fn suggestion(wanted: &str, known: &[String]) -> String {
         (edits <= length / 3 || is_start).then_some(edits)
     };
     let candidates = known.iter().filter(|name| name.len().max(wanted.len()) <= LONGEST);
-    let best = candidates.filter_map(|name| Some((likeness(name)?, name))).min_by_key(|own| own.0);
+    let best = candidates
+        .filter_map(|name| Some((likeness(name)?, name)))
+        .min_by_key(|candidate| candidate.0);
     best.map_or_else(String::new, |(_, name)| format!(" (did you mean {name:?}?)"))
 }
 

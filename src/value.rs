@@ -82,7 +82,7 @@ impl<'a> Value<'a> {
     /// The same value in a column of a type, if that holds it exactly. A null fits any.
     pub fn fit(self, kind: ColumnType) -> Option<Self> {
         let whole: i128 = match self {
-            _ if self.kind().is_none_or(|own| own == kind) => return Some(self),
+            _ if self.kind().is_none_or(|stated| stated == kind) => return Some(self),
             Self::Time(time) => return time.fit(kind).map(Self::Time),
             Self::Int(value) => value.into(),
             Self::UInt(value) => value.into(),

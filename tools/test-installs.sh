@@ -72,7 +72,7 @@ check_licences() {
 import re, sys
 
 def passes(terms):
-    return all(any(re.fullmatch(sys.argv[1], own.strip("() ")) for own in re.split(" OR |/", part)) for part in terms.split(" AND "))
+    return all(any(re.fullmatch(sys.argv[1], term.strip("() ")) for term in re.split(" OR |/", part)) for part in terms.split(" AND "))
 
 lines = open("licences").read().split("\n")
 others = [line for line in lines if line and not passes(line.partition("|")[0])]

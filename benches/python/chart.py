@@ -29,9 +29,9 @@ NO_PEER = ("drawn at random", "`--on` with 100,000", "a value at a time")
 
 def leads(page: str, heading: str) -> list[float]:
     section = re.split(rf"^#+ {re.escape(heading)}\n", page, flags=re.MULTILINE)[1].split("\n#")[0]
-    rows = [own for own in section.splitlines() if own.startswith("|")]
-    rows = [own for own in rows if not any(words in own for words in NO_PEER)]
-    return [float(own) for own in re.findall(r"\*\*([\d.]+)\*\*", "".join(rows))]
+    rows = [line for line in section.splitlines() if line.startswith("|")]
+    rows = [line for line in rows if not any(words in line for words in NO_PEER)]
+    return [float(figure) for figure in re.findall(r"\*\*([\d.]+)\*\*", "".join(rows))]
 
 
 def main() -> None:
@@ -39,9 +39,9 @@ def main() -> None:
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "leads", "font.size": 10})
     figure, axes = plt.subplots(figsize=(9.5, 4.6), layout="constrained")
     for place, heading in enumerate(TABLES):
-        own = leads(page, heading)
-        colours = ["#0072b2" if lead >= 1 else "#d55e00" for lead in own]
-        axes.scatter(own, [place] * len(own), c=colours, alpha=0.6, linewidths=0, zorder=2)
+        figures = leads(page, heading)
+        colours = ["#0072b2" if lead >= 1 else "#d55e00" for lead in figures]
+        axes.scatter(figures, [place] * len(figures), c=colours, alpha=0.6, linewidths=0, zorder=2)
     ticks = [0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500]
     axes.set_xscale("log")
     axes.set_xticks(ticks, map(str, ticks))

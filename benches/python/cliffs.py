@@ -70,12 +70,12 @@ def geometry() -> Iterator[Case]:
     yield "periodic points in 10,000 images", "in one", knn(many), knn(one), True
     flat = nearfile.build(unwrapped)
     for side in (0.9, 20):
-        hard, easy = (partial(own.count_in_box, [0, 0], [side, side]) for own in (many, flat))
+        hard, easy = (partial(each.count_in_box, [0, 0], [side, side]) for each in (many, flat))
         yield f"counting a box among them, {side} periods wide", "in flat space", hard, easy, True
 
     degrees = POINTS * [360, 170] - [180, 85]
     globe, flat = nearfile.build(degrees, space="geo"), nearfile.build(degrees)
-    hard, easy = (partial(own.count_in_box, [-100, -40], [100, 40]) for own in (globe, flat))
+    hard, easy = (partial(each.count_in_box, [-100, -40], [100, 40]) for each in (globe, flat))
     yield "counting a box on the globe", "in flat space", hard, easy, True
 
     outlying = np.concatenate([POINTS, [[1e30, 1e30]]])

@@ -79,7 +79,7 @@ def with_openpyxl(path: Path) -> object:
 
 def with_plyfile(path: Path) -> object:
     vertices = plyfile.PlyData.read(path)["vertex"]
-    return [np.array(vertices[own.name]) for own in vertices.properties]
+    return [np.array(vertices[column.name]) for column in vertices.properties]
 
 
 def read(path: Path) -> None:

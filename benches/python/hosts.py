@@ -34,7 +34,7 @@ def graph(job: str, name: str, points: Any, **options: Any) -> None:
     )
     ours = getattr(nearfile.sklearn, name)(n_jobs=-1, **options)
     theirs = getattr(neighbors, name)(n_jobs=-1, algorithm=algorithm, **options)
-    works = [partial(own.fit_transform, points) for own in (ours, theirs)]
+    works = [partial(transformer.fit_transform, points) for transformer in (ours, theirs)]
     one, other = (work() for work in works)
     np.testing.assert_array_equal(one.indptr, other.indptr)
     np.testing.assert_allclose(one.data, other.data, atol=1e-5)

@@ -69,14 +69,14 @@ def assert_same(ours: pl.DataFrame, theirs: pl.DataFrame) -> None:
 
 def race(job: str, ours: Callable[[], object], peer: Callable[[], object], rounds: int = 3) -> None:
     """Time two jobs that write `ours.parquet` and `theirs.parquet`."""
-    own, other = alternate(ours, peer, rounds=rounds)
+    our_time, other = alternate(ours, peer, rounds=rounds)
     results = [pl.read_parquet(f"{side}.parquet", columns=COMPARED) for side in ["ours", "theirs"]]
     assert_same(*results)
-    report(f"{job}, {len(results[0]) / 1e6:.1f}M rows out", own, other)
+    report(f"{job}, {len(results[0]) / 1e6:.1f}M rows out", our_time, other)
 
 
-def report(job: str, own: float, other: float) -> None:
-    row(job, f"{own:.2f} s", f"{other:.2f} s", f"**{other / own:.2f}**")
+def report(job: str, our_time: float, other: float) -> None:
+    row(job, f"{our_time:.2f} s", f"{other:.2f} s", f"**{other / our_time:.2f}**")
 
 
 def sedona(command: Path) -> None:
@@ -136,8 +136,8 @@ def frames(_: Path) -> None:
     theirs = compared(peer())
     assert_same(compared(tied()), theirs)
     assert_same(compared(ours()), theirs.unique("trip"))
-    own, with_ties, other = alternate(ours, tied, peer, rounds=5)
-    report("GeoDataFrames, against `sjoin_nearest`", own, other)
+    our_time, with_ties, other = alternate(ours, tied, peer, rounds=5)
+    report("GeoDataFrames, against `sjoin_nearest`", our_time, other)
     report("the same, with ties", with_ties, other)
 
 
@@ -166,10 +166,10 @@ def groups(command: Path) -> None:
         members = rows_by_country(right)
         neighbor, distance = np.zeros(len(left), np.int64), np.zeros(len(left))
         for country, rows in rows_by_country(left).items():
-            own = members[country]
-            tree = cKDTree(cities[own], balanced_tree=False, compact_nodes=False)
+            of_country = members[country]
+            tree = cKDTree(cities[of_country], balanced_tree=False, compact_nodes=False)
             distance[rows], nearest = tree.query(places[rows], workers=-1)
-            neighbor[rows] = own[nearest]
+            neighbor[rows] = of_country[nearest]
         found = right[neighbor].rename(lambda name: name + "_right" * (name in left.columns))
         return left.with_columns(neighbor=neighbor, distance=distance).hstack(found)
 

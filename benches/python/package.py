@@ -47,8 +47,8 @@ def near(points: Floats, count: int) -> Floats:
 
 
 def lead(ours: Callable[[], object], per: int, **peers: Callable[[], object]) -> str:
-    own, *others = alternate(ours, *peers.values())
-    return f"**{min(others) / own:.2f}** ({own / per * 1e6:.2f} µs; {list(peers)[others.index(min(others))]})"
+    our_time, *others = alternate(ours, *peers.values())
+    return f"**{min(others) / our_time:.2f}** ({our_time / per * 1e6:.2f} µs; {list(peers)[others.index(min(others))]})"
 
 
 def tree(data: Path) -> None:
@@ -68,9 +68,11 @@ def tree(data: Path) -> None:
         ours, scipy, pykd = nearfile.KDTree(points), cKDTree(points), Pykdtree(points)
         cells = []
         for k in [1, 10]:
-            own, first, second = (partial(each.query, queries, k=k) for each in (ours, scipy, pykd))
-            np.testing.assert_allclose(own()[0], first()[0], 1e-12)
-            cells.append(lead(own, len(queries), SciPy=first, pykdtree=second))
+            our_work, first, second = (
+                partial(each.query, queries, k=k) for each in (ours, scipy, pykd)
+            )
+            np.testing.assert_allclose(our_work()[0], first()[0], 1e-12)
+            cells.append(lead(our_work, len(queries), SciPy=first, pykdtree=second))
 
         def loop(each: Any, few: Floats = queries[:10_000]) -> list[Any]:
             return [each.query(query) for query in few]
@@ -95,13 +97,14 @@ def bulk(data: Path) -> None:
         if name == "cities":
             continue
         index, scipy, pykd = nearfile.build(points), cKDTree(points), Pykdtree(points)
-        own, first, second = (
+        our_work, first, second = (
             partial(index.graph, 10, workers=1),
             partial(scipy.query, points, 11),
             partial(pykd.query, points, 11),
         )
         np.testing.assert_allclose(
-            own().neighbors.distances.reshape(-1, 10)[:999], scipy.query(points[:999], 11)[0][:, 1:]
+            our_work().neighbors.distances.reshape(-1, 10)[:999],
+            scipy.query(points[:999], 11)[0][:, 1:],
         )
         radius = float(index.knn(points[0], 21).distances[-1])
         for _ in range(6):
@@ -113,7 +116,7 @@ def bulk(data: Path) -> None:
         np.testing.assert_equal(len(ours().ids), len(theirs()))
         row(
             name,
-            lead(own, len(points), SciPy=first, pykdtree=second),
+            lead(our_work, len(points), SciPy=first, pykdtree=second),
             lead(ours, len(points), SciPy=theirs),
         )
 
@@ -128,9 +131,12 @@ def ball(_: Path) -> None:
         queries, points = np.split(centres[cluster] + noise, [2000])
         index, theirs, cells = nearfile.build(points, tree="ball"), BallTree(points), []
         for k in [1, 10]:
-            own, peer = partial(index.knn, queries, k, workers=1), partial(theirs.query, queries, k)
-            np.testing.assert_array_equal(own().ids, peer()[1])
-            cells.append(lead(own, len(queries), BallTree=peer))
+            our_work, peer = (
+                partial(index.knn, queries, k, workers=1),
+                partial(theirs.query, queries, k),
+            )
+            np.testing.assert_array_equal(our_work().ids, peer()[1])
+            cells.append(lead(our_work, len(queries), BallTree=peer))
         row(str(dimensions), *cells)
 
 
@@ -157,13 +163,13 @@ def dense(_: Path) -> None:
         index, theirs = nearfile.build(points), NearestNeighbors(algorithm="brute").fit(points)
         cells = []
         for k in [1, 10, 100]:
-            own = partial(index.knn, queries, k, workers=1)
+            our_work = partial(index.knn, queries, k, workers=1)
             peer = partial(theirs.kneighbors, queries, k)
-            np.testing.assert_array_equal(own().ids, peer()[1])
-            cells.append(lead(own, len(queries), **{"scikit-learn": peer}))
+            np.testing.assert_array_equal(our_work().ids, peer()[1])
+            cells.append(lead(our_work, len(queries), **{"scikit-learn": peer}))
         row(str(dimensions), *cells)
-    blas = [own for own in threadpool_info() if own["user_api"] == "blas"]
-    print("\nBLAS:", *{f"{own['version']} ({own.get('architecture')})" for own in blas})
+    blas = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    print("\nBLAS:", *{f"{library['version']} ({library.get('architecture')})" for library in blas})
 
 
 def periodic(_: Path) -> None:
@@ -174,7 +180,7 @@ def periodic(_: Path) -> None:
         radius = float(np.median(both[1].knn(queries, 10).distances[:, -1]))
         cells = []
         for method, size in [("knn", 1), ("knn", 10), ("within", radius)]:
-            works = (partial(getattr(own, method), queries, size, workers=1) for own in both)
+            works = (partial(getattr(each, method), queries, size, workers=1) for each in both)
             wrapped, flat = alternate(*works, rounds=9)
             cells.append(f"{wrapped / flat:.2f}")
         row(f"uniform {dimensions}-D, 1M", *cells)
@@ -200,9 +206,9 @@ def cold(_: Path) -> None:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
         for where in ["size < 0.5", "size < 0.001", "name = 'name 77'"]:
-            works = (partial(after_evicting, own) for own in (where, None))
-            own, read = alternate(*works, rounds=5)
-            row(f"`{where}`", f"{own * 1000:.0f} ms", f"{own / read:.2f}")
+            works = (partial(after_evicting, given) for given in (where, None))
+            filtered, read = alternate(*works, rounds=5)
+            row(f"`{where}`", f"{filtered * 1000:.0f} ms", f"{filtered / read:.2f}")
 
 
 def query_and_wait(each: Any, barrier: Any) -> None:

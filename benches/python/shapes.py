@@ -43,14 +43,14 @@ def milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:,.{int(seconds < 0.1)}f} ms"
 
 
-def report(job: str, own: float, peers: dict[str, float]) -> None:
+def report(job: str, our_time: float, peers: dict[str, float]) -> None:
     each = ", ".join(f"{name} {milliseconds(time)}" for name, time in peers.items())
-    row(job, milliseconds(own), each, f"**{min(peers.values()) / own:.1f}**")
+    row(job, milliseconds(our_time), each, f"**{min(peers.values()) / our_time:.1f}**")
 
 
 def race(job: str, ours: Callable[[], object], name: str, peer: Callable[[], object]) -> None:
-    own, other = alternate(ours, peer, rounds=5)
-    report(job, own, {name: other})
+    our_time, other = alternate(ours, peer, rounds=5)
+    report(job, our_time, {name: other})
 
 
 def spread(counted: Any, size: int) -> Any:

@@ -67,10 +67,12 @@ def main() -> None:
             path = Path(folder, f"{count}.near")
             nearfile.build(np.random.default_rng(1).normal(size=(count, 2)), path)
             starts = zip(*(open_cold(browser, path) for _ in range(5)), strict=True)
-            times = [statistics.median(own) for own in starts]
+            times = [statistics.median(seconds) for seconds in starts]
             with serving(path) as url:
-                times += alternate(*(partial(draw, url, own) for own in [5, 0.5, 0.005]), rounds=5)
-            row(f"{count:,}", *(f"{own * 1000:,.0f} ms" for own in times))
+                times += alternate(
+                    *(partial(draw, url, width) for width in [5, 0.5, 0.005]), rounds=5
+                )
+            row(f"{count:,}", *(f"{seconds * 1000:,.0f} ms" for seconds in times))
 
 
 if __name__ == "__main__":

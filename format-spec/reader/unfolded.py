@@ -13,13 +13,13 @@ from .trees import Bounds, Box, KdTree, Node
 
 class UnfoldedTree:
     def __init__(self, header: Header, section: Bytes) -> None:
-        own = replace(header, tree=Tree.KD, leaf_size=32, bound_type=2)
+        of_tree = replace(header, tree=Tree.KD, leaf_size=32, bound_type=2)
         self._section, self._points = section, header.points
         self._width = width_of(max(header.points - 1, 0))
-        self._order = sum(own.kd_levels()[1:]) * 16 * own.axes * 8
+        self._order = sum(of_tree.kd_levels()[1:]) * 16 * of_tree.axes * 8
         length = self._order + packed_size(header.points, self._width)
         require(len(section.data) == length, "wrong length of unfolded_tree")
-        self._tree = KdTree(own, Bounds(own, section, np.zeros(own.axes)))
+        self._tree = KdTree(of_tree, Bounds(of_tree, section, np.zeros(of_tree.axes)))
 
     def candidates(self, low: Floats, high: Floats, node: Node | None = None) -> Iterator[int]:
         """The positions of the points in every leaf that meets a box."""

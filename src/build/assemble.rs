@@ -275,28 +275,30 @@ impl<'a> Assembly<'a> {
         let (mut records, mut keys) = (Vec::new(), None);
         for number in 0..hidden + self.columns.len() {
             options.report("writing columns", number as u64, (hidden + self.columns.len()) as u64);
-            let own = number.checked_sub(hidden);
-            let kind = own.map_or(ColumnType::Float, |own| self.columns[own].kind());
+            let attribute = number.checked_sub(hidden);
+            let kind = attribute.map_or(ColumnType::Float, |column| self.columns[column].kind());
             let values = &mut column(number, kind)?;
             layouts.push(attributes::write(kind, values, header, scratch, out)?);
             extremes.add(kind, values, header)?;
-            if let Some(key) = own.filter(|_| own == self.key) {
+            if let Some(key) = attribute.filter(|_| attribute == self.key) {
                 keys = Some(Keys::gather((key, values), header.points, scratch, row_of)?);
-            } else if let Some(own) = own {
-                let known = (kind, self.columns[own].facts);
-                records
-                    .extend(Some(own).zip(meanings::write(known, values, header, scratch, out)?));
+            } else if let Some(column) = attribute {
+                let known = (kind, self.columns[column].facts);
+                records.extend(
+                    Some(column).zip(meanings::write(known, values, header, scratch, out)?),
+                );
             }
         }
         out.end_section(SectionKind::Attributes);
         layouts.iter().try_for_each(|layout| layout.write(out))?;
         out.end_section(SectionKind::Columns);
-        let mut times = layouts[hidden..].iter().enumerate().filter(|(_, own)| own.kind.is_time());
+        let mut times =
+            layouts[hidden..].iter().enumerate().filter(|(_, layout)| layout.kind.is_time());
         times.try_for_each(|(column, layout)| layout.write_times(column, out))?;
         out.end_section(SectionKind::Times);
         records.iter().try_for_each(|(column, record)| record.write(*column, out))?;
         out.end_section(SectionKind::Meanings);
-        options.crs.iter().try_for_each(|own| crs::write(own, out))?;
+        options.crs.iter().try_for_each(|system| crs::write(system, out))?;
         out.end_section(SectionKind::Crs);
         options.id_name.iter().try_for_each(|name| write_name(name, out))?;
         out.end_section(SectionKind::IdName);

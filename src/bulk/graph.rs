@@ -152,7 +152,7 @@ fn search_from(
         }
         // It is missing only where so many others share its place that they fill the answer.
         match out[start..].iter().position(|neighbor| neighbor.id == id) {
-            Some(own) => drop(out.remove(start + own)),
+            Some(itself) => drop(out.remove(start + itself)),
             None => out.truncate(start.saturating_add(wanted.k)),
         }
         found.end_answer()

@@ -118,7 +118,7 @@ fn spell_meaning(value: Value<'_>, reader: Reader, out: &mut Vec<u8>) -> bool {
 /// Checks that times can be matched with those of a column, whose own are of a type and in an order.
 fn check_times(array: &Array<'_>, name: &str, (kind, order): (ColumnType, Order)) -> Result<()> {
     (0..array.len()).try_for_each(|row| {
-        let own = match array.value(row) {
+        let found_kind = match array.value(row) {
             Value::Time(time) => time.kind,
             Value::Text(text) => match Spelled::read(text) {
                 Some(spelled) if spelled.time(order).is_some() => spelled.kind,
@@ -132,9 +132,9 @@ fn check_times(array: &Array<'_>, name: &str, (kind, order): (ColumnType, Order)
             },
             _ => kind,
         };
-        match (own == ColumnType::UtcTime) == (kind == ColumnType::UtcTime) {
+        match (found_kind == ColumnType::UtcTime) == (kind == ColumnType::UtcTime) {
             true => Ok(()),
-            false => Err(Error::wrong_type(name, kind, format!("{own} values"))),
+            false => Err(Error::wrong_type(name, kind, format!("{found_kind} values"))),
         }
     })
 }
@@ -195,9 +195,11 @@ impl Selection {
             unclear.push(is_unclear.then(|| self.index.survey().unclear_date(column)).transpose()?);
         }
 
-        let (mut numbers, mut own, mut key) = (HashMap::default(), Vec::new(), Vec::new());
+        let (mut numbers, mut group_numbers, mut key) =
+            (HashMap::default(), Vec::new(), Vec::new());
         let mut slots = Vec::new();
-        memory::reserve(&mut own, self.len()).and(memory::reserve(&mut slots, self.len()))?;
+        memory::reserve(&mut group_numbers, self.len())
+            .and(memory::reserve(&mut slots, self.len()))?;
         for (row, &slot) in self.slots.iter().enumerate() {
             if !spell(&arrays, &readers, row, &mut key) {
                 continue;
@@ -210,10 +212,10 @@ impl Selection {
                 }
                 numbers.insert(key[..].into(), next);
             }
-            own.push(number);
+            group_numbers.push(number);
             slots.push(slot);
         }
-        let (slots, starts) = deal(&slots, numbers.len() + 1, |at, _| own[at])?;
+        let (slots, starts) = deal(&slots, numbers.len() + 1, |at, _| group_numbers[at])?;
         Ok(Groups {
             index: self.index.clone(),
             fields,
@@ -265,7 +267,10 @@ impl Groups {
             }
             let is_alike = match array.kind() {
                 ColumnType::Text => reader.is_some(),
-                own => own.is_number() && kind.is_number() || own.is_time() && kind.is_time(),
+                given_kind => {
+                    given_kind.is_number() && kind.is_number()
+                        || given_kind.is_time() && kind.is_time()
+                }
             };
             if !is_alike && (0..array.len()).any(|row| !array.is_null(row)) {
                 Error::check_kind(name, *kind, array.kind())?;

@@ -149,8 +149,8 @@ impl<'a> Refinement<'a> {
         branch: Option<Branch>,
     ) {
         let (number, size) = (self.clusters.len() as u32, positions.end - positions.start);
-        let own = if size > self.k as u64 { 2.0 * radius } else { f64::INFINITY };
-        self.balls.extend(centre.iter().chain(&[radius, own.min(inherited)]));
+        let diameter = if size > self.k as u64 { 2.0 * radius } else { f64::INFINITY };
+        self.balls.extend(centre.iter().chain(&[radius, diameter.min(inherited)]));
         if branch.is_some() {
             self.heap.push((radius.to_bits(), number));
         } else {

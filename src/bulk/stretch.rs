@@ -116,8 +116,8 @@ impl Stretch<'_> {
                 }
                 _ => (self.prepared.among(groups.members(group))?, None),
             };
-            let own = Stretch { prepared: &prepared, slots, groups: None, ..*self };
-            own.sweep(order, wanted, |turn| visit(turn).inspect(|&more| goes_on = more))?;
+            let of_group = Stretch { prepared: &prepared, slots, groups: None, ..*self };
+            of_group.sweep(order, wanted, |turn| visit(turn).inspect(|&more| goes_on = more))?;
             if !goes_on {
                 break;
             }
@@ -161,8 +161,9 @@ impl Stretch<'_> {
             (Some(lift), _) => {
                 let mut given = [0.0; 2 * PARTY];
                 copy::<2>(self.points, order, &mut given);
-                for (place, own) in places.as_chunks_mut().0.iter_mut().zip(given.as_chunks().0) {
-                    *place = lift.of(*own);
+                for (place, degrees) in places.as_chunks_mut().0.iter_mut().zip(given.as_chunks().0)
+                {
+                    *place = lift.of(*degrees);
                 }
             }
             (_, 2) => copy::<2>(self.points, order, places),
@@ -185,7 +186,7 @@ impl Stretch<'_> {
 
     fn restore_slots(slots: Option<&[u64]>, neighbors: &mut [Neighbor]) {
         if let Some(slots) = slots {
-            neighbors.iter_mut().for_each(|own| own.slot = slots[own.slot as usize]);
+            neighbors.iter_mut().for_each(|neighbor| neighbor.slot = slots[neighbor.slot as usize]);
         }
     }
 
@@ -209,7 +210,7 @@ impl Stretch<'_> {
         let step = dense::step(self.len(), index.dimensions());
         let solve = |queries: Range<usize>, found: &mut Found<'_>| {
             let bounds: Vec<f64> =
-                queries.clone().map(|own| self.bound(own)).collect::<Result<_>>()?;
+                queries.clone().map(|query| self.bound(query)).collect::<Result<_>>()?;
             let places = self.part(queries).points;
             let all = search().product((places, &bounds), self.wanted, || self.meter.pause())?;
             for (at, mut neighbors) in all.into_iter().enumerate() {

@@ -209,9 +209,11 @@ struct Explorer<'a, S, P> {
 impl<S: Simd, P: Pass> Explorer<'_, S, P> {
     /// What is left of some numbers without those of the group, which it has met already.
     fn others(&self, numbers: Range<u64>) -> impl Iterator<Item = Range<u64>> + use<S, P> {
-        let own = &self.group.numbers;
-        let both =
-            [numbers.start..numbers.end.min(own.start), numbers.start.max(own.end)..numbers.end];
+        let of_group = &self.group.numbers;
+        let both = [
+            numbers.start..numbers.end.min(of_group.start),
+            numbers.start.max(of_group.end)..numbers.end,
+        ];
         both.into_iter().filter(|numbers| !numbers.is_empty())
     }
 

@@ -147,14 +147,15 @@ impl<'a> ClusterQuery<'a> {
         let (mut ranks, mut nearest) = (0.., nearest.into_iter());
         field.each_member().zip(places).for_each(|((number, slot), place)| {
             let (place, is_core) = (place as usize, cores.contains(number));
-            let own = if is_core {
+            let member = if is_core {
                 ranks.next()
             } else {
                 doubtful.contains(number).then(|| nearest.next()).flatten()
             };
             (slots[place], core[place]) = (slot, is_core);
-            labels[place] =
-                own.filter(|&own| own != passes::NONE).map_or(-1, |own| sets.find(own).into());
+            labels[place] = member
+                .filter(|&rank| rank != passes::NONE)
+                .map_or(-1, |rank| sets.find(rank).into());
         });
         drop(sets);
         let (mut numbers, mut count) = (vec![passes::NONE; cores.count as usize], 0);

@@ -96,7 +96,7 @@ pub(super) fn find_cores(field: &Field<'_>, min_points: u64) -> Result<[Position
 struct Uniting<'a> {
     group: Group,
     /// The ranks of its cores.
-    own: Range<u32>,
+    ranks: Range<u32>,
     cores: &'a Positions,
     sets: &'a Sets,
 }
@@ -104,7 +104,7 @@ struct Uniting<'a> {
 impl Uniting<'_> {
     #[inline]
     fn rank(&self, lane: usize) -> u32 {
-        self.own.start + before(self.group.lanes, lane)
+        self.ranks.start + before(self.group.lanes, lane)
     }
 }
 
@@ -125,7 +125,7 @@ impl Pass for Uniting<'_> {
         let is_united = self
             .sets
             .shared(theirs)
-            .is_some_and(|set| self.sets.shared(self.own.clone()) == Some(set));
+            .is_some_and(|set| self.sets.shared(self.ranks.clone()) == Some(set));
         if is_united { 0 } else { self.group.lanes }
     }
 
@@ -142,18 +142,18 @@ impl Pass for Uniting<'_> {
         // The targets that have been united so far, as masks that share none, each with one core of its set.
         let mut united = ArrayVec::<(u32, u32), BLOCK>::new();
         for lane in lanes(mask) {
-            let (own, hits) = (self.rank(lane), blocks[lane].mask);
+            let (rank_of_lane, hits) = (self.rank(lane), blocks[lane].mask);
             let mut known = 0;
             united.retain(|&mut (others, core)| {
                 if others & hits != 0 {
-                    self.sets.unite(own, core);
+                    self.sets.unite(rank_of_lane, core);
                     known |= others;
                 }
                 others & hits == 0
             });
             lanes(hits & !known)
-                .for_each(|other| self.sets.unite(own, rank + before(cores, other)));
-            united.push((hits | known, own));
+                .for_each(|other| self.sets.unite(rank_of_lane, rank + before(cores, other)));
+            united.push((hits | known, rank_of_lane));
         }
         Ok(())
     }
@@ -166,7 +166,7 @@ pub(super) fn unite_cores(field: &Field<'_>, cores: &Positions) -> Result<Sets> 
     let sets = Sets::new(cores.count as u32)?;
     field.sweep("joining cores", cores, |group| Uniting {
         group: group.clone(),
-        own: ranks(cores, &group.numbers),
+        ranks: ranks(cores, &group.numbers),
         cores,
         sets: &sets,
     })?;
@@ -241,8 +241,9 @@ pub(super) fn attach_borders(
 ) -> Result<Vec<u32>> {
     let nearest = memory::collect((0..doubtful.count as usize).map(|_| AtomicU32::new(NONE)))?;
     field.sweep("finding borders", doubtful, |group| {
-        let (own, parts) = (ranks(doubtful, &group.numbers), &field.prepared.index.parts);
-        let nearest = &nearest[own.start as usize..own.end as usize];
+        let (ranks_of_group, parts) =
+            (ranks(doubtful, &group.numbers), &field.prepared.index.parts);
+        let nearest = &nearest[ranks_of_group.start as usize..ranks_of_group.end as usize];
         Attaching { group: group.clone(), parts, cores, best: [None; BLOCK], nearest }
     })?;
     Ok(nearest.into_iter().map(AtomicU32::into_inner).collect())

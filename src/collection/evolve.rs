@@ -65,7 +65,8 @@ impl Transaction<'_> {
     pub(super) fn model_for(&self, rows: &Rows<'_>, fields: &[(Field, Facts)]) -> Result<Model> {
         let (mut model, stored) = (self.model.clone(), self.state.index());
         let places = place(&model.columns, fields.iter().map(|(field, _)| field.name.as_str()));
-        for (column, given) in places.iter().enumerate().filter_map(|(at, own)| Some((at, (*own)?)))
+        for (column, given) in
+            places.iter().enumerate().filter_map(|(at, place)| Some((at, (*place)?)))
         {
             let (Field { name, kind }, (theirs, stated)) =
                 (&self.model.columns[column], &fields[given]);
@@ -76,11 +77,15 @@ impl Transaction<'_> {
             let is_vacant = !was_text && stored.adapts(column)? && !self.pending.has_value(column);
             let wider = match kind {
                 _ if kind.is_number() && theirs.kind.is_number() => Some(ColumnType::Float),
-                ColumnType::Date => Some(theirs.kind).filter(|&own| own == ColumnType::LocalTime),
+                ColumnType::Date => {
+                    Some(theirs.kind).filter(|&given_kind| given_kind == ColumnType::LocalTime)
+                }
                 _ => None,
             };
-            let fitting = wider
-                .map(|wider| rows.misfit(given, wider).map(|own| own.is_none().then_some(wider)));
+            let fitting = wider.map(|wider| {
+                rows.misfit(given, wider)
+                    .map(|first_misfit| first_misfit.is_none().then_some(wider))
+            });
             let (evolved, facts) = match fitting.transpose()?.flatten() {
                 _ if is_vacant && *kind == ColumnType::Text => (theirs.kind, Facts::WAS_TEXT),
                 _ if is_vacant => (theirs.kind, *stated),
@@ -106,7 +111,7 @@ impl Transaction<'_> {
             let key = place(&model.columns, [name].into_iter()).iter().position(Option::is_some);
             let key = key.ok_or_else(|| unknown(&model.columns, name))?;
             match model.key.replace(key) {
-                Some(own) if own == key => {}
+                Some(existing) if existing == key => {}
                 None if rows.evolve => {
                     if let Some(given) = places.get(key).copied().flatten() {
                         check_spelling_of_keys(rows, given, &self.model.columns[key])?;
@@ -118,10 +123,10 @@ impl Transaction<'_> {
                         "the collection has no key, unless it evolves to have {name:?}"
                     )));
                 }
-                Some(own) => {
-                    let own = &model.columns[own].name;
+                Some(existing) => {
+                    let existing_name = &model.columns[existing].name;
                     return Err(Error::invalid(format!(
-                        "the collection's key is {own:?}, not {name:?}"
+                        "the collection's key is {existing_name:?}, not {name:?}"
                     )));
                 }
             }

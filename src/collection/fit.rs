@@ -18,7 +18,7 @@ pub fn meaning(name: &str) -> String {
 pub fn misplaces(axes: &[impl AsRef<str>], given: &[impl AsRef<str>]) -> bool {
     let axes: Vec<String> = axes.iter().map(|axis| meaning(axis.as_ref())).collect();
     let mut given = given.iter().map(|name| meaning(name.as_ref())).zip(&axes);
-    given.any(|(name, own)| name != *own && axes.contains(&name))
+    given.any(|(name, axis)| name != *axis && axes.contains(&name))
 }
 
 /// How the points of `found` differ from the collection's, if they do.
@@ -83,7 +83,7 @@ pub fn place<'a>(
         let folded = name.trim().to_lowercase();
         exact(name)
             .is_none()
-            .then(|| fields.iter().position(|own| own.name.to_lowercase() == folded))?
+            .then(|| fields.iter().position(|field| field.name.to_lowercase() == folded))?
     };
     let mut places = vec![None; fields.len()];
     for find in [&exact as &dyn Fn(&str) -> _, &alike] {

@@ -79,7 +79,10 @@ impl Pending {
     /// Adds some of the rows that were checked, and gives the number that replace others.
     pub fn extend(&mut self, (ids, points, columns): Rows<'_>, rows: Range<usize>) -> u64 {
         let (dimensions, before) = (self.schema.axes.len(), self.rows.len());
-        self.columns.iter_mut().zip(columns).for_each(|(own, new)| own.append(new, rows.clone()));
+        self.columns
+            .iter_mut()
+            .zip(columns)
+            .for_each(|(stored, new)| stored.append(new, rows.clone()));
         self.coordinates.extend_from_slice(&points[rows.start * dimensions..rows.end * dimensions]);
         self.rows.extend(ids[rows.clone()].iter().copied().zip(self.ids.len()..));
         self.ids.extend_from_slice(&ids[rows.clone()]);

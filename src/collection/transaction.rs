@@ -156,23 +156,25 @@ impl<'a> Transaction<'a> {
         // Any row may take the key of the one before it.
         let step = if self.model.key.is_some() { 1 } else { ROWS_AT_ONCE };
         let (mut replaced, mut places) = (0, Vec::new());
-        for (first, own) in (0..).step_by(step).zip(ids.chunks(step)) {
+        for (first, some_ids) in (0..).step_by(step).zip(ids.chunks(step)) {
             self.make_room()?;
             let key = self.model.key.and_then(|key| columns[key].text_at(first));
             let holder = key.map_or(Ok(None), |key| self.id_of(key))?;
             places.clear();
-            own.iter().try_for_each(|&id| self.state.find(id).map(|place| places.extend(place)))?;
+            some_ids
+                .iter()
+                .try_for_each(|&id| self.state.find(id).map(|place| places.extend(place)))?;
             let was_held =
-                holder.filter(|&id| id != own[0]).map_or(Ok(false), |id| self.delete(id))?;
+                holder.filter(|&id| id != some_ids[0]).map_or(Ok(false), |id| self.delete(id))?;
             // An id may come twice.
             places.sort_unstable();
             places.dedup();
             places.iter().try_for_each(|&place| self.state.delete(place))?;
             let were_pending =
-                self.pending.extend((ids, points, columns), first..first + own.len());
+                self.pending.extend((ids, points, columns), first..first + some_ids.len());
             replaced += (places.len() as u64 + were_pending).max(was_held.into());
-            own.iter().for_each(|&id| self.note_id(id));
-            self.rows += own.len() as u64;
+            some_ids.iter().for_each(|&id| self.note_id(id));
+            self.rows += some_ids.len() as u64;
         }
         Ok(replaced)
     }
@@ -209,7 +211,7 @@ impl<'a> Transaction<'a> {
 
     pub(super) fn check_crs(&self, crs: Option<&Crs>) -> Result<()> {
         let both = self.model.crs.as_ref().zip(crs);
-        both.map_or(Ok(()), |(own, other)| own.check(other).map(drop))
+        both.map_or(Ok(()), |(stated, other)| stated.check(other).map(drop))
     }
 
     /// Adds every point of an index, and gives the number that replace others. Its file is copied,

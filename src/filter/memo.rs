@@ -42,7 +42,8 @@ impl Memos {
             return None;
         }
         let mut memos = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, memo)) = memos.iter().find(|(own, _)| own.as_ptr() == Arc::as_ptr(segment))
+        if let Some((_, memo)) =
+            memos.iter().find(|(known, _)| known.as_ptr() == Arc::as_ptr(segment))
         {
             return Some(memo.clone());
         }

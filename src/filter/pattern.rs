@@ -76,8 +76,8 @@ impl Pattern {
                 (None, None) => return true,
                 (Some(_), None) => return false,
                 (Some(Token::One), _) => {}
-                (Some(&Token::Is(wanted)), Some(own))
-                    if wanted == if self.ignores_case { fold(own) } else { own } => {}
+                (Some(&Token::Is(wanted)), Some(letter))
+                    if wanted == if self.ignores_case { fold(letter) } else { letter } => {}
                 _ => {
                     let Some((after, taken)) = &mut retry else { return false };
                     taken.next();

@@ -200,8 +200,9 @@ impl Set<u64> {
                 (Value::Float(exact.float()).key(), Exact::of_float(exact.float()).cmp(&exact));
             Ok([key + u64::from(rounding.is_lt()), key + u64::from(rounding.is_le())])
         })?;
-        let edges =
-            |literal: &Literal| exact(literal).map(|own| [(own.clone(), false), (own, true)]);
+        let edges = |literal: &Literal| {
+            exact(literal).map(|number| [(number.clone(), false), (number, true)])
+        };
         Ok((keys, Set::new(condition, inverted, edges)?))
     }
 

@@ -48,7 +48,9 @@ impl Segment {
     /// The facts of a text column that has no record, from its values and what is `stated` of it.
     fn survey(&self, column: usize, stated: Facts) -> Checked<Facts> {
         let mut surveyed = self.surveyed.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_it = |(own, facts): &&(usize, Facts)| *own == column && facts.join(stated) == *facts;
+        let is_it = |(surveyed, facts): &&(usize, Facts)| {
+            *surveyed == column && facts.join(stated) == *facts
+        };
         if let Some(&(_, facts)) = surveyed.iter().find(is_it) {
             return Ok(facts);
         }
@@ -88,22 +90,23 @@ impl<'a> Survey<'a> {
     /// The facts of a column, as far as they are needed to tell its meaning.
     pub fn facts(self, column: usize) -> Result<Facts> {
         let recorded = self.recorded_facts(column)?;
-        match recorded.reader().filter(|_| self.schema().is_ok_and(|own| own.is_text(column))) {
+        match recorded.reader().filter(|_| self.schema().is_ok_and(|schema| schema.is_text(column)))
+        {
             None => Ok(recorded.stated().join(Facts::MEANINGLESS)),
             // Plain numbers get no record, so they have to be read.
             Some(Reader::Numbers { .. }) => self.surveyed_facts(column),
             // Times do get one. Any in a segment without it are from release 1, and stay text.
             Some(Reader::Times(_)) => self.unrecorded(column).try_fold(recorded, |all, segment| {
-                let mut own = Facts::default();
+                let mut of_segment = Facts::default();
                 segment.for_each_text(column, |_, text| {
-                    own.see(text);
-                    Ok(if own.has_value() {
+                    of_segment.see(text);
+                    Ok(if of_segment.has_value() {
                         ControlFlow::Break(())
                     } else {
                         ControlFlow::Continue(())
                     })
                 })?;
-                Ok(all.join(if own.has_value() { Facts::MEANINGLESS } else { own }))
+                Ok(all.join(if of_segment.has_value() { Facts::MEANINGLESS } else { of_segment }))
             }),
         }
     }

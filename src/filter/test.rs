@@ -57,15 +57,16 @@ impl Read {
     #[inline]
     fn readings<'a>(&self, segment: &'a Segment) -> Checked<Option<&'a Layout>> {
         let readings = segment.record(self.column)?.and_then(|record| record.readings.as_ref());
-        Ok(readings.filter(|own| own.kind.is_time() == matches!(self.reader, Reader::Times(_))))
+        Ok(readings
+            .filter(|layout| layout.kind.is_time() == matches!(self.reader, Reader::Times(_))))
     }
 
     fn passes(&self, text: &str, passes_null: bool) -> bool {
         let cell = self.reader.read(text);
         match (cell.key(), cell) {
             (Some(key), _) => self.keys.contains(|&edge| edge <= key),
-            (_, Cell::Long(own)) => {
-                self.exact.contains(|(edge, is_above)| (edge, *is_above) <= (&own, false))
+            (_, Cell::Long(number)) => {
+                self.exact.contains(|(edge, is_above)| (edge, *is_above) <= (&number, false))
             }
             (_, Cell::Missing) => passes_null,
             _ => self.keys.is_everything(),

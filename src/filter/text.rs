@@ -40,9 +40,10 @@ impl TextColumn<'_> {
             Condition::OneOf(literals) => {
                 let (mut plain, mut meant, mut all) = (Vec::new(), Vec::new(), facts);
                 for literal in literals {
-                    let own = self.facts_for(facts, literal, false)?;
-                    all = own.unwrap_or(all);
-                    if own.is_some() { &mut meant } else { &mut plain }.push(literal.clone());
+                    let for_literal = self.facts_for(facts, literal, false)?;
+                    all = for_literal.unwrap_or(all);
+                    if for_literal.is_some() { &mut meant } else { &mut plain }
+                        .push(literal.clone());
                 }
                 let mut plans = Vec::new();
                 if !plain.is_empty() || meant.is_empty() {
@@ -122,11 +123,11 @@ impl TextColumn<'_> {
             _ if is_number => false,
             // One spelling is one day, whichever day that is.
             Some(Meaning::DayOrMonth) => {
-                is_ordered || Spelled::read(text).is_some_and(|own| !own.is_ambiguous())
+                is_ordered || Spelled::read(text).is_some_and(|spelled| !spelled.is_ambiguous())
             }
             Some(_) => is_ordered || is_time(),
             None if is_ordered => self.is_missorted(text)?,
-            None => is_time() && self.has_time(|own| is_iso(own) != is_iso(text))?,
+            None => is_time() && self.has_time(|stored| is_iso(stored) != is_iso(text))?,
         };
         is_meant.then(|| self.times(facts, literal)).transpose()
     }
@@ -135,21 +136,25 @@ impl TextColumn<'_> {
     fn is_missorted(&self, text: &str) -> Result<bool> {
         let Some(time) = Spelled::read(text) else {
             let is_month = text.len() > 4 && Spelled::start_of(text).is_some();
-            return Ok(is_month && self.has_time(|own| !is_iso(own))?
+            return Ok(is_month && self.has_time(|stored| !is_iso(stored))?
                 || has_short_year(text) && self.has_time(|_| true)?);
         };
         let mark = |text: &str| text.as_bytes().get(10).copied();
-        let sorts = |own: &str| {
-            let is_alike =
-                |(a, b)| a == b && Spelled::read(own).is_some_and(|own| own.offset == time.offset);
-            is_iso(own) && is_iso(text) && mark(own).zip(mark(text)).is_none_or(is_alike)
+        let sorts = |stored: &str| {
+            let is_alike = |(a, b)| {
+                a == b && Spelled::read(stored).is_some_and(|spelled| spelled.offset == time.offset)
+            };
+            is_iso(stored) && is_iso(text) && mark(stored).zip(mark(text)).is_none_or(is_alike)
         };
-        self.has_time(|own| !sorts(own))
+        self.has_time(|stored| !sorts(stored))
     }
 
     /// Whether one of its first values looks like a time, and passes a test.
     fn has_time(&self, test: impl Fn(&str) -> bool) -> Result<bool> {
-        Ok(self.survey.sample(self.column, |own| looks_like_time(own) && test(own))?.is_some())
+        Ok(self
+            .survey
+            .sample(self.column, |stored| looks_like_time(stored) && test(stored))?
+            .is_some())
     }
 
     /// The facts of a column that is to be compared with a time.
@@ -195,8 +200,10 @@ impl TextColumn<'_> {
             return Ok(format!("its first value that is not read as a date or a time is {first}"));
         }
         let tests: [[&dyn Fn(Spelled) -> bool; 2]; 2] = [
-            [&|own| own.days[0].is_none(), &|own| own.days[1].is_none()],
-            [&|own| own.kind == ColumnType::UtcTime, &|own| own.kind != ColumnType::UtcTime],
+            [&|spelled| spelled.days[0].is_none(), &|spelled| spelled.days[1].is_none()],
+            [&|spelled| spelled.kind == ColumnType::UtcTime, &|spelled| {
+                spelled.kind != ColumnType::UtcTime
+            }],
         ];
         for (tests, what) in
             tests.iter().zip(["which comes first, the day or the month", "having a zone"])

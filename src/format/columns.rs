@@ -134,8 +134,8 @@ impl Layout {
             move |lane| usize::try_from(ends.get(lane).wrapping_sub(start)).unwrap_or(usize::MAX);
         let all = section.read(text.saturating_add(start), end(count - 1))?;
         Ok(move |lane: usize| {
-            let own = all.get(lane.checked_sub(1).map_or(0, end)..end(lane));
-            own.ok_or_else(|| section.malformed(text, "the ends of the text values do not rise"))
+            let value = all.get(lane.checked_sub(1).map_or(0, end)..end(lane));
+            value.ok_or_else(|| section.malformed(text, "the ends of the text values do not rise"))
         })
     }
 
@@ -146,8 +146,10 @@ impl Layout {
             (Packed::new(section, self.values, self.width), positions.start.checked_sub(1));
         values.expect(&(before.unwrap_or(0)..positions.end));
         if self.kind == ColumnType::Text
-            && let (Ok(start), Ok(end)) =
-                (before.map_or(Ok(0), |own| values.get(own)), values.get(positions.end - 1))
+            && let (Ok(start), Ok(end)) = (
+                before.map_or(Ok(0), |position| values.get(position)),
+                values.get(positions.end - 1),
+            )
         {
             section.expect(self.text.saturating_add(start)..self.text.saturating_add(end));
         }
@@ -251,9 +253,10 @@ pub(crate) fn read_layouts(file: &IndexFile) -> Checked<Vec<Layout>> {
     for raw in section.records::<RawTimes>(file.header.columns)? {
         let (column, kind) =
             (raw.column.get() as usize, from_code(&TIMES, raw.kind, "type of time")?);
-        let own = layouts[hidden..].get(column).and_then(|own| own.retyped(kind, raw.step.get()));
-        let own = own.ok_or_else(|| impossible(section, column))?;
-        layouts[hidden + column] = Layout { has_nanoseconds: raw.has_nanoseconds != 0, ..own };
+        let retyped =
+            layouts[hidden..].get(column).and_then(|layout| layout.retyped(kind, raw.step.get()));
+        let retyped = retyped.ok_or_else(|| impossible(section, column))?;
+        layouts[hidden + column] = Layout { has_nanoseconds: raw.has_nanoseconds != 0, ..retyped };
     }
     Ok(layouts)
 }

@@ -41,8 +41,9 @@ impl Keys {
         let head = section.read(0, HEAD as usize)?;
         let (column, bits) = (LE::read_u32(head) as usize, LE::read_u32(&head[4..]));
         let layout = schema.layout_of(column).ok().map(|place| schema.layouts[place]);
-        let is_fit =
-            |own: &Layout| own.kind == ColumnType::Text && own.nulls.is_none() && bits <= 32;
+        let is_fit = |layout: &Layout| {
+            layout.kind == ColumnType::Text && layout.nulls.is_none() && bits <= 32
+        };
         let Some(layout) = layout.filter(is_fit) else {
             return Err(section.malformed(0, "it is not of a text column without nulls"));
         };
@@ -77,8 +78,8 @@ impl Keys {
         let mut ranks = self.bucket(file, bucket_of(key.as_bytes(), self.bits))?;
         while !ranks.is_empty() {
             let middle = ranks.start.midpoint(ranks.end);
-            let (position, own) = self.at(file, middle)?;
-            match own.cmp(key.as_bytes()) {
+            let (position, stored) = self.at(file, middle)?;
+            match stored.cmp(key.as_bytes()) {
                 Ordering::Equal => return Ok(Some(position)),
                 Ordering::Less => ranks.start = middle + 1,
                 Ordering::Greater => ranks.end = middle,

@@ -100,7 +100,7 @@ impl Drop for Curtain {
 
 /// How often this thread's rehearsal has met an absent page.
 pub(crate) fn misses() -> Option<u64> {
-    WANTED.with_borrow(|wanted| wanted.as_ref().map(|own| own.1))
+    WANTED.with_borrow(|wanted| wanted.as_ref().map(|rehearsal| rehearsal.1))
 }
 
 fn failed(cause: io::Error) -> Error {
@@ -262,7 +262,7 @@ impl Remote {
                 Some(state.ranges(&absent, GAPS[0])).filter(|ranges| ranges.len() <= MOST_RANGES);
             let ranges = ranges.unwrap_or_else(|| state.ranges(&absent, GAPS[1]));
             let count = state.pages.len() as u64
-                + ranges.iter().map(|own| own.end - own.start).sum::<u64>();
+                + ranges.iter().map(|range| range.end - range.start).sum::<u64>();
             if count * PAGE as u64 > self.limit {
                 return Err(Error::CacheFull { limit: self.limit });
             }
@@ -277,13 +277,14 @@ impl Remote {
     }
 
     fn round_trip(&self, pages: &[Range<u64>]) -> Result<()> {
-        let ranges =
-            Vec::from_iter(pages.iter().map(|own| own.start * PAGE as u64..own.end * PAGE as u64));
+        let ranges = Vec::from_iter(
+            pages.iter().map(|range| range.start * PAGE as u64..range.end * PAGE as u64),
+        );
         let all = self.source.read(&ranges).map_err(failed)?;
         if !all
             .iter()
             .map(|bytes| bytes.len() as u64)
-            .eq(ranges.iter().map(|own| own.end - own.start))
+            .eq(ranges.iter().map(|range| range.end - range.start))
         {
             return Err(failed(io::ErrorKind::UnexpectedEof.into()));
         }

@@ -50,10 +50,10 @@ impl Schema {
     /// # Errors
     /// [`Error::UnknownColumn`], which lists the names there are.
     pub fn column(&self, name: &str) -> Result<usize> {
-        let own = self.columns.iter().position(|field| field.name == name);
+        let attribute = self.columns.iter().position(|field| field.name == name);
         let suffixed =
             || self.names()[1 + self.axes.len()..].iter().position(|other| other == name);
-        own.or_else(suffixed).ok_or_else(|| Error::UnknownColumn {
+        attribute.or_else(suffixed).ok_or_else(|| Error::UnknownColumn {
             name: name.to_owned(),
             known: self.columns.iter().map(|field| field.name.clone()).collect(),
         })
@@ -108,14 +108,14 @@ impl Schema {
 
 /// Gives each name that repeats an earlier one the first suffix, from `_2`, that makes it new.
 pub fn unique_names<'a>(given: impl Iterator<Item = &'a str> + Clone) -> Vec<String> {
-    let own: HashSet<&str> = given.clone().collect();
+    let given_names: HashSet<&str> = given.clone().collect();
     let mut suffixes = HashMap::new();
     let unique = |name: &'a str| {
         let suffix: &mut u64 = suffixes.entry(name).or_default();
         loop {
             *suffix += 1;
             let spelling = if *suffix == 1 { name.to_owned() } else { format!("{name}_{suffix}") };
-            if *suffix == 1 || !own.contains(spelling.as_str()) {
+            if *suffix == 1 || !given_names.contains(spelling.as_str()) {
                 return spelling;
             }
         }

@@ -101,7 +101,10 @@ impl Crs {
 impl fmt::Display for Crs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let short = |text: &str| -> String {
-            text.chars().take(100).map(|own| if own.is_control() { ' ' } else { own }).collect()
+            text.chars()
+                .take(100)
+                .map(|character| if character.is_control() { ' ' } else { character })
+                .collect()
         };
         match (self.name.is_empty(), self.code.is_empty()) {
             (false, false) => write!(f, "{} ({})", short(&self.name), short(&self.code)),

@@ -37,7 +37,7 @@ pub struct Passed {
 /// let index = Index::from_bytes(Builder::new(2).points(&[9.0, 1.0, 5.0, 7.0, 2.0, -2.0]).to_bytes()?)?;
 /// let road = Route::new(&[[[0.0, 0.0], [10.0, 0.0]]], Edges::Straight)?;
 /// let passed = index.along(&road).within(2.0).run()?;
-/// assert_eq!(passed.iter().map(|own| (own.neighbor.id, own.along)).collect::<Vec<_>>(), [(2, 2.0), (0, 9.0)]);
+/// assert_eq!(passed.iter().map(|point| (point.neighbor.id, point.along)).collect::<Vec<_>>(), [(2, 2.0), (0, 9.0)]);
 /// # Ok::<(), nearfile::Error>(())
 /// ```
 #[must_use = "a query does nothing until it is run"]
@@ -107,8 +107,9 @@ impl<'a> AlongQuery<'a> {
             }
             Checked::Ok(())
         };
-        let rank =
-            |own: &Passed| (own.along.to_bits(), own.neighbor.distance.to_bits(), own.neighbor.id);
+        let rank = |passed: &Passed| {
+            (passed.along.to_bits(), passed.neighbor.distance.to_bits(), passed.neighbor.id)
+        };
         if all.len() <= SHARE {
             measure(&mut all)?;
             all.sort_unstable_by_key(rank);

@@ -125,8 +125,8 @@ impl<'a> Applied<'a> {
     /// The plan of each filter, with its memo of a part.
     #[inline]
     fn filters(&self, part: usize) -> impl Iterator<Item = (&Plan, Option<&Memo>)> {
-        let own = self.filters.iter().zip(&self.memos[part * self.filters.len()..]);
-        own.filter_map(|(condition, memo)| match condition {
+        let with_memos = self.filters.iter().zip(&self.memos[part * self.filters.len()..]);
+        with_memos.filter_map(|(condition, memo)| match condition {
             Condition::Filter(filter) => Some((&filter.plan, memo.as_deref())),
             _ => None,
         })

@@ -82,10 +82,11 @@ impl Selection {
             (Meaning::Decimal { scale, .. }, _) => {
                 let (mut offsets, mut text, mut nulls) = (vec![0], String::new(), Vec::new());
                 for row in 0..texts.len() {
-                    let number = texts.value(row).text().and_then(|own| Written::read(own, comma));
+                    let number =
+                        texts.value(row).text().and_then(|cell| Written::read(cell, comma));
                     number
-                        .map(|own| own.exact())
-                        .inspect(|own| Exact::spell(own, scale, &mut text));
+                        .map(|written| written.exact())
+                        .inspect(|exact| Exact::spell(exact, scale, &mut text));
                     offsets.push(text.len());
                     nulls.push(number.is_none());
                 }

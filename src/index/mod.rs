@@ -89,9 +89,9 @@ pub fn union(indexes: &[Index]) -> Result<Index> {
         return Err(Error::invalid("from 1 to 65,535 files can be searched as one"));
     }
     for index in indexes {
-        let (first, own) = (indexes[0].schema()?, index.schema()?);
+        let (first, schema) = (indexes[0].schema()?, index.schema()?);
         if (&first.space, first.scalar, &first.axes, &first.columns)
-            != (&own.space, own.scalar, &own.axes, &own.columns)
+            != (&schema.space, schema.scalar, &schema.axes, &schema.columns)
         {
             return Err(Error::invalid("indexes of different schemas cannot be searched as one"));
         }
@@ -216,7 +216,7 @@ impl Index {
     /// # Errors
     /// [`Error::OtherSystem`], or as for [`Index::crs`].
     pub fn check_crs(&self, other: Option<&Crs>) -> Result<Option<String>> {
-        self.crs()?.zip(other).map_or(Ok(None), |(own, other)| own.check(other))
+        self.crs()?.zip(other).map_or(Ok(None), |(stated, other)| stated.check(other))
     }
 
     /// The same for the points of another index. One that is geographic is taken to be in longitude
@@ -226,7 +226,9 @@ impl Index {
     /// As for [`Index::check_crs`].
     pub fn check_crs_of(&self, other: &Self) -> Result<Option<String>> {
         let (expected, found) = match (self.crs()?, other.crs()?) {
-            (Some(own), None) => (Some(own.to_string()), other.header().space.conflict_with(own)),
+            (Some(stated), None) => {
+                (Some(stated.to_string()), other.header().space.conflict_with(stated))
+            }
             (None, Some(theirs)) => {
                 (self.header().space.conflict_with(theirs), Some(theirs.to_string()))
             }

@@ -106,7 +106,7 @@ impl Selection {
         let schema = segment.schema()?;
         let layouts = (0..schema.first_column())
             .map(Ok)
-            .chain(columns.iter().map(|&own| schema.layout_of(own)));
+            .chain(columns.iter().map(|&column| schema.layout_of(column)));
         let layouts: Vec<usize> = layouts.collect::<Result<_>>()?;
         segment.file.rehearse(self.len(), &|at, _| {
             let (_, position) = split_slot(self.slots[at]);

@@ -131,7 +131,7 @@ impl<'a> Summands<'a> {
         let schema = index.schema()?;
         let known = if names.is_empty() { Vec::new() } else { schema.names().split_off(1) };
         let find = |&name: &&str| {
-            let place = known.iter().position(|own| own == name);
+            let place = known.iter().position(|known_name| known_name == name);
             let place = place.or_else(|| Some(schema.axes.len() + schema.column(name).ok()?));
             let place = place.ok_or_else(|| Error::UnknownColumn {
                 name: name.to_owned(),
@@ -147,7 +147,11 @@ impl<'a> Summands<'a> {
                 return Ok((name.to_owned(), Source::Keys(layout), schema.columns[column].kind));
             }
             let facts = index.survey().surveyed_facts(column)?;
-            match facts.meaning().filter(|own| *own != Meaning::DayOrMonth).zip(facts.reader()) {
+            match facts
+                .meaning()
+                .filter(|meaning| *meaning != Meaning::DayOrMonth)
+                .zip(facts.reader())
+            {
                 Some((meaning, reader)) => {
                     let kind = meaning.kind().unwrap_or(ColumnType::Float);
                     Ok((name.to_owned(), Source::Text(layout, reader), kind))
@@ -158,7 +162,7 @@ impl<'a> Summands<'a> {
             }
         };
         let columns: Vec<_> = names.iter().map(find).collect::<Result<_>>()?;
-        let layouts = columns.iter().filter_map(|own| match own.1 {
+        let layouts = columns.iter().filter_map(|summed| match summed.1 {
             Source::Axis(_) => None,
             Source::Keys(place) | Source::Text(place, _) => Some(place),
         });
@@ -230,9 +234,9 @@ impl<'a> Summands<'a> {
         } else {
             let mut found = Vec::new();
             search.neighbors(wanted, bound, &mut found)?;
-            found
-                .iter()
-                .try_for_each(|own| visit(&Block { first: own.slot, mask: 1, ..Block::EMPTY }))?;
+            found.iter().try_for_each(|neighbor| {
+                visit(&Block { first: neighbor.slot, mask: 1, ..Block::EMPTY })
+            })?;
         }
         let columns =
             tallies.into_iter().zip(&self.columns).map(|(tally, (name, ..))| tally.finish(name));

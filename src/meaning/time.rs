@@ -119,7 +119,7 @@ impl Time {
         let fits = match (self.kind, kind) {
             (ColumnType::Date, ColumnType::LocalTime) => true,
             (ColumnType::LocalTime, ColumnType::Date) => self.is_midnight(),
-            (own, _) => own == kind,
+            (stated, _) => stated == kind,
         };
         fits.then_some(Self { kind, ..self })
     }

@@ -77,8 +77,8 @@ pub(super) fn left(read: Read<'_>) -> Option<u64> {
     let groups = read(Path::new("/proc/self/cgroup"))?;
     let mounts = read(Path::new("/proc/self/mountinfo"))?;
     let left_in = |version: &Version| {
-        let (mount, own) = version.locate(&groups, &mounts)?;
-        own.ancestors().filter_map(|group| version.left_in(&mount.join(group), read)).min()
+        let (mount, relative) = version.locate(&groups, &mounts)?;
+        relative.ancestors().filter_map(|group| version.left_in(&mount.join(group), read)).min()
     };
     VERSIONS.iter().filter_map(left_in).min()
 }

@@ -75,8 +75,9 @@ impl Positions {
         let mut hasher = crc32fast::Hasher::new();
         for chunk in &self.chunks {
             let hash = |chunk: &Chunk| crc32fast::hash(chunk.words.as_bytes());
-            let own = chunk.as_ref().map_or(0, |chunk| *chunk.hash.get_or_init(|| hash(chunk)));
-            hasher.update(&own.to_le_bytes());
+            let checksum =
+                chunk.as_ref().map_or(0, |chunk| *chunk.hash.get_or_init(|| hash(chunk)));
+            hasher.update(&checksum.to_le_bytes());
         }
         hasher.finalize()
     }
@@ -113,9 +114,9 @@ impl Positions {
     fn chunk_ranks(&self) -> Vec<u64> {
         let mut total = 0;
         let before = |chunk: &Option<Arc<Chunk>>| {
-            let own = chunk.as_ref().map_or(0, |chunk| chunk.ranks()[WORDS].into());
-            total += own;
-            total - own
+            let count = chunk.as_ref().map_or(0, |chunk| chunk.ranks()[WORDS].into());
+            total += count;
+            total - count
         };
         self.chunks.iter().map(before).collect()
     }

@@ -62,7 +62,8 @@ impl Scaling {
     /// Goes by the middle of some queries, so that a few outliers spoil nothing.
     fn new(places: &[f64], axes: usize) -> Self {
         let sample = || places.chunks(axes).step_by(places.len() / axes / 32 + 1);
-        let centre = Vec::from_iter((0..axes).map(|axis| median(sample().map(|own| own[axis]))));
+        let centre =
+            Vec::from_iter((0..axes).map(|axis| median(sample().map(|point| point[axis]))));
         let size = median(sample().map(|place| {
             place.iter().zip(&centre).fold(0.0, |most, (a, b)| (a - b).abs().max(most))
         }));
@@ -257,7 +258,9 @@ impl Search<'_> {
         let finish = |collector: &mut Best<'_>| {
             let mut neighbors = Vec::new();
             collector.finish(&mut neighbors)?;
-            neighbors.iter_mut().for_each(|own| own.distance = self.scale.distance(own.distance));
+            neighbors
+                .iter_mut()
+                .for_each(|neighbor| neighbor.distance = self.scale.distance(neighbor.distance));
             Ok(neighbors)
         };
         multiplier.collectors.iter_mut().map(finish).collect()

@@ -162,9 +162,11 @@ impl Search<'_> {
         let wants = collector.wants();
         let mut scan = Scan::new(self, part, keys, collector, wants);
         match self.fetching {
-            Fetching::Rehearsing(own) if REHEARSED => {
-                in_order::<_, _, RANKED>(Rehearsed(tree, own), bounds, &mut Rehearsed(scan, own))
-            }
+            Fetching::Rehearsing(rehearsal) if REHEARSED => in_order::<_, _, RANKED>(
+                Rehearsed(tree, rehearsal),
+                bounds,
+                &mut Rehearsed(scan, rehearsal),
+            ),
             _ => in_order::<_, _, RANKED>(tree, bounds, &mut scan),
         }
     }

@@ -78,9 +78,9 @@ impl Cells {
         };
         let all = Vec::from_iter(edges.iter().enumerate().map(entry));
         let (room, cells) = (COPIES * all.len(), vec![Cell::Whole { is_inside: false }]);
-        let mut own = Self { edges, entries: Vec::new(), cells, extent };
-        own.cells[0] = own.grow(extent, Some(all), room, 0)?;
-        Ok(own)
+        let mut tree = Self { edges, entries: Vec::new(), cells, extent };
+        tree.cells[0] = tree.grow(extent, Some(all), room, 0)?;
+        Ok(tree)
     }
 
     #[inline]
@@ -129,16 +129,17 @@ impl Cells {
             let at = (rectangle[axis].low + rectangle[axis].high) / 2.0;
             let parts =
                 halves(rectangle, axis, at).map(|part| (part, self.narrow(&entries, top, part)));
-            let count = |own: &Option<Vec<Entry>>| own.as_ref().map_or(0, Vec::len);
+            let count = |entries: &Option<Vec<Entry>>| entries.as_ref().map_or(0, Vec::len);
             let total = count(&parts[0].1) + count(&parts[1].1);
             if total <= room {
                 drop(entries);
                 let low = self.cells.len();
                 memory::reserve(&mut self.cells, 2)?;
                 self.cells.extend([Cell::Whole { is_inside: false }; 2]);
-                for (cell, (part, own)) in (low..).zip(parts) {
-                    let share = (room as f64 * count(&own) as f64 / total.max(1) as f64) as usize;
-                    self.cells[cell] = self.grow(part, own, share, depth + 1)?;
+                for (cell, (part, entries)) in (low..).zip(parts) {
+                    let share =
+                        (room as f64 * count(&entries) as f64 / total.max(1) as f64) as usize;
+                    self.cells[cell] = self.grow(part, entries, share, depth + 1)?;
                 }
                 return Ok(Cell::Halved { at, low: low as u32 });
             }

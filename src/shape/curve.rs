@@ -23,8 +23,8 @@ fn dot(a: Vector, b: Vector) -> f64 {
 }
 
 fn mix(a: Vector, weight: f64, b: Vector, other_weight: f64) -> Vector {
-    let own = |axis: usize| a[axis] * weight + b[axis] * other_weight;
-    [own(0), own(1), own(2)]
+    let mixed = |axis: usize| a[axis] * weight + b[axis] * other_weight;
+    [mixed(0), mixed(1), mixed(2)]
 }
 
 fn less(a: Vector, b: Vector) -> Vector {
@@ -174,7 +174,7 @@ impl Piece {
         (out[first].ends[0], out[first + count - 1].ends[1]) = (unit(segment[0]), unit(segment[1]));
         for piece in &mut out[first..] {
             piece.along =
-                piece.along.map(|own| start + if is_reversed { total - own } else { own });
+                piece.along.map(|length| start + if is_reversed { total - length } else { length });
         }
         start + total
     }

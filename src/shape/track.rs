@@ -27,7 +27,7 @@ pub(crate) struct Track {
 
 fn arrange(pieces: &mut [Piece], boxes: &mut Vec<[Interval; 3]>) {
     let join = |a: [Interval; 3], b: [Interval; 3]| [0, 1, 2].map(|axis| a[axis].join(b[axis]));
-    let (own, half) = (boxes.len(), pieces.len() / 2);
+    let (root, half) = (boxes.len(), pieces.len() / 2);
     boxes.push(pieces[0].extent());
     if half > 0 {
         let middles = pieces.iter().map(|piece| piece.middle().map(Interval::at));
@@ -36,7 +36,7 @@ fn arrange(pieces: &mut [Piece], boxes: &mut Vec<[Interval; 3]>) {
         let (low, high) = pieces.split_at_mut(half);
         arrange(low, boxes);
         arrange(high, boxes);
-        boxes[own] = join(boxes[own + 1], boxes[own + 2 * half]);
+        boxes[root] = join(boxes[root + 1], boxes[root + 2 * half]);
     }
 }
 

@@ -167,8 +167,8 @@ impl Segment {
         let Some(column) = header.space.column_of(axis) else { return self.side(bound, axis) };
         let (section, zones) =
             (self.file.section(SectionKind::Attributes), summaries::zones(header, positions));
-        let own = summaries::read(section, &self.schema()?.layouts[column], &zones)?;
-        Ok(Interval { low: key::to_float(own.least), high: key::to_float(own.greatest) })
+        let summary = summaries::read(section, &self.schema()?.layouts[column], &zones)?;
+        Ok(Interval { low: key::to_float(summary.least), high: key::to_float(summary.greatest) })
     }
 
     fn hull(&self, record: &[u8], lane: u32) -> Checked<Hull> {

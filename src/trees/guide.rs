@@ -56,7 +56,7 @@ impl Cuts {
         let walls = (0..axes).map(|axis| {
             let side = |lane| boxes::side(record, Scalar::F32, 0.0, lane, axis);
             let [low, high] =
-                halves.clone().map(|own| own.map(side).fold(Interval::EMPTY, Interval::join));
+                halves.clone().map(|half| half.map(side).fold(Interval::EMPTY, Interval::join));
             (high.low - low.high, high.low.midpoint(low.high), axis as u32)
         });
         let (_, value, axis) = walls.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();

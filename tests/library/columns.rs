@@ -141,9 +141,13 @@ fn every_column_of_a_group_must_match_and_a_null_never_does() {
 /// The rows of some columns between each cut and the next.
 fn pieces(columns: &[Column], cuts: &[usize]) -> Vec<Vec<Column>> {
     let piece = |ends: &[usize]| {
-        let part = |own: &Column| {
-            Column::from_values(own.name(), own.kind(), own.values().take(ends[1]).skip(ends[0]))
-                .unwrap()
+        let part = |column: &Column| {
+            Column::from_values(
+                column.name(),
+                column.kind(),
+                column.values().take(ends[1]).skip(ends[0]),
+            )
+            .unwrap()
         };
         columns.iter().map(part).collect()
     };
@@ -158,14 +162,15 @@ fn whole_columns_stream_to_the_bytes_of_a_builder() {
     // The first are their rows, and so are left implicit for a while.
     let ids = Vec::from_iter((0..3000).map(|row| if row < 1500 { row } else { 9000 - row }));
     let whole = columns.iter().fold(Builder::new(1).points(&points).ids(&ids), Builder::column);
-    let fields = Vec::from_iter(columns.iter().map(|own| Field::new(own.name(), own.kind())));
+    let fields =
+        Vec::from_iter(columns.iter().map(|column| Field::new(column.name(), column.kind())));
     for memory in [1, 1 << 30] {
         let mut stream = Builder::new(1).memory(memory).stream_temporary(&fields).unwrap();
-        for (ends, own) in cuts.windows(2).zip(pieces(&columns, &cuts)) {
+        for (ends, piece) in cuts.windows(2).zip(pieces(&columns, &cuts)) {
             let rows = ends[0]..ends[1];
-            assert!(stream.extend(&[0], &[f64::NAN], &own).is_err());
-            assert!(stream.extend(&ids[rows.clone()], &points[rows.clone()], &own[1..]).is_err());
-            stream.extend(&ids[rows.clone()], &points[rows], &own).unwrap();
+            assert!(stream.extend(&[0], &[f64::NAN], &piece).is_err());
+            assert!(stream.extend(&ids[rows.clone()], &points[rows.clone()], &piece[1..]).is_err());
+            stream.extend(&ids[rows.clone()], &points[rows], &piece).unwrap();
         }
         assert!(stream.finish().unwrap().to_bytes().unwrap() == whole.to_bytes().unwrap());
     }
@@ -191,7 +196,7 @@ fn many_rows_replace_what_is_stored_and_one_another() {
     assert_eq!(index.len(), 2000);
     for id in 0..2000 {
         let (row, point) =
-            (ids.iter().rposition(|&own| own == id).unwrap(), index.get(id).unwrap().unwrap());
+            (ids.iter().rposition(|&other| other == id).unwrap(), index.get(id).unwrap().unwrap());
         assert_eq!(point.coordinate(0).unwrap(), row as f64);
         assert_eq!(point.value(0).unwrap(), Value::Text(&format!("row {row}")));
     }

@@ -176,9 +176,9 @@ impl World {
             let axis = node.depth() as usize % index.dimensions();
             let [low, high] = node.extent(axis).unwrap();
             let values =
-                Vec::from_iter(node.points().map(|own| own.unwrap().coordinate(axis).unwrap()));
+                Vec::from_iter(node.points().map(|point| point.unwrap().coordinate(axis).unwrap()));
             assert_eq!(values.len() as u64, node.point_count(), "{settings:?}");
-            assert!(values.iter().all(|own| (low..=high).contains(own)), "{settings:?}");
+            assert!(values.iter().all(|value| (low..=high).contains(value)), "{settings:?}");
             nodes.extend(node.children().unwrap());
         }
         if rng.random_bool(0.25) {
@@ -201,13 +201,15 @@ impl World {
         let axis_name = self.index.schema().unwrap().axes[axis].as_str();
         type Compare = Box<dyn Fn(u64, &Row) -> Option<Ordering> + Sync>;
         let (name, value, compare): (_, Value<'_>, Compare) = match column {
-            0 => ("id", id.into(), Box::new(move |own, _| Some(own.cmp(&id)))),
-            1 => (axis_name, x.into(), Box::new(move |_, own| own.point[axis].partial_cmp(&x))),
-            2 => ("kind", kind.into(), Box::new(move |_, own| Some(own.kind?.cmp(&kind)))),
+            0 => ("id", id.into(), Box::new(move |stored_id, _| Some(stored_id.cmp(&id)))),
+            1 => {
+                (axis_name, x.into(), Box::new(move |_, stored| stored.point[axis].partial_cmp(&x)))
+            }
+            2 => ("kind", kind.into(), Box::new(move |_, stored| Some(stored.kind?.cmp(&kind)))),
             _ => (
                 "url",
                 url.as_str().into(),
-                Box::new(move |_, own| Some(own.url.as_ref()?.cmp(&text))),
+                Box::new(move |_, stored| Some(stored.url.as_ref()?.cmp(&text))),
             ),
         };
         let (expr, holds): (_, fn(Ordering) -> bool) = match rng.random_range(0..7) {
@@ -312,9 +314,9 @@ mod shapes;
 const METRES: f64 = 1e-4;
 
 impl Asked<'_> {
-    /// Every point that passes, but `own`, as its key, its id and its distance, nearest first.
-    fn scan(&self, from: &[f64], own: Option<u64>) -> Vec<(f64, u64, f64)> {
-        let others = self.passing.iter().filter(|(id, _)| Some(*id) != own);
+    /// Every point that passes, but `left_out`, as its key, its id and its distance, nearest first.
+    fn scan(&self, from: &[f64], left_out: Option<u64>) -> Vec<(f64, u64, f64)> {
+        let others = self.passing.iter().filter(|(id, _)| Some(*id) != left_out);
         let measured = others.map(|&(id, point)| (self.world.measure(from, point), id));
         let mut all: Vec<_> = measured.map(|((key, distance), id)| (key, id, distance)).collect();
         all.sort_by(|a, b| a.partial_cmp(b).unwrap());
@@ -335,7 +337,7 @@ impl Asked<'_> {
         if !self.world.is_globe() {
             return assert_eq!(pairs(found.to_vec()), wanted(0.0), "{}", context());
         }
-        let (most, own) =
+        let (most, distance_of) =
             (wanted(METRES), BTreeMap::from_iter(all.iter().map(|row| (row.1, row.2))));
         assert!((wanted(-METRES).len()..=most.len()).contains(&found.len()), "{}", context());
         assert!(
@@ -345,7 +347,7 @@ impl Asked<'_> {
         );
         for (found, (_, of_rank)) in found.iter().zip(most) {
             let is_close = |metres: f64| (metres - found.distance).abs() <= METRES;
-            assert!(is_close(of_rank) && is_close(own[&found.id]), "{}", context());
+            assert!(is_close(of_rank) && is_close(distance_of[&found.id]), "{}", context());
         }
     }
 
@@ -369,7 +371,7 @@ impl Asked<'_> {
             assert_eq!(query().nearest().unwrap(), found.first().copied());
             assert_eq!(query().nearest_first().map(Result::unwrap).collect::<Vec<_>>(), found);
             let mut unsorted = query().unsorted().run().unwrap();
-            unsorted.sort_by_key(|own| found.iter().position(|other| other == own));
+            unsorted.sort_by_key(|neighbor| found.iter().position(|other| other == neighbor));
             assert_eq!(unsorted, found);
             let passes = |id| self.passing.binary_search_by_key(&id, |row| row.0).is_ok();
             let unfiltered = Self { world: self.world, filter: None, passing: Vec::new() };
@@ -518,11 +520,11 @@ impl Asked<'_> {
         let graph = ask!(self, index.graph(), around).method(method).run().unwrap();
         assert!(graph.ids.iter().eq(self.passing.iter().map(|row| &row.0)));
 
-        let own = ask!(self, index.pairs()).metric(metric).within(radius);
+        let within_itself = ask!(self, index.pairs()).metric(metric).within(radius);
         let both = ask!(self, index.pairs_with(index)).metric(metric).within(radius);
         let both = self.filter.iter().fold(both, |query, filter| query.other_matching(filter));
-        let found = own.run().unwrap();
-        assert_eq!(own.count().unwrap(), found.len() as u64);
+        let found = within_itself.run().unwrap();
+        assert_eq!(within_itself.count().unwrap(), found.len() as u64);
         assert_eq!(both.count().unwrap() as usize, 2 * found.len() + self.passing.len());
         for (rank, id, all) in scans {
             self.expect(

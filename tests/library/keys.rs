@@ -110,17 +110,19 @@ fn a_keyed_collection_equals_a_map_through_any_changes() {
                 _ => {
                     for key in &keys {
                         let id = transaction.id_of(key).unwrap();
-                        assert_eq!(id, fleet.remove(key).map(|own| own.0));
+                        assert_eq!(id, fleet.remove(key).map(|vehicle| vehicle.0));
                         id.inspect(|&id| assert!(transaction.delete(id).unwrap()));
                     }
                     continue;
                 }
             };
             for (((key, id), x), known) in keys.into_iter().zip(ids).zip(places).zip(known) {
-                assert!(way > 2 || known.is_none_or(|own| own.0 == id));
-                fleet.retain(|_, own| own.0 != id);
-                let load =
-                    [known.and_then(|own| own.2), None].get(way).copied().unwrap_or(Some(load));
+                assert!(way > 2 || known.is_none_or(|vehicle| vehicle.0 == id));
+                fleet.retain(|_, vehicle| vehicle.0 != id);
+                let load = [known.and_then(|vehicle| vehicle.2), None]
+                    .get(way)
+                    .copied()
+                    .unwrap_or(Some(load));
                 fleet.insert(key, (id, x, load));
             }
         }
@@ -131,7 +133,7 @@ fn a_keyed_collection_equals_a_map_through_any_changes() {
             let found = index
                 .get_by_key(&key)
                 .unwrap()
-                .map(|own| (own.id(), own.coordinate(0).unwrap(), own.value(1).unwrap()));
+                .map(|point| (point.id(), point.coordinate(0).unwrap(), point.value(1).unwrap()));
             assert_eq!(found, fleet.get(&key).map(|&(id, x, load)| (id, x, load.into())), "{key}");
         }
     }

@@ -14,7 +14,9 @@ fn sources(folder: &str) -> Vec<(PathBuf, String)> {
             found.extend(
                 sources(path.to_str().unwrap()).into_iter().filter(|_| !path.ends_with("tests")),
             );
-        } else if path.extension().is_some_and(|own| own == "rs") && !path.ends_with("tests.rs") {
+        } else if path.extension().is_some_and(|ending| ending == "rs")
+            && !path.ends_with("tests.rs")
+        {
             let text = std::fs::read_to_string(Path::new(ROOT).join(&path)).unwrap();
             let lines = text.lines().take_while(|line| *line != "mod tests {");
             let code = lines.filter(|line| !line.trim_start().starts_with("//"));
@@ -27,7 +29,10 @@ fn sources(folder: &str) -> Vec<(PathBuf, String)> {
 /// The first name of each path that begins with a prefix. Braces after it hold several.
 fn named_after<'a>(prefix: &str, code: &'a str) -> BTreeSet<&'a str> {
     let first = |path: &'a str| {
-        path.trim_start().split(|own: char| !own.is_alphanumeric() && own != '_').next().unwrap()
+        path.trim_start()
+            .split(|character: char| !character.is_alphanumeric() && character != '_')
+            .next()
+            .unwrap()
     };
     let names = code.split(prefix).skip(1).flat_map(|rest| match rest.strip_prefix('{') {
         Some(list) => list.split('}').next().unwrap().split(',').map(first).collect(),
@@ -46,15 +51,15 @@ fn each_folder_imports_only_from_those_before_it() {
     let names = rows.flat_map(|row| row.split('|').nth(1).unwrap().split('`').skip(1).step_by(2));
     let order =
         Vec::from_iter(names.map(|name| name.trim_end_matches('/').trim_end_matches(".rs")));
-    let rank = |name: &str| order.iter().position(|own| *own == name);
+    let rank = |name: &str| order.iter().position(|listed| *listed == name);
     let mut faults = Vec::new();
     for (path, code) in sources("src").iter().filter(|(path, _)| !path.ends_with("lib.rs")) {
-        let own = path.iter().nth(1).unwrap().to_str().unwrap().trim_end_matches(".rs");
-        let own = rank(own).unwrap_or_else(|| panic!("ARCHITECTURE.md does not list {own}"));
+        let layer = path.iter().nth(1).unwrap().to_str().unwrap().trim_end_matches(".rs");
+        let floor = rank(layer).unwrap_or_else(|| panic!("ARCHITECTURE.md does not list {layer}"));
         for name in named_after("crate::", code) {
             match rank(name) {
                 None => faults.push(format!("{} takes {name} by way of lib.rs", path.display())),
-                Some(other) if other > own => {
+                Some(other) if other > floor => {
                     faults.push(format!("{} imports {name}, which comes later", path.display()));
                 }
                 Some(_) => {}

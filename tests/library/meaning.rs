@@ -56,21 +56,27 @@ fn any_test<T: Ord + Copy + 'static>(
     [(a, one), (b, other)]: [(T, String); 2],
 ) -> (String, Passes<T>) {
     let (filter, test): (_, Box<dyn Fn(T) -> bool>) = match rng.random_range(0..8) {
-        0 => (format!("c >= {one}"), Box::new(move |own| own >= a)),
-        1 => (format!("c <= {one}"), Box::new(move |own| own <= a)),
-        2 => (format!("c != {one}"), Box::new(move |own| own != a)),
-        3 => (format!("c in ({one}, {other})"), Box::new(move |own| own == a || own == b)),
-        4 => (format!("c between {one} and {other}"), Box::new(move |own| (a..=b).contains(&own))),
-        5 => (format!("c not between {one} and {other}"), Box::new(move |own| own < a || own > b)),
+        0 => (format!("c >= {one}"), Box::new(move |value| value >= a)),
+        1 => (format!("c <= {one}"), Box::new(move |value| value <= a)),
+        2 => (format!("c != {one}"), Box::new(move |value| value != a)),
+        3 => (format!("c in ({one}, {other})"), Box::new(move |value| value == a || value == b)),
+        4 => (
+            format!("c between {one} and {other}"),
+            Box::new(move |value| (a..=b).contains(&value)),
+        ),
+        5 => (
+            format!("c not between {one} and {other}"),
+            Box::new(move |value| value < a || value > b),
+        ),
         6 => {
             return (
                 format!("c is null or c > {one}"),
-                Box::new(move |own| own.is_none_or(|own| own > a)),
+                Box::new(move |cell| cell.is_none_or(|value| value > a)),
             );
         }
         _ => ("c is not null".into(), Box::new(|_| true)),
     };
-    (filter, Box::new(move |own| own.is_some_and(&test)))
+    (filter, Box::new(move |cell| cell.is_some_and(&test)))
 }
 
 /// Checks filters on one file, and on a collection that was given its rows a few at a time.
@@ -121,7 +127,8 @@ fn filters_on_times_equal_a_scan_in_every_spelling() {
     for style in 0..8 {
         let rng = &mut rng(style as u64);
         let values = Vec::from_iter((0..400).map(|row| (row % 9 > 0).then(|| any_moment(rng))));
-        let cells = values.iter().map(|own| own.map_or("NA".into(), |own| spell(own, style % 6)));
+        let cells =
+            values.iter().map(|cell| cell.map_or("NA".into(), |value| spell(value, style % 6)));
         let cells = Vec::from_iter(cells);
         let times = cells.iter().map(|cell| cell.parse::<Time>().ok());
         let column = match style {
@@ -130,8 +137,8 @@ fn filters_on_times_equal_a_scan_in_every_spelling() {
             _ => text("c", &cells),
         };
         check(rng, (&column, &values), |rng| {
-            let own = values.choose(rng).copied().flatten().unwrap_or_else(|| any_moment(rng));
-            (own, format!("'{}'", spell(own, [0, 1, 5, style % 6][rng.random_range(0..4)])))
+            let moment = values.choose(rng).copied().flatten().unwrap_or_else(|| any_moment(rng));
+            (moment, format!("'{}'", spell(moment, [0, 1, 5, style % 6][rng.random_range(0..4)])))
         });
     }
 }
@@ -154,20 +161,20 @@ fn filters_on_numbers_equal_a_scan_however_long_they_are() {
         );
         let missing = ["NA", "N/A", "NULL", "NaN", "\\N", "-", "null", ""];
         let cells = Vec::from_iter(values.iter().zip(missing.iter().cycle()).map(
-            |(own, missing)| match (own, seed) {
+            |(value, missing)| match (value, seed) {
                 (None, _) => (*missing).to_owned(),
-                (Some(own), 2) => spell(*own).replace('.', ","),
-                (Some(own), 3) => {
-                    format!("{}{:0>7}", if *own < 0 { '-' } else { '+' }, spell(own.abs()))
+                (Some(value), 2) => spell(*value).replace('.', ","),
+                (Some(value), 3) => {
+                    format!("{}{:0>7}", if *value < 0 { '-' } else { '+' }, spell(value.abs()))
                 }
-                (Some(own), _) => spell(*own),
+                (Some(value), _) => spell(*value),
             },
         ));
         let hint = [(2, Hint::DecimalComma), (4, Hint::Decimal { precision: 30, scale: 2 })];
-        let hint = hint.into_iter().filter(|(own, _)| *own == seed).map(|(_, hint)| hint);
+        let hint = hint.into_iter().filter(|(its_seed, _)| *its_seed == seed).map(|(_, hint)| hint);
         check(rng, (&hint.fold(text("c", &cells), Column::with_hint), &values), |rng| {
-            let own = base + rng.random_range(-310..310);
-            (own, spell(own))
+            let number = base + rng.random_range(-310..310);
+            (number, spell(number))
         });
     }
 }
@@ -343,7 +350,7 @@ fn times_are_exact_and_take_only_the_bits_that_they_need() {
             .info()
             .sections
             .iter()
-            .find(|own| own.name == "attributes")
+            .find(|section| section.name == "attributes")
             .unwrap()
             .length
     };
@@ -377,11 +384,11 @@ fn is_like(text: &[char], pattern: &[char]) -> bool {
     match pattern {
         [] => text.is_empty(),
         ['%', rest @ ..] => (0..=text.len()).any(|skip| is_like(&text[skip..], rest)),
-        ['\\', own @ ('%' | '_' | '\\'), rest @ ..] => {
-            text.first() == Some(own) && is_like(&text[1..], rest)
+        ['\\', letter @ ('%' | '_' | '\\'), rest @ ..] => {
+            text.first() == Some(letter) && is_like(&text[1..], rest)
         }
-        [own, rest @ ..] => {
-            text.first().is_some_and(|first| *own == '_' || first == own)
+        [letter, rest @ ..] => {
+            text.first().is_some_and(|first| *letter == '_' || first == letter)
                 && is_like(&text[1..], rest)
         }
     }
@@ -514,7 +521,9 @@ fn crafted_sections_about_meaning_cause_no_panic_and_verify_finds_what_matters()
     let (rng, sound, mut found) = (&mut rng(3), sample(150, 1 << 30), 0);
     let index = Index::from_bytes(sound.clone()).unwrap();
     let (expected, mut sections) = (answers(&index).map(Result::unwrap), index.info().sections);
-    sections.retain(|own| ["crs", "meanings", "times", "keys", "attributes"].contains(&own.name));
+    sections.retain(|section| {
+        ["crs", "meanings", "times", "keys", "attributes"].contains(&section.name)
+    });
     assert_eq!(sections.len(), 5);
     for _ in 0..3000 {
         let (mut bytes, section) = (sound.clone(), sections.choose(rng).unwrap());
@@ -525,7 +534,8 @@ fn crafted_sections_about_meaning_cause_no_panic_and_verify_finds_what_matters()
         let index = Index::from_bytes(bytes).unwrap();
         let (answers, is_sound) = (answers(&index), index.verify().problems.is_empty());
         assert!(
-            !is_sound || !answers.iter().any(|own| own.as_ref().is_err_and(Error::is_bad_file))
+            !is_sound
+                || !answers.iter().any(|answer| answer.as_ref().is_err_and(Error::is_bad_file))
         );
         if is_sound && ["meanings", "keys"].contains(&section.name) {
             // Flags may take a meaning away, which is an error or a comparison of text.

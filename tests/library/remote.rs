@@ -36,12 +36,18 @@ impl ByteSource for Served {
     }
 
     fn read(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Vec<u8>>> {
-        assert!(ranges.len() <= 32 && ranges.iter().all(|own| own.end - own.start <= 1 << 20));
+        assert!(
+            ranges.len() <= 32 && ranges.iter().all(|range| range.end - range.start <= 1 << 20)
+        );
         let (bytes, pages) = &mut *self.0.lock().unwrap();
-        pages.extend(ranges.iter().flat_map(|own| own.start / 4096..own.end / 4096));
-        let part =
-            |own: &Range<u64>| bytes.get(own.start as usize..own.end as usize).map(<[u8]>::to_vec);
-        ranges.iter().map(|own| part(own).ok_or_else(|| io::Error::other("it is gone"))).collect()
+        pages.extend(ranges.iter().flat_map(|range| range.start / 4096..range.end / 4096));
+        let part = |range: &Range<u64>| {
+            bytes.get(range.start as usize..range.end as usize).map(<[u8]>::to_vec)
+        };
+        ranges
+            .iter()
+            .map(|range| part(range).ok_or_else(|| io::Error::other("it is gone")))
+            .collect()
     }
 }
 

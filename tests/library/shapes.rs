@@ -49,9 +49,10 @@ fn is_left([a, b, c]: [[f64; 3]; 3]) -> bool {
 fn points_a_hair_from_an_edge_fall_on_their_true_side() {
     let step = 0.5_f64.powi(53);
     let cells = || (0..40).flat_map(|x| (0..40).map(move |y| [x, y]));
-    let points = Vec::from_iter(cells().flatten().map(|own| 0.5 + f64::from(own) * step));
+    let points = Vec::from_iter(cells().flatten().map(|cell| 0.5 + f64::from(cell) * step));
     let below = vec![closed(vec![[-12.0, -12.0], [24.0, -12.0], [24.0, 24.0]])];
-    let expected = Vec::from_iter((0..).zip(cells()).filter(|(_, [x, y])| y <= x).map(|own| own.0));
+    let expected =
+        Vec::from_iter((0..).zip(cells()).filter(|(_, [x, y])| y <= x).map(|numbered| numbered.0));
     assert_eq!(inside(&open(&Builder::new(2).points(&points)), &below, Edges::Straight), expected);
 }
 
@@ -88,7 +89,10 @@ fn spherical_polygons_equal_the_triangles_that_they_are_made_of() {
         let places = Vec::from_iter((0..400).map(place).chain([[0.0, 90.0], [123.0, -90.0]]));
         let index = open(&variant.apply(globe(&places)));
         let stored = Vec::from_iter(
-            variant.round(places.as_flattened()).chunks(2).map(|own| vector([own[0], own[1]])),
+            variant
+                .round(places.as_flattened())
+                .chunks(2)
+                .map(|degrees| vector([degrees[0], degrees[1]])),
         );
         // The triangles meet just beside the centre, which may itself be one of the points.
         let hub = vector(toward(centre, 1.0, size / 100.0));
@@ -99,11 +103,13 @@ fn spherical_polygons_equal_the_triangles_that_they_are_made_of() {
             })
         };
         let chosen = |test: &dyn Fn([f64; 3]) -> bool| {
-            Vec::from_iter((0..).zip(&stored).filter(|own| test(*own.1)).map(|own| own.0))
+            Vec::from_iter(
+                (0..).zip(&stored).filter(|numbered| test(*numbered.1)).map(|numbered| numbered.0),
+            )
         };
         let (ring, rest) = (
-            chosen(&|own| holds(&outer, own) && !holds(&hole, own)),
-            chosen(&|own| !holds(&outer, own)),
+            chosen(&|place| holds(&outer, place) && !holds(&hole, place)),
+            chosen(&|place| !holds(&outer, place)),
         );
         let backward = Vec::from_iter(outer.iter().rev().copied());
         assert!(ring.len() > 20 && rest.len() > 20);
@@ -250,9 +256,17 @@ fn a_route_that_comes_back_meets_each_point_on_its_way_out() {
         let retraced = Route::new(&[[[5.0, 44.0], [5.0, 50.0], [5.0, 44.3]]], edges).unwrap();
         let upright = open(&globe(&upright).space(index.schema().unwrap().space.clone()));
         assert!(
-            upright.along(&retraced).run().unwrap().iter().map(|own| own.neighbor.id).eq(0..50)
+            upright
+                .along(&retraced)
+                .run()
+                .unwrap()
+                .iter()
+                .map(|passed| passed.neighbor.id)
+                .eq(0..50)
         );
-        assert!(passed(&[out[1], out[0]]).iter().map(|own| own.neighbor.id).eq((0..50).rev()));
+        assert!(
+            passed(&[out[1], out[0]]).iter().map(|passed| passed.neighbor.id).eq((0..50).rev())
+        );
     }
     let two =
         Route::new(&[[[0.0, 0.0], [1.0, 0.0]], [[5.0, 0.0], [9.0, 0.0]]], Edges::Straight).unwrap();
@@ -314,9 +328,13 @@ fn sums_are_exact_in_every_type_and_tree() {
         );
         let stats = index.everywhere().stats(&["float", "flag", "written", "day", "x"]).unwrap();
         assert_eq!(
-            Vec::from_iter(
-                stats.columns.iter().map(|own| (own.count, own.sum, own.mean, own.min, own.max))
-            ),
+            Vec::from_iter(stats.columns.iter().map(|column| (
+                column.count,
+                column.sum,
+                column.mean,
+                column.min,
+                column.max
+            ))),
             [
                 (300, 25.0.into(), Some(25.0 / 300.0), (-1e300).into(), 1e300.into()),
                 (200, 100.into(), Some(0.5), false.into(), true.into()),
@@ -353,8 +371,8 @@ fn shapes_take_subtrees_whole_and_pass_over_the_rest() {
         let whole = work
             .visits
             .iter()
-            .filter(|own| own.taken_whole)
-            .map(|own| own.positions.end - own.positions.start);
+            .filter(|node| node.taken_whole)
+            .map(|node| node.positions.end - node.positions.start);
         assert!(2 * whole.sum::<u64>() > index.inside(&area).count().unwrap(), "{variant} {space}");
         assert!(
             index.along(&slant).k(5).explain().unwrap().distances_computed < 6000,

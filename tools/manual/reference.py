@@ -21,21 +21,23 @@ the parts fit together.
 def prose(text: str) -> str:
     """Give a docstring as Markdown, with a list for its arguments and a block for each example."""
     paragraphs = []
-    for own in text.split("\n\n"):
-        if own.startswith(">>>"):
-            own = f"```pycon\n{own}\n```"
-        elif own.startswith("Args:\n"):
-            own = re.sub(r"^    (\w+):", r"- `\1`:", own.partition("\n")[2], flags=re.MULTILINE)
-            own = own.replace("\n        ", "\n  ")
-        paragraphs.append(own)
+    for paragraph in text.split("\n\n"):
+        if paragraph.startswith(">>>"):
+            paragraph = f"```pycon\n{paragraph}\n```"
+        elif paragraph.startswith("Args:\n"):
+            paragraph = re.sub(
+                r"^    (\w+):", r"- `\1`:", paragraph.partition("\n")[2], flags=re.MULTILINE
+            )
+            paragraph = paragraph.replace("\n        ", "\n  ")
+        paragraphs.append(paragraph)
     return "\n\n".join(paragraphs)
 
 
 def call(name: str, function: Any) -> str:
     """Give a signature without its types, which the docstring explains."""
     signature = inspect.signature(function)
-    given = [own for own in signature.parameters.values() if own.name != "self"]
-    bare = inspect.Signature([own.replace(annotation=own.empty) for own in given])
+    given = [parameter for parameter in signature.parameters.values() if parameter.name != "self"]
+    bare = inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in given])
     return f"```text\n{name}{bare}\n```"
 
 
@@ -70,8 +72,8 @@ def entry(name: str, item: Any, level: int) -> Iterator[str]:
     if not item.__doc__:
         raise ValueError(f"{name} has no docstring")
     yield prose(inspect.cleandoc(item.__doc__))
-    for member, own in members(item).items() if is_class else ():
-        yield from entry(f"{name}.{member}", own, level + 1)
+    for member, value in members(item).items() if is_class else ():
+        yield from entry(f"{name}.{member}", value, level + 1)
 
 
 def page() -> str:

@@ -119,8 +119,8 @@ def main() -> int:
             path.write_text("".join(f"{line}\n" for line in sorted(listed)))
         released = {
             line
-            for own in HERE.glob(f"release-*/{path.name}")
-            for line in own.read_text().splitlines()
+            for listing in HERE.glob(f"release-*/{path.name}")
+            for line in listing.read_text().splitlines()
         }
         # An argument that gains a default can still be given as before.
         held = found | {re.sub(r"=.*\)$", ")", line) for line in found if surface is python}

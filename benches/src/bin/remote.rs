@@ -98,7 +98,7 @@ impl Costs {
         let (time, requests) = (start.elapsed().as_secs_f64() * 1e3, REQUESTS.load(Relaxed));
         let trips = if trips == 0 { requests } else { trips };
         let figures = [time, trips as f64, requests as f64, BYTES.load(Relaxed) as f64 / 1e3];
-        self.0.iter_mut().zip(figures).for_each(|(all, own)| all.push(own));
+        self.0.iter_mut().zip(figures).for_each(|(all, figure)| all.push(figure));
         Ok(answer)
     }
 
@@ -140,7 +140,7 @@ fn main() -> Result<()> {
             "the answers differ"
         );
 
-        let high = low.map(|own| own + side);
+        let high = low.map(|start| start + side);
         let selected = ours.measure(|| {
             let index = open()?;
             let points = index.in_box(&low, &high).select()?;

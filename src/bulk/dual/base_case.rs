@@ -56,8 +56,8 @@ impl Dual<'_> {
         let (bound, mut block) = (self.limits[self.limits.len() - 1], Block::EMPTY);
         leaf.choose(ruler, &reference.extent, ruler.scale.reach(bound));
         for &near in &leaf.near {
-            let (id, own) = leaf.points[near];
-            let skipped = if self.is_self { (own + 1).saturating_sub(slots.start) } else { 0 };
+            let (id, position) = leaf.points[near];
+            let skipped = if self.is_self { (position + 1).saturating_sub(slots.start) } else { 0 };
             let positions = reference.positions.start + skipped..reference.positions.end;
             let keys = General::new(
                 simd,

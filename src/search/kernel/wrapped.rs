@@ -12,7 +12,7 @@ use crate::search::collect::BLOCK;
 use crate::trees::Geometry;
 
 pub(crate) struct Wrapped<S: Simd, T, const AXES: usize> {
-    own: Narrow<S, T, AXES, false>,
+    direct: Narrow<S, T, AXES, false>,
     /// On an open axis, the image is the query itself.
     image: Narrow<S, T, AXES, false>,
     periods: [f64; AXES],
@@ -45,17 +45,17 @@ impl<S: Simd, T, const AXES: usize> Compact<S, AXES> for Wrapped<S, T, AXES> {
             errors[axis] = 4.0 * f64::EPSILON * period + TINY;
         }
         let image = Narrow::at(simd, point, offsets, errors);
-        Self { own: Narrow::new(simd, geometry, point), image, periods }
+        Self { direct: Narrow::new(simd, geometry, point), image, periods }
     }
 
     #[inline(always)]
     fn place(&self) -> &[f32; AXES] {
-        self.own.place()
+        self.direct.place()
     }
 
     #[inline(always)]
     fn include(&mut self, other: &Self) {
-        self.own.include(&other.own);
+        self.direct.include(&other.direct);
         self.image.include(&other.image);
     }
 }
@@ -66,19 +66,19 @@ impl<S: Simd, T, const AXES: usize> Bounds for Wrapped<S, T, AXES> {
 
     #[inline(always)]
     fn record_length(&self) -> usize {
-        self.own.record_length()
+        self.direct.record_length()
     }
 
     #[inline(always)]
     fn limit(&self, reach: f64) -> u32x8<S> {
-        self.own.limit(reach)
+        self.direct.limit(reach)
     }
 
     #[inline(always)]
     fn lower(&self, record: &[u8]) -> u32x8<S> {
-        let mut sum = f32x8::splat(self.own.simd, 0.0);
+        let mut sum = f32x8::splat(self.direct.simd, 0.0);
         for axis in 0..AXES {
-            let gap = self.own.gaps(record, axis).min(self.image.gaps(record, axis)).max(0.0);
+            let gap = self.direct.gaps(record, axis).min(self.image.gaps(record, axis)).max(0.0);
             sum = if axis == 0 { gap * gap } else { sum + gap * gap };
         }
         frontier(sum)
@@ -86,19 +86,19 @@ impl<S: Simd, T, const AXES: usize> Bounds for Wrapped<S, T, AXES> {
 
     #[inline(always)]
     fn pop(&self, frontier: &mut u32x8<S>, limit: u32x8<S>) -> Option<u32> {
-        self.own.pop(frontier, limit)
+        self.direct.pop(frontier, limit)
     }
 
     #[inline(always)]
     fn within(&self, frontier: u32x8<S>, limit: u32x8<S>) -> u32 {
-        self.own.within(frontier, limit)
+        self.direct.within(frontier, limit)
     }
 
     #[inline(always)]
     fn covered(&self, record: &[u8], cover: f64) -> u32 {
-        let mut sum = f32x8::splat(self.own.simd, 0.0);
+        let mut sum = f32x8::splat(self.direct.simd, 0.0);
         for axis in 0..AXES {
-            let span = self.own.spans(record, axis).min(self.image.spans(record, axis));
+            let span = self.direct.spans(record, axis).min(self.image.spans(record, axis));
             sum += span * span;
         }
         at_most(sum, cover)
@@ -108,12 +108,12 @@ impl<S: Simd, T, const AXES: usize> Bounds for Wrapped<S, T, AXES> {
 impl<S: Simd, T, const AXES: usize> Keys for Wrapped<S, T, AXES> {
     #[inline(always)]
     fn tile_length(&self) -> usize {
-        self.own.tile_length()
+        self.direct.tile_length()
     }
 
     #[inline(always)]
     fn keys(&self, tiles: &[u8], bound: f64, keys: &mut [f64; BLOCK]) -> u32 {
-        let (simd, scalar) = (self.own.simd, Narrow::<S, T, AXES, false>::SCALAR);
+        let (simd, scalar) = (self.direct.simd, Narrow::<S, T, AXES, false>::SCALAR);
         measure_block(
             simd,
             (tiles, self.tile_length()),
@@ -123,7 +123,7 @@ impl<S: Simd, T, const AXES: usize> Keys for Wrapped<S, T, AXES> {
             |tile| {
                 let mut sum = f64x8::splat(simd, 0.0);
                 for axis in 0..AXES {
-                    let apart = (load(simd, tile, scalar, axis) - self.own.point[axis]).abs();
+                    let apart = (load(simd, tile, scalar, axis) - self.direct.point[axis]).abs();
                     let least = apart.min(f64x8::splat(simd, self.periods[axis]) - apart);
                     sum = if axis == 0 { least * least } else { sum + least * least };
                 }

@@ -19,7 +19,7 @@ fn polygon_holds(rings: &[Vec<Spot>], [x, y]: Spot) -> bool {
     for pair in rings.iter().flat_map(|ring| ring.windows(2)) {
         let [a, b] = [pair[0], pair[1]].map(|[x, y]| Coord { x, y });
         let side = orient2d(a, b, Coord { x, y });
-        let is_between = |own: f64, a: f64, b: f64| a.min(b) <= own && own <= a.max(b);
+        let is_between = |value: f64, a: f64, b: f64| a.min(b) <= value && value <= a.max(b);
         if side == 0.0 && is_between(x, a.x, b.x) && is_between(y, a.y, b.y) {
             return true;
         }
@@ -69,14 +69,14 @@ impl World {
     /// Holds the figures of `kind` to those of the points with these ids.
     fn check_stats(&self, stats: &Stats, ids: &[u64]) {
         let kinds = Vec::from_iter(ids.iter().filter_map(|id| self.rows[id].kind));
-        let (own, sum) = (stats.columns[0], kinds.iter().copied().reduce(|a, b| a + b));
-        assert_eq!((stats.count, own.count), (ids.len() as u64, kinds.len() as u64));
+        let (first_column, sum) = (stats.columns[0], kinds.iter().copied().reduce(|a, b| a + b));
+        assert_eq!((stats.count, first_column.count), (ids.len() as u64, kinds.len() as u64));
         assert_eq!(
-            (own.sum, own.mean),
+            (first_column.sum, first_column.mean),
             (sum.into(), sum.map(|sum| sum as f64 / kinds.len() as f64))
         );
         let ends = [kinds.iter().min(), kinds.iter().max()].map(|end| Value::from(end.copied()));
-        assert_eq!([own.min, own.max], ends);
+        assert_eq!([first_column.min, first_column.max], ends);
     }
 }
 
@@ -108,8 +108,10 @@ impl Asked<'_> {
         let all = ask!(self, index.batch(&points), around).stats(&["kind"]).unwrap();
         for (place, stats) in places.iter().zip(&all) {
             let query = ask!(self, index.query(place), around);
-            self.world
-                .check_stats(stats, &Vec::from_iter(query.run().unwrap().iter().map(|own| own.id)));
+            self.world.check_stats(
+                stats,
+                &Vec::from_iter(query.run().unwrap().iter().map(|neighbor| neighbor.id)),
+            );
             assert_eq!(&query.stats(&["kind"]).unwrap(), stats);
         }
     }
@@ -126,10 +128,14 @@ impl Asked<'_> {
         }
         let all = query().run().unwrap();
         let mut ranked =
-            Vec::from_iter(all.iter().map(|own| (own.neighbor.distance, own.neighbor.id)));
+            Vec::from_iter(all.iter().map(|passed| (passed.neighbor.distance, passed.neighbor.id)));
         ranked.sort_by(|a, b| a.partial_cmp(b).unwrap());
         assert_eq!(all.len(), self.passing.len());
-        assert!(all.is_sorted_by_key(|own| (own.along, own.neighbor.distance, own.neighbor.id)));
+        assert!(all.is_sorted_by_key(|passed| (
+            passed.along,
+            passed.neighbor.distance,
+            passed.neighbor.id
+        )));
         let size = line.as_flattened().iter().fold(0.0, |most: f64, value| most.max(value.abs()));
         for &(distance, id) in ranked.iter().filter(|_| !self.world.is_globe()) {
             let expected = flat_distance(&line, &rows[&id].point);
@@ -139,17 +145,19 @@ impl Asked<'_> {
             );
         }
         for _ in 0..3 {
-            let radius = ranked.get(rng.random_range(0..300)).map_or(f64::INFINITY, |own| own.0);
-            let (k, within) = (rng.random_range(1..40), |own: &&nearfile::Passed| {
-                own.neighbor.distance <= radius
+            let radius =
+                ranked.get(rng.random_range(0..300)).map_or(f64::INFINITY, |entry| entry.0);
+            let (k, within) = (rng.random_range(1..40), |passed: &&nearfile::Passed| {
+                passed.neighbor.distance <= radius
             });
             let expected = Vec::from_iter(all.iter().filter(within).copied());
             assert_eq!(query().within(radius).run().unwrap(), expected, "{settings:?}");
             let nearest = query().within(radius).k(k).run().unwrap();
-            let mut distances = Vec::from_iter(nearest.iter().map(|own| own.neighbor.distance));
+            let mut distances =
+                Vec::from_iter(nearest.iter().map(|passed| passed.neighbor.distance));
             distances.sort_by(f64::total_cmp);
-            assert!(ranked.iter().map(|own| own.0).take(k.min(expected.len())).eq(distances));
-            assert!(nearest.iter().all(|own| expected.contains(own)));
+            assert!(ranked.iter().map(|entry| entry.0).take(k.min(expected.len())).eq(distances));
+            assert!(nearest.iter().all(|passed| expected.contains(passed)));
         }
     }
 
@@ -162,16 +170,18 @@ impl Asked<'_> {
         let min_points = *[1, 2, 4, 8, 40].choose(rng).unwrap();
         let neighbors = Vec::from_iter(passing.iter().map(|from| {
             let all = passing.iter().map(|to| world.measure(from.1, to.1)).enumerate();
-            Vec::from_iter(all.filter(|(_, own)| own.1 <= radius).map(|(at, own)| (own.0, at)))
+            Vec::from_iter(
+                all.filter(|(_, entry)| entry.1 <= radius).map(|(at, entry)| (entry.0, at)),
+            )
         }));
-        let core = Vec::from_iter(neighbors.iter().map(|own| own.len() >= min_points));
+        let core = Vec::from_iter(neighbors.iter().map(|near| near.len() >= min_points));
         let mut sets = vec![None; passing.len()];
         for first in (0..passing.len()).filter(|&at| core[at]) {
             let mut pending = vec![first];
             while let Some(at) = pending.pop() {
                 if core[at] && sets[at].is_none() {
                     sets[at] = Some(first);
-                    pending.extend(neighbors[at].iter().map(|own| own.1));
+                    pending.extend(neighbors[at].iter().map(|neighbor| neighbor.1));
                 }
             }
         }
@@ -183,13 +193,17 @@ impl Asked<'_> {
         assert_eq!(found.core(), core, "{context}");
         let (labels, mut numbers) = (found.labels(), BTreeMap::new());
         for at in 0..passing.len() {
-            let mut cores = Vec::from_iter(neighbors[at].iter().filter(|own| core[own.1]).copied());
+            let mut cores =
+                Vec::from_iter(neighbors[at].iter().filter(|neighbor| core[neighbor.1]).copied());
             cores.sort_by(|a, b| a.partial_cmp(b).unwrap());
-            let mut nearest = if core[at] { Some(at) } else { cores.first().map(|own| own.1) };
+            let mut nearest =
+                if core[at] { Some(at) } else { cores.first().map(|neighbor| neighbor.1) };
             if world.is_globe() && !core[at] {
-                let mut tied =
-                    cores.iter().filter(|own| own.0 <= cores[0].0 + METRES).map(|own| own.1);
-                nearest = tied.find(|&own| labels[own] == labels[at]).or(nearest);
+                let mut tied = cores
+                    .iter()
+                    .filter(|neighbor| neighbor.0 <= cores[0].0 + METRES)
+                    .map(|neighbor| neighbor.1);
+                nearest = tied.find(|&tied_core| labels[tied_core] == labels[at]).or(nearest);
             }
             let next = numbers.len() as i64;
             let expected = nearest.map_or(-1, |core| *numbers.entry(sets[core]).or_insert(next));

@@ -31,14 +31,14 @@ fn make_pool() -> Result<*mut ThreadPool> {
     let pool = ThreadPoolBuilder::new().build();
     let pool = pool
         .map_err(|error| Failure(Status::NearfileIo, format!("cannot start threads: {error}")))?;
-    let own = Box::into_raw(Box::new(pool));
-    Ok(POOL.compare_exchange(null_mut(), own, AcqRel, Acquire).map_or_else(
+    let made = Box::into_raw(Box::new(pool));
+    Ok(POOL.compare_exchange(null_mut(), made, AcqRel, Acquire).map_or_else(
         |earlier| {
             // SAFETY: another thread's pool was first, so no one else has seen this one.
-            drop(unsafe { Box::from_raw(own) });
+            drop(unsafe { Box::from_raw(made) });
             earlier
         },
-        |_| own,
+        |_| made,
     ))
 }
 

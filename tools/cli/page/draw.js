@@ -52,8 +52,8 @@ export class Layer {
     const { dots, classes } = this.picture;
     pen.imageSmoothingEnabled = false;
     pen.drawImage(this.image, ...rectangle(camera, this.sight));
-    palette(this.picture).forEach((colour, own) => {
-      paintDots(pen, camera, dots.filter((_, at) => classes[at] === own), colour, dots.length > 2000 ? 1.4 : 2.4);
+    palette(this.picture).forEach((colour, number) => {
+      paintDots(pen, camera, dots.filter((_, at) => classes[at] === number), colour, dots.length > 2000 ? 1.4 : 2.4);
     });
   }
 }
@@ -97,7 +97,7 @@ function roundUp(least) {
 function ticks(camera, side) {
   const { min, max } = camera.sight(1);
   const least = ((max[side] - min[side]) / camera.size[side]) * (side ? 60 : 90);
-  const step = camera.isGlobe && least > 10 ? ([15, 30, 45].find((own) => own >= least) ?? 90) : roundUp(least);
+  const step = camera.isGlobe && least > 10 ? ([15, 30, 45].find((degrees) => degrees >= least) ?? 90) : roundUp(least);
   const first = Math.ceil(min[side] / step);
   const values = Array.from({ length: Math.floor(max[side] / step) - first + 1 }, (_, at) => Number(((first + at) * step).toPrecision(14)));
   const { meridian } = camera.facts;
@@ -157,7 +157,7 @@ export function paintAnswer(pen, camera, { search, dots, lines }) {
   pen.lineWidth = 1;
   for (const [role, [colour]] of Object.entries(ROLES)) {
     Object.assign(pen, { strokeStyle: colour, fillStyle: `${colour}22` });
-    for (const mark of search?.marks.filter((own) => own.role === role) ?? []) {
+    for (const mark of search?.marks.filter((each) => each.role === role) ?? []) {
       const [left, top, width, height] = rectangle(camera, mark);
       pen.beginPath();
       if (search?.round) pen.ellipse(left + width / 2, top + height / 2, width / 2, height / 2, 0, 0, 2 * Math.PI);

@@ -184,19 +184,20 @@ pub const OF_SHAPES: Wording = Wording(&|remedy| {
     of_second(remedy, "--shape-", "in `nearfile inside` or `along`, once INDEX is built")
 });
 
-/// A wording that says `own` in place of the flag `usual`, for when that is what the user gave. It lasts as long as
+/// A wording that says `replacement` in place of the flag `usual`, for when that is what the user gave. It lasts as long as
 /// the process.
-pub fn renamed(wording: Wording, usual: &'static str, own: &'static str) -> Wording {
+pub fn renamed(wording: Wording, usual: &'static str, replacement: &'static str) -> Wording {
     Wording(Box::leak(Box::new(move |remedy: Remedy<'_>| {
         let text = (wording.0)(remedy);
-        if text.starts_with(usual) { text.replacen(usual, own, 1) } else { text }
+        if text.starts_with(usual) { text.replacen(usual, replacement, 1) } else { text }
     })))
 }
 
 /// Names as one argument of a shell.
 fn pasteable(names: &[String]) -> String {
     let list = nearfile_tables::inert(&names.join(",")).into_owned();
-    let is_plain = |own: char| own.is_alphanumeric() || "_-.,:=/%+@".contains(own);
+    let is_plain =
+        |character: char| character.is_alphanumeric() || "_-.,:=/%+@".contains(character);
     match list.contains(['"', '$', '`', '\\', '!']) {
         _ if list.chars().all(is_plain) => list,
         true => format!("'{}'", list.replace('\'', r"'\''")),
@@ -213,7 +214,7 @@ impl ReadFlags {
     pub fn options(&self) -> ReadOptions {
         // Each name is an extension of its format.
         let format =
-            self.input_format.and_then(|own| own.to_possible_value()?.get_name().parse().ok());
+            self.input_format.and_then(|name| name.to_possible_value()?.get_name().parse().ok());
         ReadOptions {
             coords: self.coords.clone(),
             id: self.id.clone(),

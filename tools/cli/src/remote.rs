@@ -51,7 +51,7 @@ pub fn discreet(message: String) -> String {
             let value = argument
                 .split_once('=')
                 .filter(|_| argument.starts_with('-'))
-                .map_or(argument, |own| own.1);
+                .map_or(argument, |split| split.1);
             public_url(value)
                 .map_or_else(|| message.clone(), |public| message.replace(value, &public))
         },

@@ -26,8 +26,9 @@ pub fn note(message: impl Display) {
 
 /// The width of the terminal on standard output. `COLUMNS` outranks what it reports, as it does for the help.
 pub fn width() -> usize {
-    let stated = std::env::var("COLUMNS").ok().and_then(|own| own.parse().ok());
-    let reported = || terminal_size::terminal_size_of(io::stdout()).map(|(own, _)| own.0.into());
+    let stated = std::env::var("COLUMNS").ok().and_then(|text| text.parse().ok());
+    let reported =
+        || terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into());
     stated.or_else(reported).filter(|&width| width > 0).unwrap_or(80).min(u16::MAX.into())
 }
 

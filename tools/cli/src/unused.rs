@@ -18,7 +18,7 @@ struct Call<'a> {
 
 impl Call<'_> {
     fn has(&self, id: &str) -> bool {
-        self.matches.ids().any(|own| own == id)
+        self.matches.ids().any(|given| given == id)
             && self.matches.value_source(id) == Some(ValueSource::CommandLine)
     }
 
@@ -34,11 +34,11 @@ impl Call<'_> {
 
     /// Says that those of some flags that were given have no effect.
     fn note_on(&self, ids: &[&str], reason: &str) {
-        let given = self.command.get_arguments().filter(|own| {
-            let id = own.get_id().as_str();
+        let given = self.command.get_arguments().filter(|argument| {
+            let id = argument.get_id().as_str();
             ids.contains(&id) && self.has(id)
         });
-        for flag in given.filter_map(|own| own.get_long()) {
+        for flag in given.filter_map(|argument| argument.get_long()) {
             note(format_args!("--{flag} has no effect, since {reason}"));
         }
     }
@@ -60,7 +60,8 @@ impl Call<'_> {
             return self.note_on(&["id", "key", "keep"], REASON);
         }
         let reading = ReadFlags::augment_args(Command::new("reading"));
-        let mut ids = Vec::from_iter(reading.get_arguments().map(|own| own.get_id().as_str()));
+        let mut ids =
+            Vec::from_iter(reading.get_arguments().map(|argument| argument.get_id().as_str()));
         // `insert` takes the key from an index too, and refuses the others. A place is checked against its system.
         ids.retain(|id| match *id {
             "key" | "types" | "nulls" => name != "insert",

@@ -38,7 +38,7 @@ impl Address {
         let invalid =
             || Failure::lasting(ErrorKind::InvalidInput, "it is not a valid http or https URL");
         let (scheme, rest) =
-            url.split('#').next().and_then(|own| own.split_once("://")).ok_or_else(invalid)?;
+            url.split('#').next().and_then(|text| text.split_once("://")).ok_or_else(invalid)?;
         let (authority, path) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
         let (user, host) =
             authority.rsplit_once('@').map_or((None, authority), |(user, host)| (Some(user), host));
@@ -58,7 +58,8 @@ impl Address {
             .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
         // A password that has a slash in it would otherwise be taken for a port, and shown.
         let has_port = |uri: &Uri| {
-            uri.host().is_some_and(|own| own == host && !own.is_empty()) || uri.port().is_some()
+            uri.host().is_some_and(|parsed| parsed == host && !parsed.is_empty())
+                || uri.port().is_some()
         };
         Ok(Self { uri: uri.filter(has_port).ok_or_else(invalid)?, credentials })
     }
@@ -75,7 +76,7 @@ impl Address {
     pub fn is_loopback(&self) -> bool {
         let host = self.uri.host().unwrap_or_default().trim_matches(['[', ']']);
         host.eq_ignore_ascii_case("localhost")
-            || host.parse::<IpAddr>().is_ok_and(|own| own.is_loopback())
+            || host.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
     }
 
     pub fn shares_origin(&self, other: &Self) -> bool {
@@ -86,17 +87,20 @@ impl Address {
     pub fn redirect(&self, location: &str) -> Result<Self, Failure> {
         let (scheme, host, path) =
             (self.uri.scheme_str().unwrap_or_default(), self.host(), self.uri.path());
-        let (own, query) = location.split_at(location.find(['?', '#']).unwrap_or(location.len()));
-        let whole = match own {
-            _ if own.split('/').next().is_some_and(|first| first.contains(':')) => {
+        let (target, query) =
+            location.split_at(location.find(['?', '#']).unwrap_or(location.len()));
+        let whole = match target {
+            _ if target.split('/').next().is_some_and(|first| first.contains(':')) => {
                 location.to_owned()
             }
-            _ if own.starts_with("//") => format!("{scheme}:{location}"),
+            _ if target.starts_with("//") => format!("{scheme}:{location}"),
             "" => format!("{scheme}://{host}{path}{query}"),
-            _ if own.starts_with('/') => format!("{scheme}://{host}{}{query}", without_dots(own)),
+            _ if target.starts_with('/') => {
+                format!("{scheme}://{host}{}{query}", without_dots(target))
+            }
             _ => {
                 let folder = path.rsplit_once('/').unwrap_or_default().0;
-                format!("{scheme}://{host}{}{query}", without_dots(&format!("{folder}/{own}")))
+                format!("{scheme}://{host}{}{query}", without_dots(&format!("{folder}/{target}")))
             }
         };
         let refuse = |problem| Failure::lasting(ErrorKind::InvalidData, problem);

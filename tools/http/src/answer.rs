@@ -30,7 +30,7 @@ impl Version {
             .as_ref()
             .zip(other.tag.as_ref())
             .or(self.modified.as_ref().zip(other.modified.as_ref()));
-        self.length != other.length || validators.is_some_and(|(own, other)| own != other)
+        self.length != other.length || validators.is_some_and(|(ours, other)| ours != other)
     }
 }
 
@@ -129,8 +129,8 @@ pub fn read(
         (response.status(), |problem| Failure::lasting(ErrorKind::InvalidData, problem));
     let answered = format!("the server answered {status}");
     let is_compressed =
-        header("Content-Encoding").is_some_and(|own| !own.eq_ignore_ascii_case("identity"));
-    let stated = header("Content-Length").and_then(|own| own.parse::<u64>().ok());
+        header("Content-Encoding").is_some_and(|value| !value.eq_ignore_ascii_case("identity"));
+    let stated = header("Content-Length").and_then(|value| value.parse::<u64>().ok());
     let (range, length) = match (status.as_u16(), stated) {
         (301 | 302 | 303 | 307 | 308, _) => {
             return header("Location").map(Answer::Redirect).ok_or_else(|| invalid("it redirects, but does not say where"));
@@ -139,8 +139,8 @@ pub fn read(
             return Err(invalid("the server compresses the file, so its ranges cannot be read; turn that off for it"));
         }
         (206, _) => header("Content-Range")
-            .and_then(|own| content_range(&own))
-            .filter(|(own, _)| own.start == asked.start && own.end <= asked.end)
+            .and_then(|value| content_range(&value))
+            .filter(|(sent, _)| sent.start == asked.start && sent.end <= asked.end)
             .ok_or_else(|| invalid("the server sent another range than was asked for, or did not state the file's length"))?,
         // All of a file that is no longer than the range is just what was asked for.
         (200, Some(length)) if asked.start == 0 && length <= asked.end => (0..length, length),
@@ -155,8 +155,8 @@ pub fn read(
         (401 | 403, _) => return Err(Failure::lasting(ErrorKind::PermissionDenied, answered)),
         (404 | 410, _) => return Err(Failure::lasting(ErrorKind::NotFound, answered)),
         (408 | 429 | 500 | 502 | 503 | 504, _) => {
-            let pause = header("Retry-After").and_then(|own| pause(&own));
-            let wait = pause.map(|own| format!(", and asks for a wait of {} s", own.as_secs()));
+            let pause = header("Retry-After").and_then(|value| pause(&value));
+            let wait = pause.map(|time| format!(", and asks for a wait of {} s", time.as_secs()));
             return Err(Failure { pause, ..Failure::passing(ErrorKind::Other, answered + &wait.unwrap_or_default()) });
         }
         _ => return Err(Failure::lasting(ErrorKind::Other, answered)),

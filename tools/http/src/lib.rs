@@ -111,7 +111,7 @@ impl HttpSource {
                 .timeout_per_write(timeout)
                 .timeout_global(self.timeout.checked_mul(SLOWEST));
             // A proxy's loopback is not ours.
-            let is_local = Address::parse(&self.url).is_ok_and(|own| own.is_loopback());
+            let is_local = Address::parse(&self.url).is_ok_and(|address| address.is_loopback());
             (
                 std::process::id(),
                 config.proxy(Proxy::try_from_env().filter(|_| !is_local)).build().into(),
@@ -123,7 +123,7 @@ impl HttpSource {
     /// Asks once for a range, from an address and any that it redirects to.
     fn follow(
         &self,
-        own: &Address,
+        origin: &Address,
         mut at: Address,
         range: &Range<u64>,
     ) -> Result<(Vec<u8>, Version), Failure> {
@@ -135,7 +135,7 @@ impl HttpSource {
             if let Some(credentials) = at
                 .credentials
                 .as_ref()
-                .or(own.credentials.as_ref().filter(|_| at.shares_origin(own)))
+                .or(origin.credentials.as_ref().filter(|_| at.shares_origin(origin)))
             {
                 request = request.header("Authorization", credentials);
             }
@@ -157,15 +157,18 @@ impl HttpSource {
     }
 
     /// The first bytes of a range, which is tried a few times.
-    fn ask(&self, own: &Address, range: &Range<u64>) -> Result<(Vec<u8>, Version), Failure> {
+    fn ask(&self, origin: &Address, range: &Range<u64>) -> Result<(Vec<u8>, Version), Failure> {
         let (mut pauses, mut has_stalled) = (PAUSES.into_iter(), false);
         loop {
-            let resolved = lock(&self.resolved).clone().filter(|at| at.uri != own.uri);
-            let failure =
-                match self.follow(own, resolved.clone().unwrap_or_else(|| own.clone()), range) {
-                    Err(failure) => failure,
-                    found => return found,
-                };
+            let resolved = lock(&self.resolved).clone().filter(|at| at.uri != origin.uri);
+            let failure = match self.follow(
+                origin,
+                resolved.clone().unwrap_or_else(|| origin.clone()),
+                range,
+            ) {
+                Err(failure) => failure,
+                found => return found,
+            };
             // A redirect often leads to a signed URL, which expires.
             *lock(&self.resolved) = None;
             let is_stalled = failure.kind == ErrorKind::TimedOut;
@@ -183,12 +186,12 @@ impl HttpSource {
 
     /// The bytes of a range, as far as the file goes, and the file's length.
     fn get(&self, range: &Range<u64>) -> io::Result<(Vec<u8>, u64)> {
-        let own = Address::parse(&self.url).map_err(|failure| failure.at("the URL"))?;
+        let origin = Address::parse(&self.url).map_err(|failure| failure.at("the URL"))?;
         let mut all = Vec::new();
         loop {
             let rest = range.start + all.len() as u64..range.end;
             let (bytes, version) =
-                self.ask(&own, &rest).map_err(|failure| failure.at(&own.host()))?;
+                self.ask(&origin, &rest).map_err(|failure| failure.at(&origin.host()))?;
             let length = self.version.get_or_init(|| version).length;
             all.extend(bytes);
             // A server may send less than it was asked for.
@@ -209,12 +212,12 @@ impl ByteSource for HttpSource {
         let Some((last, others)) = ranges.split_last() else { return Ok(Vec::new()) };
         std::thread::scope(|scope| {
             let spawn = |range| std::thread::Builder::new().spawn_scoped(scope, move || get(range));
-            let (threads, own) =
+            let (threads, last_answer) =
                 (others.iter().map(spawn).collect::<io::Result<Vec<_>>>()?, get(last));
             let joined = threads.into_iter().map(|thread| {
                 thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
             });
-            joined.chain([own]).collect()
+            joined.chain([last_answer]).collect()
         })
     }
 }

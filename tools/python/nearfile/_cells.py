@@ -117,7 +117,7 @@ def _decimals(name: str, cells: list[Decimal], nulls: NDArray[np.bool_]) -> Colu
     scale = max((len(fraction) for _, _, fraction in parts), default=0)
     precision = scale + max((len(whole.lstrip("-0")) for whole, _, _ in parts), default=0)
     if precision > 76 or any(cell.is_infinite() for cell in cells):
-        return Column(name, ["".join(own) for own in parts], nulls)
+        return Column(name, ["".join(pieces) for pieces in parts], nulls)
     digits = [whole + fraction.ljust(scale, "0") for whole, _, fraction in parts]
     return Column(name, (digits, max(precision, 1), scale), nulls)
 
@@ -144,7 +144,7 @@ def _objects(name: str, cells: list[Any], nulls: NDArray[np.bool_]) -> Column:
     types = set(map(type, cells))
 
     def are(kind: Any) -> bool:
-        return all(issubclass(own, kind) for own in types)
+        return all(issubclass(each_type, kind) for each_type in types)
 
     def spread(present: NDArray[Any], blank: Any = 0) -> NDArray[Any]:
         whole = np.full(len(nulls), blank, present.dtype)
@@ -166,7 +166,9 @@ def _objects(name: str, cells: list[Any], nulls: NDArray[np.bool_]) -> Column:
     if are(datetime.datetime):
         instants, is_utc = _instants(name, cells)
         return _times(name, spread(instants), nulls, is_utc)
-    if are(datetime.date) and not any(issubclass(own, datetime.datetime) for own in types):
+    if are(datetime.date) and not any(
+        issubclass(each_type, datetime.datetime) for each_type in types
+    ):
         return _times(name, spread(np.array(cells, "M8[D]")), nulls, False)
     if are(np.datetime64) or are(np.timedelta64) or are(datetime.timedelta):
         times = np.array(cells, "m8[us]" if are(datetime.timedelta) else None)
@@ -182,7 +184,7 @@ def _objects(name: str, cells: list[Any], nulls: NDArray[np.bool_]) -> Column:
         except OverflowError:
             pass
         raise TypeError(f"column {name!r} has numbers that no one type holds exactly")
-    found = sorted(own.__name__ for own in types)
+    found = sorted(each_type.__name__ for each_type in types)
     raise TypeError(f"column {name!r} holds {found}; make it all text, numbers, booleans or times")
 
 
@@ -225,8 +227,8 @@ def shapes(name: str, objects: NDArray[Any], crs: Any) -> Column:
     import shapely
 
     # Only PostGIS's kind of WKB can keep a geometry's own system.
-    has_own = crs is None and bool((shapely.get_srid(objects) > 0).any())
-    every = shapely.to_wkb(objects, include_srid=has_own, flavor="extended" if has_own else "iso")
+    has_srid = crs is None and bool((shapely.get_srid(objects) > 0).any())
+    every = shapely.to_wkb(objects, include_srid=has_srid, flavor="extended" if has_srid else "iso")
     encoded = [wkb or b"" for wkb in every]
     return Column(name, (encoded, _projjson(crs)), shapely.is_missing(objects))
 

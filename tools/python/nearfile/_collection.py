@@ -181,10 +181,16 @@ class Transaction:
             )
         if table.ids is not None:
             _refuse_repeats(table.ids)
-        own = None if table.ids is None else table.ids.copy()
+        copied_ids = None if table.ids is None else table.ids.copy()
         _inputs.warn(table.attributes.notes())
         self._changes.append(
-            (table.coordinates.flatten(), (own, table.id_name), table.attributes, table.crs, *how)
+            (
+                table.coordinates.flatten(),
+                (copied_ids, table.id_name),
+                table.attributes,
+                table.crs,
+                *how,
+            )
         )
 
     def delete(

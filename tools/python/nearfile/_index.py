@@ -74,7 +74,9 @@ def _figures(table: _native.Table, shape: tuple[int, ...]) -> dict[str, NDArray[
     """Give the columns of a table of sums, each in the shape of the queries."""
     arrays = [_cells.array(*table.column(at)) for at in range(len(table.names()))]
     arrays[0] = arrays[0].view(np.int64)
-    return {name: own.reshape(shape)[()] for name, own in zip(table.names(), arrays, strict=True)}
+    return {
+        name: array.reshape(shape)[()] for name, array in zip(table.names(), arrays, strict=True)
+    }
 
 
 class Index:

@@ -128,8 +128,12 @@ def keywords(
         "keep": None if keep is None else list(map(str, listed(keep))),
         "key": None if key is None else str(key),
         "types": [
-            (str(name), getattr(own, "__name__", own), str(name) in getattr(types, "optional", ()))
-            for name, own in types.items()
+            (
+                str(name),
+                getattr(kind, "__name__", kind),
+                str(name) in getattr(types, "optional", ()),
+            )
+            for name, kind in types.items()
         ],
         "nulls": list(map(str, nulls)),
         "crs": _crs_text(reading.get("crs")),
@@ -339,7 +343,7 @@ class Request:
         self.keywords = keywords(reading or {}, coords, ids, keep)
         self.keywords["drops_heights"] = drops_heights
         if is_right:
-            types = [(name, own, True) for name, own, _ in self.keywords["types"]]
+            types = [(name, kind, True) for name, kind, _ in self.keywords["types"]]
             self.keywords |= {"types": types, "crs_is_default": True, "is_right_of_join": True}
         if isinstance(points, Table) and coords is None and self.keywords["crs"] is None:
             # Its stream has plain columns, which cannot state their system.

@@ -71,7 +71,7 @@ class Join:
             "with_ties": bool(self.with_ties),
             "power": _arrays.power(self.metric),
             "inner": self.how == "inner",
-            "on": [(str(own), str(other)) for own, other in self._pairs()],
+            "on": [(str(of_left), str(other)) for of_left, other in self._pairs()],
             "filter": _arrays.where(self.where),
             "inside": _shapes.union(inside, index),
             "row_numbers": row_numbers,
@@ -95,7 +95,7 @@ class Join:
                 "and for a Dask frame nearfile.dask.join"
             )
         names, options = _inputs.names_of(table), _inputs.keywords(self.reading)
-        matched, found = [own for own, _ in self._pairs()], None
+        matched, found = [of_left for of_left, _ in self._pairs()], None
         _inputs.check_names(names, matched)
         has_shapes = self.coords is None and _inputs.geometry_of(table) is not None
         with suppress(*[ValueError] * has_shapes):
@@ -114,8 +114,8 @@ class Join:
             rows, *others = (
                 _cells.array(*added._native.column(at)) for at in range(len(added.columns))
             )
-            own = {name: _rows_of(values, rows) for name, values in table.items()}
-            return own | dict(zip(added.columns[1:], others, strict=True))
+            carried = {name: _rows_of(values, rows) for name, values in table.items()}
+            return carried | dict(zip(added.columns[1:], others, strict=True))
         right = _table.to_pandas(added._native, nullable=self.nullable)
         rows = right.pop(added.columns[0]).to_numpy(np.int64)
         is_same = np.array_equal(rows, np.arange(len(table)))

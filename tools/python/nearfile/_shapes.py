@@ -76,7 +76,9 @@ class Shapes:
         source = _inputs.as_table(self._source)
         if _inputs.is_stream(source):
             return source
-        if isinstance(source, Mapping) and not all(np.ndim(own) == 1 for own in source.values()):
+        if isinstance(source, Mapping) and not all(
+            np.ndim(values) == 1 for values in source.values()
+        ):
             raise TypeError("a dict is read as columns; for shapes by name, give its values()")
         if _inputs.is_frame(source):
             tried = _inputs.names_of(source) if _inputs.geometry_of(source) is None else []

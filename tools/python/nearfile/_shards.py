@@ -146,11 +146,11 @@ class Join:
         found["square"] = 0.0
         tied = found[found.duplicated(["row", "distance"], keep=False) & (self.space != "geo")]
         for shard in self.shards if len(tied) else ():
-            own = tied[tied["shard"] == shard.number]
-            if len(own):
-                _, *axes = shard.open(self.directory).get(own["id"], columns=[]).values()
-                apart = [values - points[own["row"], axis] for axis, values in enumerate(axes)]
-                found.loc[own.index, "square"] = sum(values * values for values in apart)
+            in_shard = tied[tied["shard"] == shard.number]
+            if len(in_shard):
+                _, *axes = shard.open(self.directory).get(in_shard["id"], columns=[]).values()
+                apart = [values - points[in_shard["row"], axis] for axis, values in enumerate(axes)]
+                found.loc[in_shard.index, "square"] = sum(values * values for values in apart)
         order = np.lexsort([found[name].to_numpy() for name in ["id", "square", "distance", "row"]])
         found = found.iloc[order]
         return found if self.k is None else found.groupby("row", sort=False).head(self.k)

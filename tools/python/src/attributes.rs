@@ -44,7 +44,10 @@ impl Attributes {
         let known = self.columns.len();
         for given in given {
             let column = stored_column(&given.0, given.to_arrow()?.1, options, base)?;
-            match self.columns[..known].iter().position(|own| own.name() == column.name()) {
+            match self.columns[..known]
+                .iter()
+                .position(|known_column| known_column.name() == column.name())
+            {
                 Some(number) => self.columns[number] = column,
                 None => self.columns.push(column),
             }
@@ -64,8 +67,8 @@ impl Attributes {
         options
             .types
             .iter()
-            .filter(|own| !own.is_optional)
-            .try_for_each(|own| find("types=", &own.column).map(drop))?;
+            .filter(|declared| !declared.is_optional)
+            .try_for_each(|declared| find("types=", &declared.column).map(drop))?;
         let key = options.key.as_ref().filter(|_| self.key.is_none()).map(|key| find("key=", key));
         self.key = self.key.or(key.transpose()?.map(|&name| name.to_owned()));
         Ok(self)

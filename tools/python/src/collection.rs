@@ -65,7 +65,7 @@ impl Given<'_> {
             }
             Self::Delete(ids) => Change::Delete(ids.as_slice()?),
             Self::DeleteWhere(text, area) => {
-                Change::DeleteWhere(text.as_deref(), area.as_ref().map(|own| &own.0))
+                Change::DeleteWhere(text.as_deref(), area.as_ref().map(|union| &union.0))
             }
             Self::DeleteKeys(keys) => Change::DeleteKeys(keys),
         })

@@ -156,7 +156,7 @@ impl Index {
     /// The code or the definition of its reference system, and whether that is projected.
     fn crs(&self) -> Result<(Option<&str>, bool)> {
         let crs = self.0.crs()?;
-        let identifier = crs.map(Crs::identifier).filter(|own| !own.is_empty());
+        let identifier = crs.map(Crs::identifier).filter(|text| !text.is_empty());
         Ok((identifier, crs.is_some_and(|crs| crs.kind == CrsKind::Projected)))
     }
 
@@ -227,7 +227,7 @@ impl Index {
 
     /// The requests, round trips and bytes so far, if it is remote.
     fn traffic(&self) -> Option<(u64, u64, u64)> {
-        self.0.traffic().map(|own| (own.requests, own.round_trips, own.bytes))
+        self.0.traffic().map(|traffic| (traffic.requests, traffic.round_trips, traffic.bytes))
     }
 
     fn renewed(&self, py: Python<'_>) -> Result<Option<Self>> {
@@ -263,7 +263,7 @@ impl Index {
         let meanings = PyDict::new(py);
         for (column, field) in schema.columns.iter().enumerate() {
             py.detach(|| self.0.meaning(column))?
-                .map_or(Ok(()), |own| meanings.set_item(&field.name, own.to_string()))?;
+                .map_or(Ok(()), |meaning| meanings.set_item(&field.name, meaning.to_string()))?;
         }
         facts.set_item("meanings", meanings)?;
         facts.set_item("key", self.key()?)?;

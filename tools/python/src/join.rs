@@ -54,7 +54,7 @@ pub fn join(
     } = settings;
     let (k, filter) = (
         k.unwrap_or(usize::MAX),
-        compile(&index.0, filter.as_deref(), inside.as_ref().map(|own| &own.get().0))?,
+        compile(&index.0, filter.as_deref(), inside.as_ref().map(|union| &union.get().0))?,
     );
     let view = if is_typed { View::OfTypedTable } else { View::Meant };
     let join =
@@ -69,7 +69,7 @@ pub fn join(
             .heading()
             .crs()
             .map(|crs| crs.identifier().to_owned())
-            .filter(|own| !own.is_empty());
+            .filter(|text| !text.is_empty());
         Ok((Table::of_batches(schema, batches), joining.axes().to_vec(), crs, joining.notes()))
     })
 }

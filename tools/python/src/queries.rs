@@ -101,7 +101,7 @@ impl Query {
         filter: Option<Where<'_>>,
     ) -> Result<Self> {
         let filter = filter.map_or(Ok(None), |(text, area, whole)| {
-            compile(&whole.0, text.as_deref(), area.as_ref().map(|own| &own.0))
+            compile(&whole.0, text.as_deref(), area.as_ref().map(|union| &union.0))
         })?;
         let k = k.unwrap_or(usize::MAX);
         Ok(Self {

@@ -234,9 +234,9 @@ pub fn read(
     let (base, mut options) = (collection.as_ref().map(Target::base), all.clone());
     // What is said of the columns that are given apart is not looked for in the table.
     let is_apart = |wanted: &str| more.iter().any(|given| is_named(&given.0, wanted));
-    options.types.retain(|own| !is_apart(&own.column));
+    options.types.retain(|declared| !is_apart(&declared.column));
     options.key.take_if(|key| is_apart(key));
-    all.types.retain(|own| is_apart(&own.column));
+    all.types.retain(|declared| is_apart(&declared.column));
     let (coordinates, ids, columns, (has_ids, id_name), inputs) = work::run(py, 0, |stop| {
         let mut inputs = Inputs::open(vec![input], &options, &expect, &std::env::temp_dir())?;
         let (mut coordinates, mut ids, mut columns) =

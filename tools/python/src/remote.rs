@@ -23,7 +23,7 @@ impl ByteSource for Foreign {
     }
 
     fn read(&self, ranges: &[Range<u64>]) -> io::Result<Vec<Vec<u8>>> {
-        let pairs = Vec::from_iter(ranges.iter().map(|own| (own.start, own.end)));
+        let pairs = Vec::from_iter(ranges.iter().map(|range| (range.start, range.end)));
         let all: Vec<PyBackedBytes> =
             Python::attach(|py| self.0.call_method1(py, "read", (pairs,))?.extract(py))?;
         Ok(all.iter().map(|bytes| bytes.to_vec()).collect())
@@ -40,7 +40,7 @@ pub fn open_url(
     let duration = |seconds| {
         Duration::try_from_secs_f64(seconds)
             .ok()
-            .filter(|own| (1..=86_400_000).contains(&own.as_millis()))
+            .filter(|time| (1..=86_400_000).contains(&time.as_millis()))
     };
     let timeout = timeout
         .map_or(Some(DEFAULT_TIMEOUT), duration)

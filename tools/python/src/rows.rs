@@ -129,7 +129,7 @@ impl Given<'_> {
                 let each = digits
                     .iter()
                     .enumerate()
-                    .map(|(row, own)| i256::from_string(own).filter(|_| is_valid(row)));
+                    .map(|(row, digits)| i256::from_string(digits).filter(|_| is_valid(row)));
                 Arc::new(
                     Decimal256Array::from_iter(each)
                         .with_precision_and_scale(*precision, *scale)?,

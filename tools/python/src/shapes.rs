@@ -171,7 +171,9 @@ impl Routes {
                     .and(reserve(distances, passed.len()))
                     .and(reserve(along, passed.len()))?;
                 columns.extend(
-                    passed.iter().map(|own| (own.neighbor.id, own.neighbor.distance, own.along)),
+                    passed
+                        .iter()
+                        .map(|point| (point.neighbor.id, point.neighbor.distance, point.along)),
                 );
                 Ok::<_, Failure>(())
             })
@@ -223,11 +225,11 @@ pub fn cluster<'py>(
 ) -> Result<(Array<'py, u64>, Array<'py, i64>, Array<'py, bool>)> {
     let (ids, labels, core) = work::run(py, threads, |stop| {
         let report = |_| stop.check();
-        let own = query
+        let clusters = query
             .filter
             .iter()
             .fold(query.index.cluster(query.radius, min_points), ClusterQuery::matching);
-        Ok(own.metric(query.metric).progress(&report).run()?.into_parts())
+        Ok(clusters.metric(query.metric).progress(&report).run()?.into_parts())
     })?;
     Ok((ids.into_pyarray(py), labels.into_pyarray(py), core.into_pyarray(py)))
 }

@@ -93,7 +93,7 @@ fn is_own_pool() -> bool {
     thread_local!(static IS_POOL: OnceCell<bool> = const { OnceCell::new() });
     let make = || ThreadPoolBuilder::new().num_threads(1).use_current_thread().build();
     let made = || MADE.fetch_add(1, Relaxed) < MOST && make().map(std::mem::forget).is_ok();
-    IS_POOL.with(|own| *own.get_or_init(made))
+    IS_POOL.with(|flag| *flag.get_or_init(made))
 }
 
 /// As [`run`], but work that `is_brief` stays on this thread, since waking another would take longer.

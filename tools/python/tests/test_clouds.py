@@ -40,7 +40,9 @@ def test_a_crop_has_all_that_its_cloud_had(command, name, point_format, crs):
     before = cloud(point_format, crs)
     before.write("a.laz")
     note = command("dump a.laz --limit 1").stderr
-    assert all(f'"{own}"' in note for own in ["withheld", "height", "echo"]) and "--keep" in note
+    assert (
+        all(f'"{field}"' in note for field in ["withheld", "height", "echo"]) and "--keep" in note
+    )
     names = list(before.point_format.dimension_names)[3:]
     keep = ",".join(names).replace("scan_angle_rank", "scan_angle")
     command(f"box a.laz --keep {keep} --min 0,0,0 --max 1e7,1e7,5e4 -o {name}")
@@ -50,8 +52,8 @@ def test_a_crop_has_all_that_its_cloud_had(command, name, point_format, crs):
     np.testing.assert_allclose(after.xyz, before.xyz[inside], rtol=0, atol=1e-8)
     margins = (after.header.maxs - after.xyz.max(axis=0)) / after.header.scales
     assert all((-0.01 < margins) & (margins < 1.01))
-    for own in names:
-        np.testing.assert_array_equal(after[own], np.asarray(before[own])[inside], own)
+    for field in names:
+        np.testing.assert_array_equal(after[field], np.asarray(before[field])[inside], field)
     counted = command(
         "box a.laz --keep withheld --min 0,0,0 --max 1e7,1e7,1e7 --count --where 'withheld = true'"
     )
@@ -90,13 +92,13 @@ def test_ply_goes_there_and_back(command, is_text, order):
     rng = np.random.default_rng(2)
     kinds = [("x", "f4"), ("y", "f4"), ("z", "f4"), ("red", "u1"), ("label", "i2"), ("t", "f8")]
     vertices = np.zeros(COUNT, kinds)
-    for own in "xyz":
-        vertices[own] = rng.integers(-999, 999, COUNT) / 8
+    for field in "xyz":
+        vertices[field] = rng.integers(-999, 999, COUNT) / 8
     vertices["red"], vertices["t"] = rng.integers(0, 256, COUNT), rng.random(COUNT)
     vertices["label"] = rng.integers(-300, 300, COUNT)
     faces = np.array([([0, 1, 2],)], [("vertex_indices", "i4", (3,))])
     elements = [
-        plyfile.PlyElement.describe(*own) for own in [(vertices, "vertex"), (faces, "face")]
+        plyfile.PlyElement.describe(*element) for element in [(vertices, "vertex"), (faces, "face")]
     ]
     plyfile.PlyData(elements, is_text, order).write("a.ply")
     assert '1 of the element "face"' in command("dump a.ply -o b.ply").stderr

@@ -66,7 +66,7 @@ def test_the_types_of_arrow_come_through():
 
     join("t.parquet", "-o", "o.csv")
     spelled = pd.read_csv("o.csv", dtype=str, keep_default_na=False).iloc[0]
-    assert {name: spelled[name] for name in ARROW} == {n: own[2] for n, own in ARROW.items()}
+    assert {name: spelled[name] for name in ARROW} == {n: case[2] for n, case in ARROW.items()}
     first, second = json.loads(join("t.parquet", "--format", "json"), parse_float=Decimal)
     assert (first["tags"], first["part"], first["price"]) == (
         ["a", None],
@@ -93,7 +93,8 @@ def test_the_types_of_duckdb_come_through():
 def test_categories_that_differ_between_row_groups_are_read():
     names = [[f"{group}-{row}" for row in range(100)] for group in range(2)]
     frames = [
-        pd.DataFrame({"x": 1, "y": 0, "c": pd.Categorical(own, ordered=True)}) for own in names
+        pd.DataFrame({"x": 1, "y": 0, "c": pd.Categorical(values, ordered=True)})
+        for values in names
     ]
     pq.write_table(pa.concat_tables(map(pa.table, frames)), "t.parquet", row_group_size=100)
     words = [COMMAND, "join", "t.parquet", "shops.csv", "-o", "o.parquet"]

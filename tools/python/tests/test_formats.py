@@ -140,7 +140,7 @@ def test_a_layer_that_threads_share_keeps_its_order(command, name):
     layer = gpd.GeoDataFrame({"n": numbers, "fid": numbers**2 + 5}, geometry=places, crs=2263)
     layer.to_file(name, SPATIAL_INDEX="NO")
     found = dumped(command, f"{name} --keep n")
-    assert all(np.array_equal(found[own], numbers) for own in ["id", "n", "x"])
+    assert all(np.array_equal(found[column], numbers) for column in ["id", "n", "x"])
 
 
 def test_layers_are_listed_or_chosen(command):
@@ -279,8 +279,10 @@ def test_a_folder_has_its_keys_as_columns(command, writer):
     table = SITES.assign(year=2020 + SITES.index % 3, land=["a/b é", None] * (COUNT // 2))
     keys = ["year", "land"]
     if writer == "pyarrow":
-        own = pa.table(table)
-        ds.write_dataset(own, "t", format="parquet", partitioning=keys, partitioning_flavor="hive")
+        in_arrow = pa.table(table)
+        ds.write_dataset(
+            in_arrow, "t", format="parquet", partitioning=keys, partitioning_flavor="hive"
+        )
     elif writer == "polars":
         pl.from_pandas(table).write_parquet("t", partition_by=keys)
     else:
@@ -300,8 +302,8 @@ def test_every_type_of_duckdb_opens(command):
     written = 0
     for name in duckdb.sql("FROM test_all_types()").columns:
         with contextlib.suppress(duckdb.Error):
-            own = f'SELECT 1 AS x, 2 AS y, "{name}" FROM test_all_types()'
-            duckdb.sql(f"COPY ({own}) TO 'a.parquet'")
+            query = f'SELECT 1 AS x, 2 AS y, "{name}" FROM test_all_types()'
+            duckdb.sql(f"COPY ({query}) TO 'a.parquet'")
             assert len(dumped(command, "a.parquet --coords x,y")) == 3, name
             written += 1
     assert written > 40

@@ -39,7 +39,7 @@ assert hosts() == ["sklearn", "scipy"], hosts()
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("kind", OURS.values())
 def test_check_estimator(kind):
-    assert sum(own["status"] == "passed" for own in check_estimator(kind())) > 40
+    assert sum(check["status"] == "passed" for check in check_estimator(kind())) > 40
 
 
 @pytest.mark.parametrize("mode", ["distance", "connectivity"])
@@ -107,8 +107,8 @@ def test_pipelines_give_scikit_learns_results():
 
     ours = results(OURS)
     assert_array_equal(ours[0], DBSCAN(1.5, min_samples=4).fit_predict(blobs))
-    for own, theirs in zip(ours, results(THEIRS), strict=True):
-        assert_allclose(own, theirs, atol=1e-8)
+    for found, theirs in zip(ours, results(THEIRS), strict=True):
+        assert_allclose(found, theirs, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -218,7 +218,7 @@ FAULTS = {
 def test_of_two_faults_the_one_that_scipy_reports_is_reported(name, method):
     good, faults = FAULTS[method]
     if name == "KDTree":
-        faults = faults + [(own, [[1j, 1]]) for own in good if own in ("x", "data")]
+        faults = faults + [(argument, [[1j, 1]]) for argument in good if argument in ("x", "data")]
 
     def error(module, *chosen):
         kind, arguments = getattr(module, name), good | dict(chosen)

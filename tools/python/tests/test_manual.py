@@ -44,7 +44,11 @@ def test_the_reference_is_that_of_the_docstrings():
 
 def test_every_link_leads_to_a_file_and_a_heading():
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("format-spec/**/*.md")]
-    links = [(page, own) for page in pages for own in re.findall(r"\]\((\S+?)\)", page.read_text())]
+    links = [
+        (page, address)
+        for page in pages
+        for address in re.findall(r"\]\((\S+?)\)", page.read_text())
+    ]
     assert len(links) > 100
     for page, link in links:
         name, _, anchor = link.partition("#")
@@ -52,5 +56,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
         if not link.startswith("http"):
             assert target.exists(), (page, link)
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
-            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            anchors = [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
             assert anchor in anchors, (page, link)

@@ -51,9 +51,11 @@ def test_the_kind_and_the_unit_of_a_code_are_those_that_pyproj_gives():
         "EPSG", ["PROJECTED_CRS", "GEOGRAPHIC_2D_CRS", "COMPOUND_CRS"], allow_deprecated=True
     )
     # The two copies of the dataset may be of different years.
-    settled = [own for own in listed if int(own.code) < 9000 or int(own.code) > 20_000]
-    for own in random.Random(1).sample(sorted(settled, key=lambda own: int(own.code)), 200):
-        crs, index = pyproj.CRS.from_epsg(own.code), empty(own.code)
+    settled = [system for system in listed if int(system.code) < 9000 or int(system.code) > 20_000]
+    for system in random.Random(1).sample(
+        sorted(settled, key=lambda system: int(system.code)), 200
+    ):
+        crs, index = pyproj.CRS.from_epsg(system.code), empty(system.code)
         if crs.is_geographic:
             with pytest.raises(ValueError, match="unit is unknown"):
                 index.count([0, 0], "1m")

@@ -50,8 +50,8 @@ def test_workers_do_not_hang_after_threaded_queries(tmp_path, method):
         import multiprocessing
         points = np.random.default_rng(1).random((40_000, 2))
         def work(index):
-            own = nearfile.KDTree(points).query(points, workers=2)[1]
-            return int((index.nearest(points, workers=2).ids == own).sum())
+            rows = nearfile.KDTree(points).query(points, workers=2)[1]
+            return int((index.nearest(points, workers=2).ids == rows).sum())
         if __name__ == "__main__":
             index = nearfile.build(points, "a.near")
             work(index)

@@ -75,7 +75,7 @@ def expected(folder):
 )
 def test_commands_give_what_they_give_of_the_file(command, server, folder, line):
     path, url = f"{folder}/città 1.near", f"{server.url}/città 1.near"
-    local, remote = (command(line.format(f"'{own}'")).stdout for own in (path, url))
+    local, remote = (command(line.format(f"'{place}'")).stdout for place in (path, url))
     assert local.replace(path, url) == remote != ""
 
 
@@ -84,7 +84,7 @@ def test_explain_reports_what_the_server_sent_over_few_connections(command, serv
     requests, trips, size = re.search(
         r"requests (\d+), round trips (\d+), bytes (.*)", report
     ).groups()
-    ranges = [list(map(int, re.findall(r"\d+", own["Range"]))) for own in server.seen]
+    ranges = [list(map(int, re.findall(r"\d+", headers["Range"]))) for headers in server.seen]
     assert int(requests) == len(ranges) > len(server.clients)
     assert int(size.replace(",", "")) == sum(last + 1 - first for first, last in ranges) < 512_000
     assert 3 <= int(trips) <= 8
@@ -116,17 +116,29 @@ def shift(request):
     ("fault", "kind", "words"),
     [
         # A client that went on to read the body would wait for it, and say that the server stalled.
-        (lambda own: own.reply(200, {"Content-Length": 10**12}), OSError, "ignores range requests"),
+        (
+            lambda request: request.reply(200, {"Content-Length": 10**12}),
+            OSError,
+            "ignores range requests",
+        ),
         (compress, OSError, "compresses"),
         (cut_short, OSError, "cut its answer short"),
         (lambda _: time.sleep(3) or True, TimeoutError, "stalled"),
         (stall_midway, TimeoutError, "stalled"),
         (shift, OSError, "another range"),
-        (lambda own: own.reply(403), PermissionError, "403 Forbidden"),
-        (lambda own: own.reply(404), FileNotFoundError, "404 Not Found"),
-        (lambda own: own.reply(429, {"Retry-After": 3600}), OSError, "429.*wait of 3600 s"),
-        (lambda own: own.reply(302, {"Location": "a.near?hush"}), OSError, "more than 10 times"),
-        (lambda own: own.reply(302, {"Location": "file:///a.near"}), OSError, "not an http"),
+        (lambda request: request.reply(403), PermissionError, "403 Forbidden"),
+        (lambda request: request.reply(404), FileNotFoundError, "404 Not Found"),
+        (lambda request: request.reply(429, {"Retry-After": 3600}), OSError, "429.*wait of 3600 s"),
+        (
+            lambda request: request.reply(302, {"Location": "a.near?hush"}),
+            OSError,
+            "more than 10 times",
+        ),
+        (
+            lambda request: request.reply(302, {"Location": "file:///a.near"}),
+            OSError,
+            "not an http",
+        ),
     ],
 )
 def test_a_faulty_server_gets_a_clear_error_without_secrets(server, expected, fault, kind, words):
@@ -165,8 +177,8 @@ def test_the_command_refuses_clearly_and_shows_no_secret(command, server, line, 
 def test_passing_faults_are_tried_again_after_the_wait_that_is_asked_for(server, expected):
     times = []
     faults = [
-        lambda own: own.reply(503, {"Retry-After": 1}),
-        lambda own: own.reply(429, {"Retry-After": formatdate(0, usegmt=True)}),
+        lambda handler: handler.reply(503, {"Retry-After": 1}),
+        lambda handler: handler.reply(429, {"Retry-After": formatdate(0, usegmt=True)}),
         cut_short,
     ]
 
@@ -184,13 +196,15 @@ def test_credentials_stay_with_their_host_and_an_expired_redirect_is_followed_an
 ):
     with Faulty(folder) as other:
         signature = "1"
-        server.fault = lambda own: own.reply(307, {"Location": f"{other.url}/a.near?{signature}"})
-        other.fault = lambda own: not own.path.endswith(signature) and own.reply(403)
+        server.fault = lambda request: request.reply(
+            307, {"Location": f"{other.url}/a.near?{signature}"}
+        )
+        other.fault = lambda request: not request.path.endswith(signature) and request.reply(403)
         index = nearfile.open(f"http://ann:p%40ss@{server.host}/a.near")
-        assert [own["Authorization"] for own in server.seen] == ["Basic YW5uOnBAc3M="]
+        assert [headers["Authorization"] for headers in server.seen] == ["Basic YW5uOnBAc3M="]
         signature = "2"
         assert answer(index) == expected
-        assert {own["Authorization"] for own in other.seen} == {None}
+        assert {headers["Authorization"] for headers in other.seen} == {None}
 
 
 @pytest.mark.parametrize("has_tags", [True, False])
@@ -206,7 +220,7 @@ def test_a_replaced_file_is_an_error(server, has_tags):
     server.fault = serving("a.near")
     index = nearfile.open(f"{server.url}/a.near")
     server.fault = serving("b.near")
-    for use in (answer, lambda own: pickle.loads(pickle.dumps(own))):
+    for use in (answer, lambda opened: pickle.loads(pickle.dumps(opened))):
         with pytest.raises(OSError, match="replaced"):
             use(index)
 
@@ -230,7 +244,7 @@ def test_threads_pickles_and_forks_share_an_index(server, folder, expected):
 def test_keys_are_looked_up_together(server, folder):
     points = np.random.default_rng(5).random((60_000, 2))
     table = pd.DataFrame(points, columns=["x", "y"]).assign(
-        code=lambda own: own.index.map("k{}".format)
+        code=lambda made: made.index.map("k{}".format)
     )
     nearfile.build(table, folder / "keyed.near", key="code")
     index, rows = nearfile.open(f"{server.url}/keyed.near"), range(0, 60_000, 601)

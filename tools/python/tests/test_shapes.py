@@ -54,7 +54,7 @@ def grid(command):
 @pytest.mark.parametrize("space", ["flat", "geo"])
 def test_polygons_hold_what_geos_says_on_their_edges_too(tree, space):
     corners = RNG.integers(0, 21, (40, 12, 3, 2))
-    polygons = [shapely.union_all(shapely.polygons(own), grid_size=0.5) for own in corners]
+    polygons = [shapely.union_all(shapely.polygons(rings), grid_size=0.5) for rings in corners]
     index = nearfile.build(GRID, tree=tree, space=space)
     expected = list(map(holds, polygons))
     assert sum(shapely.touches(polygon, POINTS).sum() for polygon in polygons) > 2000
@@ -107,11 +107,11 @@ def test_sums_pass_over_nulls_and_are_exact():
     index, zones = nearfile.build(frame), [*ZONES.geometry, shapely.box(50, 50, 51, 51)]
     found = index.stats_inside(zones, ["v", "day"], where="y > 1")
     for at, zone in enumerate(zones[:2]):
-        own = frame.iloc[holds(zone)].query("y > 1")
-        total = math.fsum(own.v.dropna())
-        expected = [len(own), total, total / own.v.count(), own.v.min(), own.v.max()]
+        held = frame.iloc[holds(zone)].query("y > 1")
+        total = math.fsum(held.v.dropna())
+        expected = [len(held), total, total / held.v.count(), held.v.min(), held.v.max()]
         assert [found[name][at] for name in list(found)[:5]] == expected
-        assert found["day_max"][at] == own.day.max()
+        assert found["day_max"][at] == held.day.max()
     assert found["count"][2] == 0 and np.isnan(found["v_sum"][2]) and np.isnat(found["day_min"][2])
     assert index.stats([5, 5], 0.25, "x") == {
         "count": 5,

@@ -26,7 +26,9 @@ def in_window(line, width=80, **streams):
     """Start the command with a terminal for its output, and give it and that terminal."""
     ours, theirs = pty.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, width, 0, 0))
-    env = {name: own for name, own in os.environ.items() if name != "COLUMNS"} | {"TERM": "xterm"}
+    env = {name: value for name, value in os.environ.items() if name != "COLUMNS"} | {
+        "TERM": "xterm"
+    }
     streams = {"stdin": subprocess.DEVNULL, "stdout": theirs, "stderr": theirs} | streams
     with subprocess.Popen([COMMAND, *line.split()], env=env, **streams) as process:
         os.close(theirs)
@@ -52,7 +54,7 @@ def screen(line, width):
 
 
 def width_of(text):
-    return sum(1 + (unicodedata.east_asian_width(own) == "W") for own in text)
+    return sum(1 + (unicodedata.east_asian_width(character) == "W") for character in text)
 
 
 def test_distances_are_rounded_with_their_unit_only_in_a_window(command):

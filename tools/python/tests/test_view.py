@@ -109,7 +109,7 @@ def test_pictures_show_what_a_scan_finds_in_a_collection(command, view, flags):
     shown = np.expm1(shades / 255 * np.log1p(counts.max()))
     assert np.abs(shown - counts).sum() < 0.1 * len(points)
     assert not shades[21:].any()
-    assert [drawn["legend"][own] for own in classes[14, [12, 19]]] == ["west", "east"]
+    assert [drawn["legend"][number] for number in classes[14, [12, 19]]] == ["west", "east"]
 
     near = points[(np.abs(points - 0.9) <= 0.3).all(axis=1)]
     assert sorted(picture(url, min=[0.6, 0.6], max=[1.2, 1.2])["dots"]) == sorted(near.tolist())

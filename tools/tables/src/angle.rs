@@ -14,7 +14,7 @@ const MARKS: [&[&str]; 3] = [
 /// east in German and west in French.
 pub fn hemisphere(text: &str) -> Option<(Angle, f64)> {
     let is = |letter: &str, word: &str| {
-        [letter, word].iter().any(|own| own.eq_ignore_ascii_case(text.trim()))
+        [letter, word].iter().any(|spelling| spelling.eq_ignore_ascii_case(text.trim()))
     };
     [
         ("N", "north", (Angle::Latitude, 1.0)),
@@ -33,7 +33,7 @@ pub fn signed(value: f64, sign: f64) -> Option<f64> {
 
 /// Splits off a hemisphere at either end.
 fn without_hemisphere(text: &str) -> (&str, Option<(Angle, f64)>) {
-    let is_letter = |own: char| own.is_ascii_alphabetic();
+    let is_letter = |character: char| character.is_ascii_alphabetic();
     let (after, before) = (text.trim_start_matches(is_letter), text.trim_end_matches(is_letter));
     if let Some(found) = hemisphere(&text[..text.len() - after.len()]) {
         return (after, Some(found));
@@ -60,8 +60,9 @@ pub fn read(text: &str) -> Option<(f64, Option<Angle>)> {
     let (mut rest, mut parts, mut count, mut is_marked) =
         (magnitude.unwrap_or(unsigned), [0.0; 3], 0, false);
     while !rest.is_empty() {
-        let after =
-            rest.trim_start_matches(|own: char| own.is_ascii_digit() || own == '.' || own == ',');
+        let after = rest.trim_start_matches(|character: char| {
+            character.is_ascii_digit() || character == '.' || character == ','
+        });
         let digits = &rest[..rest.len() - after.len()];
         // Only the last part may have a fraction.
         if count == 3 || parts.iter().any(|part: &f64| part.fract() != 0.0) {
@@ -88,7 +89,7 @@ pub fn read(text: &str) -> Option<(f64, Option<Angle>)> {
     let degrees = if magnitude.is_some() { -degrees } else { degrees };
     Some((
         letter.map_or(Some(degrees), |(_, sign)| signed(degrees, sign))?,
-        letter.map(|own| own.0),
+        letter.map(|found| found.0),
     ))
 }
 
@@ -128,7 +129,9 @@ impl Pair {
         }
         let text = inside.unwrap_or(text).trim();
         let one = |text: &str| {
-            number::lenient(text, Decimal::Point).map(|own| (own, None)).or_else(|| read(text))
+            number::lenient(text, Decimal::Point)
+                .map(|degrees| (degrees, None))
+                .or_else(|| read(text))
         };
         let split = |(at, mark): (usize, &str)| {
             let ((first, one_angle), (second, other_angle)) =
@@ -171,7 +174,7 @@ mod tests {
             "48°51,4' North",
             "+48 51.4 N",
         ] {
-            assert_eq!(read(text).map(|own| own.0), Some(paris), "{text}");
+            assert_eq!(read(text).map(|angle| angle.0), Some(paris), "{text}");
         }
         for (text, degrees) in [
             ("48.85 S", -48.85),
@@ -180,7 +183,7 @@ mod tests {
             ("-0°30'", -0.5),
             ("2,35°", 2.35),
         ] {
-            assert_eq!(read(text).map(|own| own.0), Some(degrees), "{text}");
+            assert_eq!(read(text).map(|angle| angle.0), Some(degrees), "{text}");
         }
         for text in [
             "-48.85 N",
@@ -211,7 +214,7 @@ mod tests {
             "48°30'N 2°15'E",
             "N 48 30 E 2 15",
         ] {
-            assert_eq!(Pair::read(text).map(|own| own.values), Some([48.5, 2.25]), "{text}");
+            assert_eq!(Pair::read(text).map(|pair| pair.values), Some([48.5, 2.25]), "{text}");
         }
         assert_eq!(Pair::read("2.25 E, 48.5 N").unwrap().is_latitude_first, Some(false));
         for text in ["48,85", "48,5,2", "48.5 N, 2.25 S", "1.5, 2.5, 3.5", "48.5"] {

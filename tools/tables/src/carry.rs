@@ -98,8 +98,8 @@ fn survey(source: &mut Source, typing: Typing) -> Result<Vec<Evidence>> {
             }
         }
         all.resize(source.description().names.len(), Evidence::default());
-        let Some(own) = surveys.pop().transpose()? else { return Ok(all) };
-        all.iter_mut().zip(own).for_each(|(all, own)| all.add(own));
+        let Some(surveyed) = surveys.pop().transpose()? else { return Ok(all) };
+        all.iter_mut().zip(surveyed).for_each(|(all, surveyed)| all.add(surveyed));
     }
 }
 
@@ -127,9 +127,12 @@ impl Carried {
         let mut carried = Self::of_source(&source, &evidence, typing, options.wording)?;
         let (names, setting) =
             (&source.description().names, options.wording.of(Remedy::Decimal(None)));
-        carried
-            .notes
-            .extend(evidence.iter().zip(names).filter_map(|(own, name)| own.note(name, &setting)));
+        carried.notes.extend(
+            evidence
+                .iter()
+                .zip(names)
+                .filter_map(|(of_column, name)| of_column.note(name, &setting)),
+        );
         drop(source);
         Ok((Source::open(again, options, expect)?, carried))
     }
@@ -143,8 +146,8 @@ impl Carried {
     ) -> Result<Self> {
         let mut all = vec![Evidence::default(); description.names.len()];
         for block in blocks {
-            let own = evidence_in(&block.columns, &description.spellings, typing)?;
-            all.iter_mut().zip(own).for_each(|(all, own)| all.add(own));
+            let surveyed = evidence_in(&block.columns, &description.spellings, typing)?;
+            all.iter_mut().zip(surveyed).for_each(|(all, surveyed)| all.add(surveyed));
         }
         Self::new(description, None, &all, typing, wording)
     }
@@ -191,18 +194,21 @@ impl Carried {
             })
         };
         if let Some((schema, roles)) = &description.stored {
-            for (number, (own, &role)) in schema.fields().iter().zip(roles).enumerate() {
-                let (own, conversion, original) = match role {
+            for (number, (stored, &role)) in schema.fields().iter().zip(roles).enumerate() {
+                let (carried, conversion, original) = match role {
                     Role::Column(column)
                         if matches!(description.spellings[column], Spelling::Declared(_)) =>
                     {
-                        of_text(column).map(|(own, conversion)| (own.into(), conversion, None))?
+                        of_text(column)
+                            .map(|(text_field, conversion)| (text_field.into(), conversion, None))?
                     }
-                    _ => {
-                        (own.clone(), Conversion::None, description.originals.get(number).cloned())
-                    }
+                    _ => (
+                        stored.clone(),
+                        Conversion::None,
+                        description.originals.get(number).cloned(),
+                    ),
                 };
-                heading.fields.push(own);
+                heading.fields.push(carried);
                 heading.originals.push(original);
                 columns.push((role, conversion));
             }
@@ -211,8 +217,8 @@ impl Carried {
             metadata.retain(|key: &String, _| !FOREIGN_SCHEMAS.contains(&key.as_str()));
         } else {
             for column in 0..description.names.len() {
-                let (own, conversion) = of_text(column)?;
-                heading.fields.push(own.into());
+                let (text_field, conversion) = of_text(column)?;
+                heading.fields.push(text_field.into());
                 columns.push((Role::Column(column), conversion));
             }
             if let Some(geometry) = &description.geometry {
@@ -220,8 +226,8 @@ impl Carried {
                     names::claim("geometry", &mut description.names.iter().cloned().collect());
                 let geographic = geometry.geographic && crs.is_some();
                 metadata.insert("geo".to_owned(), geometry::metadata(&name, &[], geographic, crs));
-                let own = Field::new(name, DataType::Binary, true);
-                heading.fields.push(as_wkb(own, crs).into());
+                let binary = Field::new(name, DataType::Binary, true);
+                heading.fields.push(as_wkb(binary, crs).into());
                 columns.push((Role::Geometry, Conversion::GeoJsonToWkb));
             }
         }
@@ -230,8 +236,9 @@ impl Carried {
             .position(|(role, _)| *role == Role::Geometry)
             .map_or(Shape::None, Shape::Column);
         heading.metadata = Some(metadata);
-        let ordered = heading.fields.iter().zip(&heading.originals).filter(|(_, own)| {
-            typing == Typing::Needed && own.as_ref().is_some_and(|own| own.is_ordered())
+        let ordered = heading.fields.iter().zip(&heading.originals).filter(|(_, original)| {
+            typing == Typing::Needed
+                && original.as_ref().is_some_and(|original| original.is_ordered())
         });
         let notes = Vec::from_iter(ordered.map(|(field, _)| {
             format!(
@@ -244,12 +251,12 @@ impl Carried {
 
     /// The place among the fields of the one that has a role.
     pub fn place(&self, role: Role) -> Option<usize> {
-        self.columns.iter().position(|own| own.0 == role)
+        self.columns.iter().position(|carried| carried.0 == role)
     }
 
     /// Some rows of a column of the table in the type that was found for it, if it is a declared time.
     pub fn times(&self, column: usize, cells: &Cells) -> Option<Result<nearfile::Array<'static>>> {
-        self.columns.iter().find_map(|own| match own {
+        self.columns.iter().find_map(|carried| match carried {
             (role, Conversion::Typed(_, typed))
                 if *role == Role::Column(column) && typed.kind.is_time() =>
             {
@@ -281,15 +288,15 @@ impl Carried {
 
     /// Some rows of such an array, in the type of their field.
     pub fn convert(&self, column: usize, array: ArrayRef) -> Result<ArrayRef> {
-        let own = &self.heading.fields[column];
+        let field = &self.heading.fields[column];
         match &self.columns[column].1 {
-            _ if array.data_type().is_null() => Ok(new_null_array(own.data_type(), array.len())),
+            _ if array.data_type().is_null() => Ok(new_null_array(field.data_type(), array.len())),
             Conversion::None => Ok(array),
             Conversion::Typed(spelling, typed) => to_arrow(
                 Cells::spelled(&array, *spelling)?
                     .typed(typed)
                     .within("the table changed while it was read")?,
-                own.data_type(),
+                field.data_type(),
             ),
             Conversion::GeoJsonToWkb => {
                 let mut all = array.as_string::<i64>().iter().flatten();

@@ -62,8 +62,9 @@ impl FromStr for Type {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (name, pattern) =
-            text.split_once(':').map_or((text, None), |(name, own)| (name, Some(own)));
+        let (name, pattern) = text
+            .split_once(':')
+            .map_or((text, None), |(name, given_format)| (name, Some(given_format)));
         let kind = match name.trim().to_ascii_lowercase().as_str() {
             "int" | "integer" => Kind::Int,
             "float" => Kind::Float,
@@ -227,16 +228,16 @@ impl Cast {
             let cell = cell.filter(|text| !(is_nan || self.is_key && text.is_empty()));
             let key = cell.filter(|_| self.is_key).and_then(|text| as_key(text, array.data_type()));
             let cell = key.as_deref().or(cell);
-            let own = match cell.map(|text| (text, kind.plain(text, cells.decimal()))) {
+            let read = match cell.map(|text| (text, kind.plain(text, cells.decimal()))) {
                 None if self.is_key => {
                     Err(format!("column {name} is empty, but every point needs a key"))
                 }
                 None => Ok(None),
-                Some((text, own)) => {
-                    own.map_err(|reason| format!("column {name}: {} {reason}", quote(text)))
+                Some((text, outcome)) => {
+                    outcome.map_err(|reason| format!("column {name}: {} {reason}", quote(text)))
                 }
             };
-            plain.append_option(own.unwrap_or_else(|reason| {
+            plain.append_option(read.unwrap_or_else(|reason| {
                 misfits.entry(row).or_insert(reason);
                 None
             }));
@@ -258,10 +259,10 @@ impl Cast {
                 nulls.iter().filter_map(|text| number::lenient(text, Decimal::Point)),
             );
             let is_narrow = array.data_type().primitive_width() == Some(4);
-            let is_it = |own: f64| {
+            let is_it = |number: f64| {
                 values
                     .iter()
-                    .any(|&value| own == value || is_narrow && own == f64::from(value as f32))
+                    .any(|&value| number == value || is_narrow && number == f64::from(value as f32))
             };
             floats.iter().map(|cell| cell.map(is_it)).collect()
         } else {

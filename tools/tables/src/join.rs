@@ -96,23 +96,24 @@ impl Join {
                 Meaning::Decimal { precision: ..=15, .. } => Some(ColumnType::Float),
                 other => other.kind(),
             });
-            let own = &schema.columns[column];
-            fields.push(nearfile::Field::new(&own.name, meant.unwrap_or(own.kind)));
+            let field = &schema.columns[column];
+            fields.push(nearfile::Field::new(&field.name, meant.unwrap_or(field.kind)));
         }
         let mut options = ReadOptions { id: None, key: None, ..options.clone() };
         options
             .keep
             .iter_mut()
-            .for_each(|keep| keep.extend(self.on.iter().map(|(own, _)| own.clone())));
+            .for_each(|keep| keep.extend(self.on.iter().map(|(of_table, _)| of_table.clone())));
         let (source, carried) =
             Carried::open(table, &options, &Expect::of(index, Purpose::Join)?, typing)?;
 
         let mut groups = None;
         if !self.on.is_empty() {
             let (names, setting) = (&source.description().names, options.wording.of(Remedy::On));
-            let column = |(own, _): &(String, String)| {
-                let unknown = || Error::new(Cause::Argument, names::unknown(names, own, &setting));
-                names::position(names, own).ok_or_else(unknown).within(source.name())
+            let column = |(of_table, _): &(String, String)| {
+                let unknown =
+                    || Error::new(Cause::Argument, names::unknown(names, of_table, &setting));
+                names::position(names, of_table).ok_or_else(unknown).within(source.name())
             };
             let columns: Vec<usize> = self.on.iter().map(column).collect::<Result<_>>()?;
             let points = match &self.filter {
@@ -147,9 +148,10 @@ impl Join {
     /// The names that a join gives the neighbour, its distance, its coordinates and its attributes,
     /// after a table with these columns. One that is taken gets `_right`, and then a number.
     fn added_names(table: &[String], schema: &nearfile::Schema) -> Vec<String> {
-        let own = schema.axes.iter().chain(schema.columns.iter().map(|field| &field.name));
-        let wanted =
-            Vec::from_iter(["neighbor", "distance"].into_iter().chain(own.map(String::as_str)));
+        let of_index = schema.axes.iter().chain(schema.columns.iter().map(|field| &field.name));
+        let wanted = Vec::from_iter(
+            ["neighbor", "distance"].into_iter().chain(of_index.map(String::as_str)),
+        );
         let mut taken: HashSet<String> = table.iter().cloned().collect();
         // Those that are free go first, so that none gives way to a name that is made up.
         let are_free = Vec::from_iter(wanted.iter().map(|&name| taken.insert(name.to_owned())));
@@ -163,10 +165,10 @@ impl Join {
 
 fn heading(carried: &Carried, index: &Index, view: View) -> Result<Heading> {
     let (mut heading, schema) = (carried.heading.clone(), index.schema()?);
-    let own = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
+    let of_table = Vec::from_iter(heading.fields.iter().map(|field| field.name().clone()));
     let kinds = [DataType::UInt64, DataType::Float64].into_iter().chain(point_types(index, view)?);
-    heading.distances.push((own.len() + 1, crate::length::unit_of(index)?));
-    let added = Join::added_names(&own, schema).into_iter().zip(kinds);
+    heading.distances.push((of_table.len() + 1, crate::length::unit_of(index)?));
+    let added = Join::added_names(&of_table, schema).into_iter().zip(kinds);
     heading.fields.extend(added.map(|(name, kind)| Arc::new(field(name, kind))));
     if matches!(heading.shape, Shape::None) {
         heading.shape = Shape::Beside(heading.fields.len() + 1, schema.axes.len());
@@ -296,9 +298,9 @@ impl Joining<'_> {
         row_numbers: bool,
         watch: &dyn Fn(),
     ) -> Result<(SchemaRef, Vec<RecordBatch>)> {
-        let (own, all) = (self.carried.heading.fields.len(), self.heading.fields.len());
+        let (carried, all) = (self.carried.heading.fields.len(), self.heading.fields.len());
         let columns: Vec<_> = if row_numbers {
-            [all].into_iter().chain(own..all).collect()
+            [all].into_iter().chain(carried..all).collect()
         } else {
             (0..all).collect()
         };

@@ -52,7 +52,7 @@ impl Length {
     /// If it has a unit, and the index is neither geographic nor in a projected reference system.
     pub fn for_index(self, index: &Index, wording: Wording) -> Result<f64> {
         let Some(unit) = self.unit else { return Ok(self.value) };
-        let own = unit_of(index)?;
+        let of_index = unit_of(index)?;
         let refusal = || {
             let setting = wording.of(Remedy::Crs);
             Error::new(
@@ -62,7 +62,8 @@ impl Length {
                 ),
             )
         };
-        own.map(|own| if own == unit { self.value } else { self.value * unit / own })
+        of_index
+            .map(|size| if size == unit { self.value } else { self.value * unit / size })
             .ok_or_else(refusal)
     }
 }
@@ -88,7 +89,10 @@ impl FromStr for Length {
 fn distances_are_rounded_for_reading() {
     let metres = [0.0, 0.012_345_6, 9.999_99, 812.34, 999.96, 343_771.0, 20_015_114.0];
     let expected = ["0 m", "0.01235 m", "10.00 m", "812.3 m", "1.000 km", "343.8 km", "20015 km"];
-    assert_eq!(metres.map(|own| for_reading(own, Some(1.0))), expected);
+    assert_eq!(metres.map(|length| for_reading(length, Some(1.0))), expected);
     assert_eq!(for_reading(5280.4, Some(1200.0 / 3937.0)), "5280 ft");
-    assert_eq!([2f64.sqrt(), 1e-300].map(|own| for_reading(own, None)), ["1.414", "1.000e-300"]);
+    assert_eq!(
+        [2f64.sqrt(), 1e-300].map(|length| for_reading(length, None)),
+        ["1.414", "1.000e-300"]
+    );
 }

@@ -55,28 +55,28 @@ impl<'a> Members<'a> {
 /// Each character of JSON with its place, and whether it is within a string. None has a line break in it.
 fn characters(json: &str) -> impl Iterator<Item = (usize, char, bool)> {
     let (mut in_string, mut escaped) = (false, false);
-    json.char_indices().map(move |(at, own)| {
-        in_string = in_string ^ (own == '"' && !escaped) && own != '\n';
-        escaped = own == '\\' && !escaped;
-        (at, own, in_string)
+    json.char_indices().map(move |(at, character)| {
+        in_string = in_string ^ (character == '"' && !escaped) && character != '\n';
+        escaped = character == '\\' && !escaped;
+        (at, character, in_string)
     })
 }
 
 /// JSON without the white space between its tokens.
 pub fn compact(json: &str) -> String {
     characters(json)
-        .filter(|&(_, own, in_string)| in_string || !own.is_ascii_whitespace())
-        .map(|own| own.1)
+        .filter(|&(_, character, in_string)| in_string || !character.is_ascii_whitespace())
+        .map(|marked| marked.1)
         .collect()
 }
 
 /// About how many items an array or an object has, found without parsing them.
 pub fn count_items(json: &str) -> usize {
     let mut depth = 0;
-    let is_parting = |&(_, own, in_string): &(usize, char, bool)| {
-        depth +=
-            i32::from(!in_string) * (i32::from("[{".contains(own)) - i32::from("]}".contains(own)));
-        own == ',' && depth == 1 && !in_string
+    let is_parting = |&(_, character, in_string): &(usize, char, bool)| {
+        depth += i32::from(!in_string)
+            * (i32::from("[{".contains(character)) - i32::from("]}".contains(character)));
+        character == ',' && depth == 1 && !in_string
     };
     characters(json).filter(is_parting).count()
 }
@@ -86,11 +86,11 @@ pub fn count_items(json: &str) -> usize {
 pub fn without_bare_words(json: &str) -> Option<String> {
     let words = [("NaN", "null"), ("-Infinity", r#""-inf""#), ("Infinity", r#""inf""#)];
     let (mut valid, mut done) = (String::new(), 0);
-    for (at, ..) in
-        characters(json).filter(|&(_, own, in_string)| !in_string && "N-I".contains(own))
+    for (at, ..) in characters(json)
+        .filter(|&(_, character, in_string)| !in_string && "N-I".contains(character))
     {
         if let Some((word, other)) =
-            words.iter().find(|own| at >= done && json[at..].starts_with(own.0))
+            words.iter().find(|word| at >= done && json[at..].starts_with(word.0))
         {
             valid.extend([&json[done..at], other]);
             done = at + word.len();

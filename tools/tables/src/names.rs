@@ -52,10 +52,10 @@ pub fn unique<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     let made_up: Vec<String> =
         (0..given.len()).filter(|&at| given[at].is_empty()).map(unnamed).collect();
     // Names that the file gives go first, so that none gives way to one that is made up.
-    let own = given.iter().copied().filter(|name| !name.is_empty());
-    let mut own = unique_names(own.chain(made_up.iter().map(String::as_str)));
-    let made_up = own.split_off(given.len() - made_up.len());
-    let mut both = [own.into_iter(), made_up.into_iter()];
+    let named = given.iter().copied().filter(|name| !name.is_empty());
+    let mut unique = unique_names(named.chain(made_up.iter().map(String::as_str)));
+    let made_up = unique.split_off(given.len() - made_up.len());
+    let mut both = [unique.into_iter(), made_up.into_iter()];
     given.iter().filter_map(|name| both[usize::from(name.is_empty())].next()).collect()
 }
 
@@ -167,8 +167,12 @@ pub fn angle(name: &str) -> Option<(Angle, String)> {
         match word.trim_end_matches(|c: char| c.is_ascii_digit()) {
             "lon" | "lng" | "long" | "longitud" => Some((at, Angle::Longitude)),
             "lat" | "latitud" => Some((at, Angle::Latitude)),
-            word if TRANSLATIONS.iter().any(|own| own[0] == word) => Some((at, Angle::Longitude)),
-            word if TRANSLATIONS.iter().any(|own| own[1] == word) => Some((at, Angle::Latitude)),
+            word if TRANSLATIONS.iter().any(|words| words[0] == word) => {
+                Some((at, Angle::Longitude))
+            }
+            word if TRANSLATIONS.iter().any(|words| words[1] == word) => {
+                Some((at, Angle::Latitude))
+            }
             _ => None,
         }
     })?;
@@ -179,11 +183,11 @@ pub fn angle(name: &str) -> Option<(Angle, String)> {
 
 /// The column that has the minutes of an angle whose own column has only degrees, as `lat_min` has for `lat_deg`.
 pub fn minutes_of(names: &[String], column: usize) -> Option<usize> {
-    let (own, rest) = angle(&names[column])?;
+    let (found, rest) = angle(&names[column])?;
     let stem = ["degrees", "degree", "deg", "d"].iter().find_map(|word| rest.strip_suffix(word))?;
     names.iter().position(|name| {
         angle(name).is_some_and(|(other, rest)| {
-            other == own
+            other == found
                 && rest
                     .strip_prefix(stem)
                     .is_some_and(|word| ["minutes", "minute", "min", "m"].contains(&word))
@@ -218,8 +222,8 @@ pub fn all_angle_pairs(names: &[String]) -> Vec<(bool, Vec<usize>)> {
     let stems =
         Vec::from_iter(pairs.iter().filter_map(|(_, pair)| Some(&angles[pair[0]].as_ref()?.1)));
     pairs.retain(|(_, pair)| {
-        let own = angles[pair[0]].as_ref().map_or("", |own| &own.1);
-        !stems.iter().any(|stem| own.strip_prefix(*stem).is_some_and(is_hemisphere))
+        let its_stem = angles[pair[0]].as_ref().map_or("", |found| &found.1);
+        !stems.iter().any(|stem| its_stem.strip_prefix(*stem).is_some_and(is_hemisphere))
     });
     pairs
 }

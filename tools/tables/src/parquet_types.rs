@@ -51,20 +51,22 @@ fn annotated(
 }
 
 /// The Arrow reader would give an enum as bytes, and an interval without its months.
-fn readable(own: &TypePtr) -> Result<TypePtr> {
-    match (&**own, own.get_basic_info().converted_type()) {
+fn readable(stored: &TypePtr) -> Result<TypePtr> {
+    match (&**stored, stored.get_basic_info().converted_type()) {
         (Type::GroupType { basic_info, fields }, _) => {
             let fields = fields.iter().map(readable).collect::<Result<_>>()?;
             Ok(Type::GroupType { basic_info: basic_info.clone(), fields }.into())
         }
-        (_, ConvertedType::ENUM) => annotated(own, Some(LogicalType::String), ConvertedType::UTF8),
-        (_, ConvertedType::INTERVAL) => annotated(own, None, ConvertedType::NONE),
-        _ => Ok(own.clone()),
+        (_, ConvertedType::ENUM) => {
+            annotated(stored, Some(LogicalType::String), ConvertedType::UTF8)
+        }
+        (_, ConvertedType::INTERVAL) => annotated(stored, None, ConvertedType::NONE),
+        _ => Ok(stored.clone()),
     }
 }
 
-fn is_int96(own: &Type) -> bool {
-    own.is_primitive() && own.get_physical_type() == Physical::INT96
+fn is_int96(stored: &Type) -> bool {
+    stored.is_primitive() && stored.get_physical_type() == Physical::INT96
 }
 
 /// The Arrow fields that a file's writer recorded, if they can be read.
@@ -76,10 +78,10 @@ fn recorded_fields(pairs: &[KeyValue]) -> Option<Fields> {
 }
 
 /// The type to read a column in, where the Arrow reader's own choice would fail or lose something.
-fn safer_type(field: &Field, own: &Original) -> Option<DataType> {
+fn safer_type(field: &Field, original: &Original) -> Option<DataType> {
     match field.data_type() {
         // Spark writes microseconds, and in nanoseconds a date after 2262 would wrap around.
-        DataType::Timestamp(..) if is_int96(&own.stored) && own.recorded.is_none() => {
+        DataType::Timestamp(..) if is_int96(&original.stored) && original.recorded.is_none() => {
             Some(DataType::Timestamp(TimeUnit::Microsecond, None))
         }
         // A batch may span row groups, each with a dictionary of its own.
@@ -93,22 +95,22 @@ fn safer_type(field: &Field, own: &Original) -> Option<DataType> {
 /// Reads a file's footer for the Arrow reader, and gives its columns as they are stored.
 pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<Original>)> {
     let footer = ParquetMetaDataReader::new().parse_and_finish(file)?;
-    let (own, root) =
+    let (stated, root) =
         (footer.file_metadata(), footer.file_metadata().schema_descr().root_schema_ptr());
     let schema = Arc::new(SchemaDescriptor::new(readable(&root)?));
     let read = |pairs| {
-        let own = FileMetaData::new(
-            own.version(),
-            own.num_rows(),
+        let amended = FileMetaData::new(
+            stated.version(),
+            stated.num_rows(),
             None,
             Some(pairs),
             schema.clone(),
             None,
         );
-        let footer = ParquetMetaData::new(own, footer.row_groups().to_vec());
+        let footer = ParquetMetaData::new(amended, footer.row_groups().to_vec());
         ArrowReaderMetadata::try_new(footer.into(), ArrowReaderOptions::new())
     };
-    let mut pairs = own.key_value_metadata().cloned().unwrap_or_default();
+    let mut pairs = stated.key_value_metadata().cloned().unwrap_or_default();
     let (metadata, recorded) = match read(pairs.clone()) {
         Ok(metadata) => (metadata, recorded_fields(&pairs).unwrap_or_default()),
         Err(_) => {
@@ -121,8 +123,8 @@ pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<Original>)> {
         recorded: recorded.get(at).cloned(),
     };
     let originals = Vec::from_iter(root.get_fields().iter().enumerate().map(original));
-    let fields = metadata.schema().fields().iter().zip(&originals).map(|(field, own)| {
-        safer_type(field, own).into_iter().fold(Field::clone(field), Field::with_data_type)
+    let fields = metadata.schema().fields().iter().zip(&originals).map(|(field, original)| {
+        safer_type(field, original).into_iter().fold(Field::clone(field), Field::with_data_type)
     });
     let schema =
         Schema::new_with_metadata(Vec::from_iter(fields), metadata.schema().metadata().clone());
@@ -141,8 +143,8 @@ impl Original {
 }
 
 /// The field of a table, from that of the Arrow reader and the column as it is stored.
-pub fn table_field(field: &Field, own: &Type) -> Field {
-    let (field, info) = (field.clone().with_dict_is_ordered(false), own.get_basic_info());
+pub fn table_field(field: &Field, stored: &Type) -> Field {
+    let (field, info) = (field.clone().with_dict_is_ordered(false), stored.get_basic_info());
     let (crs, edges) = match (info.logical_type_ref(), field.data_type()) {
         (_, DataType::FixedSizeBinary(_)) if info.converted_type() == ConvertedType::INTERVAL => {
             return field.with_data_type(INTERVAL);
@@ -162,9 +164,9 @@ pub fn table_field(field: &Field, own: &Type) -> Field {
     with_extension(field, "geoarrow.wkb", &stated.to_string())
 }
 
-pub fn spelling(field: &Field, own: &Type) -> Spelling {
-    match (field.data_type(), own.get_basic_info().logical_type_ref()) {
-        (DataType::Timestamp(..), None) if is_int96(own) => {
+pub fn spelling(field: &Field, stored: &Type) -> Spelling {
+    match (field.data_type(), stored.get_basic_info().logical_type_ref()) {
+        (DataType::Timestamp(..), None) if is_int96(stored) => {
             Spelling::LegacyTime(TimeUnit::Millisecond)
         }
         (&DataType::Timestamp(unit, _), None) => Spelling::LegacyTime(unit),
@@ -222,8 +224,8 @@ pub fn written_array(array: &ArrayRef) -> Result<ArrayRef> {
 
 /// Whether values that are encoded for one type may be stored as the other.
 fn has_same_leaves(one: &TypePtr, other: &TypePtr) -> Result<bool> {
-    let leaves = |own: &TypePtr| -> Result<Vec<_>> {
-        let root = Type::group_type_builder("schema").with_fields(vec![own.clone()]).build()?;
+    let leaves = |stored: &TypePtr| -> Result<Vec<_>> {
+        let root = Type::group_type_builder("schema").with_fields(vec![stored.clone()]).build()?;
         let schema = SchemaDescriptor::new(root.into());
         let facts = schema.columns().iter().map(|leaf| {
             let is_fixed = leaf.physical_type() == Physical::FIXED_LEN_BYTE_ARRAY;

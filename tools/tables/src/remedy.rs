@@ -109,7 +109,7 @@ impl Wording {
 
     /// The two declarations for dates that are spelled as an example is.
     pub(crate) fn orders(self, column: &str, example: &str) -> String {
-        let mark = example.chars().find(|own| "/.-".contains(*own)).unwrap_or('/');
+        let mark = example.chars().find(|character| "/.-".contains(*character)).unwrap_or('/');
         let kind = if example.contains(':') { "time" } else { "date" };
         let both = [("%d", "%m"), ("%m", "%d")].map(|(first, second)| {
             self.of(Remedy::Type(column, &format!("{kind}:{first}{mark}{second}{mark}%Y")))

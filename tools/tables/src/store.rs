@@ -33,8 +33,8 @@ impl Base<'_> {
         wording: Wording,
     ) -> Result<Typed> {
         let Field { name, kind, .. } = &self.index.schema()?.columns[column];
-        let (own, adapts) = (evidence.settle(name, wording)?, self.index.adapts(column)?);
-        let is_numeric = own.kind.is_number() || evidence.has_only_numbers();
+        let (settled, adapts) = (evidence.settle(name, wording)?, self.index.adapts(column)?);
+        let is_numeric = settled.kind.is_number() || evidence.has_only_numbers();
         let kind = match kind {
             _ if !evidence.has_values() => *kind,
             ColumnType::Text if !adapts && self.evolve && evidence.is_declared_no_text() => bail!(
@@ -44,26 +44,26 @@ impl Base<'_> {
                 wording.of(Remedy::Types)
             ),
             ColumnType::Text if !adapts && evidence.is_written() => ColumnType::Text,
-            ColumnType::Text if !adapts && own.kind != ColumnType::Text => {
-                let found = format!("{} values", own.kind);
+            ColumnType::Text if !adapts && settled.kind != ColumnType::Text => {
+                let found = format!("{} values", settled.kind);
                 return Err(refusal(name, ColumnType::Text, &found, wording));
             }
-            ColumnType::Text => own.kind,
+            ColumnType::Text => settled.kind,
             _ if !adapts && !self.evolve => *kind,
-            _ if kind.is_number() && is_numeric && own.kind == ColumnType::Text => {
+            _ if kind.is_number() && is_numeric && settled.kind == ColumnType::Text => {
                 ColumnType::Float
             }
             _ if adapts
-                && own.kind != *kind
+                && settled.kind != *kind
                 && !(kind.is_number() && is_numeric)
                 && evidence.is_written()
-                && !own.kind.is_time() =>
+                && !settled.kind.is_time() =>
             {
                 ColumnType::Text
             }
-            _ => own.kind,
+            _ => settled.kind,
         };
-        Ok(Typed { kind, ..own })
+        Ok(Typed { kind, ..settled })
     }
 
     /// The name and the type for a column that the collection lacks.
@@ -84,7 +84,7 @@ impl Base<'_> {
 
 fn surplus(name: &str, may_be_ids: bool, wording: Wording) -> Error {
     let [evolve, keep, id] = [Remedy::Evolve, Remedy::Keep, Remedy::Id(may_be_ids.then_some(name))]
-        .map(|own| wording.of(own));
+        .map(|remedy| wording.of(remedy));
     let advice = match may_be_ids {
         true => format!(
             "if it has the ids, give {id}; or else add it with {evolve}, or choose columns with {keep}"
@@ -158,11 +158,12 @@ pub fn stored_column(
     let declared = options
         .types
         .iter()
-        .rfind(|own| names::same(&own.column, name))
-        .map(|own| own.kind.clone());
+        .rfind(|declared| names::same(&declared.column, name))
+        .map(|declared| declared.kind.clone());
     let implied = filled.filter(|&column| fields[column].kind.is_time()).map(|_| Kind::Time.into());
     let kind = if is_key { Some(Kind::Text.into()) } else { declared.or(implied) };
-    let spelling = kind.as_ref().map_or(Spelling::Typed, |own| Spelling::Declared(own.kind));
+    let spelling =
+        kind.as_ref().map_or(Spelling::Typed, |declared| Spelling::Declared(declared.kind));
     let cast = Cast { name: name.to_owned(), spelling: Spelling::Typed, kind, is_key };
     let cells = Cells::spelled(&cast.apply(array, &options.nulls, &mut misfits)?, spelling)?;
     if let Some((row, reason)) = misfits.pop_first() {

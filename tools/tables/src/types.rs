@@ -80,7 +80,7 @@ fn boolean(text: &str) -> Option<bool> {
 fn undecorated(text: &str) -> Option<Cow<'_, str>> {
     let signed = text
         .strip_prefix(['+', '-'])
-        .filter(|rest| rest.starts_with(|own: char| own.is_ascii_digit()));
+        .filter(|rest| rest.starts_with(|character: char| character.is_ascii_digit()));
     let Some(digits) = signed else { return (!is_missing(text)).then_some(text.into()) };
     let zeros =
         digits.as_bytes().windows(2).take_while(|pair| pair[0] == b'0' && pair[1].is_ascii_digit());

@@ -11,7 +11,9 @@ pub fn public_url(text: &str) -> Option<String> {
     let (scheme, rest) = text.trim().split_once("://")?;
     // fsspec chains its schemes, as in `simplecache::s3://`.
     let is_scheme = scheme.len() > 1
-        && scheme.chars().all(|own| own.is_ascii_alphanumeric() || "+-.:_".contains(own));
+        && scheme
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || "+-.:_".contains(character));
     let rest = rest.split(['?', '#']).next().unwrap_or_default();
     // A password may have a slash in it, so all that comes before the last `@` is left out.
     let is_cut_short = text.contains('@')

@@ -57,8 +57,8 @@ impl<const D: usize> Field<'_, D> {
         }
         let mut times = vec![Vec::new(); 2 + peers.len()];
         for _ in 0..=ROUNDS {
-            let own = alternate(1, [&mut || ours(), &mut || self.pools[1].install(ours)])?;
-            (0..2).for_each(|threads| times[threads].push(own[threads] / queries.len() as f64));
+            let seconds = alternate(1, [&mut || ours(), &mut || self.pools[1].install(ours)])?;
+            (0..2).for_each(|threads| times[threads].push(seconds[threads] / queries.len() as f64));
             for (((_, peer), &share), times) in peers.iter_mut().zip(&shares).zip(&mut times[2..]) {
                 ids.clear();
                 let start = Instant::now();
@@ -228,9 +228,9 @@ impl<const D: usize> Field<'_, D> {
             found.extend(once.flat_map(|pair| [pair.left_item, pair.right_item].map(u64::from)));
             Ok(())
         };
-        let [own, joined] = alternate(ROUNDS, [&mut || ours(), &mut join])?;
+        let [searched, joined] = alternate(ROUNDS, [&mut || ours(), &mut join])?;
         ensure!(check(self.points, &found)?, "kiddo's join disagrees");
-        times.0.push(("kiddo `query_tree`", times.0[0].1 * joined / own));
+        times.0.push(("kiddo `query_tree`", times.0[0].1 * joined / searched));
         Ok((times, scaling))
     }
 }

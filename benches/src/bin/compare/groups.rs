@@ -39,8 +39,8 @@ fn nearest_in_group(points: &[[f64; 2]], queries: &[[f64; 2]], groups: usize) ->
         let mut nearest = vec![None; QUERIES];
         let rows = rows_by_group(&stored, groups).into_iter().zip(rows_by_group(&asked, groups));
         for (members, rows) in rows.filter(|(members, _)| !members.is_empty()) {
-            let own: Vec<_> = members.iter().map(|&row| points[row]).collect();
-            let tree = ImmutableKdTree::<f64, 2>::new_from_slice(&own)?;
+            let grouped: Vec<_> = members.iter().map(|&row| points[row]).collect();
+            let tree = ImmutableKdTree::<f64, 2>::new_from_slice(&grouped)?;
             for row in rows {
                 let found = tree.query(&queries[row]).nearest_one::<Squared>().execute();
                 nearest[row] = Some(members[found.item as usize] as u64);

@@ -86,8 +86,9 @@ impl<const D: usize> Layouts<D> {
             Vec::from_iter(answers.map(|(query, ids)| squared_distances(points, query, ids)))
         };
         let expected = distances(&*self.0[0].1);
-        let agreeing = self.0.iter().filter(|(_, own)| distances(&**own) == expected);
-        let (name, layout) = agreeing.max_by_key(|(_, own)| rate(&**own)).context("no layout")?;
+        let agreeing = self.0.iter().filter(|(_, candidate)| distances(&**candidate) == expected);
+        let (name, layout) =
+            agreeing.max_by_key(|(_, candidate)| rate(&**candidate)).context("no layout")?;
         Ok((name, layout.knn(k)))
     }
 }

@@ -16,13 +16,13 @@ fn range_work<const D: usize>() -> Result<[Series; 2]> {
     );
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for share in (0..=40).map(|step| f64::from(step) / 40.0) {
-        let (radius, mut own, mut work) = (share * (D as f64).sqrt(), 0, Work::default());
+        let (radius, mut examined, mut work) = (share * (D as f64).sqrt(), 0, Work::default());
         for query in &points[..50] {
             let explained = index.query(query).within(radius).explain_count()?;
-            own += explained.distances_computed + explained.nodes_visited;
+            examined += explained.distances_computed + explained.nodes_visited;
             planes.range(query, radius, &mut work);
         }
-        ours.push((share, own as f64 / 50.0));
+        ours.push((share, examined as f64 / 50.0));
         theirs.push((share, (work.distances + work.nodes) as f64 / 50.0));
     }
     Ok([(format!("boxes, {D}-D"), ours), (format!("planes, {D}-D"), theirs)])
@@ -102,12 +102,12 @@ pub fn run(report: &mut Report) -> Result<()> {
         why: "As the paper says, the gain grows with the query's distance from the data.",
     });
 
-    let (saved, own) = leaf_test::<5>(2_000_000, 2000)?;
+    let (saved, of_our_tree) = leaf_test::<5>(2_000_000, 2000)?;
     report.add(Claim {
         paper,
         claim: "the leaf test saves distances (2M uniform 5-D points, depth 10, 2,000 queries; k = 1 / 41 / 121)",
         theirs: "3.31 / 2.01 / 1.93 times",
-        ours: format!("{} times; our own tree, {}", listed(saved.clone(), 2), listed(own, 0)),
+        ours: format!("{} times; our own tree, {}", listed(saved.clone(), 2), listed(of_our_tree, 0)),
         holds: saved.iter().zip([3.31, 2.01, 1.93]).all(|(ours, theirs)| *ours > 0.8 * theirs),
         why: "Its baseline measures a million points a query, half the data, where planes alone leave about 1%. There is less left to save.",
     });

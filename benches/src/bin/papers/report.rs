@@ -108,9 +108,9 @@ impl Report {
     pub fn write(&self) -> Result<()> {
         let path = self.docs.join("papers.md");
         let page = fs::read_to_string(&path)?;
-        let own = page.split(MARKER).next().unwrap_or_default();
+        let preamble = page.split(MARKER).next().unwrap_or_default();
         let head = "| paper | claim | its figure | ours | holds | why they differ |\n| --- | --- | --- | --- | --- | --- |";
         let (rows, pictures) = (self.rows.join("\n"), self.pictures.join("\n\n"));
-        Ok(fs::write(path, format!("{own}{MARKER}\n\n{head}\n{rows}\n\n{pictures}\n"))?)
+        Ok(fs::write(path, format!("{preamble}{MARKER}\n\n{head}\n{rows}\n\n{pictures}\n"))?)
     }
 }

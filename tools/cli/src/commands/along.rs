@@ -50,10 +50,10 @@ impl Along {
         let heading = shapes.with_carried(heading.with_points(index, View::Stored)?);
         search.write(heading, Some(&self.lines), |writer| {
             let write = |owners: &[usize], passed: Vec<Passed>| {
-                let points =
-                    index.select_found(&Vec::from_iter(passed.iter().map(|own| own.neighbor)))?;
+                let points = index
+                    .select_found(&Vec::from_iter(passed.iter().map(|point| point.neighbor)))?;
                 let (distances, along) =
-                    passed.iter().map(|own| (own.neighbor.distance, own.along)).unzip();
+                    passed.iter().map(|point| (point.neighbor.distance, point.along)).unzip();
                 Ok(writer.push(shapes.piece(owners, |piece| {
                     let piece = piece
                         .with_numbers(points.ids().to_vec())

@@ -146,10 +146,11 @@ impl Insert {
         }
         let Loaded { index: input, sparse, order, has_ids, .. } =
             self.read(Fate::Added(Base { index, merge: *merge, evolve: *evolve }, first_id))?;
-        let own_key =
-            input.key_column()?.map(|key| input.schema().map(|own| own.columns[key].name.as_str()));
+        let input_key = input
+            .key_column()?
+            .map(|key| input.schema().map(|schema| schema.columns[key].name.as_str()));
         let key =
-            if is_index(&self.inputs[0]) { read.key.as_deref() } else { own_key.transpose()? };
+            if is_index(&self.inputs[0]) { read.key.as_deref() } else { input_key.transpose()? };
         let rows = Rows::of(&input).merge(*merge).sparse(&sparse).evolve(*evolve);
         let rows = if is_index(&self.inputs[0]) { rows } else { rows.keeping_ids(!has_ids) };
         let rows = order.as_deref().map_or(rows, |ids| rows.in_order(ids));
@@ -178,7 +179,7 @@ impl Insert {
             });
         }
         for (flag, _) in
-            [("--merge", self.merge), ("--evolve", self.evolve)].iter().filter(|own| own.1)
+            [("--merge", self.merge), ("--evolve", self.evolve)].iter().filter(|setting| setting.1)
         {
             note(format_args!("{flag} has no effect, since the collection is new"));
         }

@@ -69,7 +69,7 @@ impl Cluster {
         })?;
         let noise = clusters.labels().iter().filter(|&&label| label < 0).count();
         let [count, noise, all] =
-            [clusters.count(), noise, clusters.ids().len()].map(|own| HumanCount(own as u64));
+            [clusters.count(), noise, clusters.ids().len()].map(|number| HumanCount(number as u64));
         note(format_args!("clusters: {count}; noise: {noise} of {all} points"));
         Ok(())
     }

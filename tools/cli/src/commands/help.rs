@@ -57,7 +57,7 @@ pub fn definition() -> clap::Command {
         let common = Vec::from_iter(COMMON.iter().chain(also_common(command.get_name())));
         command.mut_args(|flag| {
             let (id, order) = (flag.get_id().as_str(), flag.get_display_order());
-            match common.iter().position(|own| **own == id) {
+            match common.iter().position(|usual| **usual == id) {
                 Some(place) => flag.help_heading(None).display_order(place),
                 None if RARE.contains(&id) => {
                     flag.help_heading(crate::LESS_COMMON).display_order(common.len() + order)

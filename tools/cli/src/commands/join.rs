@@ -104,7 +104,7 @@ impl Join {
             )));
         }
         let (coords, wording) = (self.index_coords.clone(), OF_INDEX);
-        types.iter_mut().for_each(|own| own.is_optional = true);
+        types.iter_mut().for_each(|declared| declared.is_optional = true);
         let shared = ReadOptions {
             types,
             nulls,
@@ -162,9 +162,10 @@ impl Join {
         let mut options = ReadOptions { keep: self.output.select.clone(), ..given };
         // A type that has found its column in a file of points need not find one in the table too.
         let columns = if is_index(&self.index) { &[][..] } else { &index.schema()?.columns };
-        for own in &mut options.types {
-            own.is_optional =
-                columns.iter().any(|field| field.name.to_lowercase() == own.column.to_lowercase());
+        for declared in &mut options.types {
+            declared.is_optional = columns
+                .iter()
+                .any(|field| field.name.to_lowercase() == declared.column.to_lowercase());
         }
         let progress = Progress::new("joining", total_length(std::slice::from_ref(&self.table)));
         let opened = join.open(Input::path(&self.table), &options, &index, self.output.typing());

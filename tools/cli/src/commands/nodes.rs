@@ -150,24 +150,24 @@ fn piece(facts: &[Facts]) -> Result<Piece> {
         Array::new(ArrayValues::Int(facts.iter().map(of).collect()), None)
     };
     for link in 0..first.links.len() {
-        piece = piece.with(integers(&|own| own.links[link])?)?;
+        piece = piece.with(integers(&|node| node.links[link])?)?;
     }
-    let ids = ArrayValues::UInt(facts.iter().map(|own| own.id.unwrap_or(0)).collect());
+    let ids = ArrayValues::UInt(facts.iter().map(|node| node.id.unwrap_or(0)).collect());
     piece =
-        piece.with(Array::new(ids, Some(facts.iter().map(|own| own.id.is_none()).collect()))?)?;
+        piece.with(Array::new(ids, Some(facts.iter().map(|node| node.id.is_none()).collect()))?)?;
     if first.key.is_some() {
         let (mut offsets, mut text) = (vec![0], String::new());
-        for own in facts {
-            text.extend(own.key.as_deref());
+        for node in facts {
+            text.extend(node.key.as_deref());
             offsets.push(text.len());
         }
         piece = piece.with(Array::new(
             ArrayValues::Text { offsets: offsets.into(), text: text.into() },
             None,
         )?)?;
-        piece = piece.with(integers(&|own| own.key.as_ref().map_or(0, String::len) as i64)?)?;
+        piece = piece.with(integers(&|node| node.key.as_ref().map_or(0, String::len) as i64)?)?;
     }
-    let column = |at: usize| facts.iter().map(|own| own.numbers[at]).collect();
+    let column = |at: usize| facts.iter().map(|node| node.numbers[at]).collect();
     Ok((0..first.numbers.len()).map(column).fold(piece, Piece::with_floats))
 }
 

@@ -56,7 +56,7 @@ impl Pairs {
         // Two indexes that do not match are refused before anything is written.
         query.counts(&[])?;
         other.iter().try_for_each(|other| {
-            search.index.check_crs_of(other).map(|own| own.iter().for_each(note))
+            search.index.check_crs_of(other).map(|notes| notes.iter().for_each(note))
         })?;
         let query = query.within(search.radius(Some(self.radius))?).progress(&progress::follow);
         search.explain("all pairs", || {

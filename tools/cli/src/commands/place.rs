@@ -114,7 +114,8 @@ impl Request<'_> {
         let exact = batch.attributes.iter().position(|column| column.name == name);
         let number = exact.or_else(|| batch.attributes.iter().position(named));
         let number = number.with_context(|| {
-            let known = Vec::from_iter(batch.attributes.iter().map(|own| own.name.clone()));
+            let known =
+                Vec::from_iter(batch.attributes.iter().map(|attribute| attribute.name.clone()));
             let meant = suggestion(name, &known);
             format!("{}: there is no column {name:?} for the radius{meant}", path.display())
         })?;

@@ -91,7 +91,7 @@ fn help_begins_with_the_common_flags() {
         let help = folder.ok(&format!("{command} -h"));
         let options = help.split("\nOptions:").nth(1).unwrap().split("\n\n").next().unwrap();
         let lines =
-            options.lines().filter(|line| line.get(..7).is_some_and(|own| own.contains('-')));
+            options.lines().filter(|line| line.get(..7).is_some_and(|start| start.contains('-')));
         Vec::from_iter(lines.map(|line| line.split_whitespace().next().unwrap().to_owned()))
             .join(" ")
     };

@@ -4,7 +4,9 @@ use crate::Folder;
 
 fn features(crs: [&str; 3]) -> String {
     let [before, within, after] =
-        crs.map(|own| if own.is_empty() { String::new() } else { format!(r#","crs":{own}"#) });
+        crs.map(
+            |member| if member.is_empty() { String::new() } else { format!(r#","crs":{member}"#) },
+        );
     let feature = |x, y| {
         format!(
             r#"{{"type":"Feature","geometry":{{"type":"Point","coordinates":[{x},{y}]{within}}},"properties":{{"a":[1]}}}}"#

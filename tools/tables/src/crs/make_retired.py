@@ -22,7 +22,9 @@ def row(code: str) -> str:
 
 def main() -> None:
     listed = query_crs_info("EPSG", allow_deprecated=True)
-    codes = {own.code for own in listed if own.deprecated and own.type.name != "VERTICAL_CRS"}
+    codes = {
+        system.code for system in listed if system.deprecated and system.type.name != "VERTICAL_CRS"
+    }
     head = (
         f"# Deprecated codes of the EPSG Geodetic Parameter Dataset {get_database_metadata('EPSG.VERSION')}, "
         "which is owned by IOGP (https://epsg.org).\n"

@@ -112,8 +112,9 @@ impl System {
     /// The system that some text states, if it states one. Of one that is not understood, only the
     /// text is known.
     pub(crate) fn read(text: &str) -> Option<Self> {
-        let text =
-            text.trim_matches(|own: char| own.is_whitespace() || own == '\0' || own == '\u{feff}');
+        let text = text.trim_matches(|character: char| {
+            character.is_whitespace() || character == '\0' || character == '\u{feff}'
+        });
         let parts = match text.as_bytes() {
             [] => return None,
             [b'{' | b'"', ..] => match serde_json::from_str(text) {
@@ -132,7 +133,8 @@ impl System {
 
     /// The system of a file that has both a code and a definition. The code counts if it is known.
     pub(crate) fn best_of(code: Option<Self>, defined: Option<Self>) -> Option<Self> {
-        let is_listed = |own: &Self| is_default(&own.crs) || definition_of(&own.crs.code).is_some();
+        let is_listed =
+            |system: &Self| is_default(&system.crs) || definition_of(&system.crs.code).is_some();
         code.clone().filter(is_listed).or(defined).or(code)
     }
 

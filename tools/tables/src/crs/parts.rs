@@ -104,7 +104,10 @@ pub struct Parts {
 
 /// A name in lower case, with only its letters and digits.
 pub fn squeeze(name: &str) -> String {
-    name.chars().filter(|own| own.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    name.chars()
+        .filter(|character| character.is_alphanumeric())
+        .flat_map(char::to_lowercase)
+        .collect()
 }
 
 /// The radii of an ellipsoid. An inverse flattening of zero means a sphere.
@@ -115,7 +118,7 @@ pub fn radii(major: f64, inverse_flattening: f64) -> [f64; 2] {
 /// The name of a datum as one word, which is the same for `D_WGS_1984` and `WGS 84`.
 pub fn datum_word(name: &str) -> Option<String> {
     let plain = ["D_", "GCS_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
-    let words = plain.split(|own: char| !own.is_alphanumeric()).map(squeeze);
+    let words = plain.split(|character: char| !character.is_alphanumeric()).map(squeeze);
     let words =
         words.filter(|word| !["datum", "ensemble", "of", "crs84", "v1"].contains(&word.as_str()));
     let short = |word: String| {
@@ -178,7 +181,7 @@ impl Parts {
         let numbers = self.code.strip_prefix("EPSG:").zip(vertical.code.strip_prefix("EPSG:"));
         let both =
             numbers.filter(|_| code.is_empty()).map(|(one, other)| format!("EPSG:{one}+{other}"));
-        let height_unit = vertical.unit.as_ref().map(|own| own.1);
+        let height_unit = vertical.unit.as_ref().map(|stated| stated.1);
         Self {
             name,
             code: both.unwrap_or(code),
@@ -211,7 +214,7 @@ impl Parts {
         let is_at_pole =
             |&(role, value): &(Role, f64)| role == Role::Latitude && value.abs() == 90.0;
         match METHODS.iter().find(is_it) {
-            Some((own, _)) => (*own).to_owned(),
+            Some((usual, _)) => (*usual).to_owned(),
             None if name == "stereographic" && self.parameters.iter().any(is_at_pole) => {
                 "polar".into()
             }
@@ -221,8 +224,8 @@ impl Parts {
 
     fn signature(&self) -> String {
         let (unit, radii) = (
-            self.unit.as_ref().map_or(1.0, |own| own.1),
-            self.ellipsoid.as_ref().map_or([0.0; 2], |own| own.0),
+            self.unit.as_ref().map_or(1.0, |stated| stated.1),
+            self.ellipsoid.as_ref().map_or([0.0; 2], |figure| figure.0),
         );
         let mut words = vec![match self.family {
             Family::Unknown | Family::Vertical => return String::new(),
@@ -243,8 +246,9 @@ impl Parts {
         // Dialects differ in whether they give a default, and whether they give one latitude twice.
         let is_default =
             |&(role, value): &(Role, f64)| value == if role == Role::Scale { 1.0 } else { 0.0 };
-        let mut parameters =
-            Vec::from_iter(self.parameters.iter().copied().filter(|own| !is_default(own)));
+        let mut parameters = Vec::from_iter(
+            self.parameters.iter().copied().filter(|parameter| !is_default(parameter)),
+        );
         for (role, value) in &mut parameters {
             if matches!(role, Role::Angle | Role::Longitude) {
                 *value = value.rem_euclid(360.0);
@@ -270,7 +274,7 @@ impl Parts {
         };
         let is_length =
             |size: &f64| crs.kind == CrsKind::Projected && size.is_normal() && *size > 0.0;
-        crs.unit = self.unit.as_ref().map(|own| own.1).filter(is_length);
+        crs.unit = self.unit.as_ref().map(|stated| stated.1).filter(is_length);
         // EPSG keeps an earlier name in brackets, as in `ETRS89-FRA [RGF93 v1]`.
         let names = self.datum.iter().flat_map(|name| name.split('['));
         let mut datum = Vec::from_iter(names.filter_map(datum_word));

@@ -116,24 +116,24 @@ impl<'a> Settings<'a> {
 
 pub fn parts(text: &str) -> Option<Parts> {
     let settings = Settings::of(text);
-    let (method, mut own) = (settings.get("proj")?, Parts::default());
-    own.datum.extend(settings.get("datum").map(str::to_owned));
-    own.ellipsoid =
+    let (method, mut parts) = (settings.get("proj")?, Parts::default());
+    parts.datum.extend(settings.get("datum").map(str::to_owned));
+    parts.ellipsoid =
         settings.ellipsoid().map(|radii| (radii, format!("a radius of {} m", radii[0])));
     if GEOGRAPHIC.contains(&method) {
-        own.family = Family::Geographic;
-        own.settings = settings.get("pm").unwrap_or_default().to_owned();
-        return Some(own);
+        parts.family = Family::Geographic;
+        parts.settings = settings.get("pm").unwrap_or_default().to_owned();
+        return Some(parts);
     }
     let metres = settings.metres();
-    (own.family, own.unit) = (Family::Projected, metres.map(|metres| (String::new(), metres)));
-    own.name = text.to_owned();
-    match settings.projection().filter(|_| own.ellipsoid.is_some() && metres.is_some()) {
+    (parts.family, parts.unit) = (Family::Projected, metres.map(|metres| (String::new(), metres)));
+    parts.name = text.to_owned();
+    match settings.projection().filter(|_| parts.ellipsoid.is_some() && metres.is_some()) {
         Some((method, parameters)) => {
-            own.code.extend(settings.code(&parameters).map(|code| format!("EPSG:{code}")));
-            (own.method, own.parameters) = (method.to_owned(), parameters);
+            parts.code.extend(settings.code(&parameters).map(|code| format!("EPSG:{code}")));
+            (parts.method, parts.parameters) = (method.to_owned(), parameters);
         }
-        None => own.settings = settings.0.join(","),
+        None => parts.settings = settings.0.join(","),
     }
-    Some(own)
+    Some(parts)
 }

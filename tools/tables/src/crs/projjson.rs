@@ -22,8 +22,9 @@ pub fn unit(json: &Value) -> Option<(String, f64)> {
 
 /// A number, or an object with a value and a unit.
 pub fn measure(json: &Value) -> Option<f64> {
-    json.as_f64()
-        .or_else(|| Some(json["value"].as_f64()? * unit(&json["unit"]).map_or(1.0, |own| own.1)))
+    json.as_f64().or_else(|| {
+        Some(json["value"].as_f64()? * unit(&json["unit"]).map_or(1.0, |stated| stated.1))
+    })
 }
 
 pub fn code(json: &Value) -> String {
@@ -47,8 +48,9 @@ pub fn has_unit(system: &Value, size: f64) -> bool {
 
 pub fn parts(json: &Value) -> Parts {
     let (axes, name) = (&json["coordinate_system"]["axis"], text(&json["name"]));
-    let is_angular =
-        ["ellipsoidal", "spherical"].iter().any(|own| json["coordinate_system"]["subtype"] == *own);
+    let is_angular = ["ellipsoidal", "spherical"]
+        .iter()
+        .any(|subtype| json["coordinate_system"]["subtype"] == *subtype);
     let family = match json["type"].as_str().unwrap_or_default().trim_start_matches("Derived") {
         "BoundCRS" => return parts(&json["source_crs"]),
         "CoordinateMetadata" => return parts(&json["crs"]),
@@ -64,14 +66,14 @@ pub fn parts(json: &Value) -> Parts {
         "VerticalCRS" => Family::Vertical,
         _ => Family::Unknown,
     };
-    let mut own =
+    let mut parts =
         Parts { family, name, code: code(json), unit: unit(&axes[0]["unit"]), ..Parts::default() };
-    own.height_unit = unit(&axes[2]["unit"]).map(|own| own.1);
+    parts.height_unit = unit(&axes[2]["unit"]).map(|stated| stated.1);
     let mut base = json;
     loop {
-        own.method += &text(&base["conversion"]["method"]["name"]);
+        parts.method += &text(&base["conversion"]["method"]["name"]);
         let parameters = base["conversion"]["parameters"].as_array().into_iter().flatten();
-        own.parameters.extend(
+        parts.parameters.extend(
             parameters.filter_map(|each| Some((Role::of(each["name"].as_str()?), measure(each)?))),
         );
         match base.get("base_crs") {
@@ -86,8 +88,8 @@ pub fn parts(json: &Value) -> Parts {
         Some(minor) => [major, minor],
         None => radii(major, figure["inverse_flattening"].as_f64().unwrap_or(0.0)),
     });
-    own.ellipsoid = both.map(|both| (both, text(&figure["name"])));
-    own.meridian = measure(&datum["prime_meridian"]["longitude"]).unwrap_or(0.0);
-    own.datum = vec![text(&datum["name"]), text(&base["name"])];
-    own
+    parts.ellipsoid = both.map(|both| (both, text(&figure["name"])));
+    parts.meridian = measure(&datum["prime_meridian"]["longitude"]).unwrap_or(0.0);
+    parts.datum = vec![text(&datum["name"]), text(&base["name"])];
+    parts
 }

@@ -14,12 +14,12 @@ pub struct Node {
 
 /// Reads what follows a keyword and its opening bracket.
 fn node(keyword: &str, rest: &mut &str, depth: usize) -> Option<Node> {
-    let mut own = Node { keyword: keyword.trim().to_ascii_uppercase(), ..Node::default() };
+    let mut parsed = Node { keyword: keyword.trim().to_ascii_uppercase(), ..Node::default() };
     loop {
         *rest = rest.trim_start_matches(|mark: char| mark == ',' || mark.is_whitespace());
         if let Some(after) = rest.strip_prefix([']', ')']) {
             *rest = after;
-            return Some(own);
+            return Some(parsed);
         }
         let mut text = None::<String>;
         // A quotation mark within text is doubled.
@@ -29,7 +29,7 @@ fn node(keyword: &str, rest: &mut &str, depth: usize) -> Option<Node> {
             *rest = after;
         }
         if let Some(text) = text {
-            own.values.push(text);
+            parsed.values.push(text);
             continue;
         }
         let (word, after) = rest.split_at(rest.find([',', '[', '(', ']', ')'])?);
@@ -37,10 +37,10 @@ fn node(keyword: &str, rest: &mut &str, depth: usize) -> Option<Node> {
         match after.strip_prefix(['[', '(']) {
             Some(inside) if depth < MOST_DEPTH => {
                 *rest = inside;
-                own.children.push(node(word, rest, depth + 1)?);
+                parsed.children.push(node(word, rest, depth + 1)?);
             }
             Some(_) => return None,
-            None => own.values.push(word.trim().to_owned()),
+            None => parsed.values.push(word.trim().to_owned()),
         }
     }
 }
@@ -93,7 +93,7 @@ impl Node {
     pub fn unit(&self, axis: usize) -> Option<&Self> {
         self.all(&["AXIS"])
             .nth(axis)
-            .and_then(|own| own.child(UNITS))
+            .and_then(|stated| stated.child(UNITS))
             .or(self.child(UNITS).filter(|_| axis == 0))
     }
 
@@ -107,7 +107,7 @@ impl Node {
 
     pub fn family(&self) -> Family {
         let is_cartesian =
-            self.child(&["CS"]).is_some_and(|own| own.name().eq_ignore_ascii_case("cartesian"));
+            self.child(&["CS"]).is_some_and(|kind| kind.name().eq_ignore_ascii_case("cartesian"));
         match self.keyword.as_str() {
             "GEOGCS" | "GEOGCRS" | "GEOGRAPHICCRS" => Family::Geographic,
             "GEODCRS" | "GEODETICCRS" if !is_cartesian => Family::Geographic,
@@ -155,16 +155,16 @@ impl Node {
         let in_its_terms =
             |size: f64| if family == Family::Geographic { size.to_degrees() } else { size };
         let unit = self.unit(0).and_then(|unit| Some((unit.name(), in_its_terms(unit.number(1)?))));
-        let mut own =
+        let mut parts =
             Parts { family, name: self.name(), code: self.code(), unit, ..Parts::default() };
-        own.height_unit = self
+        parts.height_unit = self
             .unit(2)
-            .or(self.child(&["VERTCS"]).and_then(|own| own.unit(0)))
+            .or(self.child(&["VERTCS"]).and_then(|heights| heights.unit(0)))
             .and_then(|unit| unit.number(1));
 
         let datum = base.child(DATUMS);
-        own.datum = vec![datum.map(Self::name).unwrap_or_default(), base.name()];
-        own.ellipsoid = datum.and_then(|datum| {
+        parts.datum = vec![datum.map(Self::name).unwrap_or_default(), base.name()];
+        parts.ellipsoid = datum.and_then(|datum| {
             let figure = datum.child(&["SPHEROID", "ELLIPSOID"])?;
             Some((
                 radii(figure.number(1)? * figure.scale().unwrap_or(1.0), figure.number(2)?),
@@ -176,15 +176,15 @@ impl Node {
         let degrees = |meridian: &Self| {
             Some(meridian.number(1)? * meridian.scale().map_or(1.0, f64::to_degrees))
         };
-        own.meridian = meridian.and_then(degrees).unwrap_or(0.0);
+        parts.meridian = meridian.and_then(degrees).unwrap_or(0.0);
 
         let conversions = [Some(self), projected].into_iter().flatten();
-        for conversion in
-            conversions.map(|own| own.child(&["CONVERSION", "DERIVINGCONVERSION"]).unwrap_or(own))
+        for conversion in conversions
+            .map(|system| system.child(&["CONVERSION", "DERIVINGCONVERSION"]).unwrap_or(system))
         {
-            own.method +=
+            parts.method +=
                 &conversion.child(&["METHOD", "PROJECTION"]).map(Self::name).unwrap_or_default();
-            own.parameters.extend(conversion.all(&["PARAMETER"]).filter_map(|parameter| {
+            parts.parameters.extend(conversion.all(&["PARAMETER"]).filter_map(|parameter| {
                 let role = Role::of(&parameter.name());
                 let size = match role {
                     Role::Easting | Role::Northing => parameter.scale().or(self.unit(0)?.number(1)),
@@ -195,9 +195,9 @@ impl Node {
             }));
         }
         if self.is_web_mercator() {
-            own.method = "Pseudo Mercator".into();
+            parts.method = "Pseudo Mercator".into();
         }
-        own
+        parts
     }
 }
 

@@ -112,8 +112,10 @@ impl Piece {
     /// Adds some rows of attributes, as the text that was written. The rows are in order.
     #[must_use]
     pub fn with_text(self, attributes: &[Attribute], rows: &[u32]) -> Self {
-        let (arrays, attributes) =
-            (attributes.iter().map(|own| own.array.clone()).collect(), attributes.to_vec());
+        let (arrays, attributes) = (
+            attributes.iter().map(|attribute| attribute.array.clone()).collect(),
+            attributes.to_vec(),
+        );
         self.with_rows(arrays, rows, move |column, array| {
             to_arrow(
                 Attribute { array, ..attributes[column].clone() }.cells()?.as_text()?,

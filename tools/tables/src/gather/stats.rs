@@ -31,7 +31,7 @@ fn array(values: &[Value<'_>], kind: ColumnType, in_arrow: &DataType) -> Result<
         ($variant:ident, $blank:expr) => {
             values
                 .iter()
-                .map(|value| if let Value::$variant(own) = *value { own } else { $blank })
+                .map(|value| if let Value::$variant(held) = *value { held } else { $blank })
                 .collect()
         };
     }
@@ -59,10 +59,10 @@ impl Summed {
     pub fn new(index: &Index, names: &[String]) -> nearfile::Result<Self> {
         let mut summed = Self { names: names.to_vec(), kinds: Vec::new() };
         let of_none = index.query(&vec![0.0; index.dimensions()]).k(0).stats(&summed.names())?;
-        for (name, own) in names.iter().zip(of_none.columns) {
-            let is_fine =
-                own.kind.is_time() && index.has_nanoseconds(index.schema()?.column(name)?)?;
-            summed.kinds.push((own.kind, arrow_type(own.kind, is_fine)));
+        for (name, column_stats) in names.iter().zip(of_none.columns) {
+            let is_fine = column_stats.kind.is_time()
+                && index.has_nanoseconds(index.schema()?.column(name)?)?;
+            summed.kinds.push((column_stats.kind, arrow_type(column_stats.kind, is_fine)));
         }
         Ok(summed)
     }
@@ -101,10 +101,25 @@ impl Piece {
             let (all, sum) =
                 (rows[some].iter().map(|row| row.columns[column / 4]), kind_of_sum(*kind));
             match column % 4 {
-                0 => array(&Vec::from_iter(all.map(|own| own.sum)), sum, &arrow_type(sum, false)),
-                1 => Ok(Arc::new(Float64Array::from_iter(all.map(|own| own.mean))) as ArrayRef),
-                2 => array(&Vec::from_iter(all.map(|own| own.min)), *kind, in_arrow),
-                _ => array(&Vec::from_iter(all.map(|own| own.max)), *kind, in_arrow),
+                0 => array(
+                    &Vec::from_iter(all.map(|column_stats| column_stats.sum)),
+                    sum,
+                    &arrow_type(sum, false),
+                ),
+                1 => {
+                    Ok(Arc::new(Float64Array::from_iter(all.map(|column_stats| column_stats.mean)))
+                        as ArrayRef)
+                }
+                2 => array(
+                    &Vec::from_iter(all.map(|column_stats| column_stats.min)),
+                    *kind,
+                    in_arrow,
+                ),
+                _ => array(
+                    &Vec::from_iter(all.map(|column_stats| column_stats.max)),
+                    *kind,
+                    in_arrow,
+                ),
             }
         })
     }

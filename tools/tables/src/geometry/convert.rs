@@ -95,14 +95,14 @@ fn from_geojson(value: &Value, dimension: Dimension) -> Option<Wkt> {
     let point = |value: &Value| Some(wkt::types::Point::new(position(value), dimension));
     let line = |value: &Value| Some(LineString::new(each(value, position)?, dimension));
     let polygon = |value: &Value| Some(Polygon::new(each(value, line)?, dimension));
-    let own = &value["coordinates"];
+    let coordinates = &value["coordinates"];
     Some(match super::type_named(value["type"].as_str()?)? {
-        "Point" => point(own)?.into(),
-        "LineString" => line(own)?.into(),
-        "Polygon" => polygon(own)?.into(),
-        "MultiPoint" => MultiPoint::new(each(own, point)?, dimension).into(),
-        "MultiLineString" => MultiLineString::new(each(own, line)?, dimension).into(),
-        "MultiPolygon" => MultiPolygon::new(each(own, polygon)?, dimension).into(),
+        "Point" => point(coordinates)?.into(),
+        "LineString" => line(coordinates)?.into(),
+        "Polygon" => polygon(coordinates)?.into(),
+        "MultiPoint" => MultiPoint::new(each(coordinates, point)?, dimension).into(),
+        "MultiLineString" => MultiLineString::new(each(coordinates, line)?, dimension).into(),
+        "MultiPolygon" => MultiPolygon::new(each(coordinates, polygon)?, dimension).into(),
         _ => {
             let members = each(&value["geometries"], |member| from_geojson(member, dimension))?;
             GeometryCollection::new(members, dimension).into()
@@ -137,17 +137,17 @@ fn to_geojson(geometry: &Wkb<'_>) -> Value {
         polygon.exterior().into_iter().chain(polygon.interiors()).map(|ring| line(&ring)).collect()
     }
     let (kind, coordinates) = match geometry.as_type() {
-        GeometryType::Point(own) => ("Point", point(own)),
-        GeometryType::LineString(own) => ("LineString", line(own)),
-        GeometryType::Polygon(own) => ("Polygon", polygon(own)),
+        GeometryType::Point(shape) => ("Point", point(shape)),
+        GeometryType::LineString(shape) => ("LineString", line(shape)),
+        GeometryType::Polygon(shape) => ("Polygon", polygon(shape)),
         GeometryType::MultiPoint(all) => {
             ("MultiPoint", all.points().filter_map(|point| point.coord().map(position)).collect())
         }
         GeometryType::MultiLineString(all) => {
-            ("MultiLineString", all.line_strings().map(|own| line(&own)).collect())
+            ("MultiLineString", all.line_strings().map(|part| line(&part)).collect())
         }
         GeometryType::MultiPolygon(all) => {
-            ("MultiPolygon", all.polygons().map(|own| polygon(&own)).collect())
+            ("MultiPolygon", all.polygons().map(|part| polygon(&part)).collect())
         }
         GeometryType::GeometryCollection(all) => {
             let members: Value = all.geometries().map(to_geojson).collect();

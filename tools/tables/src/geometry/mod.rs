@@ -141,10 +141,12 @@ fn from_geometry(geometry: &Wkb<'_>) -> Option<Result<Point, String>> {
 
 /// Two coordinates in one cell. Unless their letters give their order, `is_latitude_first` does.
 fn from_pair(text: &str, is_latitude_first: bool) -> Result<Point, String> {
-    let Some(Pair { values: [first, second], is_latitude_first: own }) = Pair::read(text) else {
+    let Some(Pair { values: [first, second], is_latitude_first: stated_order }) = Pair::read(text)
+    else {
         return Err(format!("{} is not a pair of coordinates", quote(text)));
     };
-    let (x, y) = if own.unwrap_or(is_latitude_first) { (second, first) } else { (first, second) };
+    let (x, y) =
+        if stated_order.unwrap_or(is_latitude_first) { (second, first) } else { (first, second) };
     Ok(Point { x, y, z: None, m: None })
 }
 
@@ -231,9 +233,9 @@ pub fn points<'a>(
             let (values, size) = (numbers(array.as_fixed_size_list().values())?, size as usize);
             let has_z = item.name() != "xym";
             Box::new(move |row| {
-                let own = &values[row * size..][..size];
-                let z = own.get(2).copied().filter(|_| has_z);
-                native(own[0], own[1], z, own.get(2 + usize::from(has_z)).copied())
+                let position = &values[row * size..][..size];
+                let z = position.get(2).copied().filter(|_| has_z);
+                native(position[0], position[1], z, position.get(2 + usize::from(has_z)).copied())
             })
         }
         (Encoding::Native(name), DataType::List(_), _)

@@ -23,8 +23,8 @@ impl Casts {
         for (column, cast) in self.columns.iter() {
             let array = cast.apply(block.column(*column), &self.nulls, &mut misfits);
             let array = array.within(format_args!("column {}", quote(&cast.name)))?;
-            if let Some(own) = block.columns.get_mut(*column) {
-                *own = array;
+            if let Some(stored) = block.columns.get_mut(*column) {
+                *stored = array;
             }
         }
         Ok(misfits)
@@ -60,7 +60,7 @@ impl Declared {
         let is_untouched = expect.purpose == Purpose::Join && description.stored.is_some();
         let nulls = if is_untouched { &[][..] } else { &options.nulls }.into();
         let (wanted, casts) =
-            (all.map(|own| (own, None)).collect(), Casts { nulls, ..Casts::default() });
+            (all.map(|declared| (declared, None)).collect(), Casts { nulls, ..Casts::default() });
         Self { wanted, has_key: key.is_some(), seen: 0, casts }
     }
 
@@ -80,8 +80,9 @@ impl Declared {
             }
             let (name, spelling) =
                 (description.names[column].clone(), description.spellings[column]);
-            kind.as_ref()
-                .inspect(|own| description.spellings[column] = Spelling::Declared(own.kind));
+            kind.as_ref().inspect(|declared| {
+                description.spellings[column] = Spelling::Declared(declared.kind)
+            });
             let cast = Cast { name, spelling, kind, is_key: self.has_key && place == Some(0) };
             Arc::make_mut(&mut self.casts.columns).push((column, cast));
         }
@@ -95,7 +96,8 @@ impl Declared {
 
     /// The columns that the user has declared, and that have not been found.
     pub fn missing(&self) -> impl Iterator<Item = &str> {
-        let missing = self.wanted.iter().filter(|(own, found)| !own.is_optional && found.is_none());
-        missing.map(|(own, _)| own.column.as_str())
+        let missing =
+            self.wanted.iter().filter(|(declared, found)| !declared.is_optional && found.is_none());
+        missing.map(|(declared, _)| declared.column.as_str())
     }
 }

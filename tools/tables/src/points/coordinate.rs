@@ -26,7 +26,9 @@ impl Coordinate {
         layout: &Layout,
         (axis, column): (usize, usize),
     ) -> Result<Self> {
-        let signs = layout.signs[axis].map(|own| block.cells(description, own)).transpose()?;
+        let signs = layout.signs[axis]
+            .map(|sign_column| block.cells(description, sign_column))
+            .transpose()?;
         Ok(Self {
             column,
             cells: block.cells(description, column)?,
@@ -72,7 +74,7 @@ impl Coordinate {
         let Some(text) = self.signs.as_ref().and_then(|signs| signs.show(row)) else {
             return Ok(value);
         };
-        match angle::hemisphere(&text).filter(|own| Some(own.0) == self.angle) {
+        match angle::hemisphere(&text).filter(|found| Some(found.0) == self.angle) {
             Some((_, sign)) => angle::signed(value, sign)
                 .ok_or_else(|| format!("is negative, but has the hemisphere {}", quote(&text))),
             None => Err(format!(

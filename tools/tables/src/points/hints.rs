@@ -11,7 +11,7 @@ fn spelled(Clues { description, .. }: Clues<'_>, columns: &[usize]) -> Vec<Strin
     let names = &description.names;
     let is_plain = |&column: &usize| {
         let name = &names[column];
-        !name.contains(|own: char| own == ',' || own.is_control())
+        !name.contains(|character: char| character == ',' || character.is_control())
             && !name.starts_with('-')
             && name.len() <= 60
     };
@@ -29,13 +29,13 @@ pub fn of_named(clues: Clues<'_>, columns: &[usize]) -> String {
 /// The axis that a word of a name gives, as in `x_wgs` or `POINT_Y`.
 fn lettered(name: &str) -> Option<usize> {
     let lower = name.to_lowercase();
-    let words = || lower.split(|own: char| !own.is_alphabetic());
+    let words = || lower.split(|character: char| !character.is_alphabetic());
     let spellings = [
         &["x", "xcoord", "east", "easting", "rechtswert"][..],
         &["y", "ycoord", "north", "northing", "hochwert"],
         &["z", "zcoord"],
     ];
-    let by_angle = names::angle(name).map(|(own, _)| usize::from(own == Angle::Latitude));
+    let by_angle = names::angle(name).map(|(angle, _)| usize::from(angle == Angle::Latitude));
     by_angle.or_else(|| spellings.iter().position(|all| words().any(|word| all.contains(&word))))
 }
 
@@ -50,22 +50,22 @@ pub fn of_values(clues: Clues<'_>, first: Sample<'_>, id: Option<usize>) -> Stri
             .map(|value| (value, None))
             .or_else(|| angle::read(&text).filter(|_| angle::is_evident(&text)))?;
         let axis = letter
-            .map(|own| usize::from(own == Angle::Latitude))
+            .map(|angle| usize::from(angle == Angle::Latitude))
             .or(lettered(&description.names[column]));
         Some((column, value, axis))
     };
     let mut found = Vec::from_iter(
         (0..description.names.len()).filter(|&column| Some(column) != id).filter_map(read),
     );
-    let on = |axis: usize| found.iter().copied().find(|own| own.2 == Some(axis));
+    let on = |axis: usize| found.iter().copied().find(|candidate| candidate.2 == Some(axis));
     let is_ordered = on(0).is_some() && on(1).is_some();
     if is_ordered {
         found = (0..3).filter_map(on).collect();
-    } else if found.iter().filter(|own| own.1.fract() != 0.0).count() >= 2 {
-        found.retain(|own| own.1.fract() != 0.0);
+    } else if found.iter().filter(|candidate| candidate.1.fract() != 0.0).count() >= 2 {
+        found.retain(|candidate| candidate.1.fract() != 0.0);
     }
     found.truncate(if expect.axes.is_empty() { 3 } else { expect.axes.len() });
-    let columns = Vec::from_iter(found.iter().map(|own| own.0));
+    let columns = Vec::from_iter(found.iter().map(|candidate| candidate.0));
     let &[(one, a, _), (other, b, _), ..] = &found[..] else {
         let example = if columns.is_empty() {
             vec!["a".into(), "b".into()]
@@ -85,7 +85,7 @@ pub fn of_values(clues: Clues<'_>, first: Sample<'_>, id: Option<usize>) -> Stri
         return of_named(clues, &columns);
     }
     let (setting, [x, y]) =
-        (of_named(clues, &[x.0, y.0]), [x.0, y.0].map(|own| quote(&first(own))));
+        (of_named(clues, &[x.0, y.0]), [x.0, y.0].map(|column| quote(&first(column))));
     let meaning = format!("if {x} is the longitude and {y} the latitude of the first row");
     match is_new {
         true => format!(

@@ -187,7 +187,7 @@ impl<'a> Inputs<'a> {
             .iter_mut()
             .zip(ended.keep_matched())
             .for_each(|(matched, here)| *matched |= here);
-        self.undeclared.retain(|name| ended.undeclared().any(|own| own == name));
+        self.undeclared.retain(|name| ended.undeclared().any(|other| other == name));
         let Some(input) = self.unopened.next() else {
             if let Some(name) = self.undeclared.first() {
                 return Err(ended.unknown(name, Remedy::Types));

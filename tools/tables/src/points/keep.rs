@@ -158,8 +158,8 @@ impl Keep {
     }
 
     fn offer(&mut self, origin: Origin, name: &str) {
-        let mut keep =
-            self.wanted.is_none() || matches!(origin, Origin::Column(own) if Some(own) == self.key);
+        let mut keep = self.wanted.is_none()
+            || matches!(origin, Origin::Column(column) if Some(column) == self.key);
         for (wanted, matched) in self.wanted.iter_mut().flatten() {
             if wanted == name || !*matched && names::same(wanted, name) {
                 (keep, *matched) = (true, true);

@@ -113,8 +113,8 @@ impl Layout {
             signs: Vec::new(),
             largest: if expect.f32 { f32::MAX.into() } else { MAX_COORDINATE },
         };
-        let known = system.as_ref().filter(|own| !own.is(CrsKind::Unknown));
-        let is_stated_geographic = known.map(|own| own.is(CrsKind::Geographic));
+        let known = system.as_ref().filter(|stated| !stated.is(CrsKind::Unknown));
+        let is_stated_geographic = known.map(|stated| stated.is(CrsKind::Geographic));
         match position.clone() {
             Position::Columns(columns) => {
                 layout.arrange(columns, clues, is_stated_geographic.filter(|_| is_crs_given))?;
@@ -155,23 +155,23 @@ impl Layout {
             true => vec![Some(Angle::Longitude), Some(Angle::Latitude)],
             false => columns
                 .iter()
-                .map(|&column| names::angle(&names[column]).map(|own| own.0))
+                .map(|&column| names::angle(&names[column]).map(|found| found.0))
                 .collect(),
         };
         self.signs = signs::find(names, columns, &self.angles, row);
         let unused = names::position(names, "hemisphere")
-            .filter(|&own| self.geographic && hemisphere(&row(own)).is_some())
+            .filter(|&other| self.geographic && hemisphere(&row(other)).is_some())
             .filter(|_| self.signs.iter().all(Option::is_none));
-        self.notes.extend(unused.map(|own| {
+        self.notes.extend(unused.map(|other| {
             format!(
                 "column {} changes no sign; it would if it were named N/S or E/W",
-                quote(&names[own])
+                quote(&names[other])
             )
         }));
         for (&column, sign) in columns.iter().zip(&self.signs) {
             let (name, rest) = (
                 quote(&names[column]),
-                names::angle(&names[column]).map(|own| own.1).unwrap_or_default(),
+                names::angle(&names[column]).map(|found| found.1).unwrap_or_default(),
             );
             if let Some(minutes) = names::minutes_of(names, column) {
                 self.notes.push(format!("{} is not added to {name}", quote(&names[minutes])));
@@ -194,15 +194,16 @@ impl Layout {
     /// Settles the space and the axes of geometries, whose system may say that they are geographic.
     fn take_geometry(&mut self, clues: Clues<'_>, stated: Option<bool>, has_z: bool) -> Result<()> {
         let Clues { description, options, expect } = clues;
-        let own =
+        let geometry =
             description.geometry.as_ref().filter(|_| matches!(self.position, Position::Geometry));
         // Text states no system, but an earlier join has measured it against the coordinates that follow its distances.
         let neighbors =
             clues.joined_after().and_then(|count| description.names.get(count + 2..count + 4));
         let was_geographic =
             || neighbors.is_some_and(|axes| axes.iter().all(|axis| names::angle(axis).is_some()));
-        let declared =
-            stated.unwrap_or_else(|| own.map_or_else(was_geographic, |own| own.geographic));
+        let declared = stated.unwrap_or_else(|| {
+            geometry.map_or_else(was_geographic, |stated_geometry| stated_geometry.geographic)
+        });
         self.geographic = expect.geographic.unwrap_or(declared);
         if declared {
             self.note_flat(expect);
@@ -258,7 +259,7 @@ impl Layout {
         let are_angles = longitude.is_some() && latitude.is_some();
         let by_name = match names::positions(&description.names, &description.axes) {
             Some(stated) if stated == columns => {
-                description.geometry.as_ref().is_some_and(|own| own.geographic)
+                description.geometry.as_ref().is_some_and(|geometry| geometry.geographic)
             }
             _ if description.naming == Naming::Labels
                 && !options.coords.is_empty()
@@ -354,7 +355,7 @@ impl Layout {
     pub fn has_coordinate(&self, column: usize) -> bool {
         match &self.position {
             Position::Columns(columns) => columns.contains(&column),
-            Position::Wkt(own) | Position::Pair { column: own, .. } => *own == column,
+            Position::Wkt(taken) | Position::Pair { column: taken, .. } => *taken == column,
             Position::Geometry => false,
         }
     }

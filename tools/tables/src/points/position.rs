@@ -137,8 +137,8 @@ impl Clues<'_> {
         let Self { description, expect, .. } = self;
         let stated = || names::positions(names, &description.axes);
         // Columns may be left over from before a geometry was projected, and cannot say so.
-        let own = description.system.as_ref().filter(|_| description.geometry.is_some());
-        if own.is_some_and(|own| own.is(CrsKind::Projected))
+        let of_geometry = description.system.as_ref().filter(|_| description.geometry.is_some());
+        if of_geometry.is_some_and(|system| system.is(CrsKind::Projected))
             && expect.crs.as_ref().is_some_and(|crs| crs.kind == CrsKind::Projected)
         {
             return Ok(Some(stated().map_or(Position::Geometry, Position::Columns)));
@@ -155,13 +155,13 @@ impl Clues<'_> {
             return Ok(Some(Position::Columns(columns)));
         }
         let mut readings = self.readings(names)?;
-        let split = |own: &Vec<usize>| Some([own[0], names::minutes_of(names, own[0])?]);
+        let split = |pair: &Vec<usize>| Some([pair[0], names::minutes_of(names, pair[0])?]);
         match readings.len() {
             0 | 1 => Ok(readings.pop().map(Position::Columns)),
             _ => match readings.iter().find_map(split) {
                 Some(parts) => bail!(
                     "the columns {} are parts of one angle; join its degrees, minutes and seconds in one column, as in 48 51 24",
-                    names::list(&parts.map(|own| names[own].clone()))
+                    names::list(&parts.map(|part| names[part].clone()))
                 ),
                 None => self.cannot_tell(hints::of_named(self, &readings[readings.len() - 1])),
             },
@@ -203,7 +203,8 @@ impl Clues<'_> {
             }
         }
         let given = self.options.crs.as_ref().filter(|_| !self.options.crs_is_default);
-        match (flat, self.expect.geographic.or(given.map(|own| own.is(CrsKind::Geographic)))) {
+        match (flat, self.expect.geographic.or(given.map(|system| system.is(CrsKind::Geographic))))
+        {
             (Some(_), Some(true)) if !readings.is_empty() => {}
             (Some(flat), Some(false)) => readings = vec![flat],
             (flat, _) => readings.extend(flat),
@@ -278,7 +279,7 @@ impl Clues<'_> {
         let [one, other] = pair.values.map(f64::abs);
         let has_angles = self.expect.axes.iter().any(|axis| names::angle(axis).is_some());
         let is_flat = self.expect.geographic == Some(false) && !has_angles
-            || self.options.crs.as_ref().is_some_and(|own| own.is(CrsKind::Projected));
+            || self.options.crs.as_ref().is_some_and(|system| system.is(CrsKind::Projected));
         let is_latitude_first = match pair.is_latitude_first.or(names::is_latitude_first(name)) {
             Some(stated) => Some(stated),
             None if is_flat || one.max(other) > 360.0 || one.min(other) > 90.0 => None,

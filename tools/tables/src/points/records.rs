@@ -282,9 +282,12 @@ fn layout_of(block: &Block, clues: Clues<'_>) -> Result<(Layout, bool)> {
     }
     first.repeats_geometry = repeats_geometry == Some(true);
     first.has_z = if is_join { expect.axes.len() == 3 } else { first.has_z };
-    let is_own = |column| matches!(position, Position::Wkt(own) | Position::Pair { column: own, .. } if own == column);
-    let mut layout =
-        Layout::new(clues, &|column| cell(if is_own(column) { row } else { 0 }, column), &first)?;
+    let has_point = |column| matches!(position, Position::Wkt(taken) | Position::Pair { column: taken, .. } if taken == column);
+    let mut layout = Layout::new(
+        clues,
+        &|column| cell(if has_point(column) { row } else { 0 }, column),
+        &first,
+    )?;
     if let (Position::Columns(columns), Some(false)) = (&position, repeats_geometry) {
         layout.doubts.extend(rivals::note_on_geometry(clues, columns, layout.geographic));
     }
@@ -300,29 +303,32 @@ fn wanted(clues: Clues<'_>) -> Wanted {
     if let (Ok(Some(position)), Ok(id), false) =
         (clues.by_names(), clues.id(), description.naming == Naming::Keys)
     {
-        let own = if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
+        let coordinates =
+            if let Position::Columns(columns) = &position { &columns[..] } else { &[] };
         let may_be_angle = |&&column: &&usize| {
             names::angle(&description.names[column]).is_some()
                 || expect.geographic.or(expect.geographic_if_named) == Some(true)
                 || options.crs.is_some()
         };
         let signs = Vec::from_iter(
-            own.iter()
+            coordinates
+                .iter()
                 .filter(may_be_angle)
                 .flat_map(|&column| signs::candidates(&description.names, column)),
         );
-        let rivals = rivals::other_pairs(clues, own).concat();
+        let rivals = rivals::other_pairs(clues, coordinates).concat();
         let is_needed = |column| {
-            own.contains(&column)
+            coordinates.contains(&column)
                 || rivals.contains(&column)
-                || signs.iter().any(|own| own.0 == column)
+                || signs.iter().any(|sign| sign.0 == column)
                 || id == Some(column)
                 || may_keep(options, expect, &description.names, column)
         };
         wanted.columns = (0..description.names.len()).map(is_needed).collect();
-        wanted.geometry = is_join || own.is_empty() || rivals::has_other_geometry(clues, own);
+        wanted.geometry =
+            is_join || coordinates.is_empty() || rivals::has_other_geometry(clues, coordinates);
         // Such a record is what pads a spreadsheet, unless the table has nothing but coordinates.
-        wanted.blanks = is_join && own.len() == description.names.len();
+        wanted.blanks = is_join && coordinates.len() == description.names.len();
     }
     wanted
 }

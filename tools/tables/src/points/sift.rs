@@ -205,10 +205,10 @@ impl Sifter {
         let mut columns = Vec::new();
         if let Position::Columns(numbers) = &layout.position {
             for (axis, &column) in numbers.iter().enumerate() {
-                let own = Coordinate::of(&block, description, layout, (axis, column))?;
+                let coordinate = Coordinate::of(&block, description, layout, (axis, column))?;
                 let places = sifted.coords.chunks_exact_mut(width).map(|point| &mut point[axis]);
-                places.zip(&*own.values()).for_each(|(place, &value)| *place = value);
-                columns.push(own);
+                places.zip(&*coordinate.values()).for_each(|(place, &value)| *place = value);
+                columns.push(coordinate);
             }
         }
         let shapes = geometries(&layout.position, description, &block);
@@ -224,7 +224,7 @@ impl Sifter {
             for (row, text) in (0..block.rows).filter_map(|row| Some((row, systems(row)?))) {
                 if last.as_ref() != Some(&text) {
                     let agrees =
-                        System::read(&text).map_or(Ok(()), |own| self.agreement.check(&own));
+                        System::read(&text).map_or(Ok(()), |system| self.agreement.check(&system));
                     let place = block
                         .lines
                         .get(row)
@@ -257,9 +257,9 @@ impl Sifter {
         let explain = |row| {
             let in_point = match &points {
                 Some(points) => self.fault_in_geometry(points, row),
-                None => {
-                    (0..).zip(&columns).find_map(|(axis, own)| self.fault_in_cell(axis, own, row))
-                }
+                None => (0..)
+                    .zip(&columns)
+                    .find_map(|(axis, coordinate)| self.fault_in_cell(axis, coordinate, row)),
             };
             let why = "is not an id, which is a whole number from 0 to 18446744073709551615";
             in_point
@@ -279,11 +279,11 @@ impl Sifter {
         }
     }
 
-    fn fault_in_cell(&self, axis: usize, own: &Coordinate, row: usize) -> Option<String> {
-        let reason = own
+    fn fault_in_cell(&self, axis: usize, coordinate: &Coordinate, row: usize) -> Option<String> {
+        let reason = coordinate
             .read(row, self.wording)
             .map_or_else(Some, |value| self.fault_in_value(axis, value))?;
-        Some(self.blame((own.column, &own.cells), row, &reason))
+        Some(self.blame((coordinate.column, &coordinate.cells), row, &reason))
     }
 
     fn fault_in_geometry(&self, points: &PointReader<'_>, row: usize) -> Option<String> {

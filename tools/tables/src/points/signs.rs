@@ -6,19 +6,19 @@ use crate::names::{self, Angle};
 
 /// The columns that could have the hemisphere of a coordinate, each with whether its name says that it has.
 pub fn candidates(names: &[String], column: usize) -> Vec<(usize, bool)> {
-    let own = names::angle(&names[column]);
+    let of_column = names::angle(&names[column]);
     let is_named = |name: &String| {
-        let Some((angle, stem)) = &own else { return false };
+        let Some((angle, stem)) = &of_column else { return false };
         let letters: String =
-            name.to_lowercase().chars().filter(|own| own.is_alphabetic()).collect();
+            name.to_lowercase().chars().filter(|character| character.is_alphabetic()).collect();
         let bare: &[&str] = if *angle == Angle::Latitude {
             &["ns", "northsouth"]
         } else {
             &["ew", "we", "eastwest"]
         };
         bare.contains(&letters.trim_end_matches("indicator").trim_end_matches("ind"))
-            || names::angle(name).is_some_and(|(own, rest)| {
-                own == *angle && rest.strip_prefix(stem).is_some_and(names::is_hemisphere)
+            || names::angle(name).is_some_and(|(other_angle, rest)| {
+                other_angle == *angle && rest.strip_prefix(stem).is_some_and(names::is_hemisphere)
             })
     };
     let named = (0..names.len()).filter(|&other| other != column && is_named(&names[other]));
@@ -34,15 +34,18 @@ pub fn find(
     angles: &[Option<Angle>],
     first: Sample<'_>,
 ) -> Vec<Option<usize>> {
-    let own = |(&column, &angle): (&usize, &Option<Angle>)| {
+    let sign_of = |(&column, &angle): (&usize, &Option<Angle>)| {
         let angle = angle?;
         candidates(names, column).into_iter().find(|&(other, is_named)| {
             let text = first(other);
-            hemisphere(&text).is_some_and(|own| own.0 == angle)
+            hemisphere(&text).is_some_and(|found_sign| found_sign.0 == angle)
                 || is_named && (text.is_empty() || text.eq_ignore_ascii_case("o"))
         })
     };
-    let found = Vec::from_iter(columns.iter().zip(angles).map(own));
+    let found = Vec::from_iter(columns.iter().zip(angles).map(sign_of));
     let are_both = found.iter().flatten().count() == 2;
-    found.into_iter().map(|own| own.filter(|own| own.1 || are_both).map(|own| own.0)).collect()
+    found
+        .into_iter()
+        .map(|column| column.filter(|sign| sign.1 || are_both).map(|sign| sign.0))
+        .collect()
 }

@@ -163,7 +163,7 @@ impl Source {
         {
             let next = self.records.next(Amount::Block);
             let later = self.records.opened.description.later.drain(..);
-            let agrees = { later }.try_for_each(|own| self.sifter.agreement.check(&own));
+            let agrees = { later }.try_for_each(|system| self.sifter.agreement.check(&system));
             match agrees.within(self.name()).and(next) {
                 Ok(Some(job)) => self.begin(job),
                 Ok(None) => self.has_ended = true,

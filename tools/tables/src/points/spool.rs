@@ -208,8 +208,10 @@ impl Spool {
         self.store_all()?;
         let (columns, mut notes) = (std::mem::take(&mut self.columns), Vec::new());
         let (wording, mut plan) = (self.wording, Vec::new());
-        let fields =
-            base.map(|base| base.index.schema()).transpose()?.map_or(&[][..], |own| &own.columns);
+        let fields = base
+            .map(|base| base.index.schema())
+            .transpose()?
+            .map_or(&[][..], |schema| &schema.columns);
         let places = place(fields, columns.iter().map(|column| column.name.as_str()));
         for (base, (number, place)) in base.into_iter().cycle().zip(places.iter().enumerate()) {
             if let Some(Stored { pieces, evidence, .. }) = place.map(|place| &columns[place]) {
@@ -225,11 +227,11 @@ impl Spool {
         }
         for (number, Stored { name, pieces, evidence, .. }) in columns.iter().enumerate() {
             if !places.contains(&Some(number)) {
-                let own = base.map_or_else(
+                let typed = base.map_or_else(
                     || evidence.settle(name, wording),
                     |base| base.add(name, evidence, wording),
                 );
-                plan.push((own?, pieces));
+                plan.push((typed?, pieces));
                 notes.extend(evidence.note(name, &wording.of(Remedy::Decimal(None))));
             }
         }

@@ -28,8 +28,9 @@ pub struct First {
 
 /// Whether some columns are named as a longitude and a latitude.
 fn are_angles(names: &[&String]) -> bool {
-    let has =
-        |wanted| names.iter().any(|name| names::angle(name).is_some_and(|(own, _)| own == wanted));
+    let has = |wanted| {
+        names.iter().any(|name| names::angle(name).is_some_and(|(angle, _)| angle == wanted))
+    };
     has(Angle::Longitude) && has(Angle::Latitude)
 }
 
@@ -60,21 +61,22 @@ pub fn stated(
                 || names::positions(&description.names, &description.axes).as_ref() == Some(columns)
         }
     };
-    let own = match description.system.clone().filter(|_| is_described) {
-        Some(own) if !own.is_implied => Some(own),
+    let of_table = match description.system.clone().filter(|_| is_described) {
+        Some(stated) if !stated.is_implied => Some(stated),
         implied => first.system.clone().or(implied),
     };
-    let Some(given) = &options.crs else { return own };
-    if options.crs_is_default && (own.is_some() || are_angles(&column_names(position, description)))
+    let Some(given) = &options.crs else { return of_table };
+    if options.crs_is_default
+        && (of_table.is_some() || are_angles(&column_names(position, description)))
     {
-        return own;
+        return of_table;
     }
-    if let Some(own) =
-        own.filter(|own| !own.is_implied && !matches!(own.crs.check(&given.crs), Ok(None)))
+    if let Some(stated) = of_table
+        .filter(|stated| !stated.is_implied && !matches!(stated.crs.check(&given.crs), Ok(None)))
     {
         notes.push(format!(
             "it states {}, but is read as {}; no coordinate is converted",
-            own.crs, given.crs
+            stated.crs, given.crs
         ));
     }
     Some(given.clone())
@@ -84,7 +86,7 @@ pub fn stated(
 /// `first` is one of their places.
 pub fn check_system(
     things: &str,
-    own: &System,
+    system: &System,
     first: Option<[f64; 2]>,
     expect: &Expect,
     wording: Wording,
@@ -93,23 +95,23 @@ pub fn check_system(
         let remedy = wording.of(Remedy::Convert);
         Error::input(format!(
             "its {things} are in {}, but the index is in {expected}; {remedy}",
-            own.crs
+            system.crs
         ))
     };
     match &expect.crs {
-        _ if is_belied(own, first) => Ok(None),
-        Some(crs) => crs.check(&own.crs).map_err(|_| mixed(crs)),
-        None if own.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) => {
+        _ if is_belied(system, first) => Ok(None),
+        Some(crs) => crs.check(&system.crs).map_err(|_| mixed(crs)),
+        None if system.is(CrsKind::Projected) && expect.geographic_if_named == Some(true) => {
             Err(mixed(&"longitude and latitude"))
         }
         None => {
-            let is_apart = own.is(CrsKind::Projected)
+            let is_apart = system.is(CrsKind::Projected)
                 && expect.magnitude == Some(Magnitude::Degrees)
                 && first.is_some_and(|place| !are_degrees(place));
             Ok(is_apart.then(|| {
                 format!(
                     "its {things} are in {}, but the index states no system, and its coordinates could be degrees; name its system with {} where it is built",
-                    own.crs,
+                    system.crs,
                     wording.of(Remedy::IndexCrs)
                 )
             }))
@@ -130,8 +132,8 @@ pub fn check(
     first: &First,
 ) -> Result<Option<String>> {
     let Clues { description, options: crate::ReadOptions { wording, .. }, expect } = clues;
-    match (system.filter(|own| !is_belied(own, first.place)), &expect.crs) {
-        (Some(own), _) => check_system("points", own, first.place, expect, *wording),
+    match (system.filter(|stated| !is_belied(stated, first.place)), &expect.crs) {
+        (Some(stated), _) => check_system("points", stated, first.place, expect, *wording),
         (None, Some(crs)) if crs.kind == CrsKind::Projected => {
             let names = column_names(position, description);
             ensure!(

@@ -78,11 +78,11 @@ impl Archive {
         let file = Shared::new(file);
         let zip = ZipArchive::new(file.clone()).map_err(explain)?;
         let is_own = |name: &String| {
-            let own = file_name(name);
-            let is_hidden = own.starts_with("._") || name.starts_with("__MACOSX/");
-            !(own.is_empty()
+            let base = file_name(name);
+            let is_hidden = base.starts_with("._") || name.starts_with("__MACOSX/");
+            !(base.is_empty()
                 || is_hidden
-                || [".DS_Store", "Thumbs.db", "desktop.ini"].contains(&own))
+                || [".DS_Store", "Thumbs.db", "desktop.ini"].contains(&base))
         };
         let names = zip.file_names().map(|name| name.map(String::from).map_err(explain));
         let names = names.collect::<Result<Vec<_>>>()?.into_iter().filter(is_own).collect();
@@ -153,9 +153,9 @@ impl Archive {
             (_, wanted) => {
                 let is_meant = |name: &&String| {
                     let short = [file_name(name), stem(name), stem(file_name(name))];
-                    wanted
-                        .as_ref()
-                        .is_some_and(|wanted| short.iter().any(|own| names::same(own, wanted)))
+                    wanted.as_ref().is_some_and(|wanted| {
+                        short.iter().any(|short_name| names::same(short_name, wanted))
+                    })
                 };
                 match Vec::from_iter(tables.iter().filter(is_meant))[..] {
                     [only] => only,

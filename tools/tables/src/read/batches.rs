@@ -56,7 +56,7 @@ pub fn encoding_of(field: &Field, geo: &Value) -> Option<Encoding> {
         name.strip_prefix("geoarrow.").or(name.strip_prefix("ogc.")).filter(|&name| name != "box")
     });
     let described =
-        geo["columns"].get(field.name()).map(|own| own["encoding"].as_str().unwrap_or("WKB"));
+        geo["columns"].get(field.name()).map(|column| column["encoding"].as_str().unwrap_or("WKB"));
     described.or(marked).map(encoding_named)
 }
 
@@ -92,7 +92,8 @@ fn undescribed(field: &Field, schema: &SchemaRef) -> Option<Stated> {
         None => System::of_json(&stated["crs"]),
     };
     // Parquet cannot say that a system is unknown, so writers leave its default.
-    let system = system.map(|own| System { is_implied: stated["crs"] == "OGC:CRS84", ..own });
+    let system = system
+        .map(|stated_system| System { is_implied: stated["crs"] == "OGC:CRS84", ..stated_system });
     Some((encoding, system, edges_in(&stated)))
 }
 
@@ -107,7 +108,7 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
     let described = &geo["columns"][primary.unwrap_or_default()];
     let (mut roles, mut given, mut geometry) = (Vec::new(), Vec::new(), None);
     for field in schema.fields() {
-        let own = match primary {
+        let of_field = match primary {
             _ if geometry.is_some() => None,
             Some(name) if name == field.name() => {
                 let system = geoparquet::stated_system(described);
@@ -117,8 +118,8 @@ pub fn describe(schema: &SchemaRef, naming: Naming) -> Result<Description> {
             Some(_) => None,
             None => undescribed(field, schema),
         };
-        roles.push(if own.is_some() {
-            geometry = own;
+        roles.push(if of_field.is_some() {
+            geometry = of_field;
             Role::Geometry
         } else if described["covering"]["bbox"]["xmin"][0] == *field.name()
             && !roles.contains(&Role::Covering)

@@ -47,9 +47,9 @@ fn list(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<()> {
 fn is_parquet(path: &Path) -> bool {
     let mut start = [0; 4];
     match path.extension() {
-        Some(own) => ["parquet", "geoparquet", "parq", "pq"]
+        Some(ending) => ["parquet", "geoparquet", "parq", "pq"]
             .iter()
-            .any(|name| own.eq_ignore_ascii_case(name)),
+            .any(|name| ending.eq_ignore_ascii_case(name)),
         None if !path.is_file() => false,
         None => {
             let read = std::fs::File::open(path)
@@ -122,22 +122,22 @@ mod table {
 
     /// Holds a part to the columns and the reference system of the first.
     fn check_alike(
-        (own, name): (&Description, &str),
+        (described, name): (&Description, &str),
         (first, first_name): (&Description, &str),
     ) -> Result<()> {
-        let (ours, theirs) = (columns(own), columns(first));
+        let (ours, theirs) = (columns(described), columns(first));
         if let Some(at) =
             (0..ours.len().max(theirs.len())).find(|&at| ours.get(at) != theirs.get(at))
         {
             let [ours, theirs] =
-                [&ours, &theirs].map(|all| all.get(at).map_or("absent".into(), |own| quote(own)));
+                [&ours, &theirs].map(|all| all.get(at).map_or("absent".into(), |name| quote(name)));
             bail!(
                 "column {} is {ours} in {name}, but {theirs} in {first_name}; \
                  to unite their columns by name, give the files one by one",
                 at + 1
             );
         }
-        if let (Some(ours), Some(theirs)) = (&own.system, &first.system) {
+        if let (Some(ours), Some(theirs)) = (&described.system, &first.system) {
             let (ours, theirs) = (ours.crs(), theirs.crs());
             ensure!(
                 theirs.check(ours).is_ok(),
@@ -161,7 +161,7 @@ mod table {
             for step in within.parent().into_iter().flatten().map(|step| step.to_string_lossy()) {
                 let Some((key, value)) = step.split_once('=') else { continue };
                 let key = unescape(key);
-                let at = keys.iter().position(|own| *own == key).unwrap_or(keys.len());
+                let at = keys.iter().position(|known| *known == key).unwrap_or(keys.len());
                 keys.extend((at == keys.len()).then_some(key));
                 values.resize(values.len().max(at + 1), None);
                 values[at] = (value != "__HIVE_DEFAULT_PARTITION__").then(|| unescape(value));
@@ -177,9 +177,10 @@ mod table {
         };
         let mut description = open_part(first)?.1;
         for part in &parts[1..] {
-            let own = open_part(part)?.1;
-            check_alike((&own, &part.name), (&description, &first.name))?;
-            description.count = description.count.zip(own.count).map(|(a, b)| a.saturating_add(b));
+            let described = open_part(part)?.1;
+            check_alike((&described, &part.name), (&description, &first.name))?;
+            description.count =
+                description.count.zip(described.count).map(|(a, b)| a.saturating_add(b));
         }
         // Polars and DuckDB may keep a key in the files too.
         let is_new = Vec::from_iter(keys.iter().map(|key| !description.names.contains(key)));
@@ -243,8 +244,8 @@ mod table {
             amount: Amount,
         ) -> Result<Option<Job>> {
             loop {
-                if let Some((part, (reader, own))) = &mut self.current
-                    && let Some(job) = reader.next(own, wanted, amount).within(&part.name)?
+                if let Some((part, (reader, described))) = &mut self.current
+                    && let Some(job) = reader.next(described, wanted, amount).within(&part.name)?
                 {
                     let keys =
                         Vec::from_iter(part.values.iter().cloned().zip(self.are_integers.clone()));

@@ -89,7 +89,7 @@ impl Bytes {
         let start = STARTS.iter().find(|(start, _)| head.starts_with(start));
         let rest = std::mem::replace(&mut self.stream, Box::new(io::empty()));
         self.stream = Box::new(Cursor::new(head).chain(rest));
-        Ok(start.map(|own| own.1))
+        Ok(start.map(|found| found.1))
     }
 
     /// Opens the table in them. It also says whether they are read in order, and not by seeking.
@@ -132,8 +132,8 @@ impl Bytes {
                 }
                 Some(Start::Refused(what)) if options.format.is_none() => bail!("this is {what}"),
                 None if options.format.is_none()
-                    && self.path.extension().is_some_and(|own| {
-                        ["dbf", "prj", "cpg"].iter().any(|part| own.eq_ignore_ascii_case(part))
+                    && self.path.extension().is_some_and(|ending| {
+                        ["dbf", "prj", "cpg"].iter().any(|part| ending.eq_ignore_ascii_case(part))
                     }) =>
                 {
                     bail!("this is a part of a shapefile; give its .shp")
@@ -186,7 +186,7 @@ impl Bytes {
             Some(Format::Ply) => cloud::ply::open(buffered(self)),
             Some(Format::Pcd) => cloud::pcd::open(buffered(self)),
             Some(Format::Shapefile) => features::shapefile::open(self, options)
-                .map(|(reader, own)| (reader, Description { is_encoded: true, ..own })),
+                .map(|(reader, described)| (reader, Description { is_encoded: true, ..described })),
             Some(Format::GeoPackage) => {
                 with_feature!("geopackage", features::geopackage::open(self, options))
             }
@@ -232,7 +232,7 @@ fn notes_on_unused(options: &ReadOptions, input: &Description) -> Vec<String> {
     let note = |(_, setting, reason)| {
         format!("{} has no effect, since the input {reason}", options.wording.of(setting))
     };
-    unused.into_iter().filter(|own| own.0).map(note).collect()
+    unused.into_iter().filter(|setting| setting.0).map(note).collect()
 }
 
 /// Opens a format that this build may have been made without.

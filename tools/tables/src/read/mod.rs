@@ -171,7 +171,7 @@ impl Description {
     /// Gives it a geometry. One with curved edges is geographic, whatever its system.
     pub fn set_geometry(&mut self, encoding: Encoding, system: Option<System>, is_curved: bool) {
         let is_geographic =
-            system.as_ref().is_some_and(|own| own.is(nearfile::CrsKind::Geographic));
+            system.as_ref().is_some_and(|stated| stated.is(nearfile::CrsKind::Geographic));
         (self.geometry, self.system) =
             (Some(Geometry { encoding, geographic: is_geographic || is_curved }), system);
     }

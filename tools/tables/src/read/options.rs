@@ -169,7 +169,7 @@ impl ReadOptions {
     pub(crate) fn mentions(&self, column: &str) -> bool {
         let mut named =
             self.keep.iter().flatten().chain(&self.coords).chain(&self.id).chain(&self.key);
-        named.any(|own| crate::names::same(own.trim(), column))
+        named.any(|name| crate::names::same(name.trim(), column))
     }
 
     /// The delimiter that is one character, `tab` or `space`.

@@ -137,14 +137,17 @@ impl<T: Send> Shapes<T> {
             let share = |first: usize| {
                 let array = array.slice(first, SHARE.min(block.rows - first));
                 let read = outline::outlines(&array, &encoding, spelling, sought)?;
-                let ready = |own: Outline| {
-                    Ok((prepare(&own, edges, schema).map_err(|error| error.to_string())?, own))
+                let ready = |outline: Outline| {
+                    Ok((
+                        prepare(&outline, edges, schema).map_err(|error| error.to_string())?,
+                        outline,
+                    ))
                 };
                 contain(|| Ok(Vec::from_iter((0..array.len()).map(|at| read(at).and_then(ready)))))
             };
             let shares: Result<Vec<_>> =
                 (0..block.rows).into_par_iter().step_by(SHARE).map(share).collect();
-            for (line, own, outcome) in
+            for (line, row_in_block, outcome) in
                 with_faults(block, shares.within(&table.name)?.into_iter().flatten())
             {
                 match outcome {
@@ -152,7 +155,7 @@ impl<T: Send> Shapes<T> {
                         shapes.all.push(ready);
                         shapes.outlines.push(outline);
                         shapes.numbers.push(number);
-                        shapes.rows.push((row + own) as u32);
+                        shapes.rows.push((row + row_in_block) as u32);
                     }
                     Err(reason) => {
                         let first = skipped.1.get_or_insert_with(|| {
@@ -245,8 +248,10 @@ impl<T> Shapes<T> {
     ) -> Result<Piece> {
         let piece = Piece::new(shapes.len())
             .with_numbers(shapes.iter().map(|&at| self.numbers[at]).collect());
-        let (arrays, rows) =
-            (self.carried.iter().map(|own| own.1.clone()), shapes.iter().map(|&at| self.rows[at]));
+        let (arrays, rows) = (
+            self.carried.iter().map(|column| column.1.clone()),
+            shapes.iter().map(|&at| self.rows[at]),
+        );
         Ok(add(piece)?.with_rows(arrays.collect(), &Vec::from_iter(rows), |_, array| Ok(array)))
     }
 }
@@ -259,9 +264,10 @@ fn with_faults<T>(
     let faults = block.faults.iter().filter(|fault| !fault.marked);
     let faults = faults.map(|fault| (fault.line, fault.before, Err(fault.reason.clone())));
     let mut all = Vec::from_iter(
-        faults.chain(rows.enumerate().map(|(row, own)| (block.lines.get(row).copied(), row, own))),
+        faults
+            .chain(rows.enumerate().map(|(row, item)| (block.lines.get(row).copied(), row, item))),
     );
-    all.sort_by_key(|own| own.1);
+    all.sort_by_key(|entry| entry.1);
     all.into_iter()
 }
 
@@ -288,11 +294,11 @@ fn check_systems(
     let mut systems = Vec::from_iter(
         stated.iter().filter_map(|text| System::read(text)).chain(description.later.clone()),
     );
-    let own = description
+    let of_table = description
         .system
         .clone()
-        .filter(|own| column.is_none() && (!own.is_implied || systems.is_empty()));
-    systems.extend(own);
+        .filter(|system| column.is_none() && (!system.is_implied || systems.is_empty()));
+    systems.extend(of_table);
     if let Some(given) = &options.crs {
         systems = vec![given.clone()];
     }
@@ -332,9 +338,9 @@ fn carried_columns(
             };
             names.iter().map(find).collect::<Result<_>>()?
         }
-        None => {
-            Vec::from_iter((0..description.names.len()).filter(|&own| Some(own) != table.column))
-        }
+        None => Vec::from_iter(
+            (0..description.names.len()).filter(|&column| Some(column) != table.column),
+        ),
     };
     let whole = |column: usize| {
         let place = carried

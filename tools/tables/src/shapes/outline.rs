@@ -26,25 +26,26 @@ fn other_type(kind: &str, sought: Sought) -> String {
 
 fn add(geometry: &Wkb<'_>, sought: Sought, outline: &mut Outline) -> Result<(), String> {
     fn line(line: &impl LineStringTrait<T = f64>) -> Vec<[f64; 2]> {
-        line.coords().map(|own| [own.x(), own.y()]).collect()
+        line.coords().map(|coord| [coord.x(), coord.y()]).collect()
     }
     fn polygon(polygon: &impl PolygonTrait<T = f64>) -> Vec<Vec<[f64; 2]>> {
         polygon.exterior().into_iter().chain(polygon.interiors()).map(|ring| line(&ring)).collect()
     }
     match (geometry.as_type(), sought) {
-        (GeometryType::Polygon(own), Sought::Polygons) => outline.push(polygon(own)),
+        (GeometryType::Polygon(shape), Sought::Polygons) => outline.push(polygon(shape)),
         (GeometryType::MultiPolygon(all), Sought::Polygons) => {
             outline.extend(all.polygons().map(polygon))
         }
-        (GeometryType::LineString(own), Sought::Lines) => outline.push(vec![line(own)]),
+        (GeometryType::LineString(shape), Sought::Lines) => outline.push(vec![line(shape)]),
         (GeometryType::MultiLineString(all), Sought::Lines) => {
-            outline.extend(all.line_strings().map(|own| vec![line(own)]));
+            outline.extend(all.line_strings().map(|part| vec![line(part)]));
         }
         (GeometryType::GeometryCollection(all), _) => {
             // A point beside a shape is where its label goes.
-            let shapes =
-                all.geometries().filter(|own| !matches!(own.as_type(), GeometryType::Point(_)));
-            { shapes }.try_for_each(|own| add(own, sought, outline))?
+            let shapes = all
+                .geometries()
+                .filter(|member| !matches!(member.as_type(), GeometryType::Point(_)));
+            { shapes }.try_for_each(|member| add(member, sought, outline))?
         }
         _ => return Err(other_type(&format!("{:?}", geometry.geometry_type()), sought)),
     }

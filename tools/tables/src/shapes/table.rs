@@ -39,8 +39,11 @@ impl Table {
         {
             let mut block = contain(|| Ok(job())).within(&name)?;
             block.failure.take().map_or(Ok(()), Err).within(&name)?;
-            let held =
-                block.columns.iter().chain(&block.geometry).map(|own| own.get_array_memory_size());
+            let held = block
+                .columns
+                .iter()
+                .chain(&block.geometry)
+                .map(|array| array.get_array_memory_size());
             // The shapes take several times as much again, once they are ready to be asked.
             nearfile::internal::check_memory(held.sum(), 8).within(&name)?;
             blocks.push(block);
@@ -98,9 +101,9 @@ impl Table {
     /// The geometries of a block, with their encoding and spelling.
     pub fn geometries(&self, block: &Block) -> (ArrayRef, Encoding, Spelling) {
         match (self.column, &self.description.geometry) {
-            (None, Some(own)) => (
+            (None, Some(described)) => (
                 block.geometry.clone().unwrap_or_else(|| block.nulls()),
-                own.encoding.clone(),
+                described.encoding.clone(),
                 Spelling::Typed,
             ),
             (column, _) => {

@@ -14,8 +14,8 @@ use crate::read::Input;
 const START: u64 = 512;
 
 /// What may stand between two geometries.
-fn is_gap(own: char) -> bool {
-    own.is_whitespace() || own == ',' || own == ';'
+fn is_gap(character: char) -> bool {
+    character.is_whitespace() || character == ',' || character == ';'
 }
 
 /// Whether text begins as WKT of any type does, or as hexadecimal WKB.
@@ -40,14 +40,17 @@ pub fn is_geometry(text: &str) -> bool {
 /// The first geometry in some text, and what follows it.
 fn first_of(text: &str) -> (&str, &str) {
     let mut depth = 0_i64;
-    let ends = |&(at, own): &(usize, char)| {
-        depth += i64::from(own == '(') - i64::from(own == ')');
+    let ends = |&(at, character): &(usize, char)| {
+        depth += i64::from(character == '(') - i64::from(character == ')');
         // The brackets may begin on the line after the type.
         depth == 0
-            && (own == ')' || "\r\n".contains(own) && !text[at..].trim_start().starts_with('('))
+            && (character == ')'
+                || "\r\n".contains(character) && !text[at..].trim_start().starts_with('('))
     };
-    let end =
-        text.char_indices().find(ends).map_or(text.len(), |(at, own)| at + usize::from(own == ')'));
+    let end = text
+        .char_indices()
+        .find(ends)
+        .map_or(text.len(), |(at, character)| at + usize::from(character == ')'));
     text.split_at(end)
 }
 
@@ -61,9 +64,9 @@ pub(super) fn to_wkb(text: &str) -> Option<Vec<u8>> {
 /// A table with a row for each geometry in some text.
 fn table(name: &str, mut text: &str) -> Result<Input> {
     let each = std::iter::from_fn(|| {
-        let own;
-        (own, text) = first_of(text.trim_start_matches(is_gap));
-        Some(own).filter(|own| !own.is_empty())
+        let first;
+        (first, text) = first_of(text.trim_start_matches(is_gap));
+        Some(first).filter(|geometry| !geometry.is_empty())
     });
     let cells = Arc::new(LargeStringArray::from_iter_values(Vec::from_iter(each)));
     let batch = RecordBatch::try_from_iter([("geometry", cells as ArrayRef)])?;
@@ -93,7 +96,9 @@ impl Input {
 
     /// The same input, but as a table of one column if it is a file of nothing but WKT.
     pub(super) fn with_bare_wkt(mut self) -> Result<Self> {
-        let Some(Ok(mut file)) = self.duplicate()?.map(|own| own.bytes()) else { return Ok(self) };
+        let Some(Ok(mut file)) = self.duplicate()?.map(|input| input.bytes()) else {
+            return Ok(self);
+        };
         let decode = |bytes: &[u8]| encoding_rs::UTF_8.decode(bytes).0.into_owned();
         let mut bytes = Vec::new();
         // What cannot be read is left for the readers to report.

@@ -87,11 +87,11 @@ fn a_join_equals_a_scan() {
         let mut table = String::from("own,x,y\n");
         let mut expected = String::from("own,x,y,neighbor,distance,x_right,y_right,kind\n");
         for _ in 0..rng.random_range(0..200) {
-            let ((point, own), has_point) = (row(&mut rng), rng.random_bool(0.9));
+            let ((point, its_kind), has_point) = (row(&mut rng), rng.random_bool(0.9));
             let show = |kind: Option<i64>| kind.map_or(String::new(), |kind| kind.to_string());
             let line = format!(
                 "{},{},{}",
-                show(own),
+                show(its_kind),
                 if has_point { point[0].to_string() } else { "?".into() },
                 point[1]
             );
@@ -101,7 +101,9 @@ fn a_join_equals_a_scan() {
             };
             let mut found: Vec<_> = (stored.iter())
                 .filter(|(_, (at, _))| has_point && (join.filter.is_none() || at[0] > 3.0))
-                .filter(|(_, (_, kind))| join.on.is_empty() || own.is_some() && own == *kind)
+                .filter(|(_, (_, kind))| {
+                    join.on.is_empty() || its_kind.is_some() && its_kind == *kind
+                })
                 .map(|&(id, (at, kind))| {
                     let distance =
                         (apart(at[0], point[0]).powi(2) + apart(at[1], point[1]).powi(2)).sqrt();

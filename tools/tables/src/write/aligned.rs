@@ -59,7 +59,9 @@ pub fn begin(out: Out, plan: Plan, &Choice { window, wording, .. }: &Choice) -> 
 fn cut(mut text: String, width: usize) -> String {
     if text.width() > width {
         let mut room = width.saturating_sub(1);
-        let fits = |own: char| room.checked_sub(own.width().unwrap_or(0)).map(|left| room = left);
+        let fits = |character: char| {
+            room.checked_sub(character.width().unwrap_or(0)).map(|left| room = left)
+        };
         let kept = text.chars().map(fits).take_while(Option::is_some).count();
         text = text.chars().take(kept).collect();
         // Some sequences, such as those of emoji, are wider than their characters.
@@ -72,9 +74,9 @@ fn cut(mut text: String, width: usize) -> String {
 impl Aligned {
     /// The width of a row in which no text is wider than this.
     fn row_width(&self, most_text: usize) -> usize {
-        let shown = self.columns.iter().filter(|own| own.is_shown);
+        let shown = self.columns.iter().filter(|column| column.is_shown);
         shown
-            .map(|own| own.width_within(most_text) + GAP.len())
+            .map(|column| column.width_within(most_text) + GAP.len())
             .sum::<usize>()
             .saturating_sub(GAP.len())
     }
@@ -83,7 +85,7 @@ impl Aligned {
     /// farthest from the distance, so that a join keeps some of each side. The first text after the distance goes last,
     /// since it is most likely to name what was found. The first column always stays.
     fn choose_columns(&mut self, window: usize) {
-        let distance = self.plan.distances.first().map(|own| own.0);
+        let distance = self.plan.distances.first().map(|first| first.0);
         if distance.is_some() && self.row_width(LEAST_TEXT) > window {
             for ((field, _), column) in self.plan.columns.iter().zip(&mut self.columns).skip(1) {
                 let name = meaning(field.name().trim_end_matches("_right"));
@@ -100,7 +102,8 @@ impl Aligned {
         {
             self.columns[column].is_shown = false;
         }
-        let hidden = self.plan.columns.iter().zip(&self.columns).filter(|(_, own)| !own.is_shown);
+        let hidden =
+            self.plan.columns.iter().zip(&self.columns).filter(|(_, column)| !column.is_shown);
         let hidden = Vec::from_iter(hidden.map(|((field, _), _)| field.name().clone()));
         if !hidden.is_empty() {
             self.plan.notes.add(format!(
@@ -126,8 +129,11 @@ impl Encoder for Aligned {
         let (arrays, mut rows) = (gather()?, vec![Vec::new(); count]);
         for (column, (field, origin)) in self.plan.columns.iter().enumerate() {
             let (array, spell) = cells((field, origin), &arrays)?;
-            let unit =
-                self.plan.distances.iter().find(|own| own.0 == column && self.window.is_some());
+            let unit = self
+                .plan
+                .distances
+                .iter()
+                .find(|distance| distance.0 == column && self.window.is_some());
             let distances = array.as_primitive_opt::<Float64Type>().zip(unit);
             let nulls = array.logical_nulls();
             for (number, row) in rows.iter_mut().enumerate() {

@@ -47,9 +47,9 @@ impl Encoder for Arrow {
             let arrays = gather()?;
             let columns = plan.columns.iter().map(|(_, origin)| {
                 let array = origin.array(&arrays, &plan.notes);
-                array
-                    .as_any_dictionary_opt()
-                    .map_or(Ok(array.clone()), |own| take(own.values(), own.keys(), None))
+                array.as_any_dictionary_opt().map_or(Ok(array.clone()), |dictionary| {
+                    take(dictionary.values(), dictionary.keys(), None)
+                })
             });
             let options = RecordBatchOptions::new().with_row_count(Some(count));
             Ok(RecordBatch::try_new_with_options(

@@ -49,8 +49,9 @@ impl Column {
                 (Scalar::Int(size), -span / 2.0, span / 2.0 - 1.0),
             ]
         });
-        let fitting = integers.into_iter().find(|own| self.is_integer && self.fits(own.1, own.2));
-        fitting.map_or(Scalar::Float(if self.is_wide { 8 } else { 4 }), |own| own.0)
+        let fitting =
+            integers.into_iter().find(|integer| self.is_integer && self.fits(integer.1, integer.2));
+        fitting.map_or(Scalar::Float(if self.is_wide { 8 } else { 4 }), |integer| integer.0)
     }
 }
 
@@ -113,7 +114,7 @@ pub fn begin(
         Vec::from_iter((0..3).map(|axis| axes.get(axis).copied())),
     );
     let (mut taken, mut passed) =
-        (columns.iter().map(|own| own.name.clone()).collect(), Vec::new());
+        (columns.iter().map(|column| column.name.clone()).collect(), Vec::new());
     for (field, origin) in &plan.columns {
         let (kind, &Origin::Array(place, _)) = (field.data_type(), origin) else { continue };
         if !(kind.is_integer() || kind.is_floating() || *kind == arrow_schema::DataType::Boolean) {
@@ -121,7 +122,7 @@ pub fn begin(
         } else if places[2].is_none()
             && ["z", "altitude", "ele", "elevation"]
                 .iter()
-                .any(|own| names::same(own, field.name()))
+                .any(|name| names::same(name, field.name()))
         {
             plan.notes.add(format!("column {} is written as z", names::quote(field.name())));
             places[2] = Some(place);
@@ -141,8 +142,9 @@ pub fn begin(
         tempfile::tempfile().within("cannot make a temporary file")?,
     );
     // As in GeoJSON, degrees with no system are those of WGS 84.
-    let crs =
-        plan.crs.or_else(|| System::implied().filter(|_| plan.is_geographic).map(|own| own.crs));
+    let crs = plan
+        .crs
+        .or_else(|| System::implied().filter(|_| plan.is_geographic).map(|system| system.crs));
     let cloud = Cloud { columns, count: 0, crs, notes: plan.notes, file };
     Ok(Box::new(Waiting { out, cloud, places, write }))
 }
@@ -150,7 +152,7 @@ pub fn begin(
 fn floats(array: &ArrayRef, name: &str, notes: &Notes) -> Result<Vec<f64>> {
     let cells = Cells::of(array)?;
     if let Form::Bool(truths) = &cells.0 {
-        return Ok(truths.iter().map(|own| own.map_or(f64::NAN, f64::from)).collect());
+        return Ok(truths.iter().map(|truth| truth.map_or(f64::NAN, f64::from)).collect());
     }
     let values = cells.numbers().into_owned();
     if array.data_type().is_integer()

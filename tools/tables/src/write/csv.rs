@@ -89,7 +89,7 @@ fn spelled<'a>(
     let (array, spell) = cells((&column.0, &column.1), arrays)?;
     let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0);
     let is_null = |row: usize| nulls.as_ref().is_some_and(|nulls| nulls.is_null(row));
-    let own = match array.data_type() {
+    let unchanged = match array.data_type() {
         _ if column.0.extension_type_name().is_some() => None,
         DataType::Utf8 => Some(in_place(array.as_string::<i32>())),
         DataType::LargeUtf8 => Some(in_place(array.as_string::<i64>())),
@@ -99,7 +99,7 @@ fn spelled<'a>(
     let is_clean = |(_, ends): &(_, Vec<usize>)| {
         nulls.is_none() || (0..array.len()).all(|row| !is_null(row) || ends[row] == ends[row + 1])
     };
-    let (text, ends) = own.flatten().filter(is_clean).unwrap_or_else(|| {
+    let (text, ends) = unchanged.flatten().filter(is_clean).unwrap_or_else(|| {
         let (mut text, mut ends) = (String::with_capacity(12 * array.len()), vec![0]);
         ends.extend((0..array.len()).map(|row| {
             if !is_null(row) {

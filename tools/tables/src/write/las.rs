@@ -41,10 +41,9 @@ fn common_divisor(a: u64, b: u64) -> u64 {
 
 /// For each axis, the coarsest decimal grid that has every coordinate exactly, or else the finest that spans them.
 fn grids(cloud: &mut Cloud) -> Result<Vec<Transform>> {
-    let sides =
-        Vec::from_iter(cloud.columns[..3].iter().map(|own| {
-            if own.least <= own.greatest { (own.least, own.greatest) } else { (0.0, 0.0) }
-        }));
+    let sides = Vec::from_iter(cloud.columns[..3].iter().map(|column| {
+        if column.least <= column.greatest { (column.least, column.greatest) } else { (0.0, 0.0) }
+    }));
     // The places that each axis needs, and the step between its values in units of the last of those.
     let (mut places, mut steps) = ([0; 3], [0_u64; 3]);
     let units = |value: f64, places: i32| (value * 10_f64.powi(places)).round();
@@ -105,13 +104,13 @@ struct Record {
 impl Record {
     fn plan(columns: &[Column], is_extended: bool) -> Self {
         let find = |name: &str, fits: &dyn Fn(&Column) -> bool| {
-            columns.iter().position(|own| names::same(&own.name, name) && fits(own))
+            columns.iter().position(|column| names::same(&column.name, name) && fits(column))
         };
         let field = |name: &str, bits: Bits| {
             // The header of LAS 1.2 counts the points of only five returns.
             let greatest =
                 if name == "return_number" && !is_extended { 5 } else { (1_u32 << bits.1) - 1 };
-            Some((find(name, &|own| own.fits(0.0, greatest.into()))?, bits))
+            Some((find(name, &|column| column.fits(0.0, greatest.into()))?, bits))
         };
         let all = PLAIN.iter().chain(&FLAGS);
         let fields = Vec::from_iter(all.filter_map(|&(name, legacy, extended)| {
@@ -139,11 +138,11 @@ impl Record {
         let returns = returns
             .filter_map(|&(_, legacy, extended)| if is_extended { Some(extended) } else { legacy })
             .collect();
-        let angle = find("scan_angle", &|own| {
+        let angle = find("scan_angle", &|column| {
             if is_extended {
-                own.least >= -180.0 && own.greatest <= 180.0
+                column.least >= -180.0 && column.greatest <= 180.0
             } else {
-                own.fits(-128.0, 127.0)
+                column.fits(-128.0, 127.0)
             }
         });
         let is_placed = |at: usize| {
@@ -159,7 +158,7 @@ impl Record {
 
     /// The record that describes the extra bytes. None takes the name of a field, which readers refuse.
     fn describe_extras(&self, Cloud { columns, notes, .. }: &Cloud) -> Vlr {
-        let fixed = PLAIN.iter().chain(&FLAGS).map(|own| own.0).chain([
+        let fixed = PLAIN.iter().chain(&FLAGS).map(|field| field.0).chain([
             "X",
             "Y",
             "Z",
@@ -171,17 +170,24 @@ impl Record {
         ]);
         let (mut taken, mut data) = (HashSet::from_iter(fixed.map(str::to_owned)), Vec::new());
         for &(at, scalar) in &self.extras {
-            let plain: String = columns[at]
-                .name
-                .chars()
-                .map(|own| if own.is_ascii_graphic() || own == ' ' { own } else { '_' })
-                .collect();
+            let plain: String =
+                columns[at]
+                    .name
+                    .chars()
+                    .map(|character| {
+                        if character.is_ascii_graphic() || character == ' ' {
+                            character
+                        } else {
+                            '_'
+                        }
+                    })
+                    .collect();
             let length = if plain.len() > EXTRA_NAME.len() || taken.contains(&plain) {
                 26
             } else {
                 EXTRA_NAME.len()
             };
-            let (name, mut own) =
+            let (name, mut description) =
                 (names::claim(&plain[..plain.len().min(length)], &mut taken), [0; EXTRA_LENGTH]);
             if name != columns[at].name {
                 let (old, new) = (names::quote(&columns[at].name), names::quote(&name));
@@ -189,9 +195,10 @@ impl Record {
                     "column {old} fits no field of LAS under that name, so it is written as {new}"
                 ));
             }
-            own[2] = 1 + EXTRA_TYPES.iter().position(|&kind| kind == scalar).unwrap_or(0) as u8;
-            own[EXTRA_NAME][..name.len()].copy_from_slice(name.as_bytes());
-            data.extend(own);
+            description[2] =
+                1 + EXTRA_TYPES.iter().position(|&kind| kind == scalar).unwrap_or(0) as u8;
+            description[EXTRA_NAME][..name.len()].copy_from_slice(name.as_bytes());
+            data.extend(description);
         }
         Vlr {
             user_id: EXTRA_RECORD.0.into(),
@@ -280,7 +287,8 @@ fn write(cloud: &mut Cloud, out: &mut Out, is_compressed: bool) -> Result<()> {
     builder.point_format = las::point::Format::new(record.format)?;
     let length = usize::from(builder.point_format.len());
     builder.point_format.is_compressed = is_compressed;
-    builder.point_format.extra_bytes = record.extras.iter().map(|own| own.1.size() as u16).sum();
+    builder.point_format.extra_bytes =
+        record.extras.iter().map(|extra| extra.1.size() as u16).sum();
     builder.transforms = Vector { x: grids[0], y: grids[1], z: grids[2] };
     builder.generating_software = "nearfile".into();
     if record

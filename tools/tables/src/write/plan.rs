@@ -152,7 +152,7 @@ fn chosen(names: &[String], choice: &Choice) -> Result<Vec<usize>> {
 
 /// Leaves out of GeoParquet's metadata what concerns columns that are not written.
 fn prune(metadata: &mut HashMap<String, String>, mut geo: Value, written: &[&String]) {
-    let is_written = |name: &str| written.iter().any(|own| *own == name);
+    let is_written = |name: &str| written.iter().any(|written_name| *written_name == name);
     let Some(columns) = geo["columns"].as_object_mut() else { return };
     columns.retain(|name, _| is_written(name));
     for column in columns.values_mut() {
@@ -298,7 +298,7 @@ impl Plan {
         let columns =
             written.iter().map(|&column| (fields[column].clone(), origin(column))).collect();
         let originals = written.iter().map(|&column| originals.get(column).cloned()?).collect();
-        let place_of = |column| written.iter().position(|&own| own == column);
+        let place_of = |column| written.iter().position(|&other| other == column);
         let distances = distances
             .into_iter()
             .filter_map(|(column, unit)| Some((place_of(column)?, unit)))

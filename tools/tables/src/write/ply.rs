@@ -33,7 +33,7 @@ pub fn write(cloud: &mut Cloud, out: &mut Out) -> Result<()> {
     write!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {}\n", cloud.count)?;
     let mut taken = HashSet::new();
     for (column, &scalar) in cloud.columns.iter().zip(&scalars) {
-        let name = column.name.replace(|own: char| !own.is_ascii_graphic(), "_");
+        let name = column.name.replace(|character: char| !character.is_ascii_graphic(), "_");
         writeln!(out, "property {} {}", type_name(scalar), names::claim(&name, &mut taken))?;
     }
     writeln!(out, "end_header")?;

@@ -65,8 +65,9 @@ impl<'a> Facts<'a> {
         });
         let name = |column: usize| schema.map(|schema| schema.columns[column].name.clone());
         let meanings = self.meanings.iter().enumerate();
-        let meanings = meanings
-            .filter_map(|(column, own)| Some((name(column)?, own.as_ref()?.to_string().into())));
+        let meanings = meanings.filter_map(|(column, meaning)| {
+            Some((name(column)?, meaning.as_ref()?.to_string().into()))
+        });
         let sections = info.sections.iter().map(|section| {
             json!({"name": section.name, "offset": section.offset, "length": section.length, "share": self.share(section)})
         });
@@ -76,7 +77,7 @@ impl<'a> Facts<'a> {
             "points": info.points,
             "dimensions": info.dimensions,
             "space": schema.map(|schema| schema.space.to_string()),
-            "crs": self.crs.map(|crs| Some(crs.identifier()).filter(|own| !own.is_empty()).unwrap_or(&crs.name)),
+            "crs": self.crs.map(|crs| Some(crs.identifier()).filter(|text| !text.is_empty()).unwrap_or(&crs.name)),
             "periods": self.periods(),
             "scalar": info.scalar.to_string(),
             "axes": schema.map(|schema| &schema.axes),

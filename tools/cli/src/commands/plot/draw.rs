@@ -87,7 +87,7 @@ fn clustered(clusters: &Clusters, scene: &Scene, canvas: &Canvas) -> Result<Grou
     let (mut taken, mut layers) = (HashSet::new(), vec![Vec::new(); 1 + CLUSTERS.len()]);
     for (point, &label) in clusters.points().zip(clusters.labels()) {
         let pixel = canvas.pixel(scene.projection.of_stored(point)?);
-        if taken.insert((pixel.map(|own| (own / SQUARE) as i32), label < 0)) {
+        if taken.insert((pixel.map(|coordinate| (coordinate / SQUARE) as i32), label < 0)) {
             layers[usize::try_from(label).map_or(0, |label| 1 + label % CLUSTERS.len())]
                 .push(pixel);
         }

@@ -96,11 +96,12 @@ impl Plot {
         let index = &search.index;
         let k = self.k.unwrap_or(if self.radius.is_some() { usize::MAX } else { 1 });
         let mut lines = Vec::new();
-        let areas = search.inside.iter().map(|own| (&own.outlines, own.edges, true));
+        let areas = search.inside.iter().map(|shapes| (&shapes.outlines, shapes.edges, true));
         for (outlines, edges, is_ring) in
-            areas.chain(routes.map(|own| (&own.outlines, own.edges, false)))
+            areas.chain(routes.map(|shapes| (&shapes.outlines, shapes.edges, false)))
         {
-            lines.extend(vertices(outlines).flat_map(|own| projection.trace(own, edges, is_ring)));
+            lines
+                .extend(vertices(outlines).flat_map(|path| projection.trace(path, edges, is_ring)));
         }
         let (answers, work) = match (point, routes, &search.inside) {
             (Some(point), ..) => {
@@ -116,7 +117,10 @@ impl Plot {
             (_, Some(routes), _) => {
                 let route = Route::new(&Vec::from_iter(vertices(&routes.outlines)), routes.edges)?;
                 let query = search.along(&route).k(k).within(radius);
-                (points(index, query.run()?.iter().map(|own| own.neighbor))?, query.explain()?)
+                (
+                    points(index, query.run()?.iter().map(|passed| passed.neighbor))?,
+                    query.explain()?,
+                )
             }
             _ if self.min_points.is_some() => return Ok(None),
             (.., Some(_)) if self.k.is_none() && self.radius.is_none() => {
@@ -158,11 +162,12 @@ impl Plot {
         let routes = self.along.as_deref().map(read).transpose()?;
         let outlines = routes
             .iter()
-            .map(|own| &own.outlines)
-            .chain(search.inside.iter().map(|own| &own.outlines));
-        let meridian = point
-            .as_ref()
-            .map_or_else(|| { outlines }.next().map_or(0.0, |own| meridian(own)), |point| point[0]);
+            .map(|shapes| &shapes.outlines)
+            .chain(search.inside.iter().map(|shapes| &shapes.outlines));
+        let meridian = point.as_ref().map_or_else(
+            || { outlines }.next().map_or(0.0, |first_outlines| meridian(first_outlines)),
+            |point| point[0],
+        );
         let projection = Projection::new(index, axes, meridian)?;
         let question = self.ask(&search, (point.as_deref(), routes.as_ref()), projection)?;
         let find = |count| cluster::find(&search, search.radius(self.radius)?, count, self.metric);
@@ -185,7 +190,7 @@ fn points(
     index: &Index,
     found: impl IntoIterator<Item = Neighbor>,
 ) -> nearfile::Result<Vec<Point<'_>>> {
-    found.into_iter().map(|own| index.point(&own)).collect()
+    found.into_iter().map(|neighbor| index.point(&neighbor)).collect()
 }
 
 /// Each ring or line of some shapes.
@@ -196,12 +201,14 @@ fn vertices(outlines: &[Outline]) -> impl Iterator<Item = &Vec<[f64; 2]>> {
 /// The antimeridian if a map that is centred on it has some shapes much closer together, and otherwise zero.
 fn meridian(outlines: &[Outline]) -> f64 {
     let span = |centre: f64| {
-        let longitudes =
-            vertices(outlines).flatten().map(|own| (own[0] - centre + 180.0).rem_euclid(360.0));
-        let (west, east) =
-            longitudes.fold((360.0, 0.0), |(west, east), own| (own.min(west), own.max(east)));
+        let longitudes = vertices(outlines)
+            .flatten()
+            .map(|vertex| (vertex[0] - centre + 180.0).rem_euclid(360.0));
+        let (west, east) = longitudes.fold((360.0, 0.0), |(west, east), longitude| {
+            (longitude.min(west), longitude.max(east))
+        });
         east - west
     };
-    let side = vertices(outlines).flatten().map(|own| own[0]).sum();
+    let side = vertices(outlines).flatten().map(|vertex| vertex[0]).sum();
     if span(180.0) + 30.0 < span(0.0) { 180_f64.copysign(side) } else { 0.0 }
 }

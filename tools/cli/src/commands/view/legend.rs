@@ -49,7 +49,7 @@ fn cut<T: Copy>(mut rest: &[(f64, T)]) -> Vec<(f64, T)> {
     let mut leasts = Vec::new();
     while let Some(&least) = rest.first() {
         let last = rest[rest.len().div_ceil(CLASSES - leasts.len()) - 1].0;
-        rest = &rest[rest.partition_point(|own| own.0 <= last)..];
+        rest = &rest[rest.partition_point(|entry| entry.0 <= last)..];
         leasts.push(least);
     }
     leasts
@@ -57,15 +57,17 @@ fn cut<T: Copy>(mut rest: &[(f64, T)]) -> Vec<(f64, T)> {
 
 impl<'a> Legend<'a> {
     pub fn new(index: &'a Index, column: usize) -> Result<Self> {
-        let meaning =
-            column.checked_sub(index.dimensions()).map(|own| index.meaning(own)).transpose()?;
+        let meaning = column
+            .checked_sub(index.dimensions())
+            .map(|attribute| index.meaning(attribute))
+            .transpose()?;
         let has_readings = meaning.flatten().and_then(Meaning::kind).is_some();
         let mut legend =
             Self { index, column, has_readings, values: Vec::new(), leasts: Vec::new() };
         let (mut tally, mut numbers) = (BTreeMap::new(), Vec::new());
         for point in sample(index)? {
             let (value, magnitude) = (legend.value(point)?, legend.magnitude(point)?);
-            numbers.extend(magnitude.map(|own| (own, value)));
+            numbers.extend(magnitude.map(|number| (number, value)));
             if value != Value::Null {
                 tally.entry(spell(value)).or_insert((0, magnitude.unwrap_or(0.0), value)).0 += 1;
             }
@@ -76,7 +78,7 @@ impl<'a> Legend<'a> {
         } else {
             let mut tally = Vec::from_iter(tally.into_values());
             tally.sort_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)));
-            legend.values.extend(tally.iter().take(CLASSES).map(|own| own.2));
+            legend.values.extend(tally.iter().take(CLASSES).map(|entry| entry.2));
         }
         Ok(legend)
     }
@@ -84,10 +86,10 @@ impl<'a> Legend<'a> {
     /// Where a point stands among the others, if it has a number or a time.
     fn magnitude(&self, point: Point<'a>) -> Result<Option<f64>> {
         let number = match self.value(point)? {
-            Value::Int(own) => own as f64,
-            Value::UInt(own) => own as f64,
-            Value::Float(own) => own,
-            Value::Time(own) => own.nanoseconds() as f64,
+            Value::Int(number) => number as f64,
+            Value::UInt(number) => number as f64,
+            Value::Float(number) => number,
+            Value::Time(time) => time.nanoseconds() as f64,
             Value::Text(_) if self.has_readings => {
                 let meant = self
                     .index
@@ -95,16 +97,16 @@ impl<'a> Legend<'a> {
                     .meant(self.column - self.index.dimensions())?;
                 match meant.values() {
                     _ if meant.nulls() == Some(&[true]) => f64::NAN,
-                    ArrayValues::Int(own) => own[0] as f64,
-                    ArrayValues::UInt(own) => own[0] as f64,
-                    ArrayValues::Float(own) => own[0],
+                    ArrayValues::Int(numbers) => numbers[0] as f64,
+                    ArrayValues::UInt(numbers) => numbers[0] as f64,
+                    ArrayValues::Float(numbers) => numbers[0],
                     ArrayValues::Time { values, .. } => values[0].nanoseconds() as f64,
                     _ => f64::NAN,
                 }
             }
             _ => f64::NAN,
         };
-        Ok(Some(number).filter(|own| !own.is_nan()))
+        Ok(Some(number).filter(|number| !number.is_nan()))
     }
 
     fn value(&self, point: Point<'a>) -> Result<Value<'a>> {
@@ -123,8 +125,8 @@ impl<'a> Legend<'a> {
         let place = match self.are_ranges() {
             true => self
                 .magnitude(point)?
-                .map(|own| self.leasts[1..].partition_point(|&least| least <= own)),
-            false => self.values.iter().position(|&own| own == value),
+                .map(|number| self.leasts[1..].partition_point(|&least| least <= number)),
+            false => self.values.iter().position(|&listed| listed == value),
         };
         Ok(place.map_or(0, |place| place as u8 + 1))
     }

@@ -77,14 +77,14 @@ impl Subject {
 fn spell(value: Value<'_>) -> String {
     const MOST_CHARACTERS: usize = 200;
     match value {
-        Value::Bool(own) => own.to_string(),
-        Value::Int(own) => own.to_string(),
-        Value::UInt(own) => own.to_string(),
-        Value::Float(own) => format!("{own:?}"),
-        Value::Time(own) => own.to_string(),
-        Value::Text(own) => match own.char_indices().nth(MOST_CHARACTERS) {
-            Some((end, _)) => format!("{}…", &own[..end]),
-            None => own.to_owned(),
+        Value::Bool(truth) => truth.to_string(),
+        Value::Int(number) => number.to_string(),
+        Value::UInt(number) => number.to_string(),
+        Value::Float(number) => format!("{number:?}"),
+        Value::Time(time) => time.to_string(),
+        Value::Text(text) => match text.char_indices().nth(MOST_CHARACTERS) {
+            Some((end, _)) => format!("{}…", &text[..end]),
+            None => text.to_owned(),
         },
         _ => String::new(),
     }

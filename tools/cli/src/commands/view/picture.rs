@@ -146,9 +146,9 @@ impl<'a> Patches<'a> {
         {
             return Ok(());
         }
-        let in_cells = |own: Spot| {
+        let in_cells = |spot: Spot| {
             [0, 1]
-                .map(|side| (own[side] - min[side]) / (max[side] - min[side]) * cells[side] as f64)
+                .map(|side| (spot[side] - min[side]) / (max[side] - min[side]) * cells[side] as f64)
         };
         let area = Area { min: in_cells(area.min), max: in_cells(area.max) };
         if let Source::Node(_) = of {
@@ -223,8 +223,8 @@ impl Density {
             })
         };
         let ([width, height], across, up) = (self.cells, changes(0), changes(1));
-        for (row, rise) in up.into_iter().flatten().filter(|own| own.0 < height) {
-            for (column, step) in across.into_iter().flatten().filter(|own| own.0 < width) {
+        for (row, rise) in up.into_iter().flatten().filter(|share| share.0 < height) {
+            for (column, step) in across.into_iter().flatten().filter(|share| share.0 < width) {
                 self.changes[row * width + column] += count as f64 * rise * step;
             }
         }
@@ -278,7 +278,7 @@ pub fn draw(index: &Index, order: &Order) -> Result<Picture> {
     }
     let layers = Vec::from_iter(layers.into_iter().map(Density::counts));
     let totals = Vec::from_iter(
-        (0..layers[0].len()).map(|cell| layers.iter().map(|own| own[cell]).sum::<f64>()),
+        (0..layers[0].len()).map(|cell| layers.iter().map(|layer| layer[cell]).sum::<f64>()),
     );
     let densest = totals.iter().copied().fold(4.0, f64::max).ln_1p();
     for (cell, total) in totals.into_iter().enumerate() {
@@ -316,13 +316,13 @@ impl Sight {
                 patches.left().min_by_key(|patch| off(patch, 0).hypot(off(patch, 1)).to_bits());
             level = nearest.map(Patch::point).transpose()?.flatten();
         }
-        let coordinate = |axis: usize| match (self.axes.iter().position(|&own| own == axis), level)
-        {
-            (Some(side), _) => Ok(at[side]),
-            (None, Some(point)) => Ok(point.coordinate(axis)?),
-            (None, None) if index.is_empty() => Ok(0.0),
-            (None, None) => extent(index, [axis; 2]).map(|all| all.min[0].midpoint(all.max[0])),
-        };
+        let coordinate =
+            |axis: usize| match (self.axes.iter().position(|&shown| shown == axis), level) {
+                (Some(side), _) => Ok(at[side]),
+                (None, Some(point)) => Ok(point.coordinate(axis)?),
+                (None, None) if index.is_empty() => Ok(0.0),
+                (None, None) => extent(index, [axis; 2]).map(|all| all.min[0].midpoint(all.max[0])),
+            };
         (0..index.dimensions()).map(coordinate).collect()
     }
 }

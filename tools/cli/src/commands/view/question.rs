@@ -117,8 +117,11 @@ impl<'a> Asking<'a> {
             if k.is_some() { neighbors.last().map_or(0.0, |last| last.distance) } else { radius };
         Ok(Found {
             count: too_many.unwrap_or(neighbors.len() as u64),
-            points: neighbors.iter().map(|own| index.point(own)).collect::<Result<_, _>>()?,
-            distances: Some(neighbors.iter().map(|own| own.distance).collect()),
+            points: neighbors
+                .iter()
+                .map(|neighbor| index.point(neighbor))
+                .collect::<Result<_, _>>()?,
+            distances: Some(neighbors.iter().map(|neighbor| neighbor.distance).collect()),
             work: self.question.nodes.then(explain).transpose()?,
             circle: Some((place.clone(), reach)),
             command: if k.is_some() { "knn" } else { "range" },
@@ -145,8 +148,8 @@ impl<'a> Asking<'a> {
     fn in_box(&self, corners: &[Spot]) -> Result<Found<'a>> {
         let (index, axes) = (&self.subject.index, self.question.sight.axes);
         let corner = |open: f64, pick: fn(f64, f64) -> f64| {
-            let side = |axis| axes.iter().position(|&own| own == axis);
-            let end = |side: usize| corners.iter().map(|own| own[side]).reduce(pick);
+            let side = |axis| axes.iter().position(|&shown| shown == axis);
+            let end = |side: usize| corners.iter().map(|corner| corner[side]).reduce(pick);
             Vec::from_iter(
                 (0..index.dimensions()).map(|axis| side(axis).and_then(end).unwrap_or(open)),
             )
@@ -204,14 +207,14 @@ fn shown(subject: &Subject, found: &Found<'_>) -> Result<(Vec<String>, Vec<Vec<S
     let rounded = |exact: f64| format!("{exact:.5e}").parse().unwrap_or(exact);
     let mut names = words(["id"]);
     names.extend(found.distances.iter().map(|_| distance.to_owned()));
-    names.extend(schema.axes.iter().chain(schema.columns.iter().map(|own| &own.name)).cloned());
+    names.extend(schema.axes.iter().chain(schema.columns.iter().map(|field| &field.name)).cloned());
     let row = |(at, point): (usize, &Point<'_>)| -> nearfile::Result<Vec<String>> {
         let numbers =
             found.distances.iter().map(|all| rounded(all[at])).chain(point.coordinates()?);
         let values = [Value::UInt(point.id())].into_iter().chain(numbers.map(Value::Float)).map(Ok);
         values
             .chain((0..schema.columns.len()).map(|column| point.value(column)))
-            .map(|own| own.map(spell))
+            .map(|value| value.map(spell))
             .collect()
     };
     let rows =

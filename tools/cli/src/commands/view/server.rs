@@ -44,7 +44,7 @@ pub fn start(subject: Subject, port: u16) -> Result<(ListeningServer, String)> {
     let failure = || format!("cannot listen on port {port}");
     // The server would not say which port it had been given.
     let address = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
-        .and_then(|own| own.local_addr())
+        .and_then(|bound| bound.local_addr())
         .with_context(failure)?;
     let mut token = [0; 16];
     getrandom::fill(&mut token)
@@ -59,18 +59,19 @@ pub fn start(subject: Subject, port: u16) -> Result<(ListeningServer, String)> {
 /// Whether it is addressed to this machine, as it is not if another site has pointed its own name here. The port is
 /// not compared, since a tunnel may change it.
 fn is_for_here(request: &Request<Body>) -> bool {
-    let host = request.headers().get("host").and_then(|own| own.to_str().ok()).unwrap_or_default();
+    let host =
+        request.headers().get("host").and_then(|value| value.to_str().ok()).unwrap_or_default();
     let name = host
         .rsplit_once(':')
         .filter(|(_, port)| port.parse::<u16>().is_ok())
-        .map_or(host, |own| own.0);
+        .map_or(host, |split| split.0);
     name == "127.0.0.1" || name.eq_ignore_ascii_case("localhost")
 }
 
 /// The rest of a path that begins with the token. The time taken does not tell how much of that was right.
 fn below<'p>(root: &str, path: &'p str) -> Option<&'p str> {
     let (start, rest) = path.split_at_checked(root.len())?;
-    (start.bytes().zip(root.bytes()).fold(0, |all, (own, right)| all | (own ^ right)) == 0)
+    (start.bytes().zip(root.bytes()).fold(0, |all, (given, right)| all | (given ^ right)) == 0)
         .then_some(rest)
 }
 

@@ -46,12 +46,12 @@ impl Messages {
         let body = position + 4 + size as u64;
         let end = body.saturating_add(message.bodyLength() as u64);
         ensure!(end <= self.length, "{DAMAGED}");
-        let dictionary = message.header_as_dictionary_batch().and_then(|own| own.data());
+        let dictionary = message.header_as_dictionary_batch().and_then(|message| message.data());
         let Some(batch) = message.header_as_record_batch().or(dictionary) else {
             return Ok(Some((0, held, end)));
         };
         let mut unpacked = 0_u64;
-        for buffer in batch.buffers().iter().flatten().filter(|own| own.length() >= 8) {
+        for buffer in batch.buffers().iter().flatten().filter(|buffer| buffer.length() >= 8) {
             let size = match batch.compression() {
                 Some(_) => self.integer(body.saturating_add(buffer.offset() as u64), 8)?.max(0),
                 None => 0,

@@ -34,8 +34,8 @@ fn sizes(mut header: &[u8]) -> Option<(u64, u64)> {
     let (size, _) = (next_integer(&mut header)?, next_integer(&mut header)?);
     // After any checksum comes a struct for the kind of page, which starts with its values.
     next_integer(&mut header);
-    let (_, mut own) = header.split_first().filter(|(kind, _)| *kind & 15 == 12)?;
-    Some((size, next_integer(&mut own)?))
+    let (_, mut rest) = header.split_first().filter(|(kind, _)| *kind & 15 == 12)?;
+    Some((size, next_integer(&mut rest)?))
 }
 
 impl Length for Pages {

@@ -32,7 +32,7 @@ pub fn open(file: File) -> Result<Begun> {
         .fields()
         .iter()
         .zip(&stored)
-        .map(|(field, own)| table_field(field, &own.stored));
+        .map(|(field, original)| table_field(field, &original.stored));
     let schema = Arc::new(Schema::new_with_metadata(
         Vec::from_iter(fields),
         metadata.schema().metadata().clone(),
@@ -40,9 +40,9 @@ pub fn open(file: File) -> Result<Begun> {
     let mut description = batches::describe(&schema, Naming::Header)?;
     description.count = metadata.metadata().file_metadata().num_rows().try_into().ok();
     let roles = Vec::from_iter(description.stored.iter().flat_map(|(_, roles)| roles).copied());
-    for ((role, own), field) in roles.iter().zip(&stored).zip(schema.fields()) {
+    for ((role, original), field) in roles.iter().zip(&stored).zip(schema.fields()) {
         if let Role::Column(column) = *role {
-            description.spellings[column] = spelling(field, &own.stored);
+            description.spellings[column] = spelling(field, &original.stored);
         }
     }
     description.originals = stored;

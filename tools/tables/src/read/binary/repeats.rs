@@ -69,7 +69,7 @@ pub fn allowance(file: &File, chunk: &ColumnChunkMetaData) -> u64 {
     let stated = chunk.unencoded_byte_array_data_bytes();
     let may_be_large = stated.is_none_or(|bytes| bytes > BLOCK_BYTES as i64);
     let is_list = chunk.column_descr().max_rep_level() > 0;
-    let uses = |encoding| chunk.encodings().any(|own| own == encoding);
+    let uses = |encoding| chunk.encodings().any(|used| used == encoding);
     let has_dictionary = uses(Encoding::PLAIN_DICTIONARY) || uses(Encoding::RLE_DICTIONARY);
     let longest = (may_be_large && has_dictionary).then(|| longest_in_dictionary(file, chunk));
     let allowed = match longest.and_then(Result::ok).unwrap_or(0) {

@@ -31,12 +31,14 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let points = las::PointDataBuilder::new().for_header(reader.header()).build();
     let (extras, mut unread): (Vec<_>, Vec<_>) =
         las_extras::all(&header).into_iter().partition(|extra| options.mentions(&extra.name));
-    let given =
-        columns(&points).into_iter().map(|own| own.0).chain(extras.iter().map(|own| &own.name[..]));
+    let given = columns(&points)
+        .into_iter()
+        .map(|column| column.0)
+        .chain(extras.iter().map(|extra| &extra.name[..]));
     let names = names::unique(given);
     let all = Arc::new(move |points: &PointData| -> Result<Vec<_>> {
-        let usual = columns(points).into_iter().map(|own| Ok(own.1));
-        usual.chain(extras.iter().map(|own| own.column(points))).collect()
+        let usual = columns(points).into_iter().map(|column| Ok(column.1));
+        usual.chain(extras.iter().map(|extra| extra.column(points))).collect()
     });
     let description = Description {
         count: Some(reader.header().number_of_points()),
@@ -55,7 +57,9 @@ pub fn open(file: File, options: &ReadOptions) -> Result<Begun> {
     let reader = Jobs(move |_: &Wanted, notes: &mut Vec<String>| {
         let (points, all) = (reader.read_points(count).within(DAMAGED)?, all.clone());
         used.extend(
-            unread.extract_if(.., |own: &mut Extra| own.is_used(&points)).map(|own| own.name),
+            unread
+                .extract_if(.., |extra: &mut Extra| extra.is_used(&points))
+                .map(|extra| extra.name),
         );
         if points.is_empty() {
             let listed = |used: Vec<_>| format!("{}, which {setting} can name", names::list(&used));

@@ -39,10 +39,11 @@ pub fn all(header: &Header) -> Vec<Extra> {
     });
     let (mut all, end) = (Vec::from_iter(flags), usize::from(format.len()));
     let mut offset = end - usize::from(format.extra_bytes);
-    let record = header.all_vlrs().find(|own| (&own.user_id[..], own.record_id) == EXTRA_RECORD);
-    for own in record.map_or(&[][..], |own| &own.data).chunks_exact(EXTRA_LENGTH) {
-        let (kind, options) = (usize::from(own[2]), own[3]);
-        let name = own[EXTRA_NAME].split(|&byte| byte == 0).next().unwrap_or_default();
+    let record =
+        header.all_vlrs().find(|record| (&record.user_id[..], record.record_id) == EXTRA_RECORD);
+    for description in record.map_or(&[][..], |found| &found.data).chunks_exact(EXTRA_LENGTH) {
+        let (kind, options) = (usize::from(description[2]), description[3]);
+        let name = description[EXTRA_NAME].split(|&byte| byte == 0).next().unwrap_or_default();
         let name = String::from_utf8_lossy(name).trim().to_owned();
         // Type 0 is so many plain bytes, and those past 10 are two or three of an earlier type.
         let (scalar, count, options) = match kind {
@@ -53,7 +54,7 @@ pub fn all(header: &Header) -> Vec<Extra> {
         for at in (0..count).take((end - offset) / scalar.size()) {
             let stated = |bit: u8, start: usize| {
                 (options >> bit & 1 == 1)
-                    .then(|| Scalar::UInt(8).word(&own[start + 8 * at..], false))
+                    .then(|| Scalar::UInt(8).word(&description[start + 8 * at..], false))
             };
             let (factor, origin) =
                 (stated(3, 112).map(f64::from_bits), stated(4, 136).map(f64::from_bits));

@@ -32,8 +32,10 @@ pub fn check(file: &mut BufReader<File>) -> Result<Option<String>> {
         let least = check_chunks(file, &header, start, length)?;
         return surplus(count, least);
     }
-    let others =
-        [raw.evlr.map(|own| own.start_of_first_evlr), raw.start_of_waveform_data_packet_record];
+    let others = [
+        raw.evlr.map(|extended| extended.start_of_first_evlr),
+        raw.start_of_waveform_data_packet_record,
+    ];
     let end = others.into_iter().flatten().filter(|&other| other >= start).fold(length, u64::min);
     let held = length.saturating_sub(start) / u64::from(header.point_format().len());
     ensure!(count <= held, "it has room for {held} of its {count} points");
@@ -46,15 +48,15 @@ pub fn longest_chunk(file: &mut BufReader<File>) -> Option<u64> {
     file.rewind().ok()?;
     let header = Header::new(&mut *file)
         .ok()
-        .filter(|own| own.point_format().is_compressed && own.number_of_points() > 0)?;
+        .filter(|header| header.point_format().is_compressed && header.number_of_points() > 0)?;
     let laz = header.laz_vlr().ok()?;
     let has_chunks = !header.all_vlrs().any(is_unchunked);
     let table = has_chunks.then(|| laz::laszip::ChunkTable::read_from(&mut *file, &laz))?.ok()?;
-    let is_small = |own: &laz::laszip::ChunkTableEntry| {
-        own.byte_count <= MOST_BYTES
-            && own.point_count.saturating_mul(laz.items_size()) <= MOST_BYTES
+    let is_small = |chunk: &laz::laszip::ChunkTableEntry| {
+        chunk.byte_count <= MOST_BYTES
+            && chunk.point_count.saturating_mul(laz.items_size()) <= MOST_BYTES
     };
-    let points = || table.as_ref().iter().map(|own| own.point_count);
+    let points = || table.as_ref().iter().map(|chunk| chunk.point_count);
     let is_sound =
         table.as_ref().iter().all(is_small) && points().sum::<u64>() >= header.number_of_points();
     points().max().filter(|_| is_sound && table.len() > 1)

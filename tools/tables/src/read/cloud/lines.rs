@@ -220,16 +220,19 @@ pub fn cut_short(left: u64) -> crate::Error {
 }
 
 pub fn scalars(properties: &[Property]) -> impl Iterator<Item = Scalar> + Clone {
-    properties
-        .iter()
-        .filter_map(|own| if let Property::One(scalar) = own { Some(*scalar) } else { None })
+    properties.iter().filter_map(|property| {
+        if let Property::One(scalar) = property { Some(*scalar) } else { None }
+    })
 }
 
 /// The columns of the records that have these words.
 pub fn columns(properties: &[Property], values: &[u64]) -> Vec<arrow_array::ArrayRef> {
     let width = scalars(properties).count();
-    let own = |column: usize| values.iter().copied().skip(column).step_by(width);
-    scalars(properties).enumerate().map(|(column, scalar)| scalar.array(own(column))).collect()
+    let values_of = |column: usize| values.iter().copied().skip(column).step_by(width);
+    scalars(properties)
+        .enumerate()
+        .map(|(column, scalar)| scalar.array(values_of(column)))
+        .collect()
 }
 
 /// The next binary records of the `left` that should follow, all of these numbers.

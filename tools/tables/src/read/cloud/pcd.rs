@@ -48,7 +48,7 @@ fn read_header(lines: &mut Lines<impl BufRead>) -> Result<Header> {
     let mut fields = Vec::new();
     for (at, name) in names.iter().enumerate() {
         let entry = |key: &str, default| {
-            entries.get(key).map_or(default, |own| own.get(at).map_or("", String::as_str))
+            entries.get(key).map_or(default, |words| words.get(at).map_or("", String::as_str))
         };
         let scalar = match (entry("TYPE", "F"), entry("SIZE", "4").parse()) {
             ("F", Ok(size @ (4 | 8))) => Scalar::Float(size),
@@ -182,8 +182,8 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
         shown(&fields, is_text, lines::columns(&properties, &[])).into_iter().unzip();
     let given = Vec::from_iter(given.iter().map(String::as_str));
     let mut description = lines::describe(&given, &like, "point");
-    description.notes.extend(viewpoint.map(|own| {
-        format!("passed over its VIEWPOINT, {}; the points are as it stores them", quote(&own))
+    description.notes.extend(viewpoint.map(|stated| {
+        format!("passed over its VIEWPOINT, {}; the points are as it stores them", quote(&stated))
     }));
 
     let (mut left, mut has_ended) = (points, false);
@@ -196,12 +196,13 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
                 let (rows, mut columns) =
                     ((left as usize).min(BLOCK_CELLS / properties.len()), Vec::new());
                 for Field { scalar, count, .. } in &fields {
-                    let (size, own);
+                    let (size, of_field);
                     size = scalar.size() * count;
-                    (own, rest) = rest.split_at(points as usize * size);
-                    let own = &own[first * size..][..rows * size];
+                    (of_field, rest) = rest.split_at(points as usize * size);
+                    let of_block = &of_field[first * size..][..rows * size];
                     columns.extend(
-                        (0..*count).map(|at| scalar.column(own, (at * scalar.size(), size), false)),
+                        (0..*count)
+                            .map(|at| scalar.column(of_block, (at * scalar.size(), size), false)),
                     );
                 }
                 left -= rows as u64;

@@ -99,8 +99,8 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
     if is_big_endian.is_some() {
         lines.begin_binary()?;
     }
-    let is_vertex = |own: &Element| {
-        ["vertex", "vertices", "point"].iter().any(|name| names::same(&own.name, name))
+    let is_vertex = |listed: &Element| {
+        ["vertex", "vertices", "point"].iter().any(|name| names::same(&listed.name, name))
     };
     let Some(at) = elements.iter().position(is_vertex) else {
         bail!("the PLY file has no vertex element")
@@ -114,17 +114,19 @@ pub fn open(stream: impl BufRead + 'static) -> Result<Begun> {
         }
     }
     ensure!(!given.is_empty(), "the vertices of the PLY file have no coordinates");
-    let others = elements.iter().filter(|own| own.count > 0);
-    passed.extend(others.map(|own| format!("{} of the element {}", own.count, quote(&own.name))));
+    let others = elements.iter().filter(|listed| listed.count > 0);
+    passed.extend(
+        others.map(|listed| format!("{} of the element {}", listed.count, quote(&listed.name))),
+    );
     let like = lines::columns(&vertices.properties, &[]);
     let mut description = lines::describe(&given, &like, "vertex");
     description
         .notes
         .extend((!passed.is_empty()).then(|| format!("passed over {}", passed.join(", and "))));
 
-    let is_last = elements[at..].iter().all(|own| own.count == 0);
+    let is_last = elements[at..].iter().all(|listed| listed.count == 0);
     let (mut ply, mut has_ended) = (Ply { lines, is_big_endian }, false);
-    for element in elements[..at].iter_mut().filter(|own| !own.properties.is_empty()) {
+    for element in elements[..at].iter_mut().filter(|listed| !listed.properties.is_empty()) {
         while element.count > 0 {
             ply.block(element)?.failure.map_or(Ok(()), Err)?;
         }

@@ -74,11 +74,11 @@ fn find_values<'a>(
             Kind::UInt => Value::UInt(word),
             Kind::Float => Value::Float(f64::from_bits(word)),
             _ => {
-                let own = bytes.split_off(..word as usize)?;
-                str::from_utf8(own)
+                let text = bytes.split_off(..word as usize)?;
+                str::from_utf8(text)
                     .ok()
                     .filter(|_| kind == Kind::Text)
-                    .map_or(Value::Bytes(own), Value::Text)
+                    .map_or(Value::Bytes(text), Value::Text)
             }
         };
     }
@@ -178,9 +178,9 @@ impl Layer {
         let mut values = vec![Value::Null; self.types.len()];
         for (ends, number) in ends.windows(2).zip(before + 1..) {
             let feature = flatgeobuf::size_prefixed_root_as_feature(&bytes[ends[0]..ends[1]]).ok();
-            let Some(feature) = feature.filter(|own| {
+            let Some(feature) = feature.filter(|parsed| {
                 find_values(
-                    own.properties().map_or(&[], |own| own.bytes()),
+                    parsed.properties().map_or(&[], |properties| properties.bytes()),
                     &self.types,
                     &mut values,
                 )
@@ -189,7 +189,7 @@ impl Layer {
                 bail!("feature {number}: {DAMAGED}")
             };
             ensure!(
-                feature.columns().is_none_or(|own| own.is_empty()),
+                feature.columns().is_none_or(|columns| columns.is_empty()),
                 "feature {number} has columns of its own, which are not read"
             );
             values.iter().enumerate().try_for_each(|(column, value)| rows.push(column, *value))?;
@@ -220,8 +220,9 @@ pub fn open(mut stream: impl BufRead + 'static) -> Result<Begun> {
     ensure!(node != 1 && count < 1 << 48, "{DAMAGED}");
     let stated = || header.columns().into_iter().flatten();
     let types = Vec::from_iter(stated().map(|column| type_of(column.type_())));
-    let columns =
-        Vec::from_iter(stated().zip(&types).map(|(column, own)| (column.name().to_owned(), own.0)));
+    let columns = Vec::from_iter(
+        stated().zip(&types).map(|(column, types_of)| (column.name().to_owned(), types_of.0)),
+    );
     let description = rows::describe(&columns, Some("geometry"), system(header))?;
     if node > 0 && count > 0 {
         let index = PackedRTree::index_size(count as usize, node) as u64;

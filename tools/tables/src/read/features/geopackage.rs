@@ -77,9 +77,9 @@ fn system(connection: &Connection, number: i64) -> Option<System> {
         System::read(&text).filter(|_| is_stated)
     };
     let code = text("upper(organization) || ':' || organization_coordsys_id");
-    let is_unknown = |own: &System| own.crs().code == "GDAL:99999";
+    let is_unknown = |system: &System| system.crs().code == "GDAL:99999";
     System::best_of(
-        code.filter(|own| !is_unknown(own)),
+        code.filter(|system| !is_unknown(system)),
         text("definition_12_063").or_else(|| text("definition")),
     )
 }
@@ -98,7 +98,7 @@ fn kind_of(declared: &str) -> Kind {
         }
         _ if ["REAL", "FLOAT", "DOUBLE", "NUMERIC", "DECIMAL"]
             .iter()
-            .any(|own| declared.starts_with(own)) =>
+            .any(|prefix| declared.starts_with(prefix)) =>
         {
             Kind::Float
         }
@@ -154,7 +154,7 @@ fn push(rows: &mut Rows<'_>, (column, kind): (usize, Kind), value: ValueRef<'_>)
         (ValueRef::Integer(_) | ValueRef::Real(_), Kind::Text) => {
             spelled = value.as_i64().map_or_else(
                 |_| format!("{:?}", value.as_f64().unwrap_or(0.0)),
-                |own| own.to_string(),
+                |number| number.to_string(),
             );
             Value::Text(&spelled)
         }
@@ -175,7 +175,7 @@ fn push(rows: &mut Rows<'_>, (column, kind): (usize, Kind), value: ValueRef<'_>)
 
 /// The WKB in a geometry, which follows a header and an envelope whose size is in the header's flags.
 fn wkb(value: ValueRef<'_>) -> Result<&[u8], String> {
-    let own = match value {
+    let bytes = match value {
         ValueRef::Null => Some(&[][..]),
         ValueRef::Blob([b'G', b'P', _, flags, rest @ ..]) if flags & 0x20 == 0 => {
             [0, 32, 48, 48, 64]
@@ -184,7 +184,7 @@ fn wkb(value: ValueRef<'_>) -> Result<&[u8], String> {
         }
         _ => None,
     };
-    own.ok_or_else(|| "the geometry is not in the form that GeoPackage prescribes".into())
+    bytes.ok_or_else(|| "the geometry is not in the form that GeoPackage prescribes".into())
 }
 
 /// The rows of a layer, in stripes that several threads take in turn.
@@ -209,7 +209,11 @@ impl Scan {
         let range = if self.steps.is_some() { " WHERE _rowid_ BETWEEN ? AND ?" } else { "" };
         let mut statement = connection.prepare(&format!("{}{range}", self.query))?;
         let columns = Vec::from_iter(
-            self.columns.iter().map(|own| own.1).enumerate().filter(|own| wanted.has(own.0)),
+            self.columns
+                .iter()
+                .map(|column| column.1)
+                .enumerate()
+                .filter(|numbered| wanted.has(numbered.0)),
         );
         for stripe in (first as i64..self.stripes).step_by(step) {
             let ends = self.steps.iter().flat_map(|&(start, step)| {
@@ -247,10 +251,11 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
             &["LINESTRING", "MULTILINESTRING", "COMPOUNDCURVE", "MULTICURVE", "CURVE", "GEOMETRY"]
         }
     };
-    let has_any =
-        |at: usize| Ok(all[at].geometry.as_ref().is_some_and(|own| kinds.contains(&&own.1[..])));
+    let has_any = |at: usize| {
+        Ok(all[at].geometry.as_ref().is_some_and(|stated| kinds.contains(&&stated.1[..])))
+    };
     let (chosen, note) = layers::choose(
-        &Vec::from_iter(all.iter().map(|own| own.name.clone())),
+        &Vec::from_iter(all.iter().map(|layer| layer.name.clone())),
         has_any,
         "layer",
         options,
@@ -261,7 +266,7 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let mut description = rows::describe(
         &columns,
         shape.map(|_| "geometry"),
-        geometry.as_ref().and_then(|own| system(&connection, own.2)),
+        geometry.as_ref().and_then(|stated| system(&connection, stated.2)),
     )?;
     description.notes.extend(note.into_iter().chain(note_on_columns));
     description.has_layers = true;

@@ -126,9 +126,10 @@ fn to_wkb(mut record: &[u8], bytes: &mut Vec<u8>) -> Option<()> {
     let xy = record.split_off(..points.checked_mul(16)?)?;
     // But for a point's, heights and measures follow their range.
     let skip = if kind == 1 { 0 } else { 16 };
-    let mut values = || record.split_off(..skip + 8 * points).map(|own| &own[skip..]);
+    let mut values = || record.split_off(..skip + 8 * points).map(|bytes| &bytes[skip..]);
     let z = if has_z { Some(values()?) } else { None };
-    let m = values().filter(|own| may_have_m && (0..points).any(|at| float(own, at) > NO_MEASURE));
+    let m =
+        values().filter(|bytes| may_have_m && (0..points).any(|at| float(bytes, at) > NO_MEASURE));
     let mut ends = Vec::from_iter(std::iter::from_fn(|| integer(&mut starts)).chain([points]));
     ends.dedup();
     let runs = Vec::from_iter(ends.windows(2).map(|ends| ends[0]..ends[1]));
@@ -150,7 +151,7 @@ fn to_wkb(mut record: &[u8], bytes: &mut Vec<u8>) -> Option<()> {
 
 pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let buffered = |stream| BufReader::with_capacity(CHUNK, stream);
-    let is_index = bytes.path.extension().is_some_and(|own| own.eq_ignore_ascii_case("shx"));
+    let is_index = bytes.path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("shx"));
     ensure!(!is_index, "this is the index of a shapefile; give the .shp beside it");
     let text = |file: Option<Part>, extension: &str| -> Result<Option<String>> {
         let Some(file) = file else { return Ok(None) };

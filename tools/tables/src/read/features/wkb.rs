@@ -20,7 +20,7 @@ impl Wkb<'_> {
     /// The number of positions, if there are as many heights and measures.
     pub fn len(&self) -> Option<usize> {
         let count = self.xy.len() / 16;
-        self.z.iter().chain(&self.m).all(|own| own.len() == 8 * count).then_some(count)
+        self.z.iter().chain(&self.m).all(|values| values.len() == 8 * count).then_some(count)
     }
 
     /// Begins a geometry, with the number of its parts unless it is a point.
@@ -36,7 +36,7 @@ impl Wkb<'_> {
         self.z
             .iter()
             .chain(&self.m)
-            .for_each(|own| self.bytes.extend_from_slice(&own[8 * at..][..8]));
+            .for_each(|values| self.bytes.extend_from_slice(&values[8 * at..][..8]));
     }
 
     pub fn point(&mut self, at: usize) {

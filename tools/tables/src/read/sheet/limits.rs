@@ -40,7 +40,7 @@ pub fn check_xlsx(archive: &Archive) -> Result<()> {
         let is_read = [".xml", ".rels"].iter().any(|ending| lower.ends_with(ending))
             && !["pivotcache", "calcchain", "drawings/", "externallinks/"]
                 .iter()
-                .any(|own| lower.contains(own));
+                .any(|word| lower.contains(word));
         let mut stream = BufReader::with_capacity(
             1 << 18,
             if is_read { archive.member(name)? } else { continue },
@@ -79,7 +79,7 @@ pub fn check_ods(archive: &Archive) -> Result<()> {
             continue;
         };
         let stated = |name: &str, most: u64| {
-            xml.attribute(name).and_then(|own| own.parse().ok()).unwrap_or(1).min(most)
+            xml.attribute(name).and_then(|text| text.parse().ok()).unwrap_or(1).min(most)
         };
         match xml.name() {
             "table" => (cells, size, place) = (cells + size[0] * size[1], [0; 2], [0; 2]),
@@ -92,9 +92,11 @@ pub fn check_ods(archive: &Archive) -> Result<()> {
                 place[1] += repeats[1];
                 if xml.has_attribute(|name| name.contains("value") || name == "formula") {
                     size = [place[0], size[1].max(place[1])];
-                    let own = ["formula", "string-value"]
+                    let lengths_of_cell = ["formula", "string-value"]
                         .map(|name| xml.attribute(name).map_or(0, str::len) as u64);
-                    text = text.saturating_add((own[0] + own[1]) * repeats[0] * repeats[1]);
+                    text = text.saturating_add(
+                        (lengths_of_cell[0] + lengths_of_cell[1]) * repeats[0] * repeats[1],
+                    );
                     ensure!(size[0] <= 1 << 20, "a sheet is over the limit of 1,048,576 rows");
                     if cells + size[0] * size[1] > MAX_CELLS {
                         break;
@@ -196,8 +198,8 @@ pub fn check_xls(file: impl Read + Seek, length: u64) -> Result<()> {
                 let (row, column) = (number(&record, 0, 2), number(&record, at, 2));
                 size = [size[0].max(row + 1), size[1].max(column + 1)];
                 if kind == SHARED_TEXT {
-                    let own = lengths.get(number(&record, 6, 4) as usize);
-                    text += own.map_or(0, |&own| 2 * u64::from(own));
+                    let shared = lengths.get(number(&record, 6, 4) as usize);
+                    text += shared.map_or(0, |&length| 2 * u64::from(length));
                 }
             }
             _ => {}

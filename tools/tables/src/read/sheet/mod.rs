@@ -54,7 +54,7 @@ impl Table {
             rows.push(row);
             Ok(rows.len() < SAMPLE_ROWS && bytes < SAMPLE_BYTES)
         })?;
-        let columns = || rows.iter().flat_map(|row| &row.cells).map(|own| own.0);
+        let columns = || rows.iter().flat_map(|row| &row.cells).map(|cell| cell.0);
         let (Some(column), Some(last)) = (columns().min(), columns().max()) else {
             return Ok(None);
         };
@@ -63,12 +63,12 @@ impl Table {
         for row in &rows {
             let mut cells = vec![String::new(); (last - column + 1) as usize];
             for (at, cell) in &row.cells {
-                let own = &mut cells[(at - column) as usize];
+                let text = &mut cells[(at - column) as usize];
                 match cell {
-                    Cell::Unsaved => own.push('0'),
-                    _ => cell.spell(Decimal::Point, own),
+                    Cell::Unsaved => text.push('0'),
+                    _ => cell.spell(Decimal::Point, text),
                 }
-                *own = own.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
+                *text = text.replace("\r\n", " ").replace(['\t', '\r', '\n'], " ");
             }
             sample.extend([&cells.join("\t"), "\n"]);
         }
@@ -78,7 +78,9 @@ impl Table {
         // Only coordinates that are stored as text show a mark. Other numbers are given the same.
         let has_mark = |mark| {
             rows.iter().flat_map(|row| &row.cells).any(|(at, cell)| {
-                coordinates.as_ref().is_none_or(|own| own.contains(&((at - column) as usize)))
+                coordinates
+                    .as_ref()
+                    .is_none_or(|columns| columns.contains(&((at - column) as usize)))
                     && matches!(cell, Cell::Text(text) if proven_mark(text) == Some(mark))
             })
         };
@@ -99,13 +101,13 @@ impl Table {
                 return Ok(true);
             }
             let cells = row.cells.len();
-            row.cells.retain(|own| {
-                own.0.checked_sub(self.column).is_some_and(|at| (at as usize) < width)
+            row.cells.retain(|cell| {
+                cell.0.checked_sub(self.column).is_some_and(|at| (at as usize) < width)
             });
             if row.cells.len() < cells {
                 outside.get_or_insert((0, row.number + 1)).0 += (cells - row.cells.len()) as u64;
             }
-            for _ in row.cells.iter().filter(|own| matches!(own.1, Cell::Unsaved)) {
+            for _ in row.cells.iter().filter(|cell| matches!(cell.1, Cell::Unsaved)) {
                 unsaved.get_or_insert((0, row.number + 1)).0 += 1;
             }
             bytes += row.bytes;
@@ -135,10 +137,10 @@ impl Table {
     fn take_faults(&self, rows: &mut Vec<Row>) -> Vec<Fault> {
         let (mut faults, mut before) = (Vec::new(), 0);
         rows.retain(|row| {
-            let unsaved = row.cells.iter().filter(|own| matches!(own.1, Cell::Unsaved));
+            let unsaved = row.cells.iter().filter(|cell| matches!(cell.1, Cell::Unsaved));
             let column = unsaved
-                .map(|own| (own.0 - self.column) as usize)
-                .find(|at| self.coordinates.as_ref().is_some_and(|own| own.contains(at)));
+                .map(|cell| (cell.0 - self.column) as usize)
+                .find(|at| self.coordinates.as_ref().is_some_and(|columns| columns.contains(at)));
             faults.extend(column.map(|at| Fault {
                 before,
                 line: Some(u64::from(row.number) + 1),
@@ -165,8 +167,8 @@ impl Table {
             for (column, at) in columns.iter_mut().zip(self.column..) {
                 text.clear();
                 cells
-                    .next_if(|own| own.0 == at)
-                    .inspect(|own| own.1.spell(self.dialect.decimal, &mut text));
+                    .next_if(|cell| cell.0 == at)
+                    .inspect(|cell| cell.1.spell(self.dialect.decimal, &mut text));
                 column.append_option(Some(&text).filter(|text| !text.is_empty()));
             }
         }
@@ -189,8 +191,11 @@ enum Message {
 
 fn open(mut book: Workbook, options: &ReadOptions, axes: &[String]) -> Result<Begun> {
     let (mut sheets, mut tables) = (Vec::new(), Vec::new());
-    for sheet in
-        book.sheets_metadata().to_vec().into_iter().filter(|own| own.typ == SheetType::WorkSheet)
+    for sheet in book
+        .sheets_metadata()
+        .to_vec()
+        .into_iter()
+        .filter(|sheet| sheet.typ == SheetType::WorkSheet)
     {
         if options.layer.is_some() {
             sheets.push(sheet.name);
@@ -235,7 +240,7 @@ fn open(mut book: Workbook, options: &ReadOptions, axes: &[String]) -> Result<Be
 
 /// Opens `.xlsx` or `.ods`.
 pub fn open_zipped(archive: &Archive, options: &ReadOptions, axes: &[String]) -> Result<Begun> {
-    let has = |name: &str| archive.names.iter().any(|own| own.to_lowercase().ends_with(name));
+    let has = |name: &str| archive.names.iter().any(|member| member.to_lowercase().ends_with(name));
     ensure!(!has("workbook.bin"), "this is a binary Excel workbook; save it as .xlsx");
     ensure!(has("content.xml") || !has("document.xml"), "this is a document, and no workbook");
     let mut file = archive.file.clone();

@@ -97,7 +97,7 @@ impl Cell {
     /// Writes it into empty text. A number reads back exactly, and one that is whole has no fraction.
     pub fn spell(&self, decimal: Decimal, text: &mut String) {
         match *self {
-            Self::Text(ref own) | Self::Other(ref own) => text.push_str(own),
+            Self::Text(ref spelled) | Self::Other(ref spelled) => text.push_str(spelled),
             Self::Unsaved => {}
             Self::Number(number)
                 if number.fract() == 0.0 && number.abs() <= EXACT_INTEGERS as f64 =>
@@ -149,11 +149,11 @@ pub fn for_each(
     if let Sheets::Xlsx(book) = book {
         let mut cells = book.worksheet_cells_reader(sheet).map_err(explain)?;
         while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(explain)? {
-            let own = match Data::from(cell.value) {
+            let value = match Data::from(cell.value) {
                 Data::Empty => cell.formula.map(|_| Cell::Unsaved),
                 data => Cell::of(data),
             };
-            if !add(cell.pos, own)? {
+            if !add(cell.pos, value)? {
                 return Ok(());
             }
         }

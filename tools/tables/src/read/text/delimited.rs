@@ -69,8 +69,9 @@ pub fn open(
             last_break => last_break.map_or(0, |at| at + 1),
         };
         let first = rest[..length].trim_start().split(['\r', '\n']).next().filter(|_| has_counts);
-        let counted = first.filter(|own| number::whole::<u64>(own).is_some());
-        let skip = counted.map_or(0, |own| length - rest[..length].trim_start().len() + own.len());
+        let counted = first.filter(|count| number::whole::<u64>(count).is_some());
+        let skip =
+            counted.map_or(0, |count| length - rest[..length].trim_start().len() + count.len());
         let mut dialect = sniff(&rest[skip..length], options, axes);
         dialect.start =
             if skip > 0 && dialect.naming != Naming::Header { 0 } else { skip + dialect.start };
@@ -99,7 +100,11 @@ pub fn open(
         4 | 7 => &["intensity", "red", "green", "blue"],
         _ => &[],
     };
-    names.iter_mut().skip(3).zip(attributes).for_each(|(name, own)| *name = (*own).to_owned());
+    names
+        .iter_mut()
+        .skip(3)
+        .zip(attributes)
+        .for_each(|(name, attribute)| *name = (*attribute).to_owned());
     let description = Description::of(names, Spelling::Written(decimal), naming);
     let rules = Rules { syntax, padded, has_counts, wording: options.wording };
     Ok((Box::new(Delimited { text, rules, notes, failure: None }), description))
@@ -156,7 +161,7 @@ fn parse(
     while !text.is_empty()
         && let Some(found) = split(text, true, syntax, &mut cells)
     {
-        let (record, own_line) = (&text[..found.length], line);
+        let (record, first_line) = (&text[..found.length], line);
         if let Err(error) = check_size(record.len().saturating_sub("\r\n".len()))
             .within(format_args!("line {line}"))
         {
@@ -167,7 +172,7 @@ fn parse(
         line += found.lines;
         let filled = cells.filled();
         if found.lines > 1 && block.merged.is_none() && hides_rows(record, syntax, width) {
-            block.merged = Some(own_line);
+            block.merged = Some(first_line);
         }
         if has_counts
             && filled == 1
@@ -219,7 +224,7 @@ fn parse(
                     list(&Vec::from_iter(cells.iter().map(str::to_owned)))
                 ),
             };
-            block.faults.push(Fault { before: block.rows, line: Some(own_line), reason, marked });
+            block.faults.push(Fault { before: block.rows, line: Some(first_line), reason, marked });
             continue;
         }
         for (column, builder) in &mut builders {
@@ -229,7 +234,7 @@ fn parse(
             }
         }
         block.marked.extend(marked.then_some(block.rows));
-        block.lines.push(own_line);
+        block.lines.push(first_line);
         block.rows += 1;
     }
     block.columns = vec![Arc::new(NullArray::new(block.rows)) as ArrayRef; width];

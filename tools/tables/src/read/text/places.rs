@@ -38,10 +38,10 @@ impl Place {
         check_size(self.bytes)
             .and(check_columns(self.values.len()))
             .within(format_args!("line {}", self.line))?;
-        let name = match self.values.iter().any(|own| own.0 == name) {
+        let name = match self.values.iter().any(|known| known.0 == name) {
             true => names::claim(
                 name,
-                &mut HashSet::from_iter(self.values.iter().map(|own| own.0.clone())),
+                &mut HashSet::from_iter(self.values.iter().map(|known| known.0.clone())),
             ),
             false => name.to_owned(),
         };
@@ -145,7 +145,7 @@ impl Places {
                 });
                 self.rows.add(
                     cells,
-                    Some(&shape[..]).filter(|own| !own.is_empty()),
+                    Some(&shape[..]).filter(|bytes| !bytes.is_empty()),
                     line,
                     description,
                 )?;

@@ -197,9 +197,9 @@ fn a_stray_quote_among_tabs_never_merges_rows() {
     let cells = ["\"Old Mill", "6\"", "\"a\" b", "\"", "plain"];
     for column in 0..3 {
         for (one, other) in cells.iter().flat_map(|one| cells.map(|other| (*one, other))) {
-            let row = |mut own: Vec<&str>, cell| {
-                own.insert(column, cell);
-                own.join("\t")
+            let row = |mut cells: Vec<&str>, cell| {
+                cells.insert(column, cell);
+                cells.join("\t")
             };
             let rows = [
                 row(vec!["x", "y"], "a"),

@@ -99,7 +99,7 @@ pub fn declared_encoding(head: &[u8]) -> Option<&'static encoding_rs::Encoding> 
     let Ok(Event::Decl(declaration)) = Reader::from_reader(head).read_event() else { return None };
     let encoding =
         ReadOptions::encoding_named(&declaration.encoding()?.ok()?.to_lowercase()).ok()?;
-    Some(encoding).filter(|own| own.output_encoding() != encoding_rs::UTF_8)
+    Some(encoding).filter(|stated| stated.output_encoding() != encoding_rs::UTF_8)
 }
 
 fn attributes(
@@ -254,12 +254,15 @@ impl Xml {
 
     /// An attribute of the element that began last.
     pub fn attribute(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|own| own.0 == name).map(|own| own.1.as_str())
+        self.attributes
+            .iter()
+            .find(|attribute| attribute.0 == name)
+            .map(|attribute| attribute.1.as_str())
     }
 
     #[cfg_attr(not(feature = "spreadsheets"), expect(dead_code))]
     pub fn has_attribute(&self, test: impl Fn(&str) -> bool) -> bool {
-        self.attributes.iter().any(|own| test(&own.0))
+        self.attributes.iter().any(|attribute| test(&attribute.0))
     }
 
     pub fn text(&self) -> &str {
