@@ -35,7 +35,7 @@ struct Files {
 }
 
 impl Files {
-    /// The side that holds a position, and where that stretch of the side ends.
+    /// The side that holds a position, and where that run of the side ends.
     fn home(&self, position: u64) -> (usize, u64) {
         let side = self.homes.range(..=position).next_back().map_or(0, |(_, side)| *side);
         (side, self.homes.range(position + 1..).next().map_or(u64::MAX, |(end, _)| *end))

@@ -105,8 +105,8 @@ impl<R: Rule> Grower<'_, R> {
             return Ok(());
         }
         let mut children = self.rule.divide(memory, cell, state)?;
-        let stretches = memory.divide(children.iter().map(|(cell, _)| cell.positions.clone()));
-        let work = stretches.into_par_iter().zip(&mut children[..]);
+        let chunks = memory.divide(children.iter().map(|(cell, _)| cell.positions.clone()));
+        let work = chunks.into_par_iter().zip(&mut children[..]);
         work.try_for_each(|(mut memory, (cell, state))| {
             self.in_parallel(&mut memory, cell, state)
         })?;

@@ -37,9 +37,9 @@ impl Tags {
     }
 }
 
-/// Fills a stretch of a column that begins at rank `first`.
-fn fill(stretch: &mut [f64], first: usize, value_at: impl Fn(usize) -> f64) {
-    for (value, rank) in stretch.iter_mut().zip(first..) {
+/// Fills a chunk of a column that begins at rank `first`.
+fn fill(chunk: &mut [f64], first: usize, value_at: impl Fn(usize) -> f64) {
+    for (value, rank) in chunk.iter_mut().zip(first..) {
         *value = value_at(rank);
     }
 }

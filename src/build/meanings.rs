@@ -1,4 +1,4 @@
-//! Finding what the values of a text column stand for, and writing their readings.
+//! Counter what the values of a text column stand for, and writing their readings.
 
 use std::io;
 

@@ -58,20 +58,20 @@ impl Table {
         self.spare.len() as u64
     }
 
-    /// Has `fill` write stretches of all the columns in parallel, given where each begins.
+    /// Has `fill` write chunks of all the columns in parallel, given where each begins.
     pub fn fill(&mut self, fill: impl Fn(usize, &mut [&mut [f64]]) + Sync) {
-        const STRETCH: usize = 1 << 13;
-        let mut stretches: Vec<Vec<&mut [f64]>> = Vec::new();
-        stretches.resize_with(self.spare.len().div_ceil(STRETCH), Vec::new);
+        const CHUNK: usize = 1 << 13;
+        let mut chunks: Vec<Vec<&mut [f64]>> = Vec::new();
+        chunks.resize_with(self.spare.len().div_ceil(CHUNK), Vec::new);
         for column in &mut self.columns {
-            for (stretch, values) in stretches.iter_mut().zip(column.chunks_mut(STRETCH)) {
-                stretch.push(values);
+            for (chunk, values) in chunks.iter_mut().zip(column.chunks_mut(CHUNK)) {
+                chunk.push(values);
             }
         }
-        stretches
+        chunks
             .par_iter_mut()
             .enumerate()
-            .for_each(|(number, columns)| fill(number * STRETCH, columns));
+            .for_each(|(number, columns)| fill(number * CHUNK, columns));
     }
 
     pub fn column(&self, column: usize) -> &[f64] {
@@ -90,7 +90,7 @@ impl Table {
     }
 }
 
-/// A stretch of a [`Table`], which one thread may reorder.
+/// A chunk of a [`Table`], which one thread may reorder.
 pub(super) struct Memory<'a> {
     kernel: Kernel,
     first: u64,
@@ -168,7 +168,7 @@ impl<'a> Memory<'a> {
         (positions.start - self.first) as usize..(positions.end - self.first) as usize
     }
 
-    /// One stretch for each of some ranges, which ascend and do not overlap.
+    /// One chunk for each of some ranges, which ascend and do not overlap.
     pub fn divide(&mut self, ranges: impl Iterator<Item = Range<u64>>) -> Vec<Memory<'_>> {
         let mut rest: Vec<&mut [f64]> =
             self.columns.iter_mut().map(|column| &mut **column).collect();

@@ -1,4 +1,4 @@
-//! Finding the value of a given rank, without disturbing the values.
+//! Counter the value of a given rank, without disturbing the values.
 
 use fearless_simd::f64x4;
 use fearless_simd::prelude::*;

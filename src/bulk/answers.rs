@@ -123,7 +123,7 @@ impl Answers {
         }
     }
 
-    /// Replaces these answers by those that `solve` finds for stretches of `order`, which are `step`
+    /// Replaces these answers by those that `solve` finds for chunks of `order`, which are `step`
     /// long if that matters. Says whether they fitted.
     pub(super) fn fill(
         &mut self,
@@ -132,18 +132,18 @@ impl Answers {
         Room { size, most, keeps_slots }: Room,
         solve: &(dyn Fn(Range<usize>, &mut Found<'_>) -> Result<()> + Sync),
     ) -> Result<bool> {
-        // A thread that is alone has nobody to share short stretches with.
+        // A thread that is alone has nobody to share short chunks with.
         let shares = if rayon::current_num_threads() == 1 { 1 } else { 64 };
         let step = step.unwrap_or((order.len() / shares).clamp(1, 512));
-        // A caller may stop the work by unwinding, and then no further stretch should begin.
-        let stretches = order.par_chunks(step).enumerate().with_max_len(1).panic_fuse();
+        // A caller may stop the work by unwinding, and then no further chunk should begin.
+        let chunks = order.par_chunks(step).enumerate().with_max_len(1).panic_fuse();
         let ranks = |number: usize| number * step..order.len().min(number * step + step);
         self.offsets.truncate(1);
         memory::reserve(&mut self.offsets, order.len())?;
         if let Some(size) = size {
             self.offsets.extend((1..order.len() + 1).map(|query| query.saturating_mul(size)));
             let (_, cells) = self.open(keeps_slots)?;
-            stretches.try_for_each(|(number, order)| {
+            chunks.try_for_each(|(number, order)| {
                 let place = Place::Final(Final { cells, order, size });
                 solve(ranks(number), &mut Found { neighbors: Vec::new(), place })
             })?;
@@ -165,7 +165,7 @@ impl Answers {
             }
             Ok((found.neighbors, ends))
         };
-        let pieces: Vec<_> = stretches.map(work).collect::<Result<_>>()?;
+        let pieces: Vec<_> = chunks.map(work).collect::<Result<_>>()?;
         if total.load(Relaxed) > most {
             return Ok(false);
         }
@@ -197,7 +197,7 @@ pub(super) struct Room {
     pub keeps_slots: bool,
 }
 
-/// Takes the answers to a stretch of queries, in the order they are searched.
+/// Takes the answers to a chunk of queries, in the order they are searched.
 pub(super) struct Found<'a> {
     /// The current answer is appended to this.
     pub neighbors: Vec<Neighbor>,

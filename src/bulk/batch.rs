@@ -2,7 +2,7 @@
 
 use super::answers::{Room, Window, neighbor_size};
 use super::meter::{Meter, Report};
-use super::stretch::Stretch;
+use super::sub_batch::SubBatch;
 use super::subset::Subset;
 use super::{Answers, Groups};
 use crate::array::Array;
@@ -112,35 +112,40 @@ impl<'a> Batch<'a> {
         index: &Index,
         trace: Option<&Trace>,
         reads: Reads<'_>,
-        work: impl FnOnce(Stretch<'_>) -> Result<R, E>,
+        work: impl FnOnce(SubBatch<'_>) -> Result<R, E>,
     ) -> Result<R, E> {
         let count = self.check(index)?;
         let prepared = &self.settings.prepare(index, &self.conditions)?;
         let (points, radii, wanted) = (self.points, self.radii, self.settings.wanted);
         let meter = &Meter::new(self.progress, count as u64);
-        let all = Stretch { prepared, slots: None, groups: None, meter, wanted, points, radii };
-        all.foresee(reads)?;
+        let all = SubBatch { prepared, slots: None, groups: None, meter, wanted, points, radii };
+        all.prefetch_pages(reads)?;
         if let Some((groups, values)) = self.groups {
             let numbers = groups.numbers(values, count)?;
-            if prepared.sieve.is_none() {
+            if prepared.predicate.is_none() {
                 groups.expect(&numbers, prepared);
             }
-            return work(Stretch { groups: Some((groups, &numbers)), ..all });
+            return work(SubBatch { groups: Some((groups, &numbers)), ..all });
         }
         // A closure is asked only about points that are near.
-        let is_plain = prepared.sieve.as_ref().is_some_and(|sieve| !sieve.has_closure());
+        let is_plain =
+            prepared.predicate.as_ref().is_some_and(|predicate| !predicate.has_closure());
         if !is_plain || count < LEAST_TRIED {
             return work(all);
         }
         let mut trial = self.settings.prepare(index, &self.conditions)?;
-        trial.sieve.iter_mut().for_each(|sieve| sieve.weight = (count / TRIALS) as u64);
-        let unmetered = Stretch { prepared: &trial, meter: &Meter::new(None, 0), ..all };
-        unmetered.rehearse(&all.sample(TRIALS), trace)?;
+        trial.predicate.iter_mut().for_each(|predicate| predicate.weight = (count / TRIALS) as u64);
+        let unmetered = SubBatch { prepared: &trial, meter: &Meter::new(None, 0), ..all };
+        unmetered.try_out(&all.sample(TRIALS), trace)?;
         if !Subset::pays(prepared, count) {
             return work(all);
         }
         let subset = Subset::new(prepared)?;
-        work(Stretch { prepared: &prepared.over(&subset.index), slots: Some(&subset.slots), ..all })
+        work(SubBatch {
+            prepared: &prepared.over(&subset.index),
+            slots: Some(&subset.slots),
+            ..all
+        })
     }
 
     /// Every answer.
@@ -180,8 +185,8 @@ impl<'a> Batch<'a> {
             let mut window = Window::new(all.answer_size(), all.wanted.k);
             let (mut first, mut answers) = (0, Answers::default());
             while first < all.len() {
-                let stretch = all.part(first..all.len().min(first + window.queries));
-                let fitted = stretch.answer(window.room(true), &mut answers)?;
+                let some = all.part(first..all.len().min(first + window.queries));
+                let fitted = some.answer(window.room(true), &mut answers)?;
                 window.adjust(fitted.then_some(&answers));
                 if fitted {
                     visit(first, &answers)?;
@@ -227,7 +232,7 @@ impl<'a> Batch<'a> {
         let mut work = Explanation::default();
         self.with_queries(&index, Some(&trace), Reads::Rows, |all| {
             (0..all.len() as u64).try_for_each(|number| {
-                all.rehearse(&[number], Some(&trace)).map(|()| work.add(&trace))
+                all.try_out(&[number], Some(&trace)).map(|()| work.add(&trace))
             })
         })?;
         Ok(Explanation { pages_touched: index.pages_touched(), ..work })

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use crate::error::Checked;
 use crate::geometry::{Scale, SpaceKind, Verdict};
 use crate::index::Prepared;
-use crate::search::{Search, Sieve, Wanted};
+use crate::search::{Predicate, Search, Wanted};
 use crate::trees::Subtree;
 
 /// With fewer axes or fewer queries, the product cannot win.
@@ -21,13 +21,13 @@ const ADVANTAGE: u64 = 12;
 /// The queries that are tried on the tree.
 pub(super) const TRIALS: usize = 4;
 
-/// A sieve that passes everything, until the points of the leaves that it has met use it up.
+/// A predicate that passes everything, until the points of the leaves that it has met use it up.
 struct Budget {
     left: Cell<u64>,
     leaf_size: u64,
 }
 
-impl Sieve for Budget {
+impl Predicate for Budget {
     fn judge(&self, _: usize, subtree: &Subtree) -> Checked<Verdict> {
         let count = subtree.positions.end - subtree.positions.start;
         if count <= self.leaf_size {
@@ -46,7 +46,7 @@ pub(super) fn may_pay(prepared: &Prepared<'_>, wanted: Wanted, queries: usize) -
     let header = prepared.index.header();
     (header.space == SpaceKind::Flat && prepared.scale == Scale::Squared)
         && (header.axes() >= LEAST_AXES && queries >= LEAST_QUERIES)
-        && (prepared.sieve.is_none() && (1..=MOST_K).contains(&wanted.k))
+        && (prepared.predicate.is_none() && (1..=MOST_K).contains(&wanted.k))
 }
 
 /// Whether it is. `trials` are the places and the bounds of [`TRIALS`] queries, which stop as soon as they
@@ -60,7 +60,7 @@ pub(super) fn pays<'a>(
     let left = Cell::new(TRIALS as u64 * index.len() / ADVANTAGE + 1);
     let budget = Budget { left, leaf_size: index.header().leaf_size.into() };
     for (place, bound) in trials {
-        let search = Search { sieve: Some(&budget), ..prepared.at(place, None) };
+        let search = Search { predicate: Some(&budget), ..prepared.at(place, None) };
         search.neighbors(wanted, bound, &mut found)?;
     }
     Ok(budget.left.get() == 0)

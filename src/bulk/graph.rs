@@ -238,7 +238,7 @@ impl<'a> GraphQuery<'a> {
         Refinement::check_size(index.len(), header.axes(), self.settings.wanted.k)?;
         let is_one = header.tree == TreeKind::Ball && header.split == Some(Split::Midpoint);
         let is_whole = index.only_file().is_some();
-        if is_one && is_whole && header.leaf_size <= 64 && prepared.sieve.is_none() {
+        if is_one && is_whole && header.leaf_size <= 64 && prepared.predicate.is_none() {
             return Ok(index.clone());
         }
         let (mut ids, mut coordinates) = (Vec::new(), Vec::new());

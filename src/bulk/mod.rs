@@ -10,7 +10,7 @@ mod meter;
 mod order;
 mod pairs;
 mod rst;
-mod stretch;
+mod sub_batch;
 mod subset;
 mod sweep;
 

@@ -10,7 +10,7 @@ use crate::error::{Checked, Result};
 use crate::geometry::{Interval, Verdict};
 use crate::index::Index;
 use crate::search::collect::Nearest;
-use crate::search::{Search, Sieve};
+use crate::search::{Predicate, Search};
 use crate::trees::Subtree;
 
 const NUMBER_BITS: u32 = 40;
@@ -19,7 +19,7 @@ const DIGIT_BITS: usize = KEY_BITS as usize / 2;
 const DIGITS: usize = 1 << DIGIT_BITS;
 
 /// The entries that one thread works on at a time.
-const STRETCH: usize = 4096;
+const CHUNK: usize = 4096;
 
 #[inline(always)]
 pub(super) fn number_of(entry: u64) -> usize {
@@ -67,7 +67,7 @@ fn is_coherent(count: usize, key: impl Fn(usize) -> u64) -> bool {
     let far = (32 << KEY_BITS) / count.max(1) as u64;
     let is_near = |at: &usize| key(*at) ^ key(at + 1) < far;
     let sample = (0..SAMPLE).map(|number| number * (count - 1) / SAMPLE);
-    count >= STRETCH && sample.filter(is_near).count() >= SAMPLE * 3 / 4
+    count >= CHUNK && sample.filter(is_near).count() >= SAMPLE * 3 / 4
 }
 
 /// Sorts points along the Z-order curve through their box, unless they come in as good an order.
@@ -93,14 +93,14 @@ pub(super) fn along_curve<const AXES: usize>(points: &[f64]) -> Vec<u64> {
     if is_coherent(points.len(), |number| entry((number, &points[number])) >> NUMBER_BITS) {
         return (0..points.len() as u64).collect();
     }
-    sort(points.par_iter().enumerate().with_min_len(STRETCH).map(entry).collect::<Vec<_>>())
+    sort(points.par_iter().enumerate().with_min_len(CHUNK).map(entry).collect::<Vec<_>>())
 }
 
-/// A sieve that ends a search at its first leaf, and notes where that is.
+/// A predicate that ends a search at its first leaf, and notes where that is.
 #[derive(Default)]
-struct Home(Cell<Option<u64>>);
+struct FirstLeaf(Cell<Option<u64>>);
 
-impl Sieve for Home {
+impl Predicate for FirstLeaf {
     fn judge(&self, _: usize, _: &Subtree) -> Checked<Verdict> {
         Ok(if self.0.get().is_some() { Verdict::Outside } else { Verdict::Crossing })
     }
@@ -120,10 +120,11 @@ pub(super) fn by_leaf<'a>(
     let shift = (u64::BITS - index.header().points.leading_zeros()).saturating_sub(KEY_BITS);
     let spare = (index.header().points >> shift).leading_zeros().clamp(NUMBER_BITS, 63);
     let entry = |(number, point): (usize, &'a [f64])| {
-        let home = Home::default();
-        let search = Search { parts: &index.parts[..1], sieve: Some(&home), ..search_from(point) };
+        let first_leaf = FirstLeaf::default();
+        let search =
+            Search { parts: &index.parts[..1], predicate: Some(&first_leaf), ..search_from(point) };
         search.run(&mut Nearest::new(search.parts, search.kernel, f64::MAX))?;
-        Ok((home.0.get().unwrap_or(0) >> shift) << spare | number as u64)
+        Ok((first_leaf.0.get().unwrap_or(0) >> shift) << spare | number as u64)
     };
     let entries = points.par_chunks(index.dimensions()).enumerate().with_min_len(64).map(entry);
     Ok(sort(entries.collect::<Result<Vec<_>>>()?))

@@ -24,7 +24,7 @@ impl Subset {
     /// Whether the filters have learned that few enough points pass, for so many queries.
     pub fn pays(prepared: &Prepared<'_>, queries: usize) -> bool {
         let most = (POINTS_PER_QUERY * queries as u64).min(prepared.index.len() / RARITY);
-        prepared.sieve.as_ref().is_some_and(|sieve| sieve.most_passing() <= most)
+        prepared.predicate.as_ref().is_some_and(|predicate| predicate.most_passing() <= most)
     }
 
     pub fn new(prepared: &Prepared<'_>) -> Result<Self> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::{Checked, Result};
 use crate::index::Prepared;
 use crate::search::collect::Neighbor;
-use crate::search::{Fetching, PARTY, Party, Search, Target, Wanted};
+use crate::search::{Fetching, LOCKSTEP, Lockstep, Search, Target, Wanted};
 
 pub(super) struct Queries {
     pub count: usize,
@@ -15,7 +15,7 @@ pub(super) struct Queries {
     pub wanted: Option<Wanted>,
 }
 
-/// Shows `visit` the number and the search of each query, and its answer if a [`Party`] has found that,
+/// Shows `visit` the number and the search of each query, and its answer if a [`Lockstep`] has found that,
 /// while it says `true`. `locate` writes the places of some queries on the tree's axes.
 pub(super) fn sweep(
     prepared: &Prepared<'_>,
@@ -24,25 +24,25 @@ pub(super) fn sweep(
     mut visit: impl FnMut(usize, &Search<'_>, Option<&[Neighbor]>) -> Result<bool>,
 ) -> Result<()> {
     let axes = prepared.index.header().axes();
-    let mut places = vec![0.0; PARTY * axes];
+    let mut places = vec![0.0; LOCKSTEP * axes];
     let search =
-        Search { is_warm: is_dense, fetching: Fetching::Foreseen, ..prepared.at(&[], None) };
+        Search { is_warm: is_dense, fetching: Fetching::Prefetched, ..prepared.at(&[], None) };
     // A few queries would not repay setting one up.
-    let wanted = wanted.filter(|_| count >= PARTY / 4);
-    let mut party = wanted.and_then(|wanted| Party::new(&search, wanted, prepared.bound));
-    for first in (0..count).step_by(PARTY) {
-        let members = first..count.min(first + PARTY);
+    let wanted = wanted.filter(|_| count >= LOCKSTEP / 4);
+    let mut lockstep = wanted.and_then(|wanted| Lockstep::new(&search, wanted, prepared.bound));
+    for first in (0..count).step_by(LOCKSTEP) {
+        let members = first..count.min(first + LOCKSTEP);
         let places = &mut places[..members.len() * axes];
         locate(members, places)?;
-        if let Some(party) = &mut party {
-            party.run(places)?;
+        if let Some(lockstep) = &mut lockstep {
+            lockstep.run(places)?;
         }
         let mut search = search;
         for (member, place) in places.chunks(axes).enumerate() {
             if let Target::Point(point, _) = &mut search.target {
                 *point = place;
             }
-            let answer = party.as_ref().and_then(|party| party.answer(member));
+            let answer = lockstep.as_ref().and_then(|lockstep| lockstep.answer(member));
             if !visit(first + member, &search, answer)? {
                 return Ok(());
             }

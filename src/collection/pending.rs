@@ -10,7 +10,7 @@ use crate::format::Schema;
 use crate::value::Value;
 
 /// Ids, their points one after another, and their attributes.
-type Rows<'a> = (&'a [u64], &'a [f64], &'a [Column]);
+type Inserted<'a> = (&'a [u64], &'a [f64], &'a [Column]);
 
 pub(super) struct Pending {
     schema: Schema,
@@ -68,7 +68,7 @@ impl Pending {
     }
 
     /// Checks rows that count from `first`.
-    pub fn check_all(&self, (ids, points, columns): Rows<'_>, first: u64) -> Result<()> {
+    pub fn check_all(&self, (ids, points, columns): Inserted<'_>, first: u64) -> Result<()> {
         let Schema { space, axes, scalar, .. } = &self.schema;
         let count = space.check_points_from(first, axes.len(), *scalar, points)?;
         check_columns(&self.columns, columns, ids.len(), count)?;
@@ -77,7 +77,7 @@ impl Pending {
     }
 
     /// Adds some of the rows that were checked, and gives the number that replace others.
-    pub fn extend(&mut self, (ids, points, columns): Rows<'_>, rows: Range<usize>) -> u64 {
+    pub fn extend(&mut self, (ids, points, columns): Inserted<'_>, rows: Range<usize>) -> u64 {
         let (dimensions, before) = (self.schema.axes.len(), self.rows.len());
         self.columns
             .iter_mut()

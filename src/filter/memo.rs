@@ -1,7 +1,7 @@
 //! What a filter learns of a segment as it is used.
 //!
 //! Summaries cannot tell where a rare value lies, and nothing summarises ids, so a search for either
-//! tests point after point. Finding once which positions pass makes every later verdict exact, but
+//! tests point after point. Counter once which positions pass makes every later verdict exact, but
 //! costs more than most queries do. So a memo counts the points that are tested, and takes each step
 //! only when that has cost as much as the step would. No use of a filter then takes more than about
 //! twice what the better choice would have.
@@ -85,7 +85,7 @@ impl Memo {
     /// Hears that so many more points are about to be tested, and takes any step that is then due.
     #[inline]
     pub fn note(&self, tests: u64, plan: &Plan, segment: &Segment) {
-        // A rehearsal could not take a step, and the search itself will come.
+        // A dry run could not take a step, and the search itself will come.
         if matches!(self.plan(plan), Plan::Known { .. })
             || segment.file.is_remote() && misses().is_some()
         {

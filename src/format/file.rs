@@ -112,9 +112,9 @@ impl IndexFile {
         self.is_remote
     }
 
-    /// As [`Remote::rehearse`](super::remote::Remote::rehearse). It does nothing for a local file.
-    pub fn rehearse(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
-        self.bytes().remote().map_or(Ok(()), |remote| remote.rehearse(count, work))
+    /// As [`Remote::dry_run`](super::remote::Remote::dry_run). It does nothing for a local file.
+    pub fn dry_run(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
+        self.bytes().remote().map_or(Ok(()), |remote| remote.dry_run(count, work))
     }
 
     /// The runs of 64 pages to read ahead from a page that is about to be read for the first time. If many of the 64
@@ -292,7 +292,7 @@ impl<'a> Section<'a> {
         Ok(bytes)
     }
 
-    /// In a [rehearsal](IndexFile::rehearse), asks for some bytes, as far as the section has them.
+    /// In a [dry run](IndexFile::dry_run), asks for some bytes, as far as the section has them.
     pub fn expect(&self, bytes: Range<u64>) {
         let pages = bytes.start / PAGE as u64..bytes.end.min(self.len()).div_ceil(PAGE as u64);
         if !pages.clone().all(|page| self.is_checked(page as usize * PAGE)) {

@@ -3,7 +3,7 @@
 //! The copy is a temporary file of the same length, with holes for all the other pages, so it is read
 //! just as any mapped file is. A page is written once, before its checksum lets anything read it.
 //!
-//! Waiting for each page in turn would be slow. So work is first *rehearsed*: a page that is absent then
+//! Waiting for each page in turn would be slow. So work is first given a *dry run*: a page that is absent then
 //! gives an error at once, and is noted. All that were noted are fetched together.
 
 use std::cell::RefCell;
@@ -35,7 +35,7 @@ const GAPS: [u64; 2] = [3, 32];
 /// for Python's lock.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// Work that needs more rounds of rehearsal fetches the rest as it goes.
+/// Work that needs more rounds of dry runs fetches the rest as it goes.
 const MOST_ROUNDS: u32 = 64;
 
 /// Where the bytes of an index come from, for [`Index::from_source`](crate::Index::from_source).
@@ -85,22 +85,22 @@ pub(crate) struct Remote {
 }
 
 thread_local! {
-    /// While this thread rehearses, the absent pages that it has met, and how often it has met any.
+    /// While this thread is in a dry run, the absent pages that it has met, and how often it has met any.
     static WANTED: RefCell<Option<(BTreeSet<u64>, u64)>> = const { RefCell::new(None) };
 }
 
-/// Ends a rehearsal, even if its work unwinds.
-struct Curtain;
+/// Ends a dry run, even if its work unwinds.
+struct EndOfDryRun;
 
-impl Drop for Curtain {
+impl Drop for EndOfDryRun {
     fn drop(&mut self) {
         WANTED.set(None);
     }
 }
 
-/// How often this thread's rehearsal has met an absent page.
+/// How often this thread's dry run has met an absent page.
 pub(crate) fn misses() -> Option<u64> {
-    WANTED.with_borrow(|wanted| wanted.as_ref().map(|rehearsal| rehearsal.1))
+    WANTED.with_borrow(|wanted| wanted.as_ref().map(|dry_run| dry_run.1))
 }
 
 fn failed(cause: io::Error) -> Error {
@@ -198,7 +198,7 @@ impl Remote {
         (self.state().pages.len() * PAGE) as u64
     }
 
-    /// Makes sure of some pages, and if any has to be fetched, of those that `more` gives too. In a rehearsal it notes
+    /// Makes sure of some pages, and if any has to be fetched, of those that `more` gives too. In a dry run it notes
     /// those that are absent instead, and fails.
     pub fn bring<I: Iterator<Item = u64>>(&self, pages: I, more: impl FnOnce() -> I) -> Result<()> {
         let state = self.state();
@@ -218,15 +218,15 @@ impl Remote {
         self.fetch(&BTreeSet::from_iter(absent))
     }
 
-    /// Rehearses each of `count` pieces of work and fetches what they lacked, until none lacks anything. `work` is
+    /// Makes dry runs of each of `count` pieces of work and fetches what they lacked, until none lacks anything. `work` is
     /// given the number of a piece and of the round.
-    pub fn rehearse(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
+    pub fn dry_run(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
         let mut pending = crate::memory::collect(0..if misses().is_some() { 0 } else { count })?;
         for round in 0..MOST_ROUNDS {
             if pending.is_empty() {
                 break;
             }
-            let _curtain = Curtain;
+            let _end = EndOfDryRun;
             WANTED.set(Some(Default::default()));
             pending.retain(|&piece| {
                 let before = misses();

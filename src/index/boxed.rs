@@ -5,7 +5,7 @@ use super::{Explanation, Index, Point, Selection, Stats, Summands};
 use crate::error::{Checked, Error, Result};
 use crate::filter::Plan;
 use crate::geometry::{Extent, Interval, Scale};
-use crate::search::{Fetching, Search, Sieve, Target, Trace, Wanted};
+use crate::search::{Fetching, Predicate, Search, Target, Trace, Wanted};
 use crate::shape::Area;
 
 /// A search for the points in a box or an area, from [`Index::in_box`], [`Index::inside`] or [`Index::find`].
@@ -83,7 +83,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
         work: impl FnOnce(&Search<'_>) -> Checked<R>,
     ) -> Result<R> {
         let (sides, plan) = self.region.locate(index)?;
-        let sieve = self.conditions.sieve(index, plan.as_ref())?;
+        let predicate = self.conditions.predicate(index, plan.as_ref())?;
         Ok(work(&Search {
             parts: &index.parts,
             kernel: index.kernel,
@@ -91,7 +91,7 @@ impl<'a, 'index: 'a> BoxQuery<'a, 'index> {
             scale: Scale::Plain,
             eps: 0.0,
             is_warm: false,
-            sieve: sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
+            predicate: predicate.as_ref().map(|predicate| predicate as &dyn Predicate),
             trace,
             fetching: Fetching::Alone,
         })?)

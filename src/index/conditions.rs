@@ -11,7 +11,7 @@ use crate::format::ids::Ids;
 use crate::format::remote::misses;
 use crate::geometry::Verdict;
 use crate::search::kernel::lanes;
-use crate::search::{Few, Part, Sieve, slot};
+use crate::search::{Few, Part, Predicate, slot};
 use crate::trees::Subtree;
 
 type Closure<'a> = Box<dyn Fn(Point<'_>) -> Result<bool> + Send + Sync + 'a>;
@@ -49,9 +49,9 @@ impl<'a> Conditions<'a> {
         self.list.insert(0, suited.map_or(Condition::Unfit(filter), Condition::Filter));
     }
 
-    /// The sieve for a search of `index`, which is this one or a copy of it; `None` if all pass.
+    /// The predicate for a search of `index`, which is this one or a copy of it; `None` if all pass.
     #[inline(always)]
-    pub fn sieve<'s>(
+    pub fn predicate<'s>(
         &'s self,
         index: &'s Index,
         region: Option<&'s Plan>,
@@ -146,7 +146,7 @@ impl<'a> Applied<'a> {
     }
 }
 
-impl Sieve for Applied<'_> {
+impl Predicate for Applied<'_> {
     fn few(&self) -> Option<&Few<'_>> {
         self.few.as_ref()
     }

@@ -4,7 +4,7 @@ use super::conditions::{Applied, Conditions};
 use super::{Index, Settings};
 use crate::error::{Error, Result};
 use crate::geometry::{Interval, Metric, Ruler, Scale};
-use crate::search::{Fetching, Gate, Search, Sieve, Target, Trace, Wanted};
+use crate::search::{Fetching, Gate, Predicate, Search, Target, Trace, Wanted};
 
 impl Settings {
     /// Checks the settings and the filters, for `index` or a copy of it.
@@ -19,9 +19,9 @@ impl Settings {
         }
         let metric = self.metric.canonical()?;
         let scale = index.header().space.scale(metric)?;
-        let (sieve, bound) =
-            (conditions.sieve(index, None)?, index.edge.limit(scale, self.radius)?);
-        Ok(Prepared { index, metric, scale, eps: self.eps, bound, sieve })
+        let (predicate, bound) =
+            (conditions.predicate(index, None)?, index.edge.limit(scale, self.radius)?);
+        Ok(Prepared { index, metric, scale, eps: self.eps, bound, predicate })
     }
 }
 
@@ -33,7 +33,7 @@ pub(crate) struct Prepared<'a> {
     pub eps: f64,
     /// The greatest key within the radius.
     pub bound: f64,
-    pub sieve: Option<Applied<'a>>,
+    pub predicate: Option<Applied<'a>>,
 }
 
 impl<'a> Prepared<'a> {
@@ -41,7 +41,7 @@ impl<'a> Prepared<'a> {
     #[inline(always)]
     pub fn plain(index: &'a Index) -> Self {
         let scale = index.header().space.usual_scale();
-        Self { index, metric: Metric::Euclidean, scale, eps: 0.0, bound: f64::MAX, sieve: None }
+        Self { index, metric: Metric::Euclidean, scale, eps: 0.0, bound: f64::MAX, predicate: None }
     }
 
     /// The search from a point on the tree's axes.
@@ -54,7 +54,7 @@ impl<'a> Prepared<'a> {
             scale: self.scale,
             eps: self.eps,
             is_warm: false,
-            sieve: self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve),
+            predicate: self.predicate.as_ref().map(|predicate| predicate as &dyn Predicate),
             trace,
             fetching: Fetching::Alone,
         }
@@ -74,24 +74,28 @@ impl<'a> Prepared<'a> {
     /// What keeps the points of a part out of every answer.
     #[inline]
     pub fn gate(&self, part: usize) -> Gate<'_> {
-        Gate::new(&self.index.parts, part, self.sieve.as_ref().map(|sieve| sieve as &dyn Sieve))
+        Gate::new(
+            &self.index.parts,
+            part,
+            self.predicate.as_ref().map(|predicate| predicate as &dyn Predicate),
+        )
     }
 
     /// The same searches of another index in the same space, with no conditions.
     pub fn over<'b>(&self, index: &'b Index) -> Prepared<'b> {
         let Self { metric, scale, eps, bound, .. } = *self;
-        Prepared { index, metric, scale, eps, bound, sieve: None }
+        Prepared { index, metric, scale, eps, bound, predicate: None }
     }
 
     /// The same searches, among only these slots, which are in order.
     pub fn among(&self, slots: &'a [u64]) -> Result<Self> {
-        let sieve = self.sieve.clone().unwrap_or_else(|| Applied::open(self.index));
-        Ok(Self { sieve: Some(sieve.among(slots)?), ..self.over(self.index) })
+        let predicate = self.predicate.clone().unwrap_or_else(|| Applied::open(self.index));
+        Ok(Self { predicate: Some(predicate.among(slots)?), ..self.over(self.index) })
     }
 
     /// The size of every answer, if it cannot vary.
     pub fn answer_size(&self, wanted: Wanted) -> Option<usize> {
-        (self.sieve.is_none() && !wanted.ties && self.bound == f64::MAX)
+        (self.predicate.is_none() && !wanted.ties && self.bound == f64::MAX)
             .then(|| self.index.len().min(wanted.k as u64) as usize)
     }
 }

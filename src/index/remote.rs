@@ -42,7 +42,7 @@ impl Index {
             |&(kind, length): &(SectionKind, u64)| segment.file.section(kind).expect(0..length);
         segment
             .file
-            .rehearse(1, &|_, _| parts.iter().chain(&tops).chain(&[(Keys, 1)]).for_each(expect))?;
+            .dry_run(1, &|_, _| parts.iter().chain(&tops).chain(&[(Keys, 1)]).for_each(expect))?;
         Ok(index)
     }
 
@@ -77,7 +77,7 @@ impl Index {
     /// [`Fetch`](crate::Error::Fetch) or [`CacheFull`](crate::Error::CacheFull).
     pub fn prefetch_ids(&self, ids: &[u64]) -> Result<()> {
         let segment = self.first();
-        segment.file.rehearse(ids.len(), &|at, _| {
+        segment.file.dry_run(ids.len(), &|at, _| {
             if let Ok(Some(position)) = ids::position_of(&segment.file, ids[at]) {
                 segment.expect(&(position..position + 1), segment.usual_layouts());
             }
@@ -89,7 +89,7 @@ impl Index {
     /// # Errors
     /// As for [`Index::prefetch_ids`].
     pub fn prefetch_keys(&self, keys: &[&str]) -> Result<()> {
-        self.first().file.rehearse(keys.len(), &|at, _| drop(self.get_by_key(keys[at])))
+        self.first().file.dry_run(keys.len(), &|at, _| drop(self.get_by_key(keys[at])))
     }
 }
 
@@ -108,7 +108,7 @@ impl Selection {
             .map(Ok)
             .chain(columns.iter().map(|&column| schema.layout_of(column)));
         let layouts: Vec<usize> = layouts.collect::<Result<_>>()?;
-        segment.file.rehearse(self.len(), &|at, _| {
+        segment.file.dry_run(self.len(), &|at, _| {
             let (_, position) = split_slot(self.slots[at]);
             segment.expect(&(position..position + 1), layouts.iter().copied());
         })

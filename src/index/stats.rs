@@ -228,7 +228,7 @@ impl<'a> Summands<'a> {
             lanes(block.mask)
                 .try_for_each(|lane| self.add(slots[block.first as usize + lane], 1, &mut tallies))
         };
-        search.foresee(wanted, bound, self.reads())?;
+        search.prefetch_pages(wanted, bound, self.reads())?;
         if wanted.k == usize::MAX {
             search.run(&mut Each { bound, needs_keys: false, visit })?;
         } else {

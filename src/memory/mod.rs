@@ -33,14 +33,37 @@ fn number_after(name: &str, table: &str) -> Option<u64> {
     })
 }
 
-/// The bytes that the system, the resource limits and the control groups all allow.
-pub(crate) fn available(with_swap: bool) -> u64 {
+/// The bytes of memory and of swap that the system has free. Zero means that it did not say.
+#[cfg(target_os = "linux")]
+fn free_in_system() -> (u64, u64) {
+    free_in(&std::fs::read_to_string("/proc/meminfo").unwrap_or_default())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn free_in_system() -> (u64, u64) {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
-    // Zero means that the system did not say.
-    let free = Some(system.available_memory()).filter(|&bytes| bytes > 0).unwrap_or(2 << 30);
+    (system.available_memory(), system.free_swap())
+}
+
+/// The free memory and swap that Linux lists in `/proc/meminfo`, in bytes.
+#[cfg(target_os = "linux")]
+fn free_in(table: &str) -> (u64, u64) {
+    let bytes = |name| number_after(name, table).map(|kibibytes| kibibytes.saturating_mul(1024));
+    // Kernels before 3.14, and some that emulate Linux, do not list what is available.
+    let estimate = || {
+        let reclaimable = ["MemFree:", "Buffers:", "Cached:", "SReclaimable:"].map(bytes);
+        reclaimable.into_iter().flatten().sum::<u64>().saturating_sub(bytes("Shmem:").unwrap_or(0))
+    };
+    (bytes("MemAvailable:").unwrap_or_else(estimate), bytes("SwapFree:").unwrap_or(0))
+}
+
+/// The bytes that the system, the resource limits and the control groups all allow.
+pub(crate) fn available(with_swap: bool) -> u64 {
+    let (memory, swap) = free_in_system();
+    let free = if memory > 0 { memory } else { 2 << 30 };
     let limits = [
-        Some(free + if with_swap { system.free_swap() } else { 0 }),
+        Some(free + if with_swap { swap } else { 0 }),
         #[cfg(all(unix, not(target_os = "openbsd")))]
         left_of_resource_limits(),
         #[cfg(target_os = "linux")]
@@ -92,4 +115,13 @@ pub fn collect<T>(values: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
     reserve(&mut all, values.len())?;
     all.extend(values);
     Ok(all)
+}
+
+#[cfg(all(test, target_os = "linux"))]
+#[test]
+fn free_memory_is_what_linux_lists_or_else_what_it_could_reclaim() {
+    let table = "MemFree: 100 kB\nBuffers: 20 kB\nCached: 300 kB\nSwapCached: 9 kB\nSwapFree: 7 kB\nShmem: 50 kB\n";
+    assert_eq!(free_in(table), (370 << 10, 7 << 10));
+    assert_eq!(free_in(&format!("{table}MemAvailable:    400 kB\n")), (400 << 10, 7 << 10));
+    assert_eq!(free_in(""), (0, 0));
 }

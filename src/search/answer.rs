@@ -45,7 +45,7 @@ impl Search<'_> {
     /// The nearest point whose key is at most `bound`.
     #[inline(always)]
     pub fn nearest(&self, bound: f64) -> Checked<Option<Neighbor>> {
-        self.foresee(Wanted { k: 1, ..Wanted::ALL }, bound, Reads::Rows)?;
+        self.prefetch_pages(Wanted { k: 1, ..Wanted::ALL }, bound, Reads::Rows)?;
         let mut nearest = Nearest::new(self.parts, self.kernel, bound);
         self.run(&mut nearest)?;
         nearest.finish(self.scale)
@@ -63,7 +63,7 @@ impl Search<'_> {
             }
             Wanted { k: usize::MAX, sorted: false, .. } => self.gather(bound, true, out)?,
             Wanted { k: usize::MAX, .. } => {
-                self.foresee(wanted, bound, Reads::Rows)?;
+                self.prefetch_pages(wanted, bound, Reads::Rows)?;
                 Log::borrow(|log| {
                     let visit =
                         |block: &Block| dispatch!(self.kernel, simd => log.append(simd, block));
@@ -72,7 +72,7 @@ impl Search<'_> {
                 })?;
             }
             Wanted { k, ties, .. } => {
-                self.foresee(wanted, bound, Reads::Rows)?;
+                self.prefetch_pages(wanted, bound, Reads::Rows)?;
                 Log::borrow(|log| {
                     let mut best = Best::new(self.parts, self.kernel, k, ties, bound, log);
                     self.run(&mut best)?;
@@ -96,7 +96,7 @@ impl Search<'_> {
             let mut answer = Vec::new();
             return self.neighbors(wanted, bound, &mut answer).map(|()| answer.len() as u64);
         }
-        self.foresee(Wanted::ALL, bound, Reads::Nothing)?;
+        self.prefetch_pages(Wanted::ALL, bound, Reads::Nothing)?;
         let mut count = Count { bound, count: 0 };
         self.run(&mut count)?;
         Ok(count.count.min(wanted.k as u64))
@@ -104,7 +104,7 @@ impl Search<'_> {
 
     /// Appends the points within `bound` in storage order, with keys as distances if `needs_keys`.
     pub fn gather(&self, bound: f64, needs_keys: bool, out: &mut Vec<Neighbor>) -> Checked<()> {
-        self.foresee(Wanted::ALL, bound, Reads::Rows)?;
+        self.prefetch_pages(Wanted::ALL, bound, Reads::Rows)?;
         let mut reader = IdReader::new(self.parts);
         let visit = |block: &Block| {
             let (ids, position) = reader.locate(block.first);

@@ -30,12 +30,12 @@ impl<'a> Few<'a> {
 }
 
 impl Search<'_> {
-    /// Offers the collector each of the few points that can pass, if the sieve knows them. Says
+    /// Offers the collector each of the few points that can pass, if the predicate knows them. Says
     /// whether it did.
     #[inline(never)]
     pub(super) fn run_few(&self, collector: &mut dyn Offer) -> Checked<bool> {
         let (Some(few), Target::Point(from, metric)) =
-            (self.sieve.and_then(|sieve| sieve.few()), self.target)
+            (self.predicate.and_then(|predicate| predicate.few()), self.target)
         else {
             return Ok(false);
         };
@@ -57,7 +57,7 @@ impl Search<'_> {
                     continue;
                 }
                 let (part, position) = split_slot(slot);
-                if Gate::new(self.parts, part, self.sieve).retain(position, 1)? == 1 {
+                if Gate::new(self.parts, part, self.predicate).retain(position, 1)? == 1 {
                     (block.keys[0], block.first) = (key, slot);
                     bound = collector.offer(&block)?;
                 }

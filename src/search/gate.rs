@@ -12,7 +12,7 @@ use crate::geometry::Verdict;
 use crate::trees::{BoundAt, Subtree};
 
 /// The conditions of a query, on the points of any part of an index.
-pub(crate) trait Sieve {
+pub(crate) trait Predicate {
     fn judge(&self, part: usize, node: &Subtree) -> Checked<Verdict>;
 
     /// Of the positions `first + lane` for the lanes in `mask`, those that pass.
@@ -29,19 +29,19 @@ pub(crate) trait Sieve {
 pub(crate) struct Gate<'a> {
     part: &'a Part,
     number: usize,
-    sieve: Option<&'a dyn Sieve>,
+    predicate: Option<&'a dyn Predicate>,
 }
 
 impl<'a> Gate<'a> {
     #[inline(always)]
-    pub fn new(parts: &'a [Part], number: usize, sieve: Option<&'a dyn Sieve>) -> Self {
-        Self { part: &parts[number], number, sieve }
+    pub fn new(parts: &'a [Part], number: usize, predicate: Option<&'a dyn Predicate>) -> Self {
+        Self { part: &parts[number], number, predicate }
     }
 
     /// Whether it lets every point through.
     #[inline(always)]
     pub fn is_open(&self) -> bool {
-        self.sieve.is_none() && self.part.deleted.is_none()
+        self.predicate.is_none() && self.part.deleted.is_none()
     }
 
     /// Judges the points of a node that are not deleted. One that has none is outside; one that is
@@ -56,8 +56,8 @@ impl<'a> Gate<'a> {
         if self.part.is_deleted(start) && self.deleted_in(&positions) == end - start {
             return Ok(Verdict::Outside);
         }
-        match self.sieve {
-            Some(sieve) => sieve.judge(self.number, &Subtree { positions, bound: bound() }),
+        match self.predicate {
+            Some(predicate) => predicate.judge(self.number, &Subtree { positions, bound: bound() }),
             None => Ok(Verdict::Inside),
         }
     }
@@ -74,8 +74,8 @@ impl<'a> Gate<'a> {
     #[inline(always)]
     pub fn retain(&self, first: u64, mask: u32) -> Checked<u32> {
         let mask = mask & self.part.live(first);
-        match self.sieve {
-            Some(sieve) if mask != 0 => sieve.retain(self.number, first, mask),
+        match self.predicate {
+            Some(predicate) if mask != 0 => predicate.retain(self.number, first, mask),
             _ => Ok(mask),
         }
     }

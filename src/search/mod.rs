@@ -7,17 +7,17 @@
 
 mod answer;
 pub(crate) mod collect;
+mod descent;
+mod dry_run;
 mod few;
 mod gate;
-mod home;
 pub(crate) mod kernel;
+mod lockstep;
 mod nearby;
 mod part;
-mod party;
 mod positions;
 mod product;
 mod quick;
-mod rehearsal;
 mod run;
 mod scan;
 mod trace;
@@ -25,13 +25,13 @@ pub(crate) mod traverse;
 mod unfolded;
 
 pub(crate) use answer::Wanted;
+pub(crate) use dry_run::{Fetching, Reads};
 pub(crate) use few::Few;
-pub(crate) use gate::{Gate, Sieve};
+pub(crate) use gate::{Gate, Predicate};
+pub(crate) use lockstep::{LOCKSTEP, Lockstep};
 pub(crate) use nearby::Nearby;
 pub(crate) use part::{IdReader, Part, slot, split_slot};
-pub(crate) use party::{PARTY, Party};
 pub(crate) use positions::Positions;
-pub(crate) use rehearsal::{Fetching, Reads};
 pub(crate) use scan::measure;
 pub(crate) use trace::Trace;
 
@@ -60,7 +60,7 @@ pub(crate) struct Search<'a> {
     pub eps: f64,
     /// Whether the last search was close by, so that what this one reads is in the cache.
     pub is_warm: bool,
-    pub sieve: Option<&'a dyn Sieve>,
+    pub predicate: Option<&'a dyn Predicate>,
     pub trace: Option<&'a Trace>,
     pub fetching: Fetching<'a>,
 }

@@ -2,7 +2,7 @@
 
 use super::Search;
 use super::collect::{Offer, Wants};
-use super::home::Homing;
+use super::descent::Descent;
 use super::kernel::{Balls, Breadth, Compact, FromPoint, Narrow, WithKernel};
 use super::scan::Scan;
 use super::traverse::{Stored, resume, traverse};
@@ -40,15 +40,15 @@ impl<'a, const RANKED: bool> Quick<'a, RANKED> {
         if !RANKED {
             return traverse::<_, _, Stored>(tree, kernel, &mut scan);
         }
-        // A sieve and a trace must meet every node on the way down.
-        let is_free = AXES <= 4 && search.sieve.is_none() && search.trace.is_none();
-        let mut homing = if is_free { Homing::new(segment) } else { None };
+        // A predicate and a trace must meet every node on the way down.
+        let is_free = AXES <= 4 && search.predicate.is_none() && search.trace.is_none();
+        let mut descent = if is_free { Descent::new(segment) } else { None };
         resume(
             tree,
             kernel,
             #[inline(always)]
-            |depth, node| match &mut homing {
-                Some(homing) => homing.step((simd, kernel), tree, (depth, node)),
+            |depth, node| match &mut descent {
+                Some(descent) => descent.step((simd, kernel), tree, (depth, node)),
                 None => Ok(None),
             },
             &mut scan,
@@ -74,7 +74,7 @@ impl<'a, const RANKED: bool> Quick<'a, RANKED> {
             let keys = Narrow::<_, f64, AXES, false>::new(simd, geometry, point);
             let balls = Balls(FromPoint::new(simd, point, Ruler::FLAT));
             let tree = LinkedTree::new(&search.parts[part].segment.file, SectionKind::Bounds);
-            search.walk::<_, true, false>(part, tree, &balls, &keys, collector)
+            search.walk::<_, true>(part, tree, &balls, &keys, collector)
         }))
     }
 }
@@ -108,7 +108,7 @@ impl<const RANKED: bool> WithKernel<Vector> for OverTrie<'_, RANKED> {
         Some(vectorized!(simd, {
             let kernel = K::new(simd, geometry, point);
             let tree = LinkedTree::new(&search.parts[part].segment.file, SectionKind::Bounds);
-            search.walk::<_, RANKED, false>(part, tree, &kernel, &kernel, collector)
+            search.walk::<_, RANKED>(part, tree, &kernel, &kernel, collector)
         }))
     }
 }

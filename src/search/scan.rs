@@ -19,7 +19,7 @@ use crate::trees::BoundAt;
 #[inline(always)]
 pub(crate) fn measure(
     points: Section<'_>,
-    keys: &impl Keys,
+    keys: &(impl Keys + ?Sized),
     first: u64,
     positions: &Range<u64>,
     bound: f64,
@@ -40,7 +40,7 @@ pub(crate) fn measure(
     Ok(())
 }
 
-pub(super) struct Scan<'a, K> {
+pub(super) struct Scan<'a, K: ?Sized> {
     search: &'a Search<'a>,
     part: usize,
     points: Section<'a>,
@@ -58,7 +58,7 @@ pub(super) struct Scan<'a, K> {
     reach: f64,
 }
 
-impl<'a, K: Keys> Scan<'a, K> {
+impl<'a, K: Keys + ?Sized> Scan<'a, K> {
     #[inline(always)]
     pub fn new(
         search: &'a Search<'a>,
@@ -83,7 +83,7 @@ impl<'a, K: Keys> Scan<'a, K> {
             keys,
             collector,
             watched: search.trace.is_some()
-                || !Gate::new(search.parts, part, search.sieve).is_open(),
+                || !Gate::new(search.parts, part, search.predicate).is_open(),
             eager_below,
             bound,
             reach: search.scale.reach(bound),
@@ -92,7 +92,7 @@ impl<'a, K: Keys> Scan<'a, K> {
 
     #[inline(always)]
     fn gate(&self) -> Gate<'a> {
-        Gate::new(self.search.parts, self.part, self.search.sieve)
+        Gate::new(self.search.parts, self.part, self.search.predicate)
     }
 
     #[inline(always)]
@@ -159,7 +159,7 @@ fn shrink(scale: Scale, key: f64, eps: f64) -> Checked<f64> {
     Ok(scale.limit(scale.distance(key) / (1.0 + eps))?)
 }
 
-impl<K: Keys> Visitor for Scan<'_, K> {
+impl<K: Keys + ?Sized> Visitor for Scan<'_, K> {
     #[inline(always)]
     fn reach(&self) -> f64 {
         self.reach

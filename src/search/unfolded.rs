@@ -74,7 +74,7 @@ impl Search<'_> {
         collector: &mut dyn Offer,
     ) -> Checked<bool> {
         let file = &self.parts[part].segment.file;
-        let (count, gate) = (file.header.points, Gate::new(self.parts, part, self.sieve));
+        let (count, gate) = (file.header.points, Gate::new(self.parts, part, self.predicate));
         let shape = KdShape::new(count, unfolded::LEAF_SIZE);
         let tree = KdTree::new(file, &shape, SectionKind::UnfoldedTree);
         let origin = Place::from_elem(0.0, sides.len());

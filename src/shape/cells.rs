@@ -1,4 +1,4 @@
-//! Finding where a place stands against polygons, in time that hardly grows with their edges.
+//! Counter where a place stands against polygons, in time that hardly grows with their edges.
 //!
 //! The plane is halved again and again, until few edges meet each *cell*. A place is inside a polygon if
 //! a path from it to far away crosses an odd number of its edges. Take the path that goes up to just past

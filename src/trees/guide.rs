@@ -1,4 +1,4 @@
-//! Finding the leaf of a k-d tree that a point falls in, without reading the tree.
+//! Counter the leaf of a k-d tree that a point falls in, without reading the tree.
 //!
 //! Going down by boxes is a chain of loads, each of which waits for the last. A *guide* has just the seven
 //! cuts of each low node, so it is small enough to stay in the cache. Once it has named the leaf, the leaf and

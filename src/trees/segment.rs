@@ -163,7 +163,7 @@ impl Segment {
             + if header.columns <= FEW { header.columns } else { 0 }
     }
 
-    /// In a [rehearsal](IndexFile::rehearse), asks for the ids and the coordinates of some points, and some columns.
+    /// In a [dry run](IndexFile::dry_run), asks for the ids and the coordinates of some points, and some columns.
     pub fn expect(&self, positions: &Range<u64>, layouts: impl Iterator<Item = usize>) {
         let (tile, length) = (points::TILE as u64, points::tile_length(&self.file.header) as u64);
         self.file

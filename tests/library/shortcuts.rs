@@ -1,5 +1,5 @@
 //! The ways that a search takes only when the data suits them: the product of many dimensions, the guide,
-//! a party, the kernel of a periodic box, and a count that reads no points.
+//! searches in lockstep, the kernel of a periodic box, and a count that reads no points.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -84,7 +84,7 @@ proptest! {
     }
 
     #[test]
-    fn a_party_equals_scans(seed: u64, kind: u32, dimensions in 2..5_usize) {
+    fn searches_in_lockstep_equal_scans(seed: u64, kind: u32, dimensions in 2..5_usize) {
         let rng = &mut rng(seed);
         let scale = *[1.0, 1.0, 1.0, 1e-160, 1e-21, 1e17].choose(rng).unwrap();
         let count = *[3, 40, 700, 5000].choose(rng).unwrap();

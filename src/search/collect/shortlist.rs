@@ -1,4 +1,4 @@
-//! The collector for a few neighbours that never branches on a key, for a [party](crate::search::Party).
+//! The collector for a few neighbours that never branches on a key, for searches in [lockstep](crate::search::Lockstep).
 //!
 //! It keeps the sixteen least *entries*: keys rounded to `f32`, with the place of the exact key instead of
 //! the lowest bits. Rounding keeps the order, so the answer is among those that round no higher than the

@@ -133,9 +133,9 @@ pub(crate) struct Balls<P>(pub P);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Pending {
-    lower: [f64; LANES],
+    pub lower: [f64; LANES],
     /// The lane to visit first.
-    first: usize,
+    pub first: usize,
 }
 
 impl<P: Probe> Balls<P> {

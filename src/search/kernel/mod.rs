@@ -5,6 +5,7 @@
 
 mod ball;
 mod choice;
+mod dynamic;
 mod general;
 mod line;
 mod narrow;
@@ -14,6 +15,7 @@ mod wrapped;
 
 pub(crate) use ball::{Balls, FromBox, FromPoint, NearBox, Probe};
 pub(crate) use choice::{Breadth, WithKernel};
+pub(crate) use dynamic::{Dynamic, DynamicBounds};
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f64x8, u8x32, u8x64};
 pub(crate) use general::General;

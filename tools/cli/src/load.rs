@@ -27,13 +27,13 @@ pub struct PointOptions {
 
 /// Where points are going.
 #[derive(Clone, Copy)]
-pub enum Fate<'a> {
+pub enum PointsFor<'a> {
     /// Into an index that lasts for one command.
-    Asked,
+    Queries,
     /// Into a new index or collection.
-    Kept,
+    NewIndex,
     /// Into a collection, with the first id that it has never used, if any is left.
-    Added(Base<'a>, Option<u64>),
+    Collection(Base<'a>, Option<u64>),
 }
 
 /// An index, with what it does not record of the inputs that it was made from. The fields are those of [`Inputs`].
@@ -78,7 +78,13 @@ impl PointOptions {
     pub fn build(&self, paths: &[PathBuf], output: &Path) -> Result<(Info, Space)> {
         let directory = self.resources().temp_dir(Some(output))?;
         let close = |stream: Stream<'_>, space, _: &mut Inputs<'_>| Ok((stream.close()?, space));
-        self.index((paths, &self.read.options()), Some(output), &directory, Fate::Kept, close)
+        self.index(
+            (paths, &self.read.options()),
+            Some(output),
+            &directory,
+            PointsFor::NewIndex,
+            close,
+        )
     }
 
     /// Indexes the inputs for a collection, as that requires if it has begun.
@@ -86,12 +92,12 @@ impl PointOptions {
         &self,
         paths: &[PathBuf],
         collection: &Path,
-        fate: Fate<'_>,
+        points_for: PointsFor<'_>,
     ) -> Result<Loaded> {
         let existing = Path::new(".").join(collection);
         let existing = existing.ancestors().find(|path| path.is_dir()).map(|path| path.join("new"));
         let directory = self.resources().temp_dir(existing.as_deref())?;
-        self.index((paths, &self.read.options()), None, &directory, fate, Loaded::finish)
+        self.index((paths, &self.read.options()), None, &directory, points_for, Loaded::finish)
     }
 
     fn index<R>(
@@ -99,11 +105,14 @@ impl PointOptions {
         (paths, options): (&[PathBuf], &ReadOptions),
         output: Option<&Path>,
         directory: &Path,
-        fate: Fate<'_>,
+        points_for: PointsFor<'_>,
         finish: impl FnOnce(Stream<'_>, Space, &mut Inputs<'_>) -> nearfile::Result<R>,
     ) -> Result<R> {
-        let (base, first_id) =
-            if let Fate::Added(base, first) = fate { (Some(base), first) } else { (None, Some(0)) };
+        let (base, first_id) = if let PointsFor::Collection(base, first) = points_for {
+            (Some(base), first)
+        } else {
+            (None, Some(0))
+        };
         let (settings, schema) =
             (&self.settings, base.map(|base| base.index.schema()).transpose()?);
         let geographic = match (settings.space, &settings.periodic) {
@@ -171,7 +180,7 @@ impl PointOptions {
         let names = inputs.names.iter().map(String::as_str);
         let of_id = note_on_id(
             names.filter(|&name| {
-                !matches!(fate, Fate::Asked) && inputs.key.as_deref() != Some(name)
+                !matches!(points_for, PointsFor::Queries) && inputs.key.as_deref() != Some(name)
             }),
             options.wording,
         );
@@ -192,7 +201,7 @@ impl PointOptions {
                 (&[path.to_owned()], options),
                 None,
                 &directory,
-                Fate::Asked,
+                PointsFor::Queries,
                 Loaded::finish,
             );
         }

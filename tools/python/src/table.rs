@@ -15,7 +15,7 @@ use crate::capsule;
 use crate::error::Result;
 use crate::rows::{self, Given};
 
-enum Rows {
+enum Content {
     Batches(Vec<RecordBatch>),
     /// These columns of some points of an index, or else of all. They are gathered as they are
     /// read.
@@ -25,7 +25,7 @@ enum Rows {
 #[pyclass(frozen, module = "nearfile._native")]
 pub struct Table {
     schema: SchemaRef,
-    rows: Rows,
+    rows: Content,
 }
 
 type Points<'a> = Box<dyn Iterator<Item = nearfile::Result<Point<'a>>> + Send + 'a>;
@@ -50,7 +50,7 @@ fn selections(index: Index) -> impl Iterator<Item = nearfile::Result<Selection>>
 
 impl Table {
     pub fn of_batches(schema: SchemaRef, batches: Vec<RecordBatch>) -> Self {
-        Self { schema, rows: Rows::Batches(batches) }
+        Self { schema, rows: Content::Batches(batches) }
     }
 
     pub fn of_points(
@@ -59,13 +59,13 @@ impl Table {
         points: Option<Vec<Selection>>,
         columns: Vec<usize>,
     ) -> Self {
-        Self { schema, rows: Rows::Points(index.clone(), points.map(Arc::from), columns) }
+        Self { schema, rows: Content::Points(index.clone(), points.map(Arc::from), columns) }
     }
 
     fn batches(&self) -> Batches {
         let (index, chosen, columns) = match &self.rows {
-            Rows::Batches(batches) => return Box::new(batches.clone().into_iter().map(Ok)),
-            Rows::Points(index, chosen, columns) => {
+            Content::Batches(batches) => return Box::new(batches.clone().into_iter().map(Ok)),
+            Content::Points(index, chosen, columns) => {
                 (index.clone(), chosen.clone(), columns.clone())
             }
         };
@@ -99,9 +99,9 @@ impl Table {
 
     fn __len__(&self) -> usize {
         match &self.rows {
-            Rows::Batches(batches) => batches.iter().map(RecordBatch::num_rows).sum(),
-            Rows::Points(_, Some(chosen), _) => chosen.iter().map(Selection::len).sum(),
-            Rows::Points(index, None, _) => index.len() as usize,
+            Content::Batches(batches) => batches.iter().map(RecordBatch::num_rows).sum(),
+            Content::Points(_, Some(chosen), _) => chosen.iter().map(Selection::len).sum(),
+            Content::Points(index, None, _) => index.len() as usize,
         }
     }
 

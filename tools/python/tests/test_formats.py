@@ -397,3 +397,20 @@ def test_what_is_past_a_limit_is_refused_before_it_takes_the_memory(command):
     lists = pa.ListArray.from_arrays(lengths, np.zeros(40_000_000, "i1"))
     pq.write_table(pa.table({"x": range(1000), "y": range(1000), "l": lists}), "a.parquet")
     refused("a.parquet", "a page is too large")
+
+
+@pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])
+def test_npy_of_every_plain_type_order_and_version(tmp_path, version):
+    path = tmp_path / "a.npy"
+    for order in "<>":
+        for kind in ["f2", "f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"]:
+            values = np.array([[1, 2], [3, 100], [5, 6 if kind[0] == "u" else -6]], order + kind)
+            for array in [values, np.asfortranarray(values)]:
+                with path.open("wb") as file:
+                    np.lib.format.write_array(file, array, version)
+                _, *axes = nearfile.build(path).get([0, 1, 2]).values()
+                np.testing.assert_array_equal(np.transpose(axes), values)
+    for kind in ["c8", "?", "M8[s]", "S4", "U1", "O", "f8,f8"]:
+        np.save(path, np.zeros((2, 2), kind))
+        with pytest.raises(ValueError, match="save a plain array"):
+            nearfile.build(path)

@@ -341,9 +341,9 @@ impl Joining<'_> {
 
     /// A note that counts the rows so far that had a point, but no neighbour.
     pub fn unmatched(&self) -> Option<String> {
-        let fate = if self.join.inner { "left out" } else { "kept, with nulls" };
+        let outcome = if self.join.inner { "left out" } else { "kept, with nulls" };
         let (name, rows) = (self.source.name(), count(self.unmatched, "row"));
         (self.unmatched > 0)
-            .then(|| format!("{name}: found no match for {rows}; such rows are {fate}"))
+            .then(|| format!("{name}: found no match for {rows}; such rows are {outcome}"))
     }
 }

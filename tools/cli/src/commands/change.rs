@@ -11,7 +11,7 @@ use nearfile_tables::{Base, misfit, note_on_id_of, read_ids};
 use super::find::require_keys;
 use super::search::compile;
 use crate::destination::refuse_overwriting;
-use crate::load::{Fate, Loaded, PointOptions, at_path, is_index};
+use crate::load::{Loaded, PointOptions, PointsFor, at_path, is_index};
 use crate::progress::{self};
 use crate::reading::WORDING;
 use crate::remote::is_url;
@@ -123,7 +123,7 @@ pub struct Insert {
 }
 
 impl Insert {
-    fn read(&self, fate: Fate<'_>) -> Result<Loaded> {
+    fn read(&self, points_for: PointsFor<'_>) -> Result<Loaded> {
         match &self.inputs[..] {
             [only] if is_index(only) && self.points.read.has_meanings() => Err(usage(format!(
                 "{} is an index already; --crs, --type and --null are fixed when one is built",
@@ -133,7 +133,7 @@ impl Insert {
             all if all.iter().any(|path| is_index(path)) => {
                 Err(usage("insert an index by itself, with no other input"))
             }
-            all => self.points.build_unsaved(all, &self.writer.directory, fate),
+            all => self.points.build_unsaved(all, &self.writer.directory, points_for),
         }
     }
 
@@ -144,8 +144,9 @@ impl Insert {
         if read.key.is_some() && index.key_column()?.is_none() && !evolve {
             return Err(usage("the collection has no keys; add --evolve to give it these"));
         }
-        let Loaded { index: input, sparse, order, has_ids, .. } =
-            self.read(Fate::Added(Base { index, merge: *merge, evolve: *evolve }, first_id))?;
+        let Loaded { index: input, sparse, order, has_ids, .. } = self.read(
+            PointsFor::Collection(Base { index, merge: *merge, evolve: *evolve }, first_id),
+        )?;
         let input_key = input
             .key_column()?
             .map(|key| input.schema().map(|schema| schema.columns[key].name.as_str()));
@@ -183,7 +184,7 @@ impl Insert {
         {
             note(format_args!("{flag} has no effect, since the collection is new"));
         }
-        let seed = self.read(Fate::Kept)?.index;
+        let seed = self.read(PointsFor::NewIndex)?.index;
         if self.points.read.key.is_some() && seed.key_column()?.is_none() {
             return Err(usage(
                 "the index has no keys; build it with --key, or insert it first and then give --key with --evolve",

@@ -8,8 +8,9 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::plan::Plan;
 use super::text::{cells, inert, is_plain_number};
-use super::{Choice, Encoder, Out, Rows};
+use super::{Choice, Encoder, Out};
 use crate::error::Result;
+use crate::gather::Portion;
 use crate::length::for_reading;
 use crate::names;
 use crate::remedy::{Remedy, Wording};
@@ -125,8 +126,8 @@ impl Aligned {
 }
 
 impl Encoder for Aligned {
-    fn push(&mut self, Rows { count, gather, .. }: Rows) -> Result<()> {
-        let (arrays, mut rows) = (gather()?, vec![Vec::new(); count]);
+    fn push(&mut self, portion: Portion) -> Result<()> {
+        let (mut rows, arrays) = (vec![Vec::new(); portion.rows.len()], portion.gather()?);
         for (column, (field, origin)) in self.plan.columns.iter().enumerate() {
             let (array, spell) = cells((field, origin), &arrays)?;
             let unit = self

@@ -10,8 +10,9 @@ use arrow_schema::{DataType, Field, Schema};
 use arrow_select::take::take;
 
 use super::plan::Plan;
-use super::{Encoder, Out, Rows};
+use super::{Encoder, Out};
 use crate::error::Result;
+use crate::gather::Portion;
 use crate::ordered::Ordered;
 
 struct Arrow {
@@ -41,10 +42,11 @@ impl Arrow {
 }
 
 impl Encoder for Arrow {
-    fn push(&mut self, Rows { count, gather, .. }: Rows) -> Result<()> {
+    fn push(&mut self, portion: Portion) -> Result<()> {
         let (plan, schema) = (self.plan.clone(), self.file.schema().clone());
+        let count = portion.rows.len();
         self.gathering.push(move || {
-            let arrays = gather()?;
+            let arrays = portion.gather()?;
             let columns = plan.columns.iter().map(|(_, origin)| {
                 let array = origin.array(&arrays, &plan.notes);
                 array.as_any_dictionary_opt().map_or(Ok(array.clone()), |dictionary| {

@@ -8,10 +8,11 @@ use arrow_array::{Array, ArrayRef};
 use nearfile::Crs;
 
 use super::plan::{Notes, Origin, Plan};
-use super::{Encoder, Out, Rows};
+use super::{Encoder, Out};
 use crate::cells::{Cells, Form};
 use crate::crs::System;
 use crate::error::{Cause, Error, Result, Within};
+use crate::gather::Portion;
 use crate::names;
 use crate::number::EXACT_INTEGERS;
 use crate::scalars::Scalar;
@@ -167,8 +168,9 @@ fn floats(array: &ArrayRef, name: &str, notes: &Notes) -> Result<Vec<f64>> {
 }
 
 impl Encoder for Waiting {
-    fn push(&mut self, Rows { count, gather, .. }: Rows) -> Result<()> {
-        let (arrays, Cloud { columns, notes, file, .. }) = (gather()?, &mut self.cloud);
+    fn push(&mut self, portion: Portion) -> Result<()> {
+        let count = portion.rows.len();
+        let (arrays, Cloud { columns, notes, file, .. }) = (portion.gather()?, &mut self.cloud);
         let (width, mut bytes) = (columns.len(), vec![[0; 8]; count * columns.len()]);
         for (at, (column, place)) in columns.iter_mut().zip(&self.places).enumerate() {
             let values = place.map_or(Ok(vec![0.0; count]), |place| {

@@ -15,14 +15,13 @@ mod text;
 
 use std::io::Write;
 
-use arrow_array::ArrayRef;
 pub use json::inert_json;
 use plan::{Notes, Plan};
 pub use text::inert;
 
 use crate::crs;
 use crate::error::{Cause, Error, Result};
-use crate::gather::{Heading, Piece};
+use crate::gather::{Heading, Piece, Portion};
 use crate::remedy::Wording;
 
 /// How a result is written.
@@ -76,16 +75,8 @@ pub struct Choice {
 
 type Out = Box<dyn Write + Send>;
 
-/// The columns of a piece that are to be written, still to be gathered.
-struct Rows {
-    count: usize,
-    #[cfg_attr(not(feature = "parquet"), expect(dead_code))]
-    bytes: usize,
-    gather: Box<dyn FnOnce() -> Result<Vec<ArrayRef>> + Send>,
-}
-
 trait Encoder {
-    fn push(&mut self, rows: Rows) -> Result<()>;
+    fn push(&mut self, portion: Portion) -> Result<()>;
 
     /// Passes on the rows so far, where the format allows.
     fn flush(&mut self) -> Result<()>;
@@ -166,9 +157,7 @@ impl Writer {
     pub fn push(&mut self, piece: Piece) -> Result<()> {
         let count = (piece.rows as u64).min(self.room) as usize;
         for portion in piece.cut(count, &self.columns)? {
-            let (count, bytes) = (portion.rows.len(), portion.bytes);
-            let rows = Rows { count, bytes, gather: Box::new(|| portion.gather()) };
-            self.encoder.push(rows).map_err(|error| blame(&self.name, error))?;
+            self.encoder.push(portion).map_err(|error| blame(&self.name, error))?;
         }
         self.room -= count as u64;
         if self.room == 0 {

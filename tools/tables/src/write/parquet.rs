@@ -17,9 +17,10 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::ColumnPath;
 
 use super::plan::{Origin, Plan};
-use super::{Encoder, Out, Rows};
+use super::{Encoder, Out};
 use crate::cells::Cells;
 use crate::error::Result;
+use crate::gather::Portion;
 use crate::ordered::Ordered;
 use crate::parquet_types::{
     NARROW_KEYS, RECORDED, stored_schemas, with_keys_for, written_array, written_field,
@@ -38,7 +39,7 @@ struct Parquet {
     factory: ArrowRowGroupWriterFactory,
     plan: Arc<Plan>,
     /// The pieces of the next row group.
-    waiting: Vec<Rows>,
+    waiting: Vec<Portion>,
     groups: usize,
     encoding: Ordered<Result<Group>>,
     /// The Arrow schema to record at the end, if the result begins with someone's own table.
@@ -96,10 +97,10 @@ pub fn begin(out: Out, plan: Plan) -> Result<Box<dyn Encoder>> {
     }))
 }
 
-fn encode(plan: &Plan, pieces: Vec<Rows>, mut writers: Vec<ArrowColumnWriter>) -> Result<Group> {
+fn encode(plan: &Plan, pieces: Vec<Portion>, mut writers: Vec<ArrowColumnWriter>) -> Result<Group> {
     let mut categories = vec![HashSet::new(); plan.columns.len()];
     for piece in pieces {
-        let (arrays, mut writers) = ((piece.gather)()?, writers.iter_mut());
+        let (arrays, mut writers) = (piece.gather()?, writers.iter_mut());
         for ((field, origin), categories) in plan.columns.iter().zip(&mut categories) {
             let array = written_array(&origin.array(&arrays, &plan.notes))?;
             if let Some(dictionary) =
@@ -151,10 +152,10 @@ impl Parquet {
 }
 
 impl Encoder for Parquet {
-    fn push(&mut self, rows: Rows) -> Result<()> {
-        self.waiting.push(rows);
-        let (rows, bytes) =
-            self.waiting.iter().fold((0, 0), |sum, rows| (sum.0 + rows.count, sum.1 + rows.bytes));
+    fn push(&mut self, portion: Portion) -> Result<()> {
+        self.waiting.push(portion);
+        let rows: usize = self.waiting.iter().map(|portion| portion.rows.len()).sum();
+        let bytes: usize = self.waiting.iter().map(|portion| portion.bytes).sum();
         if rows >= GROUP_ROWS || bytes >= GROUP_BYTES || self.waiting.len() >= GROUP_PIECES {
             self.end_group()
         } else {

@@ -97,8 +97,8 @@ impl Notes {
     }
 
     /// Says what becomes of a geometry that the format cannot hold. Only the first such is noted.
-    pub fn add_on_geometry(&self, fate: &str, reason: &str) {
-        let start = format!("a geometry that the format cannot hold {fate}");
+    pub fn add_on_geometry(&self, outcome: &str, reason: &str) {
+        let start = format!("a geometry that the format cannot hold {outcome}");
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if !all.iter().any(|note| note.starts_with(&start)) {
             all.push(format!("{start}; in one row, {reason}"));

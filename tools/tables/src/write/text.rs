@@ -8,10 +8,11 @@ use arrow_array::cast::AsArray;
 use arrow_schema::{DataType, Field};
 
 use super::plan::Origin;
-use super::{Encoder, Out, Rows};
+use super::{Encoder, Out};
 use crate::carry::JSON_VALUES;
 use crate::cells::{Spelling, unquote};
 use crate::error::{Result, Within, ensure};
+use crate::gather::Portion;
 use crate::geometry::{self, Encoding, Kind, convert, native};
 use crate::names::quote;
 use crate::ordered::Ordered;
@@ -132,9 +133,9 @@ impl Lines {
 }
 
 impl Encoder for Lines {
-    fn push(&mut self, Rows { count, gather, .. }: Rows) -> Result<()> {
-        let encode = self.encode.clone();
-        self.encoding.push(move || encode(&gather()?, count));
+    fn push(&mut self, portion: Portion) -> Result<()> {
+        let (encode, count) = (self.encode.clone(), portion.rows.len());
+        self.encoding.push(move || encode(&portion.gather()?, count));
         if self.encoding.is_full() { self.write_next() } else { Ok(()) }
     }
 

@@ -10,7 +10,7 @@ use chrono::NaiveDate;
 use super::beside::Part;
 use super::dbf_numbers::{self, Survey};
 use super::dbf_text::{Decoder, as_utf8};
-use super::rows::{Columns, Kind, Rows, Value};
+use super::rows::{BlockBuilder, Columns, Kind, Value};
 use crate::error::{Result, ensure};
 use crate::names;
 use crate::number::{self, Decimal};
@@ -220,7 +220,7 @@ impl Dbf {
     }
 
     /// Gives a row the values of the record that was read last.
-    pub fn fill(&mut self, rows: &mut Rows<'_>) -> Result<()> {
+    pub fn fill(&mut self, rows: &mut BlockBuilder<'_>) -> Result<()> {
         for (column, field) in self.fields.iter().enumerate() {
             if rows.wants(column) {
                 let (bytes, may_be_cut) = field.cell(&self.records.current);

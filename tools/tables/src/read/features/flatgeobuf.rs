@@ -7,7 +7,7 @@ use std::sync::Arc;
 use flatgeobuf::packed_r_tree::PackedRTree;
 use flatgeobuf::{ColumnType, Geometry, GeometryType, Header};
 
-use super::rows::{self, Columns, Kind, Rows, Value};
+use super::rows::{self, BlockBuilder, Columns, Kind, Value};
 use super::wkb::Wkb;
 use crate::crs::System;
 use crate::error::{Result, Within, bail, ensure};
@@ -174,7 +174,7 @@ impl Layer {
         before: u64,
         wanted: &Wanted,
     ) -> Result<Block> {
-        let (mut rows, mut wkb) = (Rows::new(&self.columns, wanted), Vec::new());
+        let (mut rows, mut wkb) = (BlockBuilder::new(&self.columns, wanted), Vec::new());
         let mut values = vec![Value::Null; self.types.len()];
         for (ends, number) in ends.windows(2).zip(before + 1..) {
             let feature = flatgeobuf::size_prefixed_root_as_feature(&bytes[ends[0]..ends[1]]).ok();

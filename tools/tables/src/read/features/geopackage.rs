@@ -7,7 +7,7 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, ffi, params_from_iter};
 
 use super::database::Database;
-use super::rows::{self, Columns, Kind, Rows, Value};
+use super::rows::{self, BlockBuilder, Columns, Kind, Value};
 use crate::crs::System;
 use crate::error::{Error, Result, ensure};
 use crate::names;
@@ -145,7 +145,11 @@ fn columns_of(
 }
 
 /// Gives a row a value, which SQLite may hold in another type than its column's.
-fn push(rows: &mut Rows<'_>, (column, kind): (usize, Kind), value: ValueRef<'_>) -> Result<()> {
+fn push(
+    rows: &mut BlockBuilder<'_>,
+    (column, kind): (usize, Kind),
+    value: ValueRef<'_>,
+) -> Result<()> {
     let spelled;
     let value = match (value, kind) {
         (ValueRef::Null, _) => Value::Null,
@@ -219,8 +223,10 @@ impl Scan {
             let ends = self.steps.iter().flat_map(|&(start, step)| {
                 [start + stripe * step, start + stripe * step + step - 1]
             });
-            let (mut found, mut rows) =
-                (statement.query(params_from_iter(ends))?, Rows::new(&self.columns, wanted));
+            let (mut found, mut rows) = (
+                statement.query(params_from_iter(ends))?,
+                BlockBuilder::new(&self.columns, wanted),
+            );
             while let Some(row) = found.next()? {
                 for &(column, kind) in &columns {
                     push(&mut rows, (column, kind), row.get_ref(column)?)?;
@@ -228,7 +234,8 @@ impl Scan {
                 rows.end(wkb(row.get_ref(self.columns.len())?));
                 if rows.is_full() {
                     outlet.send(Some(
-                        std::mem::replace(&mut rows, Rows::new(&self.columns, wanted)).block()?,
+                        std::mem::replace(&mut rows, BlockBuilder::new(&self.columns, wanted))
+                            .block()?,
                     ))?;
                 }
             }

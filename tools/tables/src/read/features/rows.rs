@@ -149,7 +149,7 @@ pub fn describe(
 }
 
 /// The rows of the next block.
-pub struct Rows<'a> {
+pub struct BlockBuilder<'a> {
     heading: &'a Columns,
     columns: Vec<Column>,
     shapes: LargeBinaryBuilder,
@@ -162,7 +162,7 @@ pub struct Rows<'a> {
     bytes_before: usize,
 }
 
-impl<'a> Rows<'a> {
+impl<'a> BlockBuilder<'a> {
     pub fn new(heading: &'a Columns, wanted: &Wanted) -> Self {
         let column = |(at, (_, kind)): (usize, &(String, Kind))| {
             if wanted.has(at) { Column::new(*kind) } else { Column::Unwanted }

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::beside::Part;
 use super::dbf::Dbf;
-use super::rows::{self, Rows};
+use super::rows::{self, BlockBuilder};
 use super::wkb::{MULTI, POLYGON, Wkb};
 use crate::crs::System;
 use crate::error::{Result, Within, ensure};
@@ -188,7 +188,7 @@ pub fn open(bytes: Bytes, options: &ReadOptions) -> Result<Begun> {
     let (mut record, mut wkb, mut number, mut deleted, mut has_ended) =
         (Vec::new(), Vec::new(), 0_u64, 0, false);
     let reader = Blocks(move |wanted: &Wanted, notes: &mut Vec<String>| {
-        let mut rows = Rows::new(&columns, wanted);
+        let mut rows = BlockBuilder::new(&columns, wanted);
         while !rows.is_full() && !has_ended {
             number += 1;
             if !shapes.next(&mut record).within(format_args!("feature {number}"))? {

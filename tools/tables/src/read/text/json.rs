@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::End;
 use super::decode::Text;
 use super::json_record::{self, describe};
-use super::keyed::Rows;
+use super::keyed::KeyedRecords;
 use crate::crs::System;
 use crate::error::{Result, bail};
 use crate::members::{Members, without_bare_words};
@@ -151,7 +151,7 @@ struct Json {
     text: Text,
     state: State,
     in_collection: bool,
-    rows: Rows,
+    rows: KeyedRecords,
     end: Option<End>,
     /// Whether a `crs` is still to be looked for after the features.
     seeks_crs: bool,
@@ -172,7 +172,7 @@ fn last_crs(end: &str) -> Option<String> {
 }
 
 pub fn open(text: Text, end: Option<End>) -> Begun {
-    let (state, rows) = (State::Start, Rows::default());
+    let (state, rows) = (State::Start, KeyedRecords::default());
     let json = Json {
         text,
         state,

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use nearfile::limits::MAX_COLUMNS;
 use serde_json::value::RawValue;
 
-use super::keyed::Rows;
+use super::keyed::KeyedRecords;
 use crate::cells::Spelling;
 use crate::crs::System;
 use crate::error::{Result, Within};
@@ -64,7 +64,12 @@ pub fn describe(crs: Option<&str>, description: &mut Description) {
 }
 
 /// Adds a record that is valid JSON.
-pub fn read(json: &str, line: u64, rows: &mut Rows, description: &mut Description) -> Result<()> {
+pub fn read(
+    json: &str,
+    line: u64,
+    rows: &mut KeyedRecords,
+    description: &mut Description,
+) -> Result<()> {
     // Each value takes many times its text once it is parsed, and a long record may be nothing but values.
     if json.len() > 1 << 16 {
         check_columns(count_items(json)).within(format_args!("line {line}"))?;

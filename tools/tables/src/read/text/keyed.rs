@@ -18,7 +18,7 @@ const BLOCK_BYTES: usize = 8 << 20;
 
 /// The columns that the records have named so far, and the rows of the next block.
 #[derive(Default)]
-pub struct Rows {
+pub struct KeyedRecords {
     /// Each key's column, and the last record that had it.
     by_key: HashMap<String, (usize, u64)>,
     records: u64,
@@ -28,7 +28,7 @@ pub struct Rows {
     bytes: usize,
 }
 
-impl Rows {
+impl KeyedRecords {
     /// Adds a record. Each value comes with its key, and with the spelling that a new column for it gets.
     pub fn add<'a>(
         &mut self,

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::decode::Text;
 use super::gpx::Gpx;
-use super::keyed::Rows;
+use super::keyed::KeyedRecords;
 use super::kml::Kml;
 use super::xml::{Step, Xml};
 use crate::cells::Spelling;
@@ -96,7 +96,7 @@ pub const GAP: &str = "empty track position";
 struct Places {
     xml: Xml,
     grammar: Box<dyn Grammar>,
-    rows: Rows,
+    rows: KeyedRecords,
     passed: Passed,
 }
 
@@ -124,7 +124,7 @@ pub fn open(text: Text, options: &ReadOptions) -> Result<Begun> {
     };
     description.set_geometry(Encoding::GeoJson, System::implied(), false);
     Ok((
-        Box::new(Places { xml, grammar, rows: Rows::default(), passed: Passed::new() }),
+        Box::new(Places { xml, grammar, rows: KeyedRecords::default(), passed: Passed::new() }),
         description,
     ))
 }

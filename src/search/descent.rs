@@ -16,14 +16,14 @@ use crate::trees::{Content, Guide, KdNode, KdTree, Segment, Tree};
 ///
 /// The top of the tree is always in the cache, so there it goes by the boxes. If the query is outside them,
 /// the leaf that it falls in is seldom the nearest, and the search is left to find its own way.
-pub(super) struct Homing<'a> {
+pub(super) struct Descent<'a> {
     segment: &'a Segment,
     guide: &'a Guide,
     /// The number of the node that it has reached, within its level; or of the leaf, once that is known.
     index: u64,
 }
 
-impl<'a> Homing<'a> {
+impl<'a> Descent<'a> {
     #[inline(always)]
     pub fn new(segment: &'a Segment) -> Option<Self> {
         Some(Self { segment, guide: segment.guide()?, index: 0 })

@@ -14,10 +14,10 @@ use crate::geometry::Place;
 use crate::index::Prepared;
 use crate::memory;
 use crate::search::collect::Neighbor;
-use crate::search::{PARTY, Reads, Search, Trace, Wanted};
+use crate::search::{LOCKSTEP, Reads, Search, Trace, Wanted};
 
 #[derive(Clone, Copy)]
-pub(super) struct Stretch<'a> {
+pub(super) struct SubBatch<'a> {
     pub prepared: &'a Prepared<'a>,
     /// If a [subset](super::subset) is searched, where its points are in the whole index.
     pub slots: Option<&'a [u64]>,
@@ -34,13 +34,13 @@ struct Turn<'a> {
     search: &'a Search<'a>,
     /// The greatest key within its radius.
     bound: f64,
-    /// As [`Stretch::slots`], for the points that it searches.
+    /// As [`SubBatch::slots`], for the points that it searches.
     slots: Option<&'a [u64]>,
     /// Its answer, if that has been found together with others.
     answer: Option<&'a [Neighbor]>,
 }
 
-impl Stretch<'_> {
+impl SubBatch<'_> {
     pub fn len(&self) -> usize {
         self.points.len() / self.prepared.index.dimensions()
     }
@@ -61,7 +61,7 @@ impl Stretch<'_> {
 
     /// Fetches together what all the queries will read, if the index is remote. So many that they will read most of
     /// it are left to fetch large pieces as they go.
-    pub fn foresee(&self, reads: Reads<'_>) -> Result<()> {
+    pub fn prefetch_pages(&self, reads: Reads<'_>) -> Result<()> {
         let (index, axes) = (self.prepared.index, self.prepared.index.header().axes());
         let Some(only) = index.only_file().filter(|_| !index.is_mostly_read_by(self.len())) else {
             return Ok(());
@@ -72,11 +72,11 @@ impl Stretch<'_> {
         } else {
             self.wanted
         };
-        only.file.rehearse(self.len(), &|query, round| {
+        only.file.dry_run(self.len(), &|query, round| {
             let mut place = Place::from_elem(0.0, axes);
             self.locate(&[query as u64], &mut place);
             if let Ok(bound) = self.bound(query) {
-                self.prepared.at(&place, None).rehearse(wanted, bound, reads, round);
+                self.prepared.at(&place, None).dry_run(wanted, bound, reads, round);
             }
         })
     }
@@ -111,12 +111,12 @@ impl Stretch<'_> {
             let group = group_of(&order[0]);
             // A group's own tree knows nothing of the batch's conditions.
             let (prepared, slots) = match groups.subset(group) {
-                Some(subset) if self.prepared.sieve.is_none() => {
+                Some(subset) if self.prepared.predicate.is_none() => {
                     (self.prepared.over(&subset.index), Some(&subset.slots[..]))
                 }
                 _ => (self.prepared.among(groups.members(group))?, None),
             };
-            let of_group = Stretch { prepared: &prepared, slots, groups: None, ..*self };
+            let of_group = SubBatch { prepared: &prepared, slots, groups: None, ..*self };
             of_group.sweep(order, wanted, |turn| visit(turn).inspect(|&more| goes_on = more))?;
             if !goes_on {
                 break;
@@ -125,7 +125,7 @@ impl Stretch<'_> {
         Ok(())
     }
 
-    /// As [`Stretch::for_each`], for queries that all search the same points.
+    /// As [`SubBatch::for_each`], for queries that all search the same points.
     fn sweep(
         &self,
         order: &[u64],
@@ -159,7 +159,7 @@ impl Stretch<'_> {
         }
         match (self.prepared.index.header().space.lift(), self.prepared.index.dimensions()) {
             (Some(lift), _) => {
-                let mut given = [0.0; 2 * PARTY];
+                let mut given = [0.0; 2 * LOCKSTEP];
                 copy::<2>(self.points, order, &mut given);
                 for (place, degrees) in places.as_chunks_mut().0.iter_mut().zip(given.as_chunks().0)
                 {
@@ -203,7 +203,7 @@ impl Stretch<'_> {
         Ok(dense::pays(self.prepared, self.wanted, trials.into_iter())?)
     }
 
-    /// As [`Stretch::answer`], by the product of the queries and the points.
+    /// As [`SubBatch::answer`], by the product of the queries and the points.
     fn multiply(&self, room: Room, answers: &mut Answers) -> Result<bool> {
         let (index, search) = (self.prepared.index, || self.prepared.at(&[], None));
         let _reading = index.expect_queries(usize::MAX);
@@ -289,7 +289,7 @@ impl Stretch<'_> {
         self.map(0, |search, bound, _| search.count(self.wanted, bound))
     }
 
-    /// The numbers of `count` queries from all over the stretch.
+    /// The numbers of `count` queries from all over it.
     pub fn sample(&self, count: usize) -> Vec<u64> {
         (0..count).map(|at| ((2 * at + 1) * self.len() / (2 * count)) as u64).collect()
     }
@@ -309,7 +309,7 @@ impl Stretch<'_> {
     }
 
     /// Does the work of some queries, one after another, and keeps no answer.
-    pub fn rehearse(&self, numbers: &[u64], trace: Option<&Trace>) -> Result<()> {
+    pub fn try_out(&self, numbers: &[u64], trace: Option<&Trace>) -> Result<()> {
         self.for_each(numbers, None, |Turn { search, bound, .. }| {
             let search = Search { trace, ..*search };
             match self.wanted.k {

@@ -21,9 +21,9 @@ use crate::geometry::simd::{Vector, vectorized};
 use crate::trees::{Content, KdNode, KdTree, Tree};
 
 /// The most searches that go together.
-pub(crate) const PARTY: usize = 32;
+pub(crate) const LOCKSTEP: usize = 32;
 
-/// The greatest height of a tree that a party searches.
+/// The greatest height of a tree that is searched in lockstep.
 const HEIGHTS: usize = 8;
 
 /// A set of searches, with a bit for each.
@@ -32,22 +32,22 @@ type Members = u32;
 /// What one walk leaves for the next to write over.
 struct Room<S: Simd> {
     /// For each height, the nodes that each search has left under the node above.
-    frontiers: [[u32x8<S>; PARTY]; HEIGHTS],
+    frontiers: [[u32x8<S>; LOCKSTEP]; HEIGHTS],
     /// The leaf that each has just measured.
-    blocks: [Block; PARTY],
+    blocks: [Block; LOCKSTEP],
 }
 
-/// The searches of a party: how far each has got, and what each does next.
+/// Searches in lockstep: how far each has got, and what each does next.
 struct Walk<'a, S: Simd, K, C> {
     search: &'a Search<'a>,
     tree: KdTree<'a>,
     kernels: &'a [K],
     collectors: &'a mut [C],
     room: &'a mut Room<S>,
-    limits: [u32; PARTY],
+    limits: [u32; LOCKSTEP],
     /// The node that each visits next, or last visited, and the height of the frontier that it will take from.
-    nodes: [KdNode; PARTY],
-    heights: [u32; PARTY],
+    nodes: [KdNode; LOCKSTEP],
+    heights: [u32; LOCKSTEP],
     at_nodes: Members,
     at_leaves: Members,
     climbing: Members,
@@ -59,7 +59,7 @@ impl<S: Simd, K: Bounds<Frontier = u32x8<S>, Limit = u32x8<S>> + Keys, C: Offer>
     /// Takes all down together while just one child touches the box around their places. The
     /// children that are left get their bounds from that box.
     #[inline(always)]
-    fn set_out(&mut self, all: &K) -> Checked<()> {
+    fn descend_together(&mut self, all: &K) -> Checked<()> {
         let mut node = self.tree.root()?;
         while node.height() > 1
             && let Content::Children(record) = self.tree.open(node, all.record_length())?
@@ -71,7 +71,7 @@ impl<S: Simd, K: Bounds<Frontier = u32x8<S>, Limit = u32x8<S>> + Keys, C: Offer>
             self.room.frontiers[node.height() as usize % HEIGHTS].fill(frontier);
         }
         for frontiers in self.room.frontiers.iter_mut().take(node.height() as usize) {
-            *frontiers = [u32x8::splat(frontiers[0].simd, u32::MAX); PARTY];
+            *frontiers = [u32x8::splat(frontiers[0].simd, u32::MAX); LOCKSTEP];
         }
         self.nodes.fill(node);
         Ok(())
@@ -163,7 +163,7 @@ impl<S: Simd, K: Bounds<Frontier = u32x8<S>, Limit = u32x8<S>> + Keys, C: Offer>
 }
 
 /// The searches from some places, each with its own collector.
-struct Outing<'a, C> {
+struct Searches<'a, C> {
     simd: Vector,
     search: &'a Search<'a>,
     room: &'a mut Room<Vector>,
@@ -171,7 +171,7 @@ struct Outing<'a, C> {
     collectors: &'a mut [C],
 }
 
-impl<C: Offer> Outing<'_, C> {
+impl<C: Offer> Searches<'_, C> {
     /// Runs them, and gives those that it could not finish.
     fn run(self) -> Checked<Members> {
         let header = &self.search.parts[0].segment.file.header;
@@ -179,7 +179,7 @@ impl<C: Offer> Outing<'_, C> {
     }
 }
 
-impl<C: Offer> WithKernel<Vector> for Outing<'_, C> {
+impl<C: Offer> WithKernel<Vector> for Searches<'_, C> {
     type Output = Checked<Members>;
 
     const BREADTH: Breadth = Breadth::Usual;
@@ -193,11 +193,12 @@ impl<C: Offer> WithKernel<Vector> for Outing<'_, C> {
 
 #[inline(always)]
 fn walk<K: Compact<Vector, AXES>, const AXES: usize>(
-    Outing { simd, search, room, places, collectors }: Outing<'_, impl Offer>,
+    Searches { simd, search, room, places, collectors }: Searches<'_, impl Offer>,
 ) -> Checked<Members> {
     let (segment, places) = (&*search.parts[0].segment, places.as_chunks::<AXES>().0);
     let tree = KdTree::new(&segment.file, &segment.kd, SectionKind::Bounds);
-    let (geometry, mut kernels, mut suited) = (segment.geometry()?, ArrayVec::<K, PARTY>::new(), 0);
+    let (geometry, mut kernels, mut suited) =
+        (segment.geometry()?, ArrayVec::<K, LOCKSTEP>::new(), 0);
     let Some(first) = places.iter().find(|place| K::suits(geometry, place)) else {
         return Ok(Members::MAX);
     };
@@ -217,15 +218,15 @@ fn walk<K: Compact<Vector, AXES>, const AXES: usize>(
         kernels: &kernels,
         collectors,
         room,
-        limits: [limit.as_array()[0]; PARTY],
-        nodes: [tree.root()?; PARTY],
-        heights: [0; PARTY],
+        limits: [limit.as_array()[0]; LOCKSTEP],
+        nodes: [tree.root()?; LOCKSTEP],
+        heights: [0; LOCKSTEP],
         at_nodes: suited,
         at_leaves: 0,
         climbing: 0,
         given_up: !suited,
     };
-    walk.set_out(&all)?;
+    walk.descend_together(&all)?;
     while walk.at_nodes | walk.at_leaves != 0 {
         while walk.at_nodes != 0 {
             walk.descend();
@@ -236,8 +237,8 @@ fn walk<K: Compact<Vector, AXES>, const AXES: usize>(
     Ok(walk.given_up)
 }
 
-/// Answers queries [`PARTY`] at a time.
-pub(crate) struct Party<'a> {
+/// Answers queries [`LOCKSTEP`] at a time.
+pub(crate) struct Lockstep<'a> {
     search: &'a Search<'a>,
     simd: Vector,
     wanted: Wanted,
@@ -246,29 +247,29 @@ pub(crate) struct Party<'a> {
     shortlists: Vec<Shortlist>,
     /// The answers, and where each begins and ends.
     neighbors: Vec<Neighbor>,
-    offsets: [usize; PARTY + 1],
+    offsets: [usize; LOCKSTEP + 1],
     given_up: Members,
 }
 
-impl<'a> Party<'a> {
-    /// A party for searches like this one, if they are of the common kind that it serves.
+impl<'a> Lockstep<'a> {
+    /// It is `None` unless searches like this one are of the common kind that it serves.
     pub fn new(search: &'a Search<'a>, wanted: Wanted, bound: f64) -> Option<Self> {
         let ([part], Some(simd)) = (search.parts, search.kernel.0) else { return None };
         let (segment, header) = (&*part.segment, &part.segment.file.header);
         let serves = matches!(search.target, Target::Point(_, Metric::Euclidean))
-            && (search.sieve.is_none() && part.deleted.is_none() && search.eps == 0.0)
+            && (search.predicate.is_none() && part.deleted.is_none() && search.eps == 0.0)
             && (header.tree == TreeKind::Kd && header.points > 0 && !segment.is_folded())
             && (header.leaf_size == BLOCK as u32 && segment.kd.height <= HEIGHTS as u32)
             && (header.axes() <= 4 && (1..=Shortlist::MOST).contains(&wanted.k));
         serves.then(|| {
-            let frontiers = [[u32x8::splat(simd, 0); PARTY]; HEIGHTS];
-            let room = Box::new(Room { frontiers, blocks: [Block::EMPTY; PARTY] });
-            let (shortlists, neighbors, offsets) = (Vec::new(), Vec::new(), [0; PARTY + 1]);
+            let frontiers = [[u32x8::splat(simd, 0); LOCKSTEP]; HEIGHTS];
+            let room = Box::new(Room { frontiers, blocks: [Block::EMPTY; LOCKSTEP] });
+            let (shortlists, neighbors, offsets) = (Vec::new(), Vec::new(), [0; LOCKSTEP + 1]);
             Self { search, simd, wanted, bound, room, shortlists, neighbors, offsets, given_up: 0 }
         })
     }
 
-    /// Searches from each of at least one and at most [`PARTY`] places.
+    /// Searches from each of at least one and at most [`LOCKSTEP`] places.
     pub fn run(&mut self, places: &[f64]) -> Checked<()> {
         let Self { search, simd, wanted, bound, room, shortlists, neighbors, offsets, given_up } =
             self;
@@ -276,9 +277,9 @@ impl<'a> Party<'a> {
         let simd = *simd;
         neighbors.clear();
         if wanted.k == 1 && !wanted.ties {
-            let mut all: [_; PARTY] =
+            let mut all: [_; LOCKSTEP] =
                 std::array::from_fn(|_| Nearest::new(search.parts, search.kernel, *bound));
-            *given_up = Outing { simd, search, room, places, collectors: &mut all }.run()?;
+            *given_up = Searches { simd, search, room, places, collectors: &mut all }.run()?;
             for (nearest, end) in all[..count].iter().zip(&mut offsets[1..]) {
                 neighbors.extend(nearest.finish(search.scale)?);
                 *end = neighbors.len();
@@ -287,7 +288,7 @@ impl<'a> Party<'a> {
         }
         shortlists.resize_with(count, || Shortlist::new(simd, wanted.k));
         shortlists.iter_mut().for_each(|shortlist| shortlist.restart(*bound));
-        *given_up = Outing { simd, search, room, places, collectors: shortlists }.run()?;
+        *given_up = Searches { simd, search, room, places, collectors: shortlists }.run()?;
         for (member, shortlist) in shortlists.iter().enumerate() {
             let is_sure = shortlist.finish(search.parts, wanted.ties, neighbors)?;
             *given_up |= Members::from(!is_sure) << member;

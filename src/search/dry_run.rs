@@ -1,6 +1,6 @@
-//! Rehearsing a search of a [remote](crate::format::remote) file, so that its pages come a level at a time.
+//! Dry runs of a search of a [remote](crate::format::remote) file, so that its pages come a level at a time.
 //!
-//! A rehearsal is the usual traversal, but it passes over any node whose pages are absent and goes on to the next. Its
+//! A dry run is the usual traversal, but it passes over any node whose pages are absent and goes on to the next. Its
 //! answer is thrown away. The search itself follows, and fetches for itself whatever was not foreseen.
 
 use std::cell::Cell;
@@ -13,18 +13,18 @@ use crate::error::Checked;
 use crate::format::remote::misses;
 use crate::trees::{BoundAt, Content, Segment, Tree};
 
-/// Until it has measured `k` points, a ranked search can rule nothing out. So its first rehearsal ends once it has passed
+/// Until it has measured `k` points, a ranked search can rule nothing out. So its first dry run ends once it has passed
 /// over so many nodes, and each later one after twice as many as the last.
 const FIRST_MISSES: usize = 6;
 
 /// What a search does about pages that are not local.
 #[derive(Clone, Copy)]
 pub(crate) enum Fetching<'a> {
-    /// It rehearses first, if there could be any.
+    /// It makes a dry run first, if there could be any.
     Alone,
-    /// It has been rehearsed together with others.
-    Foreseen,
-    Rehearsing(&'a Rehearsal<'a>),
+    /// Its dry run was made together with those of others.
+    Prefetched,
+    DryRun(&'a DryRun<'a>),
 }
 
 /// What will be read of the points that a search finds.
@@ -37,21 +37,21 @@ pub(crate) enum Reads<'a> {
     Layouts(&'a [usize]),
 }
 
-pub(crate) struct Rehearsal<'a> {
+pub(crate) struct DryRun<'a> {
     segment: &'a Segment,
     reads: Reads<'a>,
     /// The nodes that it may yet pass over.
     left: Cell<usize>,
     /// Whether the latest node could not be opened.
-    is_shut: Cell<bool>,
+    is_absent: Cell<bool>,
     /// The points that a search with a fixed bound has found so far.
     offered: Cell<u64>,
 }
 
-/// Counts those.
-struct Finding<'a>(f64, &'a Cell<u64>);
+/// The collector of a dry run with a fixed bound, which only counts the points that it is offered.
+struct Counter<'a>(f64, &'a Cell<u64>);
 
-impl Offer for Finding<'_> {
+impl Offer for Counter<'_> {
     fn wants(&self) -> Wants {
         Wants { bound: self.0, quota: u64::MAX }
     }
@@ -71,7 +71,7 @@ impl Offer for Finding<'_> {
     }
 }
 
-impl Rehearsal<'_> {
+impl DryRun<'_> {
     /// Does some work on one node, and gives its result unless it lacked a page.
     fn attempt<R>(&self, work: impl FnOnce() -> Checked<R>) -> Checked<Option<R>> {
         let (before, result) = (misses(), work());
@@ -94,66 +94,50 @@ impl Rehearsal<'_> {
 impl Search<'_> {
     /// Fetches what [`Search::neighbors`] will read, if the index is remote and that has not been done.
     #[inline(always)]
-    pub fn foresee(&self, wanted: Wanted, bound: f64, reads: Reads<'_>) -> Checked<()> {
+    pub fn prefetch_pages(&self, wanted: Wanted, bound: f64, reads: Reads<'_>) -> Checked<()> {
         match self.parts[0].segment.file.is_remote() {
-            true => self.foresee_alone(wanted, bound, reads),
+            true => self.prefetch_alone(wanted, bound, reads),
             false => Ok(()),
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn foresee_alone(&self, wanted: Wanted, bound: f64, reads: Reads<'_>) -> Checked<()> {
+    fn prefetch_alone(&self, wanted: Wanted, bound: f64, reads: Reads<'_>) -> Checked<()> {
         if let ([only], Fetching::Alone) = (self.parts, self.fetching) {
-            only.segment
-                .file
-                .rehearse(1, &|_, round| self.rehearse(wanted, bound, reads, round))?;
+            only.segment.file.dry_run(1, &|_, round| self.dry_run(wanted, bound, reads, round))?;
         }
         Ok(())
     }
 
     /// One round of that, for an index of one file.
-    pub fn rehearse(&self, wanted: Wanted, bound: f64, reads: Reads<'_>, round: u32) {
+    pub fn dry_run(&self, wanted: Wanted, bound: f64, reads: Reads<'_>, round: u32) {
         let segment = &*self.parts[0].segment;
         let left = match wanted.k {
             usize::MAX => usize::MAX,
             k => FIRST_MISSES.max(k / 16).saturating_mul(1 << round.min(30)),
         };
-        let rehearsal = Rehearsal {
+        let dry_run = DryRun {
             segment,
             reads,
             left: Cell::new(left),
-            is_shut: Cell::new(false),
+            is_absent: Cell::new(false),
             offered: Cell::new(0),
         };
-        let search = Search { fetching: Fetching::Rehearsing(&rehearsal), trace: None, ..*self };
+        let search = Search { fetching: Fetching::DryRun(&dry_run), trace: None, ..*self };
         // The search itself will meet any error again, unless it is that of an absent page.
         let _ = match wanted.k {
-            usize::MAX => search.run_rehearsal(false, &mut Finding(bound, &rehearsal.offered)),
+            usize::MAX => search.run_dynamic(false, 0, &mut Counter(bound, &dry_run.offered)),
             _ => search.neighbors(wanted, bound, &mut Vec::new()),
         };
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn run_rehearsal(&self, is_ranked: bool, collector: &mut dyn Offer) -> Checked<()> {
-        match is_ranked {
-            _ if self.parts[0].segment.file.header.points == 0 => Ok(()),
-            true => {
-                self.run_general::<_, true, true>(crate::geometry::Kernel::SCALAR, 0, collector)
-            }
-            false => {
-                self.run_general::<_, false, true>(crate::geometry::Kernel::SCALAR, 0, collector)
-            }
-        }
     }
 }
 
 /// A tree or a visitor that passes over what is absent.
 #[derive(Clone, Copy)]
-pub(super) struct Rehearsed<'r, T>(pub T, pub &'r Rehearsal<'r>);
+pub(super) struct PassingOver<'r, T>(pub T, pub &'r DryRun<'r>);
 
-impl<'a, T: Tree<'a>> Tree<'a> for Rehearsed<'_, T> {
+impl<'a, T: Tree<'a>> Tree<'a> for PassingOver<'_, T> {
     type Node = T::Node;
 
     fn root(&self) -> Checked<T::Node> {
@@ -166,7 +150,7 @@ impl<'a, T: Tree<'a>> Tree<'a> for Rehearsed<'_, T> {
 
     fn open(&self, node: T::Node, record_length: usize) -> Checked<Content<'a>> {
         let content = self.1.attempt(|| self.0.open(node, record_length))?;
-        self.1.is_shut.set(content.is_none());
+        self.1.is_absent.set(content.is_none());
         Ok(content.unwrap_or(Content::Leaf))
     }
 
@@ -183,7 +167,7 @@ impl<'a, T: Tree<'a>> Tree<'a> for Rehearsed<'_, T> {
     }
 }
 
-impl<V: Visitor> Visitor for Rehearsed<'_, V> {
+impl<V: Visitor> Visitor for PassingOver<'_, V> {
     fn reach(&self) -> f64 {
         self.0.reach()
     }
@@ -202,21 +186,21 @@ impl<V: Visitor> Visitor for Rehearsed<'_, V> {
         bound: impl FnOnce() -> Option<BoundAt>,
         covered: bool,
     ) -> Checked<bool> {
-        let Self(visitor, rehearsal) = self;
-        if rehearsal.left.get() == 0 {
+        let Self(visitor, dry_run) = self;
+        if dry_run.left.get() == 0 {
             return Ok(false);
         }
-        let before = rehearsal.offered.get();
-        let opens = rehearsal.attempt(|| visitor.enter(positions.clone(), bound, covered))?;
-        if rehearsal.offered.get() != before {
-            rehearsal.expect(&positions);
+        let before = dry_run.offered.get();
+        let opens = dry_run.attempt(|| visitor.enter(positions.clone(), bound, covered))?;
+        if dry_run.offered.get() != before {
+            dry_run.expect(&positions);
         }
         // The bounds of the search will still prune below a node that it only crosses.
         Ok(opens.unwrap_or(!covered))
     }
 
     fn leaf(&mut self, positions: Range<u64>) -> Checked<()> {
-        if self.1.is_shut.get() {
+        if self.1.is_absent.get() {
             return Ok(());
         }
         self.1.expect(&positions);
