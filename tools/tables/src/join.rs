@@ -9,7 +9,7 @@ use nearfile::{Batch, BoxQuery, ColumnType, Filter, Groups, Index, Meaning, Metr
 
 use crate::carry::{Carried, Typing};
 use crate::error::{Cause, Error, Result, Within};
-use crate::gather::{Heading, Matches, Piece, Shape, View, field, point_types};
+use crate::gather::{Cutter, Heading, Matches, Piece, Portion, Shape, View, field, point_types};
 use crate::geometry::convert::push_point_wkb;
 use crate::names::{self, count};
 use crate::ordered::Ordered;
@@ -309,24 +309,28 @@ impl Joining<'_> {
         let schema = Arc::new(numbered.schema().project(&columns)?);
         let (mut gathering, mut batches) = (Ordered::default(), Vec::new());
         let (mut held, mut checked) = (0, 0);
-        let mut keep = |piece: Piece| {
-            watch();
-            let rows = piece.rows;
-            for portion in piece.cut(rows, &columns)? {
-                held += portion.bytes;
-                if held > checked {
-                    checked = held + held / 4;
-                    nearfile::internal::check_memory(held / 4 + portion.bytes, 1)?;
-                }
-                let schema = schema.clone();
-                gathering.push(move || portion.into_batch(schema));
-                if gathering.is_full() {
-                    batches.extend(gathering.pop().transpose()?);
-                }
+        let mut gather = |portion: Portion| {
+            held += portion.bytes;
+            if held > checked {
+                checked = held + held / 4;
+                nearfile::internal::check_memory(held / 4 + portion.bytes, 1)?;
+            }
+            let schema = schema.clone();
+            gathering.push(move || portion.into_batch(schema));
+            if gathering.is_full() {
+                batches.extend(gathering.pop().transpose()?);
             }
             Ok(())
         };
+        let mut cutter = Cutter::new(&columns);
+        let mut keep = |piece: Piece| {
+            watch();
+            let rows = piece.rows;
+            cutter.push(piece, rows);
+            cutter.drain(false, &mut gather)
+        };
         while self.step(&mut keep)? {}
+        cutter.drain(true, gather)?;
         while let Some(batch) = gathering.pop() {
             batches.push(batch?);
         }

@@ -10,5 +10,5 @@ mod stats;
 pub use arrow::{View, arrow_type, to_arrow};
 pub use heading::{Heading, Shape, as_wkb, field, point_types, with_extension};
 pub use matches::Matches;
-pub use piece::{Piece, Portion};
+pub use piece::{Cutter, Piece, Portion};
 pub use stats::Summed;

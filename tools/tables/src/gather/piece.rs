@@ -16,6 +16,7 @@ use super::columns::{Columns, Made, Repeated, Stored};
 use super::matches::Matched;
 use super::{Matches, View, arrow_type, to_arrow};
 use crate::error::{Result, ensure};
+use crate::ordered::Ordered;
 use crate::points::Attribute;
 
 /// A portion of more than one row has at most so many bytes.
@@ -167,6 +168,35 @@ impl Piece {
             }
         }
         Ok(portions)
+    }
+}
+
+/// Cuts pieces on the pool's threads, since weighing reads from all over an index, and gives their portions in order.
+pub struct Cutter {
+    columns: Arc<[usize]>,
+    cutting: Ordered<Result<Vec<Portion>>>,
+}
+
+impl Cutter {
+    /// Its portions have the columns with these numbers, in this order.
+    pub fn new(columns: &[usize]) -> Self {
+        Self { columns: columns.into(), cutting: Ordered::default() }
+    }
+
+    /// Begins to cut the first `rows` of a piece.
+    pub fn push(&mut self, piece: Piece, rows: usize) {
+        let columns = self.columns.clone();
+        self.cutting.push(move || piece.cut(rows, &columns));
+    }
+
+    /// Shows `visit` the portions of the oldest pieces, until there is room for another piece or else `all` are done.
+    pub fn drain(&mut self, all: bool, mut visit: impl FnMut(Portion) -> Result<()>) -> Result<()> {
+        while (all || self.cutting.is_full())
+            && let Some(portions) = self.cutting.pop()
+        {
+            portions?.into_iter().try_for_each(&mut visit)?;
+        }
+        Ok(())
     }
 }
 

@@ -21,7 +21,7 @@ pub use text::inert;
 
 use crate::crs;
 use crate::error::{Cause, Error, Result};
-use crate::gather::{Heading, Piece, Portion};
+use crate::gather::{Cutter, Heading, Piece, Portion};
 use crate::remedy::Wording;
 
 /// How a result is written.
@@ -86,9 +86,8 @@ trait Encoder {
 
 /// An open result.
 pub struct Writer {
+    cutter: Cutter,
     encoder: Box<dyn Encoder>,
-    /// The columns of a piece that are needed.
-    columns: Vec<usize>,
     /// The rows that may still be written.
     room: u64,
     name: String,
@@ -115,7 +114,7 @@ impl Writer {
         choice: &Choice,
     ) -> Result<Self> {
         let plan = Plan::new(heading, format, choice)?;
-        let columns = plan.needed.clone();
+        let cutter = Cutter::new(&plan.needed);
         let notes = plan.notes.clone();
         if let Some(crs) = plan
             .crs
@@ -146,7 +145,7 @@ impl Writer {
             )),
         };
         let encoder = encoder.map_err(|error| blame(&name, error))?;
-        Ok(Self { encoder, columns, room: choice.limit.unwrap_or(u64::MAX), name, notes })
+        Ok(Self { cutter, encoder, room: choice.limit.unwrap_or(u64::MAX), name, notes })
     }
 
     /// Adds rows.
@@ -156,9 +155,8 @@ impl Writer {
     /// is reached. The writer can then still be finished.
     pub fn push(&mut self, piece: Piece) -> Result<()> {
         let count = (piece.rows as u64).min(self.room) as usize;
-        for portion in piece.cut(count, &self.columns)? {
-            self.encoder.push(portion).map_err(|error| blame(&self.name, error))?;
-        }
+        self.cutter.push(piece, count);
+        self.encode(false)?;
         self.room -= count as u64;
         if self.room == 0 {
             Err(Error::new(Cause::Enough, "the limit on rows is reached"))
@@ -167,11 +165,18 @@ impl Writer {
         }
     }
 
+    /// Gives the encoder the portions that are due, or else `all`.
+    fn encode(&mut self, all: bool) -> Result<()> {
+        let encoded = self.cutter.drain(all, |portion| self.encoder.push(portion));
+        encoded.map_err(|error| blame(&self.name, error))
+    }
+
     /// Passes on the rows so far, where the format allows.
     ///
     /// # Errors
     /// One in gathering or writing them.
     pub fn flush(&mut self) -> Result<()> {
+        self.encode(true)?;
         self.encoder.flush().map_err(|error| blame(&self.name, error))
     }
 
@@ -179,7 +184,8 @@ impl Writer {
     ///
     /// # Errors
     /// As for [`Writer::flush`].
-    pub fn finish(self) -> Result<Vec<String>> {
+    pub fn finish(mut self) -> Result<Vec<String>> {
+        self.encode(true)?;
         self.encoder.finish().map_err(|error| blame(&self.name, error)).map(|()| self.notes.all())
     }
 }
