@@ -93,14 +93,17 @@ impl<'a> Field<'a> {
         Marks::new(self.starts[self.starts.len() - 1])
     }
 
-    /// The number and the slot of each member, in order.
-    pub fn each_member(&self) -> impl Iterator<Item = (u64, u64)> {
-        self.starts.windows(2).enumerate().flat_map(|(part, ends)| {
-            let blocks = self.members.blocks(ends[0]..ends[1]);
-            let numbers = blocks
-                .flat_map(|(some, mask)| lanes(mask).map(move |lane| some.start + lane as u64));
-            numbers.map(move |number| (number, slot(part, number - ends[0])))
-        })
+    /// Shows `visit` the number and the slot of each member, in order.
+    pub fn for_each_member(&self, mut visit: impl FnMut(u64, u64) -> Checked<()>) -> Checked<()> {
+        for (part, ends) in self.starts.windows(2).enumerate() {
+            for (some, mask) in self.members.blocks(ends[0]..ends[1]) {
+                for lane in lanes(mask) {
+                    let number = some.start + lane as u64;
+                    visit(number, slot(part, number - ends[0]))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Makes a pass over each group that has any of the `subjects`.

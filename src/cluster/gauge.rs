@@ -39,7 +39,8 @@ impl Gauge {
     pub fn load(&mut self, file: &IndexFile, first: u64, mask: u32) -> Checked<Extent> {
         let axes = file.header.axes();
         self.places.resize(BLOCK * axes, 0.0);
-        let read = |axis: usize| {
+        let mut extent = Extent::new();
+        for axis in 0..axes {
             let (run, mut side) =
                 (points::run(file, first, mask.ilog2() as usize + 1, axis)?, Interval::EMPTY);
             for lane in lanes(mask) {
@@ -49,9 +50,9 @@ impl Gauge {
                     column[lane] = value;
                 }
             }
-            Ok(side)
-        };
-        (0..axes).map(read).collect()
+            extent.push(side);
+        }
+        Ok(extent)
     }
 
     /// The lanes that are near enough to a node's bound on each of the first axes.

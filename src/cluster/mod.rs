@@ -138,15 +138,15 @@ impl<'a> ClusterQuery<'a> {
 
         let (mut given, mut reader) = (Vec::new(), IdReader::new(&index.parts));
         memory::reserve(&mut given, count as usize)?;
-        field.each_member().try_for_each(|(_, slot)| reader.get(slot).map(|id| given.push(id)))?;
+        field.for_each_member(|_, slot| reader.get(slot).map(|id| given.push(id)))?;
         let (ids, places) = rank_ids(given.iter().copied());
         given.fill(0);
         // Until all are placed, a label is the first core of its set.
         let (mut slots, mut labels, mut core) =
             (given, vec![-1; ids.len()], vec![false; ids.len()]);
-        let (mut ranks, mut nearest) = (0.., nearest.into_iter());
-        field.each_member().zip(places).for_each(|((number, slot), place)| {
-            let (place, is_core) = (place as usize, cores.contains(number));
+        let (mut ranks, mut nearest, mut places) = (0.., nearest.into_iter(), places.into_iter());
+        field.for_each_member(|number, slot| {
+            let (place, is_core) = (places.next().unwrap_or(0) as usize, cores.contains(number));
             let member = if is_core {
                 ranks.next()
             } else {
@@ -156,7 +156,8 @@ impl<'a> ClusterQuery<'a> {
             labels[place] = member
                 .filter(|&rank| rank != passes::NONE)
                 .map_or(-1, |rank| sets.find(rank).into());
-        });
+            Ok(())
+        })?;
         drop(sets);
         let (mut numbers, mut count) = (vec![passes::NONE; cores.count as usize], 0);
         for label in labels.iter_mut().filter(|label| **label >= 0) {

@@ -115,7 +115,7 @@ impl Layout {
     #[inline(always)]
     pub fn span(&self, section: Section<'_>, position: u64) -> Checked<(u64, usize)> {
         let ends = Packed::new(section, self.values, self.width);
-        let start = position.checked_sub(1).map_or(Ok(0), |before| ends.get(before))?;
+        let start = if position == 0 { 0 } else { ends.get(position - 1)? };
         Ok((start, usize::try_from(ends.get(position)?.wrapping_sub(start)).unwrap_or(usize::MAX)))
     }
 
