@@ -47,13 +47,18 @@ impl Model {
     /// A stream into a file, or else into memory.
     pub fn stream<'a>(
         &self,
-        builder: Builder<'a>,
+        mut builder: Builder<'a>,
         file: Option<Replacement>,
     ) -> Result<Stream<'a>> {
-        let builder = self.crs.iter().cloned().fold(builder, Builder::crs);
-        let builder = self.id_name.iter().fold(builder, Builder::id_name);
-        let builder =
-            self.key.iter().map(|&key| &self.columns[key].name).fold(builder, Builder::key);
+        if let Some(crs) = self.crs.clone() {
+            builder = builder.crs(crs);
+        }
+        if let Some(name) = &self.id_name {
+            builder = builder.id_name(name);
+        }
+        if let Some(key) = self.key {
+            builder = builder.key(&self.columns[key].name);
+        }
         let mut stream = match file {
             Some(file) => builder.stream_into(|| Ok(file), &self.columns),
             None => builder.stream_temporary(&self.columns),

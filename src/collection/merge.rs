@@ -50,11 +50,16 @@ impl Resources {
         file: Option<Replacement>,
         is_segment: bool,
     ) -> Result<Stream<'_>> {
-        let builder = Builder::like(like)?;
-        let builder = self.memory.into_iter().fold(builder, Builder::memory);
-        let builder = self.temp_dir.iter().fold(builder, Builder::temp_dir);
-        let builder =
-            self.progress.iter().fold(builder, |builder, report| builder.progress(&**report));
+        let mut builder = Builder::like(like)?;
+        if let Some(memory) = self.memory {
+            builder = builder.memory(memory);
+        }
+        if let Some(directory) = &self.temp_dir {
+            builder = builder.temp_dir(directory);
+        }
+        if let Some(report) = &self.progress {
+            builder = builder.progress(&**report);
+        }
         model.stream(if is_segment { builder.with_exact_id_index() } else { builder }, file)
     }
 

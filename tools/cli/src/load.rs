@@ -163,7 +163,7 @@ impl PointOptions {
                 ));
             }
         }
-        let builder = inputs.key.iter().fold(builder, Builder::key);
+        let builder = if let Some(key) = &inputs.key { builder.key(key) } else { builder };
         let stream = match output {
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),

@@ -84,7 +84,7 @@ pub struct Resources {
 
 impl Settings {
     /// Sets the tree and the budget.
-    pub fn apply<'a>(&self, builder: Builder<'a>) -> Builder<'a> {
+    pub fn apply<'a>(&self, mut builder: Builder<'a>) -> Builder<'a> {
         let tree = self.tree.map(|tree| match tree {
             TreeName::Kd => TreeKind::Kd,
             TreeName::Ball => TreeKind::Ball,
@@ -95,14 +95,31 @@ impl Settings {
             SplitName::Farthest => Split::Farthest,
             SplitName::Midpoint => Split::Midpoint,
         });
-        let builder = tree.into_iter().fold(builder, Builder::tree);
-        let builder = split.into_iter().fold(builder, Builder::split);
-        let builder = self.leaf_size.into_iter().fold(builder, Builder::leaf_size);
-        let builder = self.alpha.into_iter().fold(builder, Builder::alpha);
-        let builder = self.cuts.into_iter().fold(builder, Builder::cuts);
-        let builder = self.radix.into_iter().fold(builder, Builder::radix);
-        let builder = self.digits.into_iter().fold(builder, Builder::digits);
-        self.resources.memory.into_iter().fold(builder, Builder::memory)
+        if let Some(tree) = tree {
+            builder = builder.tree(tree);
+        }
+        if let Some(split) = split {
+            builder = builder.split(split);
+        }
+        if let Some(leaf_size) = self.leaf_size {
+            builder = builder.leaf_size(leaf_size);
+        }
+        if let Some(alpha) = self.alpha {
+            builder = builder.alpha(alpha);
+        }
+        if let Some(cuts) = self.cuts {
+            builder = builder.cuts(cuts);
+        }
+        if let Some(radix) = self.radix {
+            builder = builder.radix(radix);
+        }
+        if let Some(digits) = self.digits {
+            builder = builder.digits(digits);
+        }
+        if let Some(memory) = self.resources.memory {
+            builder = builder.memory(memory);
+        }
+        builder
     }
 
     /// Whether any flag says what tree to build.
@@ -118,8 +135,11 @@ impl Settings {
 }
 
 impl Resources {
-    pub fn apply_to_collection(&self, collection: Collection) -> Result<Collection> {
-        let collection = self.memory.into_iter().fold(collection, Collection::memory);
+    pub fn apply_to_collection(&self, mut collection: Collection) -> Result<Collection> {
+        if let Some(memory) = self.memory {
+            collection = collection.memory(memory);
+        }
+
         Ok(if self.temp_dir.is_some() {
             collection.temp_dir(self.temp_dir(None)?)
         } else {

@@ -65,20 +65,39 @@ impl Settings {
         } else {
             Scalar::F64
         });
-        let builder = builder.tree(choose(
+        let mut builder = builder.tree(choose(
             "tree",
             &self.tree,
             [TreeKind::Kd, TreeKind::Trie, TreeKind::Ball],
         )?);
-        let builder = axes.into_iter().fold(builder, Builder::axes);
-        let builder = split.transpose()?.into_iter().fold(builder, Builder::split);
-        let builder = self.leaf_size.into_iter().fold(builder, Builder::leaf_size);
-        let builder = self.radix.into_iter().fold(builder, Builder::radix);
-        let builder = self.digits.into_iter().fold(builder, Builder::digits);
-        let builder = self.alpha.into_iter().fold(builder, Builder::alpha);
-        let builder = self.cuts.into_iter().fold(builder, Builder::cuts);
-        let builder = self.memory.into_iter().fold(builder, Builder::memory);
-        Ok(self.temp_dir.into_iter().fold(builder, Builder::temp_dir))
+        if let Some(axes) = axes {
+            builder = builder.axes(axes);
+        }
+        if let Some(split) = split.transpose()? {
+            builder = builder.split(split);
+        }
+        if let Some(leaf_size) = self.leaf_size {
+            builder = builder.leaf_size(leaf_size);
+        }
+        if let Some(radix) = self.radix {
+            builder = builder.radix(radix);
+        }
+        if let Some(digits) = self.digits {
+            builder = builder.digits(digits);
+        }
+        if let Some(alpha) = self.alpha {
+            builder = builder.alpha(alpha);
+        }
+        if let Some(cuts) = self.cuts {
+            builder = builder.cuts(cuts);
+        }
+        if let Some(memory) = self.memory {
+            builder = builder.memory(memory);
+        }
+        if let Some(temp_dir) = self.temp_dir {
+            builder = builder.temp_dir(temp_dir);
+        }
+        Ok(builder)
     }
 }
 
@@ -104,15 +123,21 @@ pub fn build(
     let is_brief = coordinates.len() <= 4096 && attributes.columns.is_empty() && path.is_none();
     work::run_unless(is_brief, py, threads, |stop| {
         let report = |_| stop.check();
-        let builder =
+        let mut builder =
             settings.builder(dimensions, axes, geographic)?.points(coordinates).progress(&report);
-        let builder =
-            attributes.key.iter().fold(crs.into_iter().fold(builder, Builder::crs), Builder::key);
-        let builder = id_name.into_iter().fold(builder, Builder::id_name);
-        let builder = attributes
-            .columns
-            .iter()
-            .fold(ids.into_iter().fold(builder, Builder::ids), Builder::column);
+        if let Some(crs) = crs {
+            builder = builder.crs(crs);
+        }
+        if let Some(id_name) = id_name {
+            builder = builder.id_name(id_name);
+        }
+        if let Some(ids) = ids {
+            builder = builder.ids(ids);
+        }
+        if let Some(key) = &attributes.key {
+            builder = builder.key(key);
+        }
+        let builder = attributes.columns.iter().fold(builder, Builder::column);
         Ok(Index(match path {
             Some(path) => builder.write(&path).and_then(|()| nearfile::Index::open(path))?,
             None => nearfile::Index::from_bytes(builder.to_bytes()?)?,
@@ -140,7 +165,7 @@ pub fn build_from(
         let builder = settings
             .builder(inputs.axes.len(), Some(inputs.axes.clone()), inputs.geographic)?
             .progress(&report);
-        let builder = inputs.key.iter().fold(builder, Builder::key);
+        let builder = if let Some(key) = &inputs.key { builder.key(key) } else { builder };
         let mut stream = match path {
             Some(path) => builder.stream(path, &[]),
             None => builder.stream_temporary(&[]),

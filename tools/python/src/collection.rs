@@ -47,21 +47,29 @@ impl Given<'_> {
         Ok(match self {
             Self::Insert(points, (ids, id_name), attributes, crs, merge, evolve) => {
                 let ids = ids.as_ref().map(|ids| ids.as_slice()).transpose()?;
-                let rows = Rows::new(points.as_slice()?)
+                let mut rows = Rows::new(points.as_slice()?)
                     .columns(&attributes.columns)
                     .sparse(&attributes.sparse)
                     .merge(*merge)
                     .evolve(*evolve);
-                let rows = id_name.as_deref().map_or(rows, |name| rows.id_name(name));
-                let rows = crs
-                    .iter()
-                    .map(|crs| &crs.0)
-                    .fold(ids.into_iter().fold(rows, Rows::ids), Rows::crs);
-                Change::Insert(attributes.key.as_deref().into_iter().fold(rows, Rows::key), None)
+                if let Some(ids) = ids {
+                    rows = rows.ids(ids);
+                }
+                if let Some(id_name) = id_name {
+                    rows = rows.id_name(id_name);
+                }
+                if let Some(crs) = crs {
+                    rows = rows.crs(&crs.0);
+                }
+                if let Some(key) = &attributes.key {
+                    rows = rows.key(key);
+                }
+                Change::Insert(rows, None)
             }
             Self::InsertAll(index, key, merge, evolve) => {
                 let rows = Rows::of(&index.0).merge(*merge).evolve(*evolve);
-                Change::Insert(key.as_deref().into_iter().fold(rows, Rows::key), Some(&index.0))
+                let rows = if let Some(key) = key { rows.key(key) } else { rows };
+                Change::Insert(rows, Some(&index.0))
             }
             Self::Delete(ids) => Change::Delete(ids.as_slice()?),
             Self::DeleteWhere(text, area) => {
@@ -95,7 +103,11 @@ impl Change<'_> {
             }
             Self::DeleteWhere(text, area) => {
                 let filter = compile(&base, text, area)?;
-                let all = filter.iter().fold(base.everywhere(), nearfile::BoxQuery::matching);
+                let mut all = base.everywhere();
+                if let Some(filter) = &filter {
+                    all = all.matching(filter);
+                }
+
                 let ids = collect(all.run()?.iter().map(nearfile::Point::id))?;
                 return Change::Delete(&ids).make(transaction, stop);
             }
@@ -134,7 +146,7 @@ impl Collection {
             Some(seed) => work::run(py, 0, |_| Ok(nearfile::Collection::create(path, &seed.0)?))?,
             None => py.detach(|| nearfile::Collection::open(path))?,
         };
-        Ok(Self(memory.into_iter().fold(collection, nearfile::Collection::memory)))
+        Ok(Self(if let Some(memory) = memory { collection.memory(memory) } else { collection }))
     }
 
     fn snapshot(&self) -> Index {

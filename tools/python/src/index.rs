@@ -94,7 +94,7 @@ impl Index {
     ) -> Result<R> {
         let filter = compile(&self.0, filter, None)?;
         let query = max.as_ref().map_or_else(|| self.0.find(&min), |max| self.0.in_box(&min, max));
-        let query = filter.iter().fold(query, BoxQuery::matching);
+        let query = if let Some(filter) = &filter { query.matching(filter) } else { query };
         Ok(py.detach(|| work(query))?)
     }
 }

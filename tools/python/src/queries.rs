@@ -44,8 +44,10 @@ pub struct Query {
 /// Gives a builder the settings that every kind has.
 macro_rules! configure {
     ($query:expr, $builder:expr) => {{
-        let builder =
-            $query.filter.iter().fold($builder, |builder, filter| builder.matching(filter));
+        let mut builder = $builder;
+        if let Some(filter) = &$query.filter {
+            builder = builder.matching(filter);
+        }
         let builder = builder.k($query.k).within($query.radius).metric($query.metric);
         if $query.ties { builder.with_ties() } else { builder }
     }};
@@ -65,7 +67,7 @@ impl Query {
         work::run_unless(is_brief, py, threads, |stop| {
             let report = |_| stop.check();
             let batch = configure!(self, self.index.batch(points)).eps(self.eps).progress(&report);
-            Ok(work(radii.into_iter().fold(batch, Batch::within_each))?)
+            Ok(work(if let Some(radii) = radii { batch.within_each(radii) } else { batch })?)
         })
     }
 
@@ -78,11 +80,14 @@ impl Query {
     ) -> Result<R> {
         work::run(py, threads, |stop: &Stop| {
             let report = |_: Progress| stop.check();
-            let query =
+            let mut query =
                 other.map_or(self.index.pairs(), |other| self.index.pairs_with(&other.index));
-            let query = self.filter.iter().fold(query, PairQuery::matching);
-            let query =
-                other.iter().flat_map(|other| &other.filter).fold(query, PairQuery::other_matching);
+            if let Some(filter) = &self.filter {
+                query = query.matching(filter);
+            }
+            if let Some(filter) = other.and_then(|other| other.filter.as_ref()) {
+                query = query.other_matching(filter);
+            }
             work(query.within(self.radius).metric(self.metric).progress(&report))
         })
     }

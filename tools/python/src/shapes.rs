@@ -1,7 +1,7 @@
 //! Queries by shape, sums of columns, and clusters.
 
 use nearfile::internal::reserve;
-use nearfile::{AlongQuery, Area, BoxQuery, ClusterQuery, Edges, Route, Stats};
+use nearfile::{Area, BoxQuery, Edges, Route, Stats};
 use nearfile_tables::{
     Heading, Input, Piece, ReadOptions, Remedy, ShapeOptions, Shapes, Summed, Wording,
 };
@@ -76,7 +76,8 @@ fn table(summed: &Summed, rows: Vec<Stats>) -> Result<Table> {
 }
 
 fn inside<'a>(query: &'a Query, area: &'a Area) -> BoxQuery<'a, 'a> {
-    query.filter.iter().fold(query.index.inside(area), BoxQuery::matching)
+    let inside = query.index.inside(area);
+    if let Some(filter) = &query.filter { inside.matching(filter) } else { inside }
 }
 
 #[pymethods]
@@ -160,8 +161,11 @@ impl Routes {
         let mut columns = (Vec::new(), Vec::new(), Vec::new());
         work::run(py, threads, |stop| {
             let ask = |route| {
-                let along =
-                    query.filter.iter().fold(query.index.along(route), AlongQuery::matching);
+                let mut along = query.index.along(route);
+                if let Some(filter) = &query.filter {
+                    along = along.matching(filter);
+                }
+
                 along.k(query.k).within(query.radius).run().inspect(|_| stop.check())
             };
             self.0.for_each(ask, |owners, passed| {
@@ -211,7 +215,11 @@ pub fn stats_in_box(
     columns: Vec<String>,
 ) -> Result<Table> {
     let summed = Summed::new(&query.index, &columns)?;
-    let boxed = query.filter.iter().fold(query.index.in_box(&min, &max), BoxQuery::matching);
+    let mut boxed = query.index.in_box(&min, &max);
+    if let Some(filter) = &query.filter {
+        boxed = boxed.matching(filter);
+    }
+
     table(&summed, vec![py.detach(|| boxed.stats(&summed.names()))?])
 }
 
@@ -225,10 +233,11 @@ pub fn cluster<'py>(
 ) -> Result<(Array<'py, u64>, Array<'py, i64>, Array<'py, bool>)> {
     let (ids, labels, core) = work::run(py, threads, |stop| {
         let report = |_| stop.check();
-        let clusters = query
-            .filter
-            .iter()
-            .fold(query.index.cluster(query.radius, min_points), ClusterQuery::matching);
+        let mut clusters = query.index.cluster(query.radius, min_points);
+        if let Some(filter) = &query.filter {
+            clusters = clusters.matching(filter);
+        }
+
         Ok(clusters.metric(query.metric).progress(&report).run()?.into_parts())
     })?;
     Ok((ids.into_pyarray(py), labels.into_pyarray(py), core.into_pyarray(py)))

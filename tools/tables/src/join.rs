@@ -226,7 +226,10 @@ impl Joining<'_> {
         let arrays = carried.arrays(&block, source)?;
         let (mut cells, mut values) = (Vec::new(), Vec::new());
         let batch = match groups {
-            None => join.filter.iter().fold(index.batch(&coords), Batch::matching),
+            None => {
+                let batch = index.batch(&coords);
+                if let Some(filter) = &join.filter { batch.matching(filter) } else { batch }
+            }
             Some((groups, columns)) => {
                 for (column, _) in columns {
                     cells

@@ -123,9 +123,13 @@ pub fn load(file: &File) -> Result<(ArrowReaderMetadata, Vec<Original>)> {
         recorded: recorded.get(at).cloned(),
     };
     let originals = Vec::from_iter(root.get_fields().iter().enumerate().map(original));
-    let fields = metadata.schema().fields().iter().zip(&originals).map(|(field, original)| {
-        safer_type(field, original).into_iter().fold(Field::clone(field), Field::with_data_type)
-    });
+    let fields =
+        metadata.schema().fields().iter().zip(&originals).map(
+            |(field, original)| match safer_type(field, original) {
+                Some(kind) => Field::clone(field).with_data_type(kind),
+                None => Field::clone(field),
+            },
+        );
     let schema =
         Schema::new_with_metadata(Vec::from_iter(fields), metadata.schema().metadata().clone());
     if schema == **metadata.schema() {

@@ -383,7 +383,8 @@ impl Cells {
             && self.decimal() != Decimal::Comma
             && self.text().iter().flatten().any(depends_on_decimal_mark);
         let hint = if is_misread { Some(Hint::Text) } else { typed.hint };
-        Ok(hint.into_iter().fold(column.fit(typed.kind)?, Column::with_hint))
+        let column = column.fit(typed.kind)?;
+        Ok(if let Some(hint) = hint { column.with_hint(hint) } else { column })
     }
 
     /// The same for written cells that are not all plainly of the type. Each is read by itself, so the

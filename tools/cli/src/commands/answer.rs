@@ -1,7 +1,7 @@
 //! Asking a run of queries, and writing what they find.
 
 use anyhow::Result;
-use nearfile::{Batch, ColumnType, Index, Metric};
+use nearfile::{ColumnType, Index, Metric};
 use nearfile_tables::{Attribute, Heading, Matches, Piece, Summed, View, Writer};
 
 use super::search::Search;
@@ -90,8 +90,13 @@ impl Around<'_> {
             let work = || if only_counts { query.explain_count() } else { query.explain() };
             search.explain(format_args!("query {}", queries.numbers[at]), work)?;
         }
-        let batch = search.filter.iter().fold(search.index.batch(queries.points), Batch::matching);
-        let batch = queries.radii.into_iter().fold(batch, Batch::within_each);
+        let mut batch = search.index.batch(queries.points);
+        if let Some(filter) = &search.filter {
+            batch = batch.matching(filter);
+        }
+        if let Some(radii) = queries.radii {
+            batch = batch.within_each(radii);
+        }
         let batch = batch.k(self.k).within(self.radius).metric(self.metric).eps(self.eps);
         let batch = if self.with_ties { batch.with_ties() } else { batch };
         if let Some(summed) = self.summed {

@@ -153,9 +153,14 @@ impl Insert {
         let key =
             if is_index(&self.inputs[0]) { read.key.as_deref() } else { input_key.transpose()? };
         let rows = Rows::of(&input).merge(*merge).sparse(&sparse).evolve(*evolve);
-        let rows = if is_index(&self.inputs[0]) { rows } else { rows.keeping_ids(!has_ids) };
-        let rows = order.as_deref().map_or(rows, |ids| rows.in_order(ids));
-        let added = transaction.add(&key.into_iter().fold(rows, Rows::key));
+        let mut rows = if is_index(&self.inputs[0]) { rows } else { rows.keeping_ids(!has_ids) };
+        if let Some(ids) = &order {
+            rows = rows.in_order(ids);
+        }
+        if let Some(key) = key {
+            rows = rows.key(key);
+        }
+        let added = transaction.add(&rows);
         let added = added.map_err(|error| misfit(error.into(), WORDING))?;
         if is_index(&self.inputs[0]) {
             index.check_crs_of(&input)?.iter().for_each(note);

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use indicatif::HumanCount;
-use nearfile::{Array, ArrayValues, ClusterQuery, Clusters, ColumnType, Metric};
+use nearfile::{Array, ArrayValues, Clusters, ColumnType, Metric};
 use nearfile_tables::{Heading, Length, Piece, View};
 
 use super::search::{Search, SearchOptions};
@@ -39,8 +39,11 @@ pub fn find(
     min_points: usize,
     metric: Metric,
 ) -> Result<Clusters> {
-    let query =
-        search.filter.iter().fold(search.index.cluster(radius, min_points), ClusterQuery::matching);
+    let mut query = search.index.cluster(radius, min_points);
+    if let Some(filter) = &search.filter {
+        query = query.matching(filter);
+    }
+
     query.metric(metric).progress(&progress::follow).run().map_err(blame_arguments)
 }
 

@@ -1,7 +1,7 @@
 //! `nearfile graph`
 
 use anyhow::Result;
-use nearfile::{GraphMethod, GraphQuery, Metric};
+use nearfile::{GraphMethod, Metric};
 use nearfile_tables::Length;
 
 use super::edges;
@@ -52,7 +52,11 @@ impl Graph {
             Method::Batch => GraphMethod::Batch,
             Method::Rst => GraphMethod::Rst,
         };
-        let query = search.filter.iter().fold(search.index.graph(), GraphQuery::matching);
+        let mut query = search.index.graph();
+        if let Some(filter) = &search.filter {
+            query = query.matching(filter);
+        }
+
         let query = query
             .k(self.k.unwrap_or(usize::MAX))
             .within(search.radius(self.within)?)

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use nearfile::{ColumnType, Metric, PairQuery};
+use nearfile::{ColumnType, Metric};
 use nearfile_tables::{Heading, Length, Piece};
 
 use super::edges;
@@ -51,8 +51,14 @@ impl Pairs {
             compile(other.as_ref().unwrap_or(&search.index), self.other_where.as_deref(), None)?;
         let query =
             other.as_ref().map_or(search.index.pairs(), |other| search.index.pairs_with(other));
-        let query = search.filter.iter().fold(query, PairQuery::matching);
-        let query = other_filter.iter().fold(query, PairQuery::other_matching).metric(self.metric);
+        let mut query = query.metric(self.metric);
+        if let Some(filter) = &search.filter {
+            query = query.matching(filter);
+        }
+        if let Some(filter) = &other_filter {
+            query = query.other_matching(filter);
+        }
+
         // Two indexes that do not match are refused before anything is written.
         query.counts(&[])?;
         other.iter().try_for_each(|other| {

@@ -133,11 +133,13 @@ impl Search<'_> {
     }
 
     pub fn around<'q>(&'q self, point: &'q [f64]) -> Query<'q> {
-        self.filter.iter().fold(self.index.query(point), Query::matching)
+        let query = self.index.query(point);
+        if let Some(filter) = &self.filter { query.matching(filter) } else { query }
     }
 
     pub fn along<'q>(&'q self, route: &'q Route) -> AlongQuery<'q> {
-        self.filter.iter().fold(self.index.along(route), AlongQuery::matching)
+        let query = self.index.along(route);
+        if let Some(filter) = &self.filter { query.matching(filter) } else { query }
     }
 
     /// Reads the shapes that a command is about. The reading flags describe them, unless INDEX is a point file. Bad
@@ -170,7 +172,7 @@ impl Search<'_> {
     }
 
     pub fn filtered<'q, 'i: 'q>(&'q self, query: BoxQuery<'q, 'i>) -> BoxQuery<'q, 'i> {
-        self.filter.iter().fold(query, BoxQuery::matching)
+        if let Some(filter) = &self.filter { query.matching(filter) } else { query }
     }
 
     /// Writes the rows that `fill` gives, to a file that is neither the index nor any other input.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Result, bail, ensure};
 use nearfile::{
-    Area, BoxQuery, ColumnType, Edges, Explanation, Filter, Index, Point, Query, TreeKind, Value,
+    Area, BoxQuery, ColumnType, Edges, Explanation, Filter, Index, Point, TreeKind, Value,
 };
 use nearfile_tables::{Choice, Heading, OutputFormat, Piece, View, Writer};
 use serde::Deserialize;
@@ -100,10 +100,17 @@ impl<'a> Asking<'a> {
         let (index, most) = (&self.subject.index, most_rows(&self.subject.index));
         ensure!(k.is_none_or(|k| k <= most), "at most {most} points can be listed here");
         let place = self.question.sight.place(index, at)?;
-        let query = self.filter.iter().fold(index.query(&place), Query::matching).within(radius);
+        let mut query = index.query(&place).within(radius);
+        if let Some(filter) = &self.filter {
+            query = query.matching(filter);
+        }
+
         let too_many =
             k.is_none().then(|| query.count()).transpose()?.filter(|&count| count > most as u64);
-        let query = k.into_iter().fold(query, Query::k);
+        if let Some(k) = k {
+            query = query.k(k);
+        }
+
         let neighbors = if too_many.is_some() { Vec::new() } else { query.run()? };
         let explain = || if too_many.is_some() { query.explain_count() } else { query.explain() };
         let mut arguments = match self.subject.is_globe {
@@ -131,7 +138,7 @@ impl<'a> Asking<'a> {
     }
 
     fn within(&self, query: BoxQuery<'_, 'a>) -> Result<Found<'a>> {
-        let query = self.filter.iter().fold(query, BoxQuery::matching);
+        let query = if let Some(filter) = &self.filter { query.matching(filter) } else { query };
         let count = query.count()?;
         let is_listed = count <= most_rows(&self.subject.index) as u64;
         let explain = || if is_listed { query.explain() } else { query.explain_count() };
