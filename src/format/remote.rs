@@ -218,7 +218,7 @@ impl Remote {
         self.fetch(&BTreeSet::from_iter(absent))
     }
 
-    /// Makes dry runs of each of `count` pieces of work and fetches what they lacked, until none lacks anything. `work` is
+    /// Makes dry runs of `count` pieces of work and fetches what they lacked, until none lacks anything. `work` is
     /// given the number of a piece and of the round.
     pub fn dry_run(&self, count: usize, work: &dyn Fn(usize, u32)) -> Result<()> {
         let mut pending = crate::memory::collect(0..if misses().is_some() { 0 } else { count })?;

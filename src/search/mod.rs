@@ -1,4 +1,4 @@
-//! The search core: one traversal, shared by every tree, metric and query.
+//! The search core: one traversal for single searches, shared by every tree, metric and query.
 //!
 //! A [tree](crate::trees::Tree) yields children and their positions. A [kernel](kernel) turns
 //! records into distance bounds and points into keys. A [collector](collect::Collector) keeps the

@@ -1,4 +1,4 @@
-//! The one traversal: depth first, with an explicit stack of bounded size.
+//! The traversal of any single search: depth first, with an explicit stack of bounded size.
 
 use std::ops::Range;
 

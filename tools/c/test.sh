@@ -16,6 +16,7 @@ if command -v pkg-config >/dev/null; then
   read -ra shared < <(pkg-config --cflags --libs nearfile)
   read -ra system < <(pkg-config --static --libs nearfile | sed 's/.*-lnearfile//')
 else
+  echo "pkg-config is not installed, so nearfile.pc is not tested" >&2
   shared=(-Iinstalled/include -Linstalled/lib -lnearfile) system=(-lpthread -ldl -lm)
 fi
 for program in examples/nearest tests/fork; do

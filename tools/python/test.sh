@@ -15,4 +15,4 @@ done
 "$venv/bin/pytest" --quiet --numprocesses 2 tools/python/tests "$@"
 "$venv/bin/python" -m pytest --quiet -p no:cacheprovider format-spec
 "$venv/bin/pytest" --quiet -p no:cacheprovider --doctest-modules --pyargs nearfile
-"$venv/bin/python" tools/transcript/check.py
+"$venv/bin/python" tools/dev/transcript/check.py

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -11,11 +12,22 @@ TARGET = Path(__file__).parents[3] / os.environ.get("CARGO_TARGET_DIR", "target"
 COMMAND = TARGET / "debug/nearfile"
 
 
+@pytest.fixture(scope="session")
+def program():
+    """Give the path of another program. Without it, a test fails in CI and is listed as skipped elsewhere."""
+
+    def find(name):
+        if path := shutil.which(name):
+            return path
+        return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+    return find
+
+
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     """Run a line in a shell, in an empty folder. It must succeed, or else fail without a crash."""
-    if not COMMAND.exists():
-        pytest.skip("the command has not been built")
+    assert COMMAND.exists(), "the command has not been built"
     monkeypatch.chdir(tmp_path)
 
     def run(line, fails=False, limited=False, stdin=None):

@@ -18,8 +18,6 @@ import shapely
 TARGET = Path(__file__).parents[3] / os.environ.get("CARGO_TARGET_DIR", "target")
 COMMAND = TARGET / "debug/nearfile"
 
-pytestmark = pytest.mark.skipif(not COMMAND.exists(), reason="the command has not been built")
-
 
 @pytest.fixture(autouse=True)
 def _shops(tmp_path, monkeypatch):

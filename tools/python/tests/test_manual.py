@@ -29,17 +29,17 @@ def test_examples_run(tmp_path, page, expected):
 
 
 @pytest.mark.parametrize("page", ["tutorial", "recipes"])
-def test_a_page_shows_what_its_examples_print(command, page):
-    if page == "recipes" and not shutil.which("curl"):
-        pytest.skip("curl is not installed")
+def test_a_page_shows_what_its_examples_print(command, program, page):
+    if page == "recipes":
+        program("curl")
     path = ROOT / f"docs/{page}.md"
     assert not re.search(r"Traceback|\[exit status", path.read_text())
-    subprocess.run([sys.executable, ROOT / "tools/manual/pages.py", path], check=True)
+    subprocess.run([sys.executable, ROOT / "tools/dev/manual/pages.py", path], check=True)
 
 
 def test_the_reference_is_that_of_the_docstrings():
-    reference = runpy.run_path(ROOT / "tools/manual/reference.py")
-    assert reference["page"]() == reference["PAGE"].read_text(), "run tools/manual/reference.py"
+    reference = runpy.run_path(ROOT / "tools/dev/manual/reference.py")
+    assert reference["page"]() == reference["PAGE"].read_text(), "run tools/dev/manual/reference.py"
 
 
 def test_every_link_leads_to_a_file_and_a_heading():

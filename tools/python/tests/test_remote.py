@@ -280,8 +280,8 @@ def test_any_url_of_fsspec_is_read(folder, expected):
     assert "hush" not in str(caught.value)
 
 
-@pytest.mark.skipif(not shutil.which("nginx"), reason="nginx is not installed")
-def test_nginx(command, folder, expected, tmp_path, monkeypatch):
+def test_nginx(command, program, folder, expected, tmp_path, monkeypatch):
+    program("nginx")
     with nginx(folder, tmp_path) as (plain, secure):
         for place in ("", "/moved", "/untagged"):
             assert answer(nearfile.open(f"{plain}{place}/a.near")) == expected

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Builds the library for 64-bit ARM and runs its tests under QEMU, NEON kernels included. It needs Debian and root.
 set -euo pipefail
-cd "$(dirname "$0")/.."
-source tools/debian-rust.sh
+cd "$(dirname "$0")/../.."
+source tools/dev/debian-rust.sh
 need qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc

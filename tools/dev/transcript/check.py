@@ -44,7 +44,7 @@ import scipy.sparse
 import shapely
 
 HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
+ROOT = HERE.parents[2]
 
 INDENT = "    "
 CASE = re.compile(rf"^(\$|>>>) (.+)\n((?:{INDENT}.*\n)*)", re.MULTILINE)

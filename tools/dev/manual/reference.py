@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).resolve().parents[2] / "docs/reference.md"
+PAGE = Path(__file__).resolve().parents[3] / "docs/reference.md"
 MODULES = ["nearfile", "nearfile.sklearn", "nearfile.xarray", "nearfile.dask"]
 HEAD = """# Python reference
 
-This page is made from the package's docstrings by `tools/manual/reference.py`. [The guide](python.md) shows how
+This page is made from the package's docstrings by `tools/dev/manual/reference.py`. [The guide](python.md) shows how
 the parts fit together.
 """
 

@@ -4,7 +4,7 @@
 #
 # Arguments name the parts to run: crates, cargo_git, wheel, sdist, pip_git and licences.
 set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
+root=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export CARGO_TARGET_DIR=$root/target/installs CARGO_INCREMENTAL=0 CARGO_PROFILE_DEV_DEBUG=0

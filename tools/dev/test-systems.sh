@@ -5,8 +5,8 @@
 #   test-systems.sh command   checks the command too, whose C dependencies need cross compilers
 #   test-systems.sh wine      runs some of the engine's tests of files and collections under Wine, and then the command
 set -euo pipefail
-cd "$(dirname "$0")/.."
-source tools/debian-rust.sh
+cd "$(dirname "$0")/../.."
+source tools/dev/debian-rust.sh
 windows=x86_64-pc-windows-gnu
 both=(--target "$windows" --target aarch64-apple-darwin)
 

@@ -1,1 +1,0 @@
-"""This makes the folder a package, so that mypy tells its check.py from that of tools/surface."""
