@@ -179,14 +179,17 @@ fn read(path: &Path, index: &Index) -> Result<Listed> {
     if text.starts_with("PAR1")
         || text.trim_start().trim_start_matches('[').trim_start().starts_with('{')
     {
-        return from_table(input, index);
+        return from_table(input, index, true);
     }
-    let plain = parse(&text.replace("\r\n", "\n").replace('\r', "\n"), index).within(name)?;
+    let plain = parse(&text.replace("\r\n", "\n").replace('\r', "\n"), index).within(name);
     // Its header may follow a title, which only the reader of tables passes over.
-    plain.map_or_else(|| from_table(input, index), Ok)
+    plain.or_else(|error| from_table(input, index, false).map_err(|_| error))
 }
 
-fn from_table(input: Input, index: &Index) -> Result<Listed> {
+const SEVERAL: &str = "it has several columns, and none is named \"id\"";
+
+/// If it `takes_any_name`, a column that is alone is that of the ids whatever it is called.
+fn from_table(input: Input, index: &Index, takes_any_name: bool) -> Result<Listed> {
     let mut opened = input.open(&ReadOptions::default(), &[], false)?;
     let wanted = Wanted { columns: Vec::new(), geometry: false, covering: false, blanks: false };
     let mut listed = Listed::default();
@@ -196,8 +199,8 @@ fn from_table(input: Input, index: &Index) -> Result<Listed> {
             if let Some(fault) = block.faults.first() {
                 bail!("line {}: {}", fault.line.unwrap_or(0), fault.reason);
             }
-            let Some(header) = Header::of(names, names.len() == 1, index)? else {
-                bail!("it has several columns, and none is named \"id\"")
+            let Some(header) = Header::of(names, takes_any_name && names.len() == 1, index)? else {
+                bail!("{SEVERAL}")
             };
             listed.heading = Some(names[header.id].clone());
             for (column, place) in header.attributes {
@@ -219,8 +222,7 @@ fn from_table(input: Input, index: &Index) -> Result<Listed> {
     contain(read).within(&opened.name).map(|()| listed)
 }
 
-/// It is `None` if there are several columns, and the first row names none as that of the ids.
-fn parse(text: &str, index: &Index) -> Result<Option<Listed>> {
+fn parse(text: &str, index: &Index) -> Result<Listed> {
     let first = text
         .lines()
         .find(|line| !line.trim().is_empty() && !line.starts_with('#'))
@@ -237,13 +239,14 @@ fn parse(text: &str, index: &Index) -> Result<Option<Listed>> {
         .map_err(Error::input)?;
     let filled = |row: &csv::StringRecord| row.iter().filter(|cell| !cell.is_empty()).count();
     let rows: Vec<_> = rows.iter().filter(|row| filled(row) > 0).collect();
-    let Some(first) = rows.first() else { return Ok(Some(Listed::default())) };
+    let Some(first) = rows.first() else { return Ok(Listed::default()) };
     let names: Vec<String> = first.iter().map(str::to_owned).collect();
     let is_alone = names.len() == 1 && names[0].starts_with(char::is_alphabetic);
     let header = Header::of(&names, is_alone, index)?;
-    if header.is_none() && rows.len() > 1 && rows.iter().any(|row| filled(row) > 1) {
-        return Ok(None);
-    }
+    ensure!(
+        header.is_some() || rows.len() == 1 || rows.iter().all(|row| filled(row) == 1),
+        "{SEVERAL}"
+    );
     let column = header.as_ref().map(|header| header.id);
     let rows = &rows[usize::from(column.is_some())..];
     let mut listed =
@@ -266,7 +269,7 @@ fn parse(text: &str, index: &Index) -> Result<Option<Listed>> {
             listed.ids.push(id);
         }
     }
-    Ok(Some(listed))
+    Ok(listed)
 }
 
 #[cfg(test)]
@@ -290,6 +293,7 @@ mod tests {
         for start in ["sep=;\n", "Closed stores\n\n"] {
             assert_eq!(parse(&format!("{start}id;store\n7;a\n9;b\n")).unwrap(), [7, 9], "{start}");
         }
+        assert!(parse("1\n2\nnone\n3\n").unwrap_err().to_string().contains("line 3"));
         assert!(parse("1,2\n3,4\n").unwrap_err().to_string().contains("several columns"));
         let error = parse("id\n1\n-2\n").unwrap_err().to_string();
         assert!(error.ends_with(": line 3: \"-2\" is not an id"), "{error}");
