@@ -269,7 +269,7 @@ def test_a_pickled_snapshot_is_not_taken_for_one_of_another_history(tmp_path):
 
 
 def test_a_snapshot_that_release_1_pickled_is_restored():
-    fleet = str(Path(__file__).parents[2] / "transcript/written/fleet")
+    fleet = str(Path(__file__).parents[2] / "dev/transcript/written/fleet")
     segments = [("b75a7d96fed1f190-00000000.near", 3), ("b75a7d96fed1f190-00000001.near", 0)]
     assert len(nearfile._index._reopen(fleet, (3, segments))) == len(nearfile.open(fleet))
     with pytest.raises(OSError, match="has been replaced"):
