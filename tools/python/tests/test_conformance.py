@@ -9,6 +9,8 @@ import duckdb
 import geopandas as gpd
 import jsonschema
 import laspy
+import laszip
+import meshio
 import numpy as np
 import pandas as pd
 import plyfile
@@ -126,6 +128,19 @@ def test_json(command, name, read):
         assert duckdb.sql(f"select name, value from '{name}' order by name").fetchall() == expected
 
 
+def places_by_laszip(name):
+    """The x and the y of each point, as the library of LAZ's authors reads them."""
+    with open(name, "rb") as file:
+        reader = laszip.LasUnZipper(file)
+        header = reader.header
+        count = header.number_of_point_records or header.extended_number_of_point_records
+        records = bytearray(count * header.point_data_record_length)
+        reader.decompress_into(records)
+    steps = np.ndarray((count, 2), "<i4", records, strides=(header.point_data_record_length, 4))
+    scales = [header.x_scale_factor, header.y_scale_factor]
+    return steps * scales + [header.x_offset, header.y_offset]
+
+
 @pytest.mark.parametrize("name", ["o.las", "o.laz"])
 def test_las(command, frame, name):
     frame.to_file("a.shp")
@@ -136,6 +151,9 @@ def test_las(command, frame, name):
         header, order = points.header, np.argsort(points["id"])
         np.testing.assert_allclose(
             points.xyz[order, :2], frame.get_coordinates(), rtol=0, atol=1e-3
+        )
+        np.testing.assert_allclose(
+            places_by_laszip(name)[order], frame.get_coordinates(), rtol=0, atol=1e-3
         )
         assert all(header.mins <= points.xyz.min(axis=0)) and all(
             header.maxs >= points.xyz.max(axis=0)
@@ -164,6 +182,9 @@ def test_ply(command, frame):
     command("dump a.gpkg -o o.ply")
     vertices = pd.DataFrame(plyfile.PlyData.read("o.ply")["vertex"].data).sort_values("id")
     np.testing.assert_array_equal(vertices[["x", "y"]], frame.get_coordinates())
+    mesh = meshio.read("o.ply")
+    order = np.argsort(mesh.point_data["id"])
+    np.testing.assert_array_equal(mesh.points[order, :2], frame.get_coordinates())
 
 
 def test_a_shapefile_of_degrees_is_on_wgs_84(command):
