@@ -31,8 +31,7 @@ pub fn without_curves(bytes: &[u8]) -> Option<Result<Vec<u8>, String>> {
 
 /// Appends a point in little-endian ISO WKB.
 pub fn push_point_wkb(coordinates: &[f64], wkb: &mut Vec<u8>) {
-    wkb.push(1);
-    wkb.extend(if coordinates.len() == 2 { 1_u32 } else { 1001 }.to_le_bytes());
+    Kind::Point.begin(Extras { has_z: coordinates.len() != 2, has_m: false }, wkb);
     coordinates.iter().for_each(|number| wkb.extend(number.to_le_bytes()));
 }
 

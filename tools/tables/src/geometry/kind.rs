@@ -85,6 +85,7 @@ impl Kind {
     }
 
     /// Appends the start of a geometry in little-endian ISO WKB.
+    #[inline]
     pub fn begin(self, Extras { has_z, has_m }: Extras, wkb: &mut Vec<u8>) {
         wkb.push(1);
         wkb.extend((self as u32 + 1000 * u32::from(has_z) + 2000 * u32::from(has_m)).to_le_bytes());

@@ -16,7 +16,7 @@ use geo_traits::{
     CoordTrait, Dimensions, GeometryTrait, GeometryType, MultiPointTrait, PointTrait,
 };
 pub use geoparquet::metadata;
-pub use kind::Kind;
+pub use kind::{Extras, Kind};
 use serde_json::value::RawValue;
 use simple::Head;
 use wkb::reader::Wkb;

@@ -115,7 +115,7 @@ fn to_wkb(
             | PolyhedralSurface
     );
     if wkb.xy.is_empty() && has_parts {
-        wkb.begin(kind as u32, Some(parts));
+        wkb.begin(kind, Some(parts));
         let mut parts = geometry.parts().into_iter().flatten();
         return parts.try_for_each(|part| to_wkb(part, kind.usual_member(), bytes));
     }
@@ -133,16 +133,16 @@ fn to_wkb(
         Point if count == 1 => wkb.point(0),
         MultiPoint => wkb.points(count),
         LineString | CircularString if runs()?.len() <= 1 => {
-            wkb.begin(kind as u32, None);
+            wkb.begin(kind, None);
             wkb.run(0..count);
         }
         MultiLineString => wkb.lines(&runs()?, true),
         Polygon | Triangle => wkb.polygon(&runs()?),
         Tin => {
             let faces = runs()?;
-            wkb.begin(Tin as u32, Some(faces.len()));
+            wkb.begin(Tin, Some(faces.len()));
             for face in faces {
-                wkb.begin(Triangle as u32, Some(1));
+                wkb.begin(Triangle, Some(1));
                 wkb.run(face);
             }
         }

@@ -9,9 +9,10 @@ use std::ops::Range;
 use super::beside::Part;
 use super::dbf::Dbf;
 use super::rows::{self, BlockBuilder};
-use super::wkb::{MULTI, POLYGON, Wkb};
+use super::wkb::Wkb;
 use crate::crs::System;
 use crate::error::{Result, Within, ensure};
+use crate::geometry::Kind;
 use crate::names::count;
 use crate::read::archive::read_small;
 use crate::read::identify::{Bytes, CHUNK, Stream};
@@ -141,7 +142,7 @@ fn to_wkb(mut record: &[u8], bytes: &mut Vec<u8>) -> Option<()> {
         _ => {
             let polygons = polygons(xy, runs);
             if polygons.len() != 1 {
-                wkb.begin(MULTI + POLYGON, Some(polygons.len()));
+                wkb.begin(Kind::MultiPolygon, Some(polygons.len()));
             }
             polygons.iter().for_each(|rings| wkb.polygon(rings));
         }

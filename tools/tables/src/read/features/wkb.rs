@@ -1,11 +1,6 @@
 //! Putting little-endian ISO WKB together from its pieces.
 
-pub const POINT: u32 = 1;
-pub const LINE: u32 = 2;
-pub const POLYGON: u32 = 3;
-
-/// What is added to a type for that of several.
-pub const MULTI: u32 = 3;
+use crate::geometry::{Extras, Kind};
 
 /// A geometry whose positions are numbered, as the formats list them apart from their heights and measures.
 pub struct Wkb<'a> {
@@ -24,10 +19,8 @@ impl Wkb<'_> {
     }
 
     /// Begins a geometry, with the number of its parts unless it is a point.
-    pub fn begin(&mut self, kind: u32, parts: Option<usize>) {
-        let code = kind + 1000 * u32::from(self.z.is_some()) + 2000 * u32::from(self.m.is_some());
-        self.bytes.push(1);
-        self.bytes.extend(code.to_le_bytes());
+    pub fn begin(&mut self, kind: Kind, parts: Option<usize>) {
+        kind.begin(Extras { has_z: self.z.is_some(), has_m: self.m.is_some() }, self.bytes);
         self.bytes.extend(parts.iter().flat_map(|&parts| (parts as u32).to_le_bytes()));
     }
 
@@ -40,7 +33,7 @@ impl Wkb<'_> {
     }
 
     pub fn point(&mut self, at: usize) {
-        self.begin(POINT, None);
+        self.begin(Kind::Point, None);
         self.position(at);
     }
 
@@ -51,22 +44,22 @@ impl Wkb<'_> {
     }
 
     pub fn points(&mut self, count: usize) {
-        self.begin(MULTI + POINT, Some(count));
+        self.begin(Kind::MultiPoint, Some(count));
         (0..count).for_each(|at| self.point(at));
     }
 
     pub fn lines(&mut self, lines: &[std::ops::Range<usize>], is_multi: bool) {
         if is_multi {
-            self.begin(MULTI + LINE, Some(lines.len()));
+            self.begin(Kind::MultiLineString, Some(lines.len()));
         }
         for line in lines {
-            self.begin(LINE, None);
+            self.begin(Kind::LineString, None);
             self.run(line.clone());
         }
     }
 
     pub fn polygon(&mut self, rings: &[std::ops::Range<usize>]) {
-        self.begin(POLYGON, Some(rings.len()));
+        self.begin(Kind::Polygon, Some(rings.len()));
         rings.iter().for_each(|ring| self.run(ring.clone()));
     }
 }
